@@ -1,0 +1,48 @@
+"""What bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_LONGEST_QUOTE = 60
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Nothing was changed."""
+
+
+class MessageError(InputError):
+    """A message that was rejected whole.
+
+    Attributes:
+        cause: What is wrong.
+        place: The event's place in the message, counted from 1; None if no one event is at fault.
+        field: The field at fault, such as `src` or `edits[0].role`, if there is one.
+    """
+
+    def __init__(self, cause: str, place: int | None = None, field: str | None = None) -> None:
+        super().__init__(cause, place, field)
+        self.cause = cause
+        self.place = place
+        self.field = field
+
+    def __str__(self) -> str:
+        where = [f"event {self.place}"] if self.place else []
+        if self.field:
+            where.append(f"field {quoted(self.field)}")
+        return f"{', '.join(where)}: {self.cause}" if where else self.cause
+
+
+def quoted(text: str) -> str:
+    """Users' text as it appears in an error: escaped, and short."""
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that a name is unknown, and which known one is nearest.
+
+    >>> unknown("op", "add_egde", ["add_edge", "add_node"])
+    "unknown op 'add_egde'; did you mean 'add_edge'?"
+    """
+    nearest = get_close_matches(name[:_LONGEST_QUOTE], list(known), n=1, cutoff=0)
+    hint = f"; did you mean {quoted(nearest[0])}?" if nearest else ""
+    return f"unknown {kind} {quoted(name)}{hint}"

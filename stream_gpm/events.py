@@ -1,0 +1,146 @@
+"""The events that a message holds, as typed objects. Each has the fields of its JSON form.
+
+>>> import msgspec
+>>> msgspec.json.encode(AddEdge("ann", "bob", type="WORKED_WITH"))
+b'{"op":"add_edge","src":"ann","dst":"bob","type":"WORKED_WITH"}'
+"""
+
+from collections.abc import Sequence
+from sys import float_info
+from typing import Annotated, Any, TypeAlias
+
+from msgspec import Meta, Struct
+
+from stream_gpm import limits
+
+__all__ = [
+    "AddEdge",
+    "AddLink",
+    "AddNode",
+    "AddRole",
+    "DropQuery",
+    "Edit",
+    "EditQuery",
+    "Event",
+    "PutQuery",
+    "RemoveEdge",
+    "RemoveLink",
+    "RemoveNode",
+    "RemoveRole",
+    "SetCapacity",
+]
+
+Name: TypeAlias = str | int  # an integer stands for its decimal string
+_Title: TypeAlias = Annotated[str, Meta(min_length=1)]
+_Count: TypeAlias = Annotated[int, Meta(le=limits.CAPACITY)]
+_Finite: TypeAlias = Annotated[float, Meta(ge=-float_info.max, le=float_info.max)]
+
+
+class _Tagged(
+    Struct, tag_field="op", forbid_unknown_fields=True, omit_defaults=True, frozen=True, gc=False
+):
+    pass
+
+
+class AddNode(_Tagged, tag="add_node"):
+    """Add a node, or replace its labels and properties. It keeps its edges."""
+
+    id: Name
+    labels: Sequence[Name] = ()
+    props: dict[str, Any] | None = None
+
+
+class RemoveNode(_Tagged, tag="remove_node"):
+    """Remove a node and its edges."""
+
+    id: Name
+
+
+class AddEdge(_Tagged, tag="add_edge"):
+    """Add the edge (`src`, `dst`, `type`), or replace its probability and time."""
+
+    src: Name
+    dst: Name
+    type: Name | None = None
+    p: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    ts: _Finite | None = None
+
+
+class RemoveEdge(_Tagged, tag="remove_edge"):
+    """Remove the edge (`src`, `dst`, `type`)."""
+
+    src: Name
+    dst: Name
+    type: Name | None = None
+
+
+class AddRole(_Tagged, tag="add_role"):
+    """Add a role. Without a label it takes any node."""
+
+    role: _Title
+    label: Name | None = None
+    min: _Count = 1
+    max: _Count | None = None
+
+
+class RemoveRole(_Tagged, tag="remove_role"):
+    """Remove a role and its links."""
+
+    role: _Title
+
+
+class AddLink(_Tagged, tag="add_link"):
+    """Add a link. Without a type, an edge of any type serves."""
+
+    src: _Title
+    dst: _Title
+    directed: bool = False
+    type: Name | None = None
+
+
+class RemoveLink(_Tagged, tag="remove_link"):
+    """Remove the links that lead from `src` to `dst`; `directed` and `type` narrow the choice."""
+
+    src: _Title
+    dst: _Title
+    directed: bool | None = None
+    type: Name | None = None
+
+
+class SetCapacity(_Tagged, tag="set_capacity"):
+    """Replace both ends of a role's capacity. Without `max` there is no upper bound."""
+
+    role: _Title
+    min: _Count = 1
+    max: _Count | None = None
+
+
+Edit: TypeAlias = AddRole | RemoveRole | AddLink | RemoveLink | SetCapacity
+
+
+class PutQuery(_Tagged, tag="put_query"):
+    """Start a standing query, or replace the one of that name."""
+
+    query: _Title
+    pattern: Annotated[str, Meta(max_length=limits.PATTERN_CHARACTERS)]
+    semantics: str = "team"
+    k: Annotated[int, Meta(ge=1, le=limits.K)] = 10
+    radius: Annotated[int, Meta(ge=1, le=limits.RADIUS)] = 2
+
+
+class EditQuery(_Tagged, tag="edit_query"):
+    """Edit a query's pattern, which must be connected once all the edits are applied."""
+
+    query: _Title
+    edits: Annotated[Sequence[Edit], Meta(max_length=limits.EDITS)]
+
+
+class DropQuery(_Tagged, tag="drop_query"):
+    """End a standing query."""
+
+    query: _Title
+
+
+GraphEvent: TypeAlias = AddNode | RemoveNode | AddEdge | RemoveEdge
+QueryEvent: TypeAlias = PutQuery | EditQuery | DropQuery
+Event: TypeAlias = GraphEvent | QueryEvent

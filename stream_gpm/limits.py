@@ -1,0 +1,11 @@
+"""The largest input that the engine accepts. `docs/messages.md` lists the same numbers."""
+
+MESSAGE_BYTES = 64 * 1024 * 1024
+PROPS_DEPTH = 16
+PATTERN_CHARACTERS = 65_536
+ROLES = 64  # the roles that a node may fill are one 64-bit mask
+LINKS = 512
+EDITS = 2_048
+CAPACITY = 2**31 - 1
+RADIUS = 5
+K = 1_000

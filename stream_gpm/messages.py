@@ -1,0 +1,167 @@
+"""Turns a message, in any of its forms, into checked events or one clear rejection.
+
+Python objects are encoded and decoded again, so one set of checks serves every form and the engine
+keeps nothing that its caller can still change.
+"""
+
+import codecs
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias, get_args
+
+import msgspec
+
+from stream_gpm import limits
+from stream_gpm.errors import MessageError, unknown
+from stream_gpm.events import Edit, Event
+
+Message: TypeAlias = (
+    bytes
+    | bytearray
+    | memoryview
+    | str
+    | Event
+    | Mapping[str, Any]
+    | Iterable[Event | Mapping[str, Any]]
+)
+
+_MSGPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # maps and arrays
+_JSON = msgspec.json.Decoder(Event | list[Event])
+_MSGPACK = msgspec.msgpack.Decoder(Event | list[Event])
+_EVENTS = {kind.__struct_config__.tag: kind for kind in get_args(Event)}
+_EDITS = {kind.__struct_config__.tag: kind for kind in get_args(Edit)}
+_TOO_DEEP = f"nested more than {limits.PROPS_DEPTH} levels deep"
+_NOT_ENCODABLE = (TypeError, ValueError, RecursionError)
+
+
+def decode(message: Message) -> list[Event]:
+    """The events of a message. Raises `MessageError` if any of them is malformed."""
+    if isinstance(message, str):
+        message = message.encode(errors="surrogatepass")
+    if isinstance(message, bytes | bytearray | memoryview):
+        if len(message) > limits.MESSAGE_BYTES:
+            raise too_large()
+        data = bytes(message).removeprefix(codecs.BOM_UTF8)
+    else:
+        is_many = isinstance(message, Iterable) and not isinstance(message, Mapping)
+        data = _encode(list(message) if is_many else [message])  # type: ignore[arg-type]
+    return _parse(data)
+
+
+def too_large() -> MessageError:
+    """The rejection of a message that is over the size limit."""
+    return MessageError(f"the message is larger than {limits.MESSAGE_BYTES >> 20} MB; split it")
+
+
+def check_props(value: object, depth: int = 0) -> None:
+    """Refuse what MessagePack can carry and JSON cannot, so that both forms mean the same."""
+    if isinstance(value, dict | list):
+        if depth == limits.PROPS_DEPTH:
+            raise MessageError(_TOO_DEEP, field="props")
+        if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
+            raise MessageError("a property's name must be a string", field="props")
+        for inner in value.values() if isinstance(value, dict) else value:
+            check_props(inner, depth + 1)
+    elif isinstance(value, float) and not math.isfinite(value):
+        raise MessageError(f"{value} is not a finite number", field="props")
+    elif not isinstance(value, str | int | float | None):
+        raise MessageError(f"a {type(value).__name__} is not a JSON value", field="props")
+
+
+def _encode(events: list[object]) -> bytes:
+    try:
+        return _to_bytes(events)
+    except _NOT_ENCODABLE as error:
+        for place, event in enumerate(events, 1):
+            if _cannot_encode(event):
+                cause = _TOO_DEEP if isinstance(error, RecursionError) else str(error)
+                raise MessageError(cause, place, _field_that_cannot_be_encoded(event)) from None
+        raise MessageError(str(error)) from None
+
+
+def _to_bytes(value: object) -> bytes:
+    try:
+        return msgspec.msgpack.encode(value, enc_hook=_plain)
+    except OverflowError:  # only JSON has integers beyond 64 bits
+        return msgspec.json.encode(value, enc_hook=_plain)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, range):
+        return list(value)
+    if hasattr(value, "tolist") and not isinstance(value, type):  # numpy's scalars and arrays
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} is not a JSON value")
+
+
+def _cannot_encode(value: object) -> bool:
+    try:
+        _to_bytes(value)
+    except _NOT_ENCODABLE:
+        return True
+    return False
+
+
+def _field_that_cannot_be_encoded(event: object) -> str | None:
+    fields = msgspec.structs.asdict(event) if isinstance(event, msgspec.Struct) else event
+    if not isinstance(fields, Mapping):
+        return None
+    return next((str(name) for name, value in fields.items() if _cannot_encode(value)), None)
+
+
+def _parse(data: bytes) -> list[Event]:
+    is_msgpack = bool(data) and data[0] in _MSGPACK_STARTS
+    form = "MessagePack" if is_msgpack else "JSON"
+    try:
+        try:
+            decoded: Event | list[Event] = (_MSGPACK if is_msgpack else _JSON).decode(data)
+        except msgspec.ValidationError as error:
+            loads = msgspec.msgpack.decode if is_msgpack else msgspec.json.decode
+            raise _explain(str(error), data, loads) from None
+    except msgspec.DecodeError as error:
+        detail = str(error).split(" is malformed: ")[-1] if data.strip() else "it is empty"
+        raise MessageError(f"the message is not valid {form}: {detail}") from None
+    except UnicodeDecodeError:
+        raise MessageError("the message holds text that is not valid UTF-8") from None
+    except RecursionError:
+        raise MessageError(f"the message is {_TOO_DEEP}") from None
+    return decoded if isinstance(decoded, list) else [decoded]
+
+
+def _explain(complaint: str, data: bytes, loads: Callable[..., Any]) -> MessageError:
+    """Reword msgspec's complaint, which ends in a path such as `$[2].edits[0].role`."""
+    parts = re.fullmatch(
+        r"(.*?)(?: - at (?:`key` in )?`\$(?:\[(\d+)\])?\.?([^`]*)`)?", complaint, re.S
+    )
+    assert parts is not None
+    cause, index, path = parts[1], parts[2], parts[3] or ""
+    place = int(index) + 1 if index else 1
+    edit = re.match(r"edits\[(\d+)\]", path)
+    kinds = _EDITS if edit else _EVENTS
+
+    def within(name: str) -> str:
+        return f"{path}.{name}" if path else name
+
+    if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
+        return MessageError("it is missing", place, within(missing[1]))
+    if extra := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.S):
+        raw = loads(data, type=list[msgspec.Raw])[place - 1] if index else data
+        if edit:
+            raw = loads(raw, type=_Outline).edits[int(edit[1])]
+        fields = kinds[loads(raw, type=_Outline).op].__struct_fields__
+        return MessageError(unknown("field", extra[1], fields), place, within(extra[1]))
+    if bad_op := re.fullmatch(r"Invalid value ['\"](.*)['\"]", cause, re.S):
+        return MessageError(unknown("op", bad_op[1], kinds), place, path)
+    if "e+308" in cause:
+        return MessageError("expected a finite number", place, path)
+    return MessageError(cause[0].lower() + cause[1:].replace("`", ""), place, path or None)
+
+
+class _Outline(msgspec.Struct):
+    """Just enough of an event to tell which fields it may have."""
+
+    op: str
+    edits: list[msgspec.Raw] = []
