@@ -1,0 +1,95 @@
+"""A pattern is roles joined by links."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stream_gpm import limits
+from stream_gpm.errors import InputError, quoted
+
+
+@dataclass(frozen=True)
+class Role:
+    """Filled by between `min` and `max` nodes, each of which has all of `labels`."""
+
+    labels: frozenset[str] = frozenset()
+    min: int = 1
+    max: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.min < 1:
+            raise InputError("a capacity starts at 1 or more, since every role needs a node")
+        if self.max is not None and self.max < self.min:
+            raise InputError(f"the capacity {self.min}..{self.max} ends below its start")
+
+
+class Link(NamedTuple):
+    """Asks for an edge. Make one with `between`, so that equal links compare equal."""
+
+    src: str
+    dst: str
+    directed: bool
+    type: str | None
+
+    @classmethod
+    def between(cls, src: str, dst: str, directed: bool, type: str | None) -> "Link":
+        if not directed and dst < src:
+            src, dst = dst, src
+        return cls(src, dst, directed, type)
+
+
+class Need(NamedTuple):
+    """A link as one end sees it: each node of `role` needs such an edge to a node of `other`."""
+
+    role: str
+    other: str
+    outgoing: bool | None  # None if either direction serves
+    type: str | None
+
+
+def needs_of(links: Iterable[Link]) -> Iterator[Need]:
+    """Each link twice, once from either end."""
+    for link in links:
+        yield Need(link.src, link.dst, True if link.directed else None, link.type)
+        yield Need(link.dst, link.src, False if link.directed else None, link.type)
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Connected, and within the limits. Roles are in the order in which they were named."""
+
+    roles: dict[str, Role]
+    links: tuple[Link, ...]
+
+    def __post_init__(self) -> None:
+        if not self.roles:
+            raise InputError("a pattern needs at least one role")
+        if len(self.roles) > limits.ROLES:
+            raise InputError(f"{len(self.roles)} roles are more than the limit of {limits.ROLES}")
+        if len(self.links) > limits.LINKS:
+            raise InputError(f"{len(self.links)} links are more than the limit of {limits.LINKS}")
+        reached = self.reached_within(self.roles)
+        for role in self.roles:
+            if role not in reached:
+                raise InputError(
+                    "the pattern is not connected: "
+                    f"no links lead from {quoted(reached[0])} to {quoted(role)}"
+                )
+
+    def neighbours(self) -> dict[str, list[str]]:
+        """For each role, the other end of each of its links."""
+        others: dict[str, list[str]] = {role: [] for role in self.roles}
+        for link in self.links:
+            others[link.src].append(link.dst)
+            others[link.dst].append(link.src)
+        return others
+
+    def reached_within(self, roles: Collection[str]) -> list[str]:
+        """Those of `roles` that links among them join to the first, nearest first."""
+        neighbours = self.neighbours()
+        reached = [next(iter(roles))]
+        for role in reached:
+            for other in neighbours[role]:
+                if other in roles and other not in reached:
+                    reached.append(other)
+        return reached
