@@ -1,0 +1,269 @@
+"""Many changing sets of (item, tag) pairs in one pool: adjacency lists, labels, a label index.
+
+Each row owns a stretch of the pool. A short row is a plain list. A long row is a hash table with
+linear probing, so that a hub gains or loses an entry in constant time. Either kind is read by
+running over `slots_of(row)`; the holes in a hash table hold item 0, which stands for nothing.
+
+A row that outgrows its stretch moves to the end of the pool. `repacked` reclaims the gaps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm.errors import InputError
+from stream_gpm.jit import Array, Record, grown, helper, kernel, record_type
+
+HEAD = record_type(start=np.int32, span=np.int32, size=np.int32, room=np.int32)
+SLOT = record_type(item=np.int32, tag=np.int32)
+LONGEST_LIST = 32
+ABSENT = -1
+_LARGEST_POOL = 2**31 - 1
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Rows(NamedTuple):
+    heads: Array
+    slots: Array
+    values: Array  # a number for each slot, or empty if none is kept
+    used: Array  # one element: where the free end of the pool begins
+
+
+def empty_rows(count: int = 1, pool: int = 0) -> Rows:
+    return Rows(np.zeros(count, HEAD), np.zeros(pool, SLOT), np.zeros(0), np.zeros(1, np.int64))
+
+
+def with_rows(rows: Rows, count: int) -> Rows:
+    """The same sets, with at least `count` rows."""
+    return rows if count <= len(rows.heads) else rows._replace(heads=grown(rows.heads, count))
+
+
+def repacked(rows: Rows, incoming: Array | None = None) -> Rows:
+    """The same sets without gaps, and with a free end to the pool.
+
+    `incoming` has a row's number once for each entry that the row should have room for.
+    """
+    heads = np.zeros(len(rows.heads), HEAD)
+    if incoming is not None:
+        heads["size"] = np.bincount(incoming, minlength=len(heads))
+    used = _lay_out(rows.heads, heads)
+    pool = used + max(used // 5, len(heads) // 2, 256)
+    if pool > _LARGEST_POOL:
+        raise InputError("the graph is too large for one engine")
+    values = np.zeros(pool if len(rows.values) else 0)
+    packed = Rows(heads, np.zeros(pool, SLOT), values, np.array([used]))
+    _copy_rows(rows, packed)
+    return packed
+
+
+def inserted(rows: Rows, numbers: Array, items: Array) -> Rows:
+    """The sets with `items[i]` added, untagged, to row `numbers[i]`."""
+    done = 0
+    while (done := _insert_all(rows, numbers, items, done)) < len(numbers):
+        rows = repacked(rows, numbers[done:])
+    return rows
+
+
+def entries_of(rows: Rows, row: int) -> Array:
+    """A copy of a row's entries."""
+    start, span, _, _ = rows.heads[row].item()
+    entries = rows.slots[start : start + span]
+    return entries[entries["item"] != 0]
+
+
+@helper
+def slots_of(rows: Rows, row: int) -> range:
+    head = rows.heads[row]
+    return range(head.start, head.start + head.span)
+
+
+@helper
+def slots_near(rows: Rows, row: int, item: int) -> range:
+    """Steps for `slot_at`, which meet all of the row's entries for an item before any hole."""
+    head = rows.heads[row]
+    home = _home(head, item) if head.room > LONGEST_LIST else 0
+    return range(home, home + head.span)
+
+
+@helper
+def slot_at(rows: Rows, row: int, step: int) -> int:
+    head = rows.heads[row]
+    slot: int = head.start + (step if step < head.span else step - head.span)
+    return slot
+
+
+@helper
+def find(rows: Rows, row: int, item: int, tag: int) -> int:
+    """The slot of an entry, or ABSENT."""
+    for step in slots_near(rows, row, item):
+        slot = slot_at(rows, row, step)
+        entry = rows.slots[slot]
+        if entry.item == item and entry.tag == tag:
+            return slot
+        if entry.item == 0:
+            break
+    return ABSENT
+
+
+@helper
+def has_item(rows: Rows, row: int, item: int) -> bool:
+    """Whether the row has the item, with any tag."""
+    for step in slots_near(rows, row, item):
+        found = rows.slots[slot_at(rows, row, step)].item
+        if found == item or not found:
+            return bool(found)
+    return False
+
+
+@helper
+def ensure(rows: Rows, row: int, item: int, tag: int) -> int:
+    """The slot of an entry, added if need be. ABSENT if the pool must be repacked first."""
+    slot = find(rows, row, item, tag)
+    if slot != ABSENT:
+        return slot
+    head = rows.heads[row]
+    if holds(head.room, head.size + 1) or _move(rows, row, _room_for(head.size + 1)):
+        return _put(head, rows.slots, item, tag)
+    return ABSENT
+
+
+@helper
+def discard(rows: Rows, row: int, item: int, tag: int) -> bool:
+    """Remove an entry, and tell whether it was there."""
+    hole = find(rows, row, item, tag)
+    if hole == ABSENT:
+        return False
+    head = rows.heads[row]
+    head.size -= 1
+    if head.room <= LONGEST_LIST:
+        head.span -= 1
+        _copy_slot(rows, head.start + head.span, hole)
+        return True
+    # Close the hole, or a search would stop there, short of the entries that were pushed past it.
+    for step in range(hole - head.start + 1, hole - head.start + head.span):
+        slot = slot_at(rows, row, step)
+        if rows.slots[slot].item == 0:
+            break
+        home = head.start + _home(head, rows.slots[slot].item)
+        if (slot - home) % head.span >= (slot - hole) % head.span:
+            _copy_slot(rows, slot, hole)
+            hole = slot
+    rows.slots[hole].item = 0
+    if head.size * 6 < head.room:
+        _move(rows, row, _room_for(head.size))
+    return True
+
+
+@helper
+def clear(rows: Rows, row: int) -> None:
+    head = rows.heads[row]
+    head.size = head.span = 0
+    if head.room > LONGEST_LIST:
+        head.room = 0
+
+
+@helper
+def scrambled(number: int) -> int:
+    """A hash between 1 and 2³¹ - 1, so that it can be an item."""
+    mixed = np.uint64(number) * _MIXER  # unsigned, because signed overflow is undefined
+    mixed = (mixed ^ (mixed >> np.uint64(29))) * _MIXER
+    return max(int(np.int64(mixed >> np.uint64(33))), 1)
+
+
+@helper
+def _home(head: Record, item: int) -> int:
+    # Salted by the table's place: filling one table in another's order would otherwise cluster.
+    home: int = scrambled(item ^ head.start) * head.room >> 31
+    return home
+
+
+@helper
+def holds(room: int, size: int) -> bool:
+    """Whether a row with this much room can have this many entries."""
+    return size <= room if room <= LONGEST_LIST else size * 5 <= room * 4
+
+
+@helper
+def _room_for(size: int) -> int:
+    if size > LONGEST_LIST:
+        return size * 7 // 4
+    return min(size + size // 2, LONGEST_LIST)
+
+
+@helper
+def _put(head: Record, slots: Array, item: int, tag: int) -> int:
+    slot: int = head.start + head.size
+    if head.room <= LONGEST_LIST:
+        head.span += 1
+    else:
+        slot = head.start + _home(head, item)
+        while slots[slot].item != 0:
+            slot = slot + 1 if slot + 1 < head.start + head.span else head.start
+    head.size += 1
+    slots[slot].item = item
+    slots[slot].tag = tag
+    return slot
+
+
+@helper
+def _copy_slot(rows: Rows, source: int, target: int) -> None:
+    rows.slots[target] = rows.slots[source]
+    if len(rows.values):
+        rows.values[target] = rows.values[source]
+
+
+@helper
+def _settle(head: Record, start: int, room: int) -> None:
+    head.start = start
+    head.room = room
+    head.span = room if room > LONGEST_LIST else 0
+    head.size = 0
+
+
+@helper
+def _refill(source: Rows, slots: range, target: Rows, row: int) -> None:
+    for slot in slots:
+        entry = source.slots[slot]
+        if entry.item != 0:
+            copy = _put(target.heads[row], target.slots, entry.item, entry.tag)
+            if len(source.values):
+                target.values[copy] = source.values[slot]
+
+
+@helper
+def _move(rows: Rows, row: int, room: int) -> bool:
+    if rows.used[0] + room > len(rows.slots):
+        return False
+    old_slots = slots_of(rows, row)
+    _settle(rows.heads[row], rows.used[0], room)
+    rows.used[0] += room
+    _refill(rows, old_slots, rows, row)
+    return True
+
+
+@kernel
+def _lay_out(old_heads: Array, heads: Array) -> int:
+    used = 0
+    for row in range(len(heads)):
+        size = old_heads[row].size + heads[row].size
+        # A row keeps the slack that it had, or the next entry would move it again.
+        room = min(old_heads[row].room + heads[row].size, _room_for(size))
+        if not holds(room, size):
+            room = size * 3 // 2
+        _settle(heads[row], used, room)
+        used += room
+    return used
+
+
+@kernel
+def _copy_rows(source: Rows, target: Rows) -> None:
+    for row in range(len(source.heads)):
+        _refill(source, slots_of(source, row), target, row)
+
+
+@kernel
+def _insert_all(rows: Rows, numbers: Array, items: Array, start: int) -> int:
+    for index in range(start, len(numbers)):
+        if ensure(rows, numbers[index], items[index], 0) == ABSENT:
+            return index
+    return len(numbers)
