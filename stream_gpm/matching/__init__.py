@@ -1,0 +1,1 @@
+"""Compiled matching over arrays, shared by every kind of query."""

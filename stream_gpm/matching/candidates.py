@@ -1,0 +1,59 @@
+"""Which roles may a node fill, by its labels alone? The answer is the node's *fit*, a mask."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm.graph import rows
+from stream_gpm.graph.graph import Graph
+from stream_gpm.graph.rows import Rows
+from stream_gpm.jit import Array, helper, kernel, record_type
+from stream_gpm.matching.masks import RoleBits
+from stream_gpm.pattern.model import Pattern
+
+_DEMAND = record_type(label=np.int64, roles=np.int64)
+
+
+class Demands(NamedTuple):
+    labels: Array  # each label that some role asks for, with those roles
+    roles: int
+
+
+def compile_demands(graph: Graph, pattern: Pattern, bits: RoleBits) -> Demands:
+    askers: dict[str, list[str]] = {}
+    for name, role in pattern.roles.items():
+        for label in sorted(role.labels):
+            askers.setdefault(label, []).append(name)
+    numbers = graph.labels.number_all(askers).tolist()
+    labels = list(zip(numbers, map(bits.mask, askers.values()), strict=True))
+    return Demands(np.array(labels, _DEMAND), bits.mask(pattern.roles))
+
+
+def admit(graph: Graph, demands: Demands, role: int, fit: Array) -> None:
+    """Add one role, given as a mask, to the fit of every node that may fill it."""
+    labels = demands.labels["label"][demands.labels["roles"] & role != 0]
+    if len(labels):
+        rarest_first = labels[graph.labels.holders.heads["size"][labels].argsort()]
+        _admit_holders(graph.labels.holders, rarest_first, role, fit)
+    else:
+        fit[graph.topology.exists] |= role
+
+
+@helper
+def fit_of(labels_of_node: Rows, demands: Demands, node: int) -> int:
+    fit = demands.roles
+    for demand in demands.labels:
+        if rows.find(labels_of_node, node, demand.label, 0) == rows.ABSENT:
+            fit &= ~demand.roles
+    return fit
+
+
+@kernel
+def _admit_holders(holders: Rows, labels: Array, role: int, fit: Array) -> None:
+    for slot in rows.slots_of(holders, labels[0]):
+        node = holders.slots[slot].item
+        fits = node != 0
+        for index in range(1, len(labels)):
+            fits = fits and rows.find(holders, labels[index], node, 0) != rows.ABSENT
+        if fits:
+            fit[node] |= role

@@ -1,0 +1,54 @@
+"""A pattern's links as arrays, grouped by the kind of half-edge that they ask for."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm import limits
+from stream_gpm.graph.edges import INCOMING
+from stream_gpm.graph.labels import Vocabulary
+from stream_gpm.jit import Array, helper, record_type
+from stream_gpm.matching.masks import RoleBits, union
+from stream_gpm.pattern.model import Link, needs_of
+
+_KIND = record_type(mask=np.int32, value=np.int32)
+
+
+class Links(NamedTuple):
+    kinds: Array
+    needs: Array  # [kind, role]: the roles that the role must reach over such half-edges
+    dependants: Array  # [role]: the roles that need it
+
+
+def compile_links(links: Iterable[Link], bits: RoleBits, types: Vocabulary) -> Links:
+    needs: dict[tuple[int, int], list[int]] = {}
+    dependants = [0] * limits.ROLES
+    for need in needs_of(links):
+        mask = 0 if need.outgoing is None else INCOMING
+        value = INCOMING if need.outgoing is False else 0
+        if need.type is not None:
+            mask, value = mask | ~INCOMING, value | 2 * types[need.type]
+        role, other = bits[need.role], bits[need.other]
+        needs.setdefault((mask, value), [0] * limits.ROLES)[role] |= 1 << other
+        dependants[other] |= 1 << role
+    return Links(
+        np.array(list(needs), _KIND),
+        np.array(list(needs.values()), np.uint64).reshape(-1, limits.ROLES).view(np.int64),
+        np.array(dependants, np.uint64).view(np.int64),
+    )
+
+
+@helper
+def fits(links: Links, kind: int, tag: int) -> bool:
+    return bool(tag & links.kinds[kind].mask == links.kinds[kind].value)
+
+
+@helper
+def sought(links: Links, roles: int, tag: int) -> int:
+    """The roles that a node in `roles` has a use for at the far end of such a half-edge."""
+    wanted = 0
+    for kind in range(len(links.kinds)):
+        if fits(links, kind, tag):
+            wanted |= union(links.needs[kind], roles)
+    return wanted

@@ -1,0 +1,173 @@
+"""Keeps the whole graph's largest simulation exact when the graph or the pattern changes.
+
+Losses are the simulation kernel's work. Gains need more, because nodes that support each other
+must return together. Each role that a node fits but does not fill has a *blocker*: a role that it
+needs and that, when it was given up, no neighbour filled. Only news about a blocker reopens the
+node. A reopened node takes its roles back on trial, which may reopen its neighbours; when that has
+run its course, the simulation kernel cuts away what does not hold.
+"""
+
+from typing import NamedTuple
+
+from stream_gpm.graph import rows
+from stream_gpm.graph.edges import ADD_EDGE, INCOMING, REMOVE_EDGE, REMOVE_NODE, Topology, is_edge
+from stream_gpm.graph.rows import Rows
+from stream_gpm.jit import Array, Record, helper, kernel
+from stream_gpm.matching.candidates import Demands, fit_of
+from stream_gpm.matching.links import Links, sought
+from stream_gpm.matching.masks import EVERY_ROLE, union
+from stream_gpm.matching.simulation import Worklist, doubt, doubt_neighbours, refine, unsupported
+
+
+class Relation(NamedTuple):
+    """Three masks for each node."""
+
+    fit: Array
+    roles: Array
+    blockers: Array
+
+
+@kernel
+def follow_changes(
+    graph: Topology,
+    labels: Rows,
+    demands: Demands,
+    links: Links,
+    relation: Relation,
+    work: Worklist,
+    journal: Array,
+    refitted: Array,
+    gained: Array,
+) -> tuple[int, int, int]:
+    """Fill `refitted` with the nodes whose fit changed, and `gained` with those that got a first
+    role. Returns the length of each, and by how much the number of nodes with a role grew.
+    """
+    edges, (fit, roles, blockers) = graph.edges, relation
+    end = refits = 0
+    for change in journal:
+        if change.kind <= REMOVE_NODE:
+            node = change.src
+            now = fit_of(labels, demands, node) if graph.exists[node] else 0
+            if now & ~fit[node]:
+                end = doubt(work, end, node, EVERY_ROLE)
+            if now != fit[node]:
+                fit[node] = now
+                refitted[refits] = node
+                refits += 1
+    for change in journal:
+        if change.kind == ADD_EDGE and is_edge(change):
+            end = _reopen_by_edge(edges, links, relation, work, end, change)
+    end, tried = _revive(edges, links, relation, work, end, gained)
+
+    for change in journal:
+        if change.kind == REMOVE_EDGE and roles[change.src] and roles[change.dst]:
+            end = doubt(work, end, change.src, roles[change.dst])
+            end = doubt(work, end, change.dst, roles[change.src])
+    growth = tried
+    for node in refitted[:refits]:
+        lost = roles[node] & ~fit[node]
+        if lost:
+            roles[node] ^= lost
+            growth -= roles[node] == 0
+            end = doubt_neighbours(edges, links, roles, work, end, node, lost)
+    growth -= refine(edges, links, roles, blockers, work, end)
+
+    gains = 0
+    for node in gained[:tried]:
+        if roles[node]:
+            gained[gains] = node
+            gains += 1
+    return refits, gains, growth
+
+
+@kernel
+def follow_edit(
+    edges: Rows,
+    links: Links,
+    relation: Relation,
+    work: Worklist,
+    added_roles: int,
+    dropped_needs: Array,
+    added_needs: Array,
+    survivors: Array,
+) -> int:
+    """Follow an edit that gave and took these needs, role by role.
+
+    Fills `survivors` with all the nodes that have a role afterwards, and returns their number.
+    """
+    fit, roles, blockers = relation
+    end = 0
+    if added_roles or union(dropped_needs, EVERY_ROLE):
+        for node in range(1, len(fit)):
+            unfilled = fit[node] & ~roles[node]
+            if unfilled & added_roles or blockers[node] & union(dropped_needs, unfilled):
+                end = doubt(work, end, node, EVERY_ROLE)
+        end, _ = _revive(edges, links, relation, work, end, survivors)
+    hopefuls = 0
+    for node in range(1, len(fit)):
+        if roles[node]:
+            survivors[hopefuls] = node
+            hopefuls += 1
+            doubts = union(added_needs, roles[node])
+            if doubts:
+                end = doubt(work, end, node, doubts)
+    refine(edges, links, roles, blockers, work, end)
+    count = 0
+    for node in survivors[:hopefuls]:
+        if roles[node]:
+            survivors[count] = node
+            count += 1
+    return count
+
+
+@helper
+def _reopen_by_edge(
+    edges: Rows, links: Links, relation: Relation, work: Worklist, end: int, edge: Record
+) -> int:
+    small, large, tag = edge.src, edge.dst, edge.tag
+    if edges.heads[small].size > edges.heads[large].size:
+        small, large, tag = large, small, tag ^ INCOMING
+    news = _news(links, relation, large, tag ^ INCOMING, relation.fit[small])
+    if news & relation.roles[small]:
+        end = doubt(work, end, large, EVERY_ROLE)
+    # The end with fewer edges goes first: if it fails at once, a hub at the other is left alone.
+    if news & ~relation.roles[small] or _news(links, relation, small, tag, relation.fit[large]):
+        end = doubt(work, end, small, EVERY_ROLE)
+    return end
+
+
+@helper
+def _news(links: Links, relation: Relation, node: int, tag: int, offered: int) -> int:
+    """The node's blockers among the roles offered over such a half-edge."""
+    news: int = relation.blockers[node] & offered
+    return news and news & sought(links, relation.fit[node] & ~relation.roles[node], tag)
+
+
+@helper
+def _revive(
+    edges: Rows, links: Links, relation: Relation, work: Worklist, end: int, gained: Array
+) -> tuple[int, int]:
+    """Reopen the queued nodes, and those that they unblock; all stay queued.
+
+    Returns the queue's end, and how many nodes, now in `gained`, had no role before.
+    """
+    fit, roles, blockers = relation
+    start = gains = 0
+    while start < end:
+        node = work.queue[start]
+        start += 1
+        unfilled = fit[node] & ~roles[node]
+        hopeless, missing = unsupported(edges, links, fit, node, unfilled, EVERY_ROLE)
+        blockers[node] = missing
+        on_trial = unfilled ^ hopeless
+        if on_trial == 0:
+            continue
+        if roles[node] == 0:
+            gained[gains] = node
+            gains += 1
+        roles[node] |= on_trial
+        for slot in rows.slots_of(edges, node):
+            half = edges.slots[slot]
+            if _news(links, relation, half.item, half.tag ^ INCOMING, on_trial):
+                end = doubt(work, end, half.item, EVERY_ROLE)
+    return end, gains

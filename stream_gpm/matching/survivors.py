@@ -1,0 +1,94 @@
+"""The largest simulation in the whole graph. The nodes that fill a role in it are *survivors*."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm import limits
+from stream_gpm.graph.graph import Graph
+from stream_gpm.jit import Array, grown
+from stream_gpm.matching import candidates, revival
+from stream_gpm.matching.links import compile_links
+from stream_gpm.matching.masks import RoleBits
+from stream_gpm.matching.revival import Relation
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.pattern.difference import Difference
+from stream_gpm.pattern.model import Link, Pattern, needs_of
+
+
+class News(NamedTuple):
+    refitted: Array  # nodes whose fit changed
+    gained: Array  # nodes that became survivors
+
+
+class Survivors:
+    """Exact after every call. Masks are in terms of `bits`."""
+
+    def __init__(self, graph: Graph, scratch: Scratch, pattern: Pattern) -> None:
+        self._graph = graph
+        self._scratch = scratch
+        self.bits = RoleBits().after_edit((), pattern.roles)
+        fit = np.zeros(graph.capacity, np.int64)
+        self._compile(pattern, list(pattern.roles), fit)
+        self.relation = Relation(fit, fit.copy(), np.zeros(graph.capacity, np.int64))
+        self._settle(0, self._needs([]), self._needs(list(pattern.links)))
+
+    def nodes(self) -> Array:
+        if self._nodes is None:
+            return np.flatnonzero(self.relation.roles).astype(np.int32)
+        return self._nodes
+
+    def follow_changes(self, journal: Array) -> News:
+        graph, scratch = self._graph, self._scratch
+        if len(self.relation.fit) < graph.capacity:
+            self.relation = Relation(*(grown(masks, graph.capacity) for masks in self.relation))
+        refitted = np.empty(len(journal), np.int32)
+        refits, gains, growth = revival.follow_changes(
+            graph.topology,
+            graph.labels.of_node,
+            self._demands,
+            self.links,
+            self.relation,
+            scratch.work,
+            journal,
+            refitted,
+            scratch.found,
+        )
+        self.count += growth
+        self._nodes = None
+        return News(refitted[:refits], scratch.found[:gains].copy())
+
+    def follow_edit(self, pattern: Pattern, edit: Difference) -> None:
+        dropped_needs = self._needs(edit.removed_links)
+        if edit.removed_roles:
+            kept = self.bits.mask(edit.kept_roles)
+            for masks in (self.relation.fit, self.relation.roles):
+                masks &= kept
+        self.bits = self.bits.after_edit(edit.kept_roles, edit.added_roles)
+        self._compile(pattern, edit.added_roles, self.relation.fit)
+        self._settle(self.bits.mask(edit.added_roles), dropped_needs, self._needs(edit.added_links))
+
+    def _compile(self, pattern: Pattern, added_roles: list[str], fit: Array) -> None:
+        self.links = compile_links(pattern.links, self.bits, self._graph.types)
+        self._demands = candidates.compile_demands(self._graph, pattern, self.bits)
+        for role in added_roles:
+            candidates.admit(self._graph, self._demands, self.bits.mask([role]), fit)
+
+    def _needs(self, links: list[Link]) -> Array:
+        needs = np.zeros(limits.ROLES, np.int64)
+        for need in needs_of(links):
+            needs[self.bits[need.role]] |= self.bits.mask([need.other])
+        return needs
+
+    def _settle(self, added_roles: int, dropped_needs: Array, added_needs: Array) -> None:
+        self.count: int = revival.follow_edit(
+            self._graph.edges,
+            self.links,
+            self.relation,
+            self._scratch.work,
+            added_roles,
+            dropped_needs,
+            added_needs,
+            self._scratch.found,
+        )
+        self._nodes: Array | None = self._scratch.found[: self.count].copy()
