@@ -1,0 +1,192 @@
+"""Messages in, results out. No I/O, no clock and no threads."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from stream_gpm import messages
+from stream_gpm.errors import unknown
+from stream_gpm.events import (
+    AddEdge,
+    AddNode,
+    DropQuery,
+    Edit,
+    Name,
+    PutQuery,
+    RemoveEdge,
+    RemoveNode,
+)
+from stream_gpm.graph import batch as batches
+from stream_gpm.graph import bulk
+from stream_gpm.graph.batch import Batch
+from stream_gpm.graph.bulk import Column
+from stream_gpm.graph.graph import Graph
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.messages import Message
+from stream_gpm.queries.definitions import redefine
+from stream_gpm.queries.protocol import Definition, Heading, StandingQuery
+from stream_gpm.queries.team.query import TeamQuery
+from stream_gpm.queries.team.tuning import Tuning
+from stream_gpm.results import TopK
+
+
+class Engine:
+    """One graph and its standing queries. Use it from one thread at a time.
+
+    Each method that changes something is one message. It returns the results that the message
+    causes, in order of query name, or raises `MessageError` and changes nothing but `version`.
+
+    >>> engine = Engine()
+    >>> engine.load(["ann"], ["bob"], nodes=["ann", "bob", "cy"], labels=["PM", "SD", "SD"])
+    []
+    >>> engine.put_query("squad", "(pm:PM*1)--(dev:SD*2..4)")
+    [TopK 'squad' at version 2: 0 teams (0 entered, 0 left)]
+    >>> engine.add_edge("ann", "cy")
+    [TopK 'squad' at version 3: 1 team (1 entered, 0 left)
+      1. Team(score=0.667, pm=['ann'], dev=['bob', 'cy'])]
+
+    Args:
+        graph: The name that results carry.
+    """
+
+    def __init__(self, graph: str = "default") -> None:
+        self._name = graph
+        self._version = 0
+        self._graph = Graph()
+        self._scratch = Scratch()
+        self._tuning = Tuning()
+        self._queries: dict[str, StandingQuery] = {}
+        self._results: dict[str, TopK] = {}
+
+    @property
+    def version(self) -> int:
+        """The number of messages so far, rejected ones included."""
+        return self._version
+
+    @property
+    def node_count(self) -> int:
+        return self._graph.node_count
+
+    @property
+    def edge_count(self) -> int:
+        return self._graph.edge_count
+
+    @property
+    def queries(self) -> list[str]:
+        """The names of the standing queries, sorted."""
+        return list(self._queries)
+
+    def result(self, query: str) -> TopK:
+        """A standing query's latest result, which is its current answer."""
+        if query not in self._results:
+            raise KeyError(unknown("query", query, self._results))
+        return self._results[query]
+
+    def apply(self, message: Message) -> list[TopK]:
+        """Apply JSON or MessagePack, an event, or a list of events: dicts or typed objects."""
+        self._version += 1
+        batch, query_events = batches.from_events(messages.decode(message))
+        return self._commit(batch, redefine(query_events, self._queries))
+
+    def load(
+        self,
+        src: Column = (),
+        dst: Column = (),
+        *,
+        types: Column | None = None,
+        nodes: Column = (),
+        labels: Column | None = None,
+    ) -> list[TopK]:
+        """Add many nodes and edges, from lists or arrays, as one message.
+
+        Args:
+            src: The source of each edge.
+            dst: The destination of each edge.
+            types: The type of each edge, or None.
+            nodes: Nodes to add. An edge's ends need not be among them.
+            labels: For each of `nodes`: a label, a list of labels, or None.
+        """
+        self._version += 1
+        return self._commit(bulk.from_columns(src, dst, types, nodes, labels), {})
+
+    def idle(self, steps: int = 1000) -> bool:
+        """Do up to `steps` of the work that early answers left, and tell whether more may remain.
+
+        This is optional and never changes an answer. A step is one ball.
+        """
+        for query in self._queries.values():
+            steps -= query.idle(steps)
+        return steps <= 0
+
+    def add_node(
+        self, id: Name, labels: Name | Iterable[Name] = (), props: Mapping[str, Any] | None = None
+    ) -> list[TopK]:
+        """Add a node with one label or several, or replace its labels and properties."""
+        several = isinstance(labels, Iterable) and not isinstance(labels, str | bytes)
+        labels = list(labels) if several else [labels]  # type: ignore[arg-type,list-item]
+        return self.apply(AddNode(id, labels, props))  # type: ignore[arg-type]
+
+    def remove_node(self, id: Name) -> list[TopK]:
+        """Remove a node and its edges."""
+        return self.apply(RemoveNode(id))
+
+    def add_edge(
+        self,
+        src: Name,
+        dst: Name,
+        type: Name | None = None,
+        *,
+        p: float = 1.0,
+        ts: float | None = None,
+    ) -> list[TopK]:
+        """Add an edge, and any end of it that is missing."""
+        return self.apply(AddEdge(src, dst, type, p, ts))
+
+    def remove_edge(self, src: Name, dst: Name, type: Name | None = None) -> list[TopK]:
+        """Remove the edge with this source, destination and type."""
+        return self.apply(RemoveEdge(src, dst, type))
+
+    def put_query(
+        self, query: str, pattern: str, *, semantics: str = "team", k: int = 10, radius: int = 2
+    ) -> list[TopK]:
+        """Start a standing query, or replace the one of that name."""
+        return self.apply(PutQuery(query, pattern, semantics, k, radius))
+
+    def edit_query(self, query: str, *edits: Edit | Mapping[str, Any]) -> list[TopK]:
+        """Edit a query's pattern with objects from `stream_gpm.events`, or their dicts."""
+        return self.apply({"op": "edit_query", "query": query, "edits": edits})
+
+    def drop_query(self, query: str) -> list[TopK]:
+        """End a standing query."""
+        return self.apply(DropQuery(query))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Engine {self._name!r} at version {self._version}: {self.node_count:,} nodes, "
+            f"{self.edge_count:,} edges, queries {self.queries}>"
+        )
+
+    def _commit(self, batch: Batch, definitions: dict[str, Definition | None]) -> list[TopK]:
+        changes = self._graph.apply(batch)
+        if self._queries or definitions:
+            self._scratch.fit_graph(self._graph.capacity)
+        for name, definition in definitions.items():
+            if definition is None and self._queries.pop(name, None):
+                del self._results[name]
+        for name, query in self._queries.items():
+            if len(changes.journal) or name in definitions:
+                query.follow(changes.journal, definitions.get(name))
+        started = {
+            name: TeamQuery(self._graph, self._scratch, definition, self._tuning)
+            for name, definition in definitions.items()
+            if definition and name not in self._queries
+        }
+        if started:
+            self._queries = dict(sorted({**self._queries, **started}.items()))
+
+        results = []
+        for name, query in self._queries.items():
+            if result := query.refresh(Heading(self._name, name, self._version)):
+                self._results[name] = result
+                results.append(result)
+        self._graph.release(changes)
+        return results

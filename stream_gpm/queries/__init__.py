@@ -1,0 +1,1 @@
+"""The kinds of standing query, each behind `protocol.StandingQuery`."""

@@ -1,0 +1,1 @@
+"""Top-k teams. `docs/design.md` tells how these modules fit together."""

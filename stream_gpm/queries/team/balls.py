@@ -1,0 +1,147 @@
+"""The incremental structures of one team query, and the order in which kernels work on them."""
+
+import numpy as np
+
+from stream_gpm import limits
+from stream_gpm.graph.edges import UPDATE
+from stream_gpm.graph.graph import Graph
+from stream_gpm.jit import Array
+from stream_gpm.matching.density import UNBOUNDED
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.survivors import Survivors
+from stream_gpm.queries.team import marking, ranking, schedule, seeds, store, visiting
+from stream_gpm.queries.team.crowds import Crowds
+from stream_gpm.queries.team.plan import Plan
+from stream_gpm.queries.team.region import RegionKeeper
+from stream_gpm.queries.team.tuning import Tuning
+
+NO_NODES = np.zeros(0, np.int32)
+NO_CHANGES = np.zeros(0, UPDATE)
+_TWIN_SLOTS = 1021
+
+
+class Balls:
+    """Knows, for every ball near a survivor, its teams or a bound on their density."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        scratch: Scratch,
+        survivors: Survivors,
+        plan: Plan,
+        k: int,
+        radius: int,
+        tuning: Tuning,
+    ) -> None:
+        self._graph = graph
+        self._scratch = scratch
+        self._survivors = survivors
+        self._plan = plan
+        self._tuning = tuning
+        self._crowds = Crowds(scratch)
+        self._twins = np.zeros(_TWIN_SLOTS, np.int32)
+        self._ends = np.zeros(limits.RADIUS + 1, np.int64)
+        self.keeper = RegionKeeper(graph, scratch, radius)
+        self.schedule = schedule.empty_schedule(len(plan.fragments))
+        self.partial_matches = store.empty_store()
+        self.ranking = ranking.empty_ranking(k, graph.ids.spellings)
+        self.changes_seen = 0
+        self.affected = 0
+        self.follow_changes(NO_CHANGES, NO_NODES, survivors.nodes())
+
+    @property
+    def waiting(self) -> int:
+        return int(self.schedule.counts.item()[0])
+
+    def follow_changes(self, journal: Array, refitted: Array, survivors: Array) -> None:
+        """Make the centres wait that changes affect, or survivors that are not watched yet."""
+        self.changes_seen += len(journal)
+        self.keeper.fit_graph()
+        if self.ranking.spellings is not self._graph.ids.spellings:
+            self.ranking = self.ranking._replace(spellings=self._graph.ids.spellings)
+        newcomers = self.keeper.unwatched(survivors)
+        self.keeper.extend(journal, newcomers)
+        self._scratch.fit_members(self.keeper.watched)
+
+        region = self.keeper.region
+        sown = np.empty(2 * len(journal), seeds.SEED)
+        zeros = self._scratch.subgraph.position
+        sown = sown[: seeds.of_changes(self._graph.edges, region, journal, refitted, zeros, sown)]
+        if len(newcomers):
+            arrivals = seeds.around(newcomers, region.radius, 0)
+            while not seeds.bound_newcomers(region, self._scratch.subgraph, arrivals):
+                self._scratch.fit_more_edges()
+            sown = np.concatenate([sown, arrivals]) if len(sown) else arrivals
+        if len(sown):
+            self._test_hubs(self._unsettle(sown))
+
+    def follow_edit(self, plan: Plan, loosened: int, k: int) -> None:
+        """Forget all teams, and make the centres wait that may have one under the new plan."""
+        self._plan = plan
+        region = self.keeper.region
+        self.ranking = ranking.empty_ranking(k, self._graph.ids.spellings)
+        region.teams.fill(0)
+        self.affected += schedule.wake_after_edit(self.schedule, region.centres, loosened)
+        self.follow_changes(NO_CHANGES, NO_NODES, self._survivors.nodes())
+        region = self.keeper.region
+        hubs = np.flatnonzero(region.contacts.heads["size"] >= self._tuning.hub_size)
+        self._test_hubs(np.union1d(region.centres["node"][hubs], list(self._crowds.witnesses)))
+
+    def visit(self, most: int, is_idle: bool) -> int:
+        """Visit centres until the answer is certain or, when idle, none waits. Returns how many."""
+        done = 0
+        while True:
+            visitor = visiting.Visitor(
+                self._graph.edges,
+                self._survivors.relation.fit,
+                self._scratch.found,
+                self._ends,
+                self._twins,
+                self._tuning.ball_budget(self._graph.edge_count),
+                is_idle,
+            )
+            region = self.keeper.region
+            status, visits, size = visiting.visit_centres(
+                visitor,
+                self._scratch.subgraph,
+                region,
+                self._plan,
+                self.schedule,
+                self.partial_matches,
+                self.ranking,
+                most - done,
+            )
+            done += visits
+            if status == visiting.DONE:
+                return done
+            if status == visiting.NEEDS_EDGES:
+                self._scratch.fit_more_edges()
+            else:
+                self.partial_matches = store.with_room(self.partial_matches, 1, size)
+                self.ranking = ranking.with_room(self.ranking, region.radius, region.radius * size)
+
+    def _unsettle(self, sown: Array) -> Array:
+        """Returns the hubs whose neighbourhood may have changed."""
+        region = self.keeper.region
+        search = marking.empty_search(self.keeper.places, len(sown))
+        marked = search.marked[: marking.mark(self._graph.edges, region, sown, search)]
+        self.affected += len(marked)
+        hubs = marking.unsettle(
+            region, self.schedule, self.partial_matches, self.ranking, marked, self._tuning.hub_size
+        )
+        return marked[:hubs]
+
+    def _test_hubs(self, hubs: Array) -> None:
+        if not len(hubs):
+            return
+        region, fit = self.keeper.region, self._survivors.relation.fit
+        hubs = hubs.astype(np.int32)
+        crowded = region.centres["crowded"]
+        was = crowded[region.place[hubs]]
+        now = np.array([self._crowds.test(hub, region, self._plan, fit) for hub in hubs.tolist()])
+        flipped, now = hubs[now != was], now[now != was]
+        if len(flipped):
+            # The search has to pass all of these, so none is crowded while it runs.
+            crowded[region.place[flipped]] = False
+            self._unsettle(seeds.around(flipped, region.radius - 1, np.where(now, 0, UNBOUNDED)))
+            crowded[region.place[flipped]] = now

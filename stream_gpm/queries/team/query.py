@@ -1,0 +1,114 @@
+"""A standing `team` query: decides what to follow and what to build anew, and words the results."""
+
+import sys
+
+from stream_gpm.graph.graph import Graph
+from stream_gpm.jit import Array
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.survivors import Survivors
+from stream_gpm.pattern.difference import difference
+from stream_gpm.pattern.satisfiability import contradiction
+from stream_gpm.queries.protocol import Definition, Heading
+from stream_gpm.queries.team.balls import Balls
+from stream_gpm.queries.team.plan import Planner
+from stream_gpm.queries.team.spelling import Speller
+from stream_gpm.queries.team.tuning import Tuning
+from stream_gpm.results import Stats, Team, TopK
+
+
+class TeamQuery:
+    def __init__(
+        self, graph: Graph, scratch: Scratch, definition: Definition, tuning: Tuning
+    ) -> None:
+        self.definition = definition
+        self._graph = graph
+        self._scratch = scratch
+        self._tuning = tuning
+        self._warning = contradiction(definition.pattern)
+        self._teams: list[Team] = []
+        self._is_due = True
+        self.balls: Balls | None = None  # there are none while the capacities contradict
+        self._start_over()
+
+    def follow(self, journal: Array, definition: Definition | None) -> None:
+        old = self.definition
+        if definition:
+            self.definition = definition
+            self._warning = contradiction(definition.pattern)
+            self._is_due = True
+        balls = self.balls
+        if (
+            not balls
+            or self._warning
+            or self._tuning.is_sweeping(len(journal), self._graph.edge_count)
+        ):
+            self._start_over()
+            return
+        if len(journal):
+            news = self.survivors.follow_changes(journal)
+            balls.follow_changes(journal, news.refitted, news.gained)
+        if definition and not _is_same(definition, old):
+            self._follow_edit(balls, old)
+        elif self._is_bloated(balls):
+            self._rebuild_balls()
+
+    def refresh(self, heading: Heading) -> TopK | None:
+        teams, balls = self._teams, self.balls
+        affected = visited = 0
+        if not balls:
+            teams = []
+        elif balls.affected or self._is_due or balls.ranking.counts.item()[2]:
+            visited = balls.visit(sys.maxsize, is_idle=False)
+            affected, balls.affected = balls.affected, 0
+            if balls.ranking.counts.item()[2]:
+                balls.ranking.counts["leaders_changed"] = False
+                teams = self._speller.leading_teams(balls.ranking, balls.keeper.region)
+        if not self._is_due and (teams is self._teams or teams == self._teams):
+            return None
+        before, after = {team.id for team in self._teams}, {team.id for team in teams}
+        entered = [team.id for team in teams if team.id not in before]
+        left = [team.id for team in self._teams if team.id not in after]
+        self._teams, self._is_due = teams, False
+        waiting = balls.waiting if balls else 0
+        stats = Stats(waiting > 0, affected, visited, waiting)
+        return TopK(*heading, list(teams), entered, left, stats, self._warning)
+
+    def idle(self, steps: int) -> int:
+        return self.balls.visit(steps, is_idle=True) if self.balls and self.balls.waiting else 0
+
+    def _follow_edit(self, balls: Balls, old: Definition) -> None:
+        pattern = self.definition.pattern
+        edit = difference(old.pattern, pattern)
+        if not edit.kept_roles:
+            self._start_over()
+            return
+        self.survivors.follow_edit(pattern, edit)
+        loosened = self.planner.follow_edit(pattern, edit)
+        if self.definition.radius != old.radius or self._is_bloated(balls):
+            self._rebuild_balls()
+        else:
+            balls.follow_edit(self.planner.plan, loosened, self.definition.k)
+            self._speller = Speller(self._graph, self._scratch, pattern, self.survivors.bits)
+
+    def _is_bloated(self, balls: Balls) -> bool:
+        return self._tuning.is_bloated(
+            balls.keeper.watched, self.survivors.count, balls.changes_seen, self._graph.edge_count
+        )
+
+    def _start_over(self) -> None:
+        self.balls = None
+        if not self._warning:
+            pattern, parts = self.definition.pattern, self._tuning.fragments
+            self.survivors: Survivors = Survivors(self._graph, self._scratch, pattern)
+            self.planner: Planner = Planner(pattern, self.survivors, self._graph.types, parts)
+            self._rebuild_balls()
+
+    def _rebuild_balls(self) -> None:
+        graph, scratch, survivors = self._graph, self._scratch, self.survivors
+        _, pattern, k, radius = self.definition
+        self.balls = Balls(graph, scratch, survivors, self.planner.plan, k, radius, self._tuning)
+        self._speller = Speller(graph, scratch, pattern, survivors.bits)
+
+
+def _is_same(first: Definition, second: Definition) -> bool:
+    return first == second and list(first.pattern.roles) == list(second.pattern.roles)

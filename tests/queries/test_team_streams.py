@@ -1,0 +1,91 @@
+"""The engine against the definition, after every message of random mixed streams."""
+
+from collections import Counter
+
+import pytest
+
+from stream_gpm import Engine
+from stream_gpm.queries.team.tuning import Tuning
+from tests import reference
+from tests.streams import Stream
+
+TUNINGS = {
+    "default": Tuning(),
+    "everyone a hub": Tuning(hub_size=1, fragments=2),
+    "some hubs": Tuning(hub_size=4, fragments=5),
+    "no stored balls": Tuning(stored_members_per_edge=0, fragments=1),
+    "quick to start over": Tuning(slack=0, stored_members_per_edge=0.5),
+    "never starts over": Tuning(slack=10**6, hub_size=3),
+}
+
+
+def play(stream, tuning, idle_steps, messages):
+    """Check a stream as a subscriber would see it. Returns counts of what was exercised."""
+    engine, answers, seen = Engine(), {}, Counter()
+    engine._tuning = tuning
+    for version in range(1, messages + 1):
+        message = stream.message() if version > 1 else stream.opening()
+        results = {result.query: result for result in engine.apply(message)}
+        assert engine.queries == sorted(stream.queries)
+        assert set(results) <= set(stream.queries)
+        assert engine.node_count == len(stream.graph.labels)
+        assert engine.edge_count == len(stream.graph.edges)
+        answers = {name: answers.get(name, []) for name in stream.queries}
+        for name, query in stream.queries.items():
+            where = f"message {version}, {query}"
+            if result := results.get(name):
+                assert result.version == version
+                assert name in stream.redefined or result.matches != answers[name], where
+                before, after = ([t.id for t in teams] for teams in (answers[name], result.matches))
+                assert result.entered == [team for team in after if team not in before]
+                assert result.left == [team for team in before if team not in after]
+                answers[name] = result.matches
+                seen["early", name in stream.redefined] += result.stats.early
+            else:
+                assert name not in stream.redefined
+            expected = reference.teams(stream.graph, query)
+            assert [(t.score, t.nodes, t.edges) for t in answers[name]] == expected, where
+            seen["answers with teams"] += bool(expected)
+            seen["ties"] += len({score for score, _, _ in expected}) < len(expected)
+            balls = engine._queries[name].balls
+            seen["crowded"] += bool(balls and balls._crowds.witnesses)
+        if steps := stream.random.choice(idle_steps):
+            engine.idle(steps)
+    return seen
+
+
+def play_all(streams, tuning, idle_steps, messages):
+    seen = Counter()
+    for seed, stream in streams:
+        try:
+            seen += play(stream, tuning, idle_steps, messages)
+        except AssertionError as error:
+            error.add_note(f"seed {seed}")
+            raise
+    return seen
+
+
+@pytest.mark.parametrize("idle_steps", [[0], [10**6], [0, 1, 5]], ids=["busy", "idle", "mixed"])
+@pytest.mark.parametrize("tuning", TUNINGS)
+def test_small_graphs(seeds, tuning, idle_steps):
+    names = [f"{tuning} {idle_steps} {seed}" for seed in seeds(25)]
+    seen = play_all(((name, Stream(name)) for name in names), TUNINGS[tuning], idle_steps, 40)
+    assert seen["answers with teams"] > 300
+    assert seen["ties"] > 50
+    assert seen["early", True] > 10
+    assert seen["early", False] > 10
+
+
+@pytest.mark.parametrize("tuning", ["default", "some hubs", "never starts over"])
+def test_graphs_with_hubs(seeds, tuning):
+    names = {f"{tuning} {seed}": 1 + seed % 2 for seed in seeds(12)}
+    streams = ((name, Stream(name, 90, hubs, degree=1.5)) for name, hubs in names.items())
+    seen = play_all(streams, TUNINGS[tuning], [0, 0, 20, 10**6], 30)
+    assert seen["crowded"] > 10
+    assert seen["answers with teams"] > 100
+
+
+def test_long_sparse_streams(seeds):
+    streams = ((seed, Stream(seed, 70, degree=1.1)) for seed in seeds(8))
+    seen = play_all(streams, TUNINGS["never starts over"], [0, 0, 0, 10**6], 120)
+    assert seen["answers with teams"] > 300
