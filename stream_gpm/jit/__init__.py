@@ -1,0 +1,13 @@
+"""How hot loops are compiled. All that depends on numba's internals is in this package.
+
+Compiled code never allocates. That frees it from reference counting, which would otherwise cost
+more than the work in most of these functions. A kernel that runs out of room says so; its Python
+owner grows the arrays and calls it again.
+"""
+
+from stream_gpm.jit.arrays import Array, Record, grown, record_type
+from stream_gpm.jit.helpers import helper
+from stream_gpm.jit.instructions import lowest_bit, prefetch
+from stream_gpm.jit.kernels import kernel
+
+__all__ = ["Array", "Record", "grown", "helper", "kernel", "lowest_bit", "prefetch", "record_type"]

@@ -1,0 +1,39 @@
+"""Machine instructions that Python has no word for. Only compiled code can call these."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from stream_gpm.jit.arrays import Array
+
+
+def _prefetch(_: object, array: Any, index: Any) -> tuple[Any, Callable[..., Any]]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        read, keep, as_data = map(cgutils.int32_t, (0, 3, 1))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, read, keep, as_data])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
+
+
+def _lowest_bit(_: object, mask: Any) -> tuple[Any, Callable[..., Any]]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate
+
+
+# Starts loading `array[index]` into the cache. Kernels mostly wait for memory, and loads that are
+# announced overlap. It never faults, whatever the index.
+prefetch: Callable[[Array, int], None] = intrinsic(_prefetch)
+
+# The index of the lowest bit that is set.
+lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
