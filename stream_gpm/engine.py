@@ -170,8 +170,8 @@ class Engine:
         if self._queries or definitions:
             self._scratch.fit_graph(self._graph.capacity)
         for name, definition in definitions.items():
-            if definition is None and self._queries.pop(name, None):
-                del self._results[name]
+            if definition is None and name in self._queries:
+                del self._queries[name], self._results[name]
         for name, query in self._queries.items():
             if len(changes.journal) or name in definitions:
                 query.follow(changes.journal, definitions.get(name))

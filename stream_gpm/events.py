@@ -36,9 +36,7 @@ _Count: TypeAlias = Annotated[int, Meta(le=limits.CAPACITY)]
 _Finite: TypeAlias = Annotated[float, Meta(ge=-float_info.max, le=float_info.max)]
 
 
-class _Tagged(
-    Struct, tag_field="op", forbid_unknown_fields=True, omit_defaults=True, frozen=True, gc=False
-):
+class _Tagged(Struct, tag_field="op", forbid_unknown_fields=True, omit_defaults=True, gc=False):
     pass
 
 

@@ -157,7 +157,8 @@ def _explain(complaint: str, data: bytes, loads: Callable[..., Any]) -> MessageE
         return MessageError(unknown("op", bad_op[1], kinds), place, path)
     if "e+308" in cause:
         return MessageError("expected a finite number", place, path)
-    return MessageError(cause[0].lower() + cause[1:].replace("`", ""), place, path or None)
+    cause = cause.replace("`None`", "null").replace("`", "")
+    return MessageError(cause[0].lower() + cause[1:], place, path or None)
 
 
 class _Outline(msgspec.Struct):

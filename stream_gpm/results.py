@@ -83,19 +83,20 @@ class TopK(Struct, tag_field="type", tag="top_k", frozen=True, omit_defaults=Tru
         return msgspec.json.decode(msgspec.json.encode(self), type=dict[str, Any])
 
     def __repr__(self) -> str:
-        lines = [f"TopK {self.query!r} at version {self.version}: {self._summary()}"]
+        lines = [f"TopK {self.query!r} at version {self.version}: {self.summary()}"]
         lines += [f"  {rank}. {team!r}" for rank, team in enumerate(self.matches, 1)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        caption = escape(f"{self.query} at version {self.version}: {self._summary()}")
+        caption = escape(f"{self.query} at version {self.version}: {self.summary()}")
         rows = [_html_row("th", ["#", "score", *self.matches[0].nodes])] if self.matches else []
         for rank, team in enumerate(self.matches, 1):
             roles = map(abridged, team.nodes.values())
             rows.append(_html_row("td", [str(rank), f"{team.score:.3f}", *roles]))
         return f"<table><caption>{caption}</caption>{''.join(rows)}</table>"
 
-    def _summary(self) -> str:
+    def summary(self) -> str:
+        """How many teams there are, and how many entered and left."""
         teams = "1 team" if len(self.matches) == 1 else f"{len(self.matches)} teams"
         summary = f"{teams} ({len(self.entered)} entered, {len(self.left)} left)"
         return f"{summary}; {self.warning}" if self.warning else summary

@@ -1,8 +1,8 @@
 """Top-k teams straight from the definition: slow, and sharing no code with the engine."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import combinations
 
 
 @dataclass
@@ -59,24 +59,28 @@ class Graph:
                 neighbours[dst].add(src)
         return neighbours
 
-    def pairs_fitting(self, directed, kind):
-        pairs = {(a, b) for a, b, own in self.edges if a != b and kind in (None, own)}
-        return pairs if directed else pairs | {(b, a) for a, b in pairs}
+    def partners(self, directed, kind):
+        """For a link: each node's fitting partners as its source, and as its destination."""
+        forward, backward = defaultdict(set), defaultdict(set)
+        for src, dst, own in self.edges:
+            if src != dst and kind in (None, own):
+                for a, b in [(src, dst)] if directed else [(src, dst), (dst, src)]:
+                    forward[a].add(b)
+                    backward[b].add(a)
+        return forward, backward
 
 
-def simulation(graph, query, nodes, fitting=None):
+def simulation(graph, query, nodes, partners=None):
     """The largest simulation among some nodes; None if a role has no node."""
-    fitting = fitting or [graph.pairs_fitting(*link[2:]) for link in query.links]
-    related = {
-        role: {node for node in nodes if graph.labels[node] >= set(labels)}
-        for role, (labels, _, _) in query.roles.items()
-    }
+    partners = partners or [graph.partners(*link[2:]) for link in query.links]
+    related = {}
+    for role, (labels, _, _) in query.roles.items():
+        related[role] = {node for node in nodes if graph.labels[node].issuperset(labels)}
     size = None
-    while size != (size := sum(map(len, related.values()))):
-        for (src, dst, _, _), pairs in zip(query.links, fitting, strict=True):
-            supported = [(a, b) for a, b in pairs if a in related[src] and b in related[dst]]
-            related[src] = related[src] & {a for a, _ in supported}
-            related[dst] = related[dst] & {b for _, b in supported}
+    while all(related.values()) and size != (size := sum(map(len, related.values()))):
+        for (src, dst, _, _), (forward, backward) in zip(query.links, partners, strict=True):
+            related[src] = {node for node in related[src] if forward[node] & related[dst]}
+            related[dst] = {node for node in related[dst] if backward[node] & related[src]}
     return related if all(related.values()) else None
 
 
@@ -91,16 +95,16 @@ def teams(graph, query):
             balls.add(frozenset(ball))
 
     found = {}
-    fitting = [graph.pairs_fitting(*link[2:]) for link in query.links]
+    partners = [graph.partners(*link[2:]) for link in query.links]
     for ball in balls:
-        related = simulation(graph, query, ball, fitting)
+        related = simulation(graph, query, ball, partners)
         if related and all(
             low <= len(related[role]) <= (high or len(ball))
             for role, (_, low, high) in query.roles.items()
         ):
-            members = sorted(set().union(*related.values()))
-            pairs = [(a, b) for a, b in combinations(members, 2) if b in neighbours[a]]
+            members = set().union(*related.values())
+            pairs = sorted((a, b) for a in members for b in neighbours[a] & members if a < b)
             density = Fraction(len(pairs), len(members))
             nodes = {role: sorted(filling) for role, filling in related.items()}
-            found[-density, tuple(members)] = (float(density), nodes, pairs)
+            found[-density, tuple(sorted(members))] = (float(density), nodes, pairs)
     return [found[rank] for rank in sorted(found)[: query.k]]

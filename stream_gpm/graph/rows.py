@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.errors import InputError
-from stream_gpm.jit import Array, Record, grown, helper, kernel, record_type
+from stream_gpm.jit import Array, Record, grown, helper, kernel, prefetch, record_type
 
 HEAD = record_type(start=np.int32, span=np.int32, size=np.int32, room=np.int32)
 SLOT = record_type(item=np.int32, tag=np.int32)
 LONGEST_LIST = 32
 ABSENT = -1
+LOOK_AHEAD = 8  # how many steps before its use a row is asked for
 _LARGEST_POOL = 2**31 - 1
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -68,13 +69,27 @@ def entries_of(rows: Rows, row: int) -> Array:
     """A copy of a row's entries."""
     start, span, _, _ = rows.heads[row].item()
     entries = rows.slots[start : start + span]
-    return entries[entries["item"] != 0]
+    return entries.compress(entries["item"] != 0)
 
 
 @helper
 def slots_of(rows: Rows, row: int) -> range:
     head = rows.heads[row]
     return range(head.start, head.start + head.span)
+
+
+@helper
+def expect(rows: Rows, later: int, sooner: int) -> None:
+    """Start loading the head of a row, and the entries of one whose head was asked for before."""
+    prefetch(rows.heads, later)
+    prefetch(rows.slots, rows.heads[sooner].start)
+
+
+@helper
+def expect_queued(rows: Rows, queue: Array, index: int) -> None:
+    """Start loading the rows that follow in a queue, all of whose elements are row numbers."""
+    if index + LOOK_AHEAD < len(queue):
+        expect(rows, queue[index + LOOK_AHEAD], queue[index + LOOK_AHEAD // 2])
 
 
 @helper

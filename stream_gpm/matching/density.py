@@ -6,11 +6,11 @@ least bound, which is the density of the densest subgraph itself (Charikar 2000)
 """
 
 from stream_gpm.jit import helper
-from stream_gpm.matching.subgraph import Subgraph
+from stream_gpm.matching.subgraph import Subgraph, positions
 
 LEVELS_PER_UNIT = 32
 UNBOUNDED = 2047  # the highest level, which stands for any density from there up
-_SWEEPS = 4
+_MOST_SWEEPS = 4
 
 
 @helper
@@ -20,29 +20,31 @@ def level_of(pairs: int, members: int) -> int:
 
 
 @helper
-def balance(subgraph: Subgraph) -> None:
-    """Add the pairs to the loads in `subgraph.spare`, evenly."""
+def balance(subgraph: Subgraph, good_enough: int) -> int:
+    """Add the pairs to the loads in `subgraph.spare`, evenly. Returns the highest load."""
     loads, pairs = subgraph.spare, subgraph.pairs[: subgraph.counts[0].pairs]
     for pair in pairs:
-        pair.share = LEVELS_PER_UNIT // 2
-        loads[pair.first] += pair.share
-        loads[pair.second] += pair.share
-    for _ in range(_SWEEPS):
+        pair.share = LEVELS_PER_UNIT  # the first end has the lower degree, so this is a fair start
+        loads[pair.first] += LEVELS_PER_UNIT
+    highest = 0
+    for _ in range(_MOST_SWEEPS):
         for pair in pairs:
             surplus = (loads[pair.first] - loads[pair.second]) >> 1
             moved = min(max(surplus, pair.share - LEVELS_PER_UNIT), pair.share)
             pair.share -= moved
             loads[pair.first] -= moved
             loads[pair.second] += moved
+        highest = 0
+        for position in positions(subgraph):
+            highest = max(highest, loads[position])
+        if highest < good_enough:
+            break
+    return highest
 
 
 @helper
-def density_bound(subgraph: Subgraph) -> int:
-    """A level that no part of an induced subgraph exceeds."""
-    size, highest = subgraph.counts[0].members, 0
-    for position in range(1, size + 1):
+def density_bound(subgraph: Subgraph, floor: int) -> int:
+    """A level that no part of an induced subgraph exceeds. Far below `floor`, it may be loose."""
+    for position in positions(subgraph):
         subgraph.spare[position] = 0
-    balance(subgraph)
-    for position in range(1, size + 1):
-        highest = max(highest, subgraph.spare[position])
-    return min(highest, UNBOUNDED)
+    return min(balance(subgraph, floor * 3 // 4), UNBOUNDED)

@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 from itertools import count
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
-from stream_gpm.jit import Array, helper
+from stream_gpm.jit import Array, helper, lowest_bit
 
 EVERY_ROLE = -1
 
@@ -25,17 +23,11 @@ class RoleBits(dict[str, int]):
 
 
 @helper
-def first_role(mask: int) -> int:
-    role: int = trailing_zeros(mask)
-    return role
-
-
-@helper
 def union(masks_by_role: Array, roles: int) -> int:
     """The union of the masks that these roles have."""
     combined = 0
     while roles:
-        role = first_role(roles)
+        role = lowest_bit(roles)
         combined |= masks_by_role[role]
         roles ^= 1 << role
     return combined

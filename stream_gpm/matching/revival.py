@@ -86,22 +86,26 @@ def follow_edit(
     links: Links,
     relation: Relation,
     work: Worklist,
-    added_roles: int,
+    anchors: int,
     dropped_needs: Array,
     added_needs: Array,
     survivors: Array,
 ) -> int:
     """Follow an edit that gave and took these needs, role by role.
 
+    The nodes of a new role come blocked by a role that it is linked to; those are the `anchors`.
     Fills `survivors` with all the nodes that have a role afterwards, and returns their number.
     """
     fit, roles, blockers = relation
     end = 0
-    if added_roles or union(dropped_needs, EVERY_ROLE):
+    if anchors or union(dropped_needs, EVERY_ROLE):
         for node in range(1, len(fit)):
-            unfilled = fit[node] & ~roles[node]
-            if unfilled & added_roles or blockers[node] & union(dropped_needs, unfilled):
+            if blockers[node] & union(dropped_needs, fit[node] & ~roles[node]):
                 end = doubt(work, end, node, EVERY_ROLE)
+            if roles[node] & anchors:
+                end = _unblock_neighbours(
+                    edges, links, relation, work, end, node, roles[node] & anchors
+                )
         end, _ = _revive(edges, links, relation, work, end, survivors)
     hopefuls = 0
     for node in range(1, len(fit)):
@@ -154,6 +158,7 @@ def _revive(
     fit, roles, blockers = relation
     start = gains = 0
     while start < end:
+        rows.expect_queued(edges, work.queue, start)
         node = work.queue[start]
         start += 1
         unfilled = fit[node] & ~roles[node]
@@ -166,8 +171,16 @@ def _revive(
             gained[gains] = node
             gains += 1
         roles[node] |= on_trial
-        for slot in rows.slots_of(edges, node):
-            half = edges.slots[slot]
-            if _news(links, relation, half.item, half.tag ^ INCOMING, on_trial):
-                end = doubt(work, end, half.item, EVERY_ROLE)
+        end = _unblock_neighbours(edges, links, relation, work, end, node, on_trial)
     return end, gains
+
+
+@helper
+def _unblock_neighbours(
+    edges: Rows, links: Links, relation: Relation, work: Worklist, end: int, node: int, offered: int
+) -> int:
+    for slot in rows.slots_of(edges, node):
+        half = edges.slots[slot]
+        if _news(links, relation, half.item, half.tag ^ INCOMING, offered):
+            end = doubt(work, end, half.item, EVERY_ROLE)
+    return end

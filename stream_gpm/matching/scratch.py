@@ -8,6 +8,7 @@ from stream_gpm.matching.subgraph import empty_subgraph
 
 class Scratch:
     def __init__(self) -> None:
+        self.subgraph = empty_subgraph(1, 16, 64)
         self._allocate(1)
 
     def fit_graph(self, capacity: int) -> None:
@@ -18,15 +19,17 @@ class Scratch:
     def fit_members(self, members: int) -> None:
         """Make room for a subgraph with this many members."""
         if members >= len(self.subgraph.members):
-            half_edges = len(self.subgraph.edges.slots)
-            self.subgraph = empty_subgraph(len(self.found), members * 3 // 2 + 1, half_edges)
+            self._resize_subgraph(members * 3 // 2 + 1, len(self.subgraph.pairs))
 
     def fit_more_edges(self) -> None:
         """Make room for a subgraph that turned out to have too many edges."""
-        half_edges = 4 * len(self.subgraph.edges.slots)
-        self.subgraph = empty_subgraph(len(self.found), len(self.subgraph.members), half_edges)
+        self._resize_subgraph(len(self.subgraph.members), 4 * len(self.subgraph.pairs))
 
     def _allocate(self, capacity: int) -> None:
         self.work = empty_worklist(capacity)
+        self.levels = np.zeros(capacity, np.int16)  # zeros between uses
         self.found = np.zeros(capacity, np.int32)
-        self.subgraph = empty_subgraph(capacity, 16, 64)
+        self.subgraph = self.subgraph._replace(position=np.zeros(capacity, np.int32))
+
+    def _resize_subgraph(self, members: int, edges: int) -> None:
+        self.subgraph = empty_subgraph(len(self.found), members, edges)

@@ -12,9 +12,9 @@ import numpy as np
 
 from stream_gpm.graph import rows
 from stream_gpm.graph.rows import Rows
-from stream_gpm.jit import Array, helper
+from stream_gpm.jit import Array, helper, lowest_bit
 from stream_gpm.matching.links import Links
-from stream_gpm.matching.masks import first_role, union
+from stream_gpm.matching.masks import union
 
 
 class Worklist(NamedTuple):
@@ -48,6 +48,7 @@ def refine(
     """
     emptied = start = 0
     while start != end:  # node 0 is never queued, so the queue is never full
+        rows.expect_queued(edges, work.queue, start)
         node = work.queue[start]
         start = start + 1 if start + 1 < len(work.queue) else 0
         lost, missing = unsupported(edges, links, roles, node, roles[node], work.doubts[node])
@@ -89,9 +90,9 @@ def unsupported(
             if half.tag & mask == value and half.item != node:
                 wanted &= ~roles[half.item]
         while wanted and unchecked:
-            role = first_role(unchecked)
+            role = lowest_bit(unchecked)
             unchecked ^= 1 << role
             if links.needs[kind, role] & wanted:
                 lost |= 1 << role
-                missing |= 1 << first_role(links.needs[kind, role] & wanted)
+                missing |= 1 << lowest_bit(links.needs[kind, role] & wanted)
     return lost, missing

@@ -1,7 +1,8 @@
 """A small copy of the subgraph that some nodes induce, such as a ball, to compute on.
 
-Members have *positions* from 1, in the order in which they were included. `edges`, `roles` and
-`pairs` speak of positions.
+Members have *positions* from 1, in the order in which they were included; all else speaks of
+positions. It is built in steps, since many uses end early: `include` the members, `induce` the
+pairs, `connect` them into rows, `simulate`, and in the end `forget`.
 """
 
 from typing import NamedTuple
@@ -9,33 +10,33 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.graph import rows
+from stream_gpm.graph.edges import INCOMING
 from stream_gpm.graph.rows import Rows
-from stream_gpm.jit import Array, helper, record_type
+from stream_gpm.jit import Array, helper, prefetch, record_type
 from stream_gpm.matching.links import Links
 from stream_gpm.matching.simulation import Worklist, doubt, empty_worklist, refine
 
-_PAIR = record_type(first=np.int32, second=np.int32, share=np.int32)
-_COUNTS = record_type(members=np.int64, pairs=np.int64)
-_PROBE_COST = 4  # looking one member up in a hub's row costs about as much as reading four slots
+_EDGE = record_type(first=np.int32, second=np.int32, tag=np.int32, share=np.int32)
+_COUNTS = record_type(members=np.int64, pairs=np.int64, repeats=np.int64)
 
 
 class Subgraph(NamedTuple):
     position: Array  # by node; 0 for all but the members
     members: Array
+    pairs: Array  # an edge for each adjacent pair from the front; their other edges from the back
     edges: Rows
-    pairs: Array  # adjacent members, each pair once
     roles: Array
     spare: Array  # a number for each member, for any one step's use
     work: Worklist
     counts: Array
 
 
-def empty_subgraph(nodes: int, members: int, half_edges: int) -> Subgraph:
+def empty_subgraph(nodes: int, members: int, edges: int) -> Subgraph:
     return Subgraph(
         np.zeros(nodes, np.int32),
         np.zeros(members, np.int32),
-        rows.empty_rows(members, half_edges),
-        np.zeros(half_edges // 2, _PAIR),
+        np.zeros(edges, _EDGE),
+        rows.empty_rows(members, 2 * edges),
         np.zeros(members, np.int64),
         np.zeros(members, np.int64),
         empty_worklist(members),
@@ -58,8 +59,21 @@ def include(subgraph: Subgraph, node: int) -> None:
 
 
 @helper
+def keep_only(subgraph: Subgraph, roles: Array) -> int:
+    """Drop the members that have no role in a relation. Returns the roles that the rest fill."""
+    everyone, filled = positions(subgraph), 0
+    forget(subgraph)
+    for position in everyone:
+        node = subgraph.members[position]
+        if roles[node]:
+            include(subgraph, node)
+            filled |= roles[node]
+    return filled
+
+
+@helper
 def forget(subgraph: Subgraph) -> None:
-    """Leave the subgraph empty, for its next use."""
+    """Leave the subgraph without members, for its next use."""
     for position in positions(subgraph):
         subgraph.position[subgraph.members[position]] = 0
     subgraph.counts[0].members = 0
@@ -67,25 +81,51 @@ def forget(subgraph: Subgraph) -> None:
 
 @helper
 def induce(subgraph: Subgraph, source: Rows, row_of: Array) -> bool:
-    """Copy the members' edges from their rows, which hold no self-loop. False if room ran out."""
-    edges, size, end = subgraph.edges, subgraph.counts[0].members, 0
+    """Copy the edges among the members. False if room ran out.
+
+    `source` has no self-loop, and all the edges of a pair in the row of one and the same end.
+    """
+    last_partner, pairs, repeats = subgraph.spare, 0, 0
+    for position in positions(subgraph):
+        prefetch(source.slots, source.heads[row_of[subgraph.members[position]]].start)
+        last_partner[position] = 0
     for position in positions(subgraph):
         row = row_of[subgraph.members[position]]
-        if end + source.heads[row].size >= len(edges.slots):
+        if pairs + repeats + source.heads[row].size > len(subgraph.pairs):
             return False
-        edges.heads[position].start = end
-        if source.heads[row].span <= max(rows.LONGEST_LIST, _PROBE_COST * size):
-            for slot in rows.slots_of(source, row):
-                half = source.slots[slot]
-                edges.slots[end].item = subgraph.position[half.item]
-                edges.slots[end].tag = half.tag
-                end += edges.slots[end].item != 0
-        else:
-            for other in positions(subgraph):
-                end = _copy_edges_to(source, row, subgraph.members[other], edges.slots, end, other)
-        edges.heads[position].span = end - edges.heads[position].start
-    _list_pairs(subgraph)
+        for slot in rows.slots_of(source, row):
+            other = subgraph.position[source.slots[slot].item]
+            if other:
+                is_repeat = last_partner[other] == position
+                edge = subgraph.pairs[len(subgraph.pairs) - 1 - repeats if is_repeat else pairs]
+                edge.first, edge.second, edge.tag = position, other, source.slots[slot].tag
+                last_partner[other] = position
+                repeats += is_repeat
+                pairs += not is_repeat
+    subgraph.counts[0].pairs, subgraph.counts[0].repeats = pairs, repeats
     return True
+
+
+@helper
+def connect(subgraph: Subgraph) -> None:
+    """Give each member the row of its half-edges."""
+    heads, slots, count = subgraph.edges.heads, subgraph.edges.slots, subgraph.counts[0]
+    for position in positions(subgraph):
+        heads[position].span = 0
+    for index in range(-count.repeats, count.pairs):
+        heads[subgraph.pairs[index].first].span += 1
+        heads[subgraph.pairs[index].second].span += 1
+    end = 0
+    for position in positions(subgraph):
+        end += heads[position].span
+        heads[position].start = end
+    for index in range(-count.repeats, count.pairs):
+        edge = subgraph.pairs[index]
+        heads[edge.first].start -= 1
+        heads[edge.second].start -= 1
+        there, back = slots[heads[edge.first].start], slots[heads[edge.second].start]
+        there.item, there.tag = edge.second, edge.tag
+        back.item, back.tag = edge.first, edge.tag ^ INCOMING
 
 
 @helper
@@ -99,29 +139,3 @@ def simulate(subgraph: Subgraph, links: Links, doubts: int) -> int:
     for position in positions(subgraph):
         filled |= subgraph.roles[position]
     return filled
-
-
-@helper
-def _copy_edges_to(source: Rows, row: int, node: int, slots: Array, end: int, position: int) -> int:
-    for step in rows.slots_near(source, row, node):
-        half = source.slots[rows.slot_at(source, row, step)]
-        if half.item == 0:
-            break
-        if half.item == node:
-            slots[end].item, slots[end].tag = position, half.tag
-            end += 1
-    return end
-
-
-@helper
-def _list_pairs(subgraph: Subgraph) -> None:
-    count, last_partner = 0, subgraph.spare
-    for position in positions(subgraph):
-        last_partner[position] = 0
-        for slot in rows.slots_of(subgraph.edges, position):
-            other = subgraph.edges.slots[slot].item
-            if other < position and last_partner[other] != position:
-                last_partner[other] = position
-                subgraph.pairs[count].first, subgraph.pairs[count].second = other, position
-                count += 1
-    subgraph.counts[0].pairs = count

@@ -27,6 +27,8 @@ class Survivors:
     def __init__(self, graph: Graph, scratch: Scratch, pattern: Pattern) -> None:
         self._graph = graph
         self._scratch = scratch
+        self.count = 0
+        self._nodes: Array | None = None  # while they are known without a scan
         self.bits = RoleBits().after_edit((), pattern.roles)
         fit = np.zeros(graph.capacity, np.int64)
         self._compile(pattern, list(pattern.roles), fit)
@@ -66,7 +68,7 @@ class Survivors:
                 masks &= kept
         self.bits = self.bits.after_edit(edit.kept_roles, edit.added_roles)
         self._compile(pattern, edit.added_roles, self.relation.fit)
-        self._settle(self.bits.mask(edit.added_roles), dropped_needs, self._needs(edit.added_links))
+        self._settle(self._anchor(pattern, edit), dropped_needs, self._needs(edit.added_links))
 
     def _compile(self, pattern: Pattern, added_roles: list[str], fit: Array) -> None:
         self.links = compile_links(pattern.links, self.bits, self._graph.types)
@@ -74,21 +76,32 @@ class Survivors:
         for role in added_roles:
             candidates.admit(self._graph, self._demands, self.bits.mask([role]), fit)
 
+    def _anchor(self, pattern: Pattern, edit: Difference) -> int:
+        """Block each new role by one that was there before it, and return those."""
+        fit, _, blockers = self.relation
+        order = pattern.reached_within(edit.kept_roles + edit.added_roles)
+        neighbours, anchors = pattern.neighbours(), 0
+        for role in edit.added_roles:
+            anchor = self.bits.mask([min(neighbours[role], key=order.index)])
+            blockers[np.flatnonzero(fit & self.bits.mask([role]))] |= anchor
+            anchors |= anchor
+        return anchors
+
     def _needs(self, links: list[Link]) -> Array:
         needs = np.zeros(limits.ROLES, np.int64)
         for need in needs_of(links):
             needs[self.bits[need.role]] |= self.bits.mask([need.other])
         return needs
 
-    def _settle(self, added_roles: int, dropped_needs: Array, added_needs: Array) -> None:
-        self.count: int = revival.follow_edit(
+    def _settle(self, anchors: int, dropped_needs: Array, added_needs: Array) -> None:
+        self.count = revival.follow_edit(
             self._graph.edges,
             self.links,
             self.relation,
             self._scratch.work,
-            added_roles,
+            anchors,
             dropped_needs,
             added_needs,
             self._scratch.found,
         )
-        self._nodes: Array | None = self._scratch.found[: self.count].copy()
+        self._nodes = self._scratch.found[: self.count].copy()

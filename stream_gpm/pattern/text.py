@@ -113,7 +113,7 @@ def _syntax_error(text: str, error: UnexpectedInput) -> InputError:
             return _at(text, position, "WHERE conditions are not supported")
     elif isinstance(error, UnexpectedCharacters) and error.char == "`":
         return _at(text, position, "this backtick is not closed, or holds nothing")
-    accepted = error.interactive_parser.accepts()  # type: ignore[attr-defined]
+    accepted = error.interactive_parser.accepts()  # type: ignore[attr-defined,no-untyped-call,unused-ignore]
     words = sorted(
         _WORDS_FOR_TOKENS.get(name) or repr(_parser().get_terminal(name).pattern.value)
         for name in accepted

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
 from stream_gpm.events import DropQuery, EditQuery, PutQuery, QueryEvent
+from stream_gpm.messages import decode
 from stream_gpm.pattern.edits import edited
 from stream_gpm.pattern.text import parse
 from stream_gpm.queries.protocol import Definition, StandingQuery
@@ -31,6 +32,13 @@ def redefine(
         except MessageError as error:
             raise MessageError(error.cause, place, error.field) from None
     return definitions
+
+
+def check_query(event: PutQuery) -> Definition:
+    """The definition that an engine would accept. Raises `MessageError` if it would not."""
+    (checked,) = decode(event)
+    assert isinstance(checked, PutQuery)
+    return _put(checked)
 
 
 def _put(event: PutQuery) -> Definition:

@@ -11,11 +11,12 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.queries.team import marking, ranking, schedule, seeds, store, visiting
 from stream_gpm.queries.team.crowds import Crowds
+from stream_gpm.queries.team.keeper import RegionKeeper
 from stream_gpm.queries.team.plan import Plan
-from stream_gpm.queries.team.region import RegionKeeper
 from stream_gpm.queries.team.tuning import Tuning
 
 NO_NODES = np.zeros(0, np.int32)
+NO_SEEDS = np.zeros(0, seeds.SEED)
 NO_CHANGES = np.zeros(0, UPDATE)
 _TWIN_SLOTS = 1021
 
@@ -53,36 +54,39 @@ class Balls:
     def waiting(self) -> int:
         return int(self.schedule.counts.item()[0])
 
+    @property
+    def leaders_changed(self) -> bool:
+        return bool(self.ranking.counts.item()[2])
+
+    def note_answered(self) -> None:
+        self.affected = 0
+        self.ranking.counts["leaders_changed"] = False
+
     def follow_changes(self, journal: Array, refitted: Array, survivors: Array) -> None:
         """Make the centres wait that changes affect, or survivors that are not watched yet."""
         self.changes_seen += len(journal)
-        self.keeper.fit_graph()
         if self.ranking.spellings is not self._graph.ids.spellings:
             self.ranking = self.ranking._replace(spellings=self._graph.ids.spellings)
-        newcomers = self.keeper.unwatched(survivors)
-        self.keeper.extend(journal, newcomers)
-        self._scratch.fit_members(self.keeper.watched)
-
-        region = self.keeper.region
+        arrivals = self._extend(journal, survivors)
         sown = np.empty(2 * len(journal), seeds.SEED)
-        zeros = self._scratch.subgraph.position
-        sown = sown[: seeds.of_changes(self._graph.edges, region, journal, refitted, zeros, sown)]
-        if len(newcomers):
-            arrivals = seeds.around(newcomers, region.radius, 0)
-            while not seeds.bound_newcomers(region, self._scratch.subgraph, arrivals):
-                self._scratch.fit_more_edges()
-            sown = np.concatenate([sown, arrivals]) if len(sown) else arrivals
+        edges, zeros = self._graph.edges, self._scratch.subgraph.position
+        sown = sown[: seeds.of_changes(edges, self.keeper.region, journal, refitted, zeros, sown)]
+        if len(arrivals):
+            sown = np.concatenate([sown, arrivals])
         if len(sown):
             self._test_hubs(self._unsettle(sown))
 
     def follow_edit(self, plan: Plan, loosened: int, k: int) -> None:
         """Forget all teams, and make the centres wait that may have one under the new plan."""
         self._plan = plan
-        region = self.keeper.region
         self.ranking = ranking.empty_ranking(k, self._graph.ids.spellings)
-        region.teams.fill(0)
-        self.affected += schedule.wake_after_edit(self.schedule, region.centres, loosened)
-        self.follow_changes(NO_CHANGES, NO_NODES, self._survivors.nodes())
+        self.keeper.region.teams.fill(0)
+        self.affected += schedule.wake_after_edit(
+            self.schedule, self.keeper.region.centres, loosened
+        )
+        arrivals = self._extend(NO_CHANGES, self._survivors.nodes())
+        if len(arrivals):
+            self._unsettle(arrivals, is_tightening=not loosened)
         region = self.keeper.region
         hubs = np.flatnonzero(region.contacts.heads["size"] >= self._tuning.hub_size)
         self._test_hubs(np.union1d(region.centres["node"][hubs], list(self._crowds.witnesses)))
@@ -94,11 +98,13 @@ class Balls:
             visitor = visiting.Visitor(
                 self._graph.edges,
                 self._survivors.relation.fit,
+                self._survivors.relation.roles,
                 self._scratch.found,
                 self._ends,
                 self._twins,
                 self._tuning.ball_budget(self._graph.edge_count),
                 is_idle,
+                not is_idle and self._tuning.screens(self.keeper.watched, self._survivors.count),
             )
             region = self.keeper.region
             status, visits, size = visiting.visit_centres(
@@ -120,16 +126,34 @@ class Balls:
                 self.partial_matches = store.with_room(self.partial_matches, 1, size)
                 self.ranking = ranking.with_room(self.ranking, region.radius, region.radius * size)
 
-    def _unsettle(self, sown: Array) -> Array:
+    def _extend(self, journal: Array, survivors: Array) -> Array:
+        """Extend the region, and return the seeds of the nodes that are newly watched."""
+        newcomers = self.keeper.extend(journal, survivors)
+        if not len(newcomers):
+            return NO_SEEDS
+        self._scratch.fit_members(self.keeper.watched)
+        arrivals = seeds.around(newcomers, self.keeper.region.radius, 0)
+        while not seeds.bound_newcomers(self.keeper.region, self._scratch.subgraph, arrivals):
+            self._scratch.fit_more_edges()
+        return arrivals
+
+    def _unsettle(self, sown: Array, is_tightening: bool = False) -> Array:
         """Returns the hubs whose neighbourhood may have changed."""
         region = self.keeper.region
-        search = marking.empty_search(self.keeper.places, len(sown))
-        marked = search.marked[: marking.mark(self._graph.edges, region, sown, search)]
-        self.affected += len(marked)
+        search = marking.empty_search(self._scratch.levels, self.keeper.places, len(sown))
+        count = marking.mark(self._graph.edges, region, sown, search)
+        self.affected += count
         hubs = marking.unsettle(
-            region, self.schedule, self.partial_matches, self.ranking, marked, self._tuning.hub_size
+            region,
+            self.schedule,
+            self.partial_matches,
+            self.ranking,
+            search,
+            count,
+            is_tightening,
+            self._tuning.hub_size,
         )
-        return marked[:hubs]
+        return search.marked[:hubs]
 
     def _test_hubs(self, hubs: Array) -> None:
         if not len(hubs):
@@ -143,5 +167,7 @@ class Balls:
         if len(flipped):
             # The search has to pass all of these, so none is crowded while it runs.
             crowded[region.place[flipped]] = False
-            self._unsettle(seeds.around(flipped, region.radius - 1, np.where(now, 0, UNBOUNDED)))
+            self._unsettle(
+                seeds.around(flipped, region.radius - 1, np.where(now, seeds.MAY_GROW, UNBOUNDED))
+            )
             crowded[region.place[flipped]] = now

@@ -8,10 +8,10 @@ witness again costs its size, not the hub's degree.
 import numpy as np
 
 from stream_gpm.graph import rows
-from stream_gpm.jit import Array, helper, kernel
+from stream_gpm.jit import Array, helper, kernel, lowest_bit
 from stream_gpm.matching import subgraph as subgraphs
 from stream_gpm.matching.links import Links, fits
-from stream_gpm.matching.masks import EVERY_ROLE, first_role, union
+from stream_gpm.matching.masks import EVERY_ROLE, union
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.subgraph import Subgraph
 from stream_gpm.queries.team.plan import Plan, beyond_capacity
@@ -60,14 +60,15 @@ def _find_witness(
         ):
             subgraphs.include(subgraph, node)
     count = _NO_ROOM
-    if subgraphs.induce(subgraph, region.contacts, region.place):
+    if subgraphs.induce(subgraph, region.ties, region.place):
         for position in subgraphs.positions(subgraph):
             subgraph.roles[position] = fit[subgraph.members[position]]
+        subgraphs.connect(subgraph)
         subgraphs.simulate(subgraph, plan.links, EVERY_ROLE)
         _, over = beyond_capacity(plan.capacities, plan.roles, subgraph)
         count = 0
         if over:
-            role = first_role(over)
+            role = lowest_bit(over)
             wanted = plan.capacities[role].max + 1 + _SPARE_WITNESSES
             count = _choose(subgraph, plan.links, 1 << role, wanted, nodes)
     subgraphs.forget(subgraph)

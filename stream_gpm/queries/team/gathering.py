@@ -2,7 +2,7 @@
 
 from stream_gpm.graph import rows
 from stream_gpm.graph.rows import Rows
-from stream_gpm.jit import Array, helper
+from stream_gpm.jit import Array, helper, prefetch
 from stream_gpm.matching.subgraph import Subgraph, include
 from stream_gpm.queries.team.region import Region, distance
 
@@ -30,6 +30,8 @@ def gather(
         depth += 1
         layer, start = trail[start:end], end
         for step in layer:
+            prefetch(region.contacts.slots, region.contacts.heads[step].start)
+        for step in layer:
             for slot in rows.slots_of(region.contacts, step):
                 include(subgraph, region.contacts.slots[slot].item)
             if depth < radius:
@@ -51,6 +53,9 @@ def outlook(edges: Rows, region: Region, node: int) -> int:
     for slot in rows.slots_of(edges, node):
         if _leads_on(region, node, edges.slots[slot].item):
             digest += rows.scrambled(edges.slots[slot].item)
+            # Gathering comes next, and reads these.
+            prefetch(region.centres, region.place[edges.slots[slot].item])
+            prefetch(region.contacts.heads, region.place[edges.slots[slot].item])
     return digest
 
 

@@ -10,28 +10,30 @@ import numpy as np
 
 from stream_gpm.graph import rows
 from stream_gpm.graph.rows import Rows
-from stream_gpm.jit import Array, helper, kernel, record_type
+from stream_gpm.jit import Array, helper, kernel, prefetch, record_type
 from stream_gpm.matching.density import UNBOUNDED
 from stream_gpm.queries.team import ranking as rankings
 from stream_gpm.queries.team import store
 from stream_gpm.queries.team.ranking import Ranking
 from stream_gpm.queries.team.region import Region
-from stream_gpm.queries.team.schedule import WAITING, Schedule, regroup
+from stream_gpm.queries.team.schedule import SETTLED, WAITING, Schedule, regroup
+from stream_gpm.queries.team.seeds import SHRINKS
 from stream_gpm.queries.team.store import Store
 
 _STEP = record_type(node=np.int32, level=np.int32, not_via=np.int32)
+_QUEUED = 0x4000
 
 
 class Search(NamedTuple):
+    offers: Array  # by node: one more than the highest level passed to it, and perhaps _QUEUED
     frontier: Array
-    upcoming: Array  # places for the next round
+    upcoming: Array  # nodes for the next round
     marked: Array  # places
 
 
-def empty_search(places: int, seeds: int) -> Search:
-    return Search(
-        np.empty(places + seeds, _STEP), np.empty(places, np.int32), np.empty(places, np.int32)
-    )
+def empty_search(offers: Array, places: int, seeds: int) -> Search:
+    upcoming, marked = np.empty((2, places), np.int32)
+    return Search(offers, np.empty(places + seeds, _STEP), upcoming, marked)
 
 
 @kernel
@@ -40,26 +42,19 @@ def mark(edges: Rows, region: Region, seeds: Array, search: Search) -> int:
 
     A centre is left `suspect` if its own neighbourhood may have changed.
     """
-    centres, place = region.centres, region.place
+    centres, place, frontier = region.centres, region.place, search.frontier
     upcoming = marked = 0
     for reach in range(region.radius, -1, -1):
-        size = 0
-        for seed in seeds:
-            if seed.reach != reach:
-                continue
-            if edges.heads[seed.node].span > rows.LONGEST_LIST:  # search from a hub only once
-                upcoming = _offer(centres, search, upcoming, place[seed.node], seed.level)
-            elif place[seed.node]:
-                step = search.frontier[size]
-                step.node, step.level, step.not_via = seed.node, seed.level, seed.not_via
-                size += 1
-        for index in range(upcoming):
-            centre, step = centres[search.upcoming[index]], search.frontier[size + index]
-            step.node, step.level, step.not_via = centre.node, centre.passed_on - 1, 0
-            centre.queued = False
-        size, upcoming = size + upcoming, 0
-
-        for step in search.frontier[:size]:
+        size = _start_round(edges, place, seeds, search, upcoming, reach)
+        upcoming = 0
+        for index in range(size):
+            ahead = frontier[min(index + rows.LOOK_AHEAD, size - 1)].node
+            prefetch(centres, place[ahead])
+            if reach:
+                rows.expect(
+                    edges, ahead, frontier[min(index + rows.LOOK_AHEAD // 2, size - 1)].node
+                )
+            step = frontier[index]
             centre = centres[place[step.node]]
             if not centre.marked:
                 search.marked[marked] = place[step.node]
@@ -71,45 +66,86 @@ def mark(edges: Rows, region: Region, seeds: Array, search: Search) -> int:
             for slot in rows.slots_of(edges, step.node):
                 neighbour = edges.slots[slot].item
                 if neighbour != step.not_via:
-                    upcoming = _offer(centres, search, upcoming, place[neighbour], step.level)
+                    upcoming = _offer(search, place, upcoming, neighbour, step.level)
     return marked
 
 
 @kernel
 def unsettle(
-    region: Region, schedule: Schedule, balls: Store, ranking: Ranking, marked: Array, hub_size: int
+    region: Region,
+    schedule: Schedule,
+    balls: Store,
+    ranking: Ranking,
+    search: Search,
+    count: int,
+    is_tightening: bool,
+    hub_size: int,
 ) -> int:
-    """Make marked centres wait. Leaves in `marked` the nodes that need a test for crowding, and
-    returns their number.
+    """Drop what is stored for the marked centres, and make those wait that may have a team.
+
+    Leaves in `search.marked` the nodes that need a test for crowding, and returns their number.
     """
+    full_code = len(schedule.ball_filter) - 1
     hubs = 0
-    for place in marked:
+    for index in range(count):
+        prefetch(region.centres, search.marked[min(index + rows.LOOK_AHEAD, count - 1)])
+        place = search.marked[index]
         centre = region.centres[place]
-        # A bound taken from a ball that was cut short says nothing of the larger ones.
-        centre.bound = UNBOUNDED if centre.cut_short else max(centre.bound, centre.marked - 1)
+        # What is known of a ball that was cut short says nothing of the larger ones.
+        level = UNBOUNDED if centre.cut_short else centre.marked - 1
+        centre.bound = max(centre.bound, level)
+        group = WAITING + centre.bound
+        if centre.group == 0 or SETTLED <= centre.group < SETTLED + full_code:  # no simulation
+            if level == SHRINKS:
+                group = centre.group or SETTLED
+            elif is_tightening and not centre.cut_short:
+                group = SETTLED + full_code // 2  # a fragment may match now, but not all together
+        regroup(schedule, region.centres, place, group)
+
         if centre.ball:
             store.let_go(balls, centre.ball)
         for radius in range(region.radius):
             if region.teams[place, radius]:
                 rankings.let_go(ranking, region.teams[place, radius])
                 region.teams[place, radius] = 0
-        regroup(schedule, region.centres, place, WAITING + centre.bound)
         if centre.suspect and (centre.crowded or region.contacts.heads[place].size >= hub_size):
-            marked[hubs] = centre.node
+            search.marked[hubs] = centre.node
             hubs += 1
-        centre.ball = centre.depth = centre.marked = centre.passed_on = 0
+        centre.ball = centre.depth = centre.marked = search.offers[centre.node] = 0
         centre.cut_short = centre.suspect = False
     return hubs
 
 
 @helper
-def _offer(centres: Array, search: Search, upcoming: int, place: int, level: int) -> int:
-    """Take a centre into the next round, unless it has passed on as high a level already."""
-    centre = centres[place]
-    if level >= centre.passed_on and place != 0:
-        centre.passed_on = level + 1
-        if not centre.queued:
-            centre.queued = True
-            search.upcoming[upcoming] = place
+def _start_round(
+    edges: Rows, place: Array, seeds: Array, search: Search, upcoming: int, reach: int
+) -> int:
+    """Fill the frontier with the upcoming nodes and this round's seeds. Returns its size."""
+    size = 0
+    for seed in seeds:
+        if seed.reach != reach:
+            continue
+        if edges.heads[seed.node].span > rows.LONGEST_LIST:  # search from a hub only once
+            upcoming = _offer(search, place, upcoming, seed.node, seed.level)
+        elif place[seed.node]:
+            step = search.frontier[size]
+            step.node, step.level, step.not_via = seed.node, seed.level, seed.not_via
+            size += 1
+    for node in search.upcoming[:upcoming]:
+        search.offers[node] ^= _QUEUED
+        step = search.frontier[size]
+        step.node, step.level, step.not_via = node, search.offers[node] - 1, 0
+        size += 1
+    return size
+
+
+@helper
+def _offer(search: Search, place: Array, upcoming: int, node: int, level: int) -> int:
+    """Take a node into the next round, unless it was passed as high a level already."""
+    offer = search.offers[node]
+    if level >= offer & ~_QUEUED and place[node] != 0:
+        search.offers[node] = (level + 1) | _QUEUED
+        if offer < _QUEUED:
+            search.upcoming[upcoming] = node
             return upcoming + 1
     return upcoming

@@ -11,9 +11,8 @@ import numpy as np
 
 from stream_gpm import limits
 from stream_gpm.graph.labels import Vocabulary
-from stream_gpm.jit import Array, helper, record_type
+from stream_gpm.jit import Array, helper, lowest_bit, record_type
 from stream_gpm.matching.links import Links, compile_links
-from stream_gpm.matching.masks import first_role
 from stream_gpm.matching.subgraph import Subgraph, positions
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.pattern import fragments
@@ -118,11 +117,11 @@ def beyond_capacity(capacities: Array, roles: int, subgraph: Subgraph) -> tuple[
     for position in positions(subgraph):
         held = subgraph.roles[position]
         while held:
-            capacities[first_role(held)].tally += 1
-            held ^= 1 << first_role(held)
+            capacities[lowest_bit(held)].tally += 1
+            held ^= 1 << lowest_bit(held)
     short = over = 0
     while roles:
-        role = first_role(roles)
+        role = lowest_bit(roles)
         roles ^= 1 << role
         capacity = capacities[role]
         short |= (capacity.tally < capacity.min) << role

@@ -49,32 +49,39 @@ class TeamQuery:
             balls.follow_changes(journal, news.refitted, news.gained)
         if definition and not _is_same(definition, old):
             self._follow_edit(balls, old)
-        elif self._is_bloated(balls):
+        elif self._tuning.is_worn(balls.changes_seen, self._graph.edge_count):
             self._rebuild_balls()
 
     def refresh(self, heading: Heading) -> TopK | None:
-        teams, balls = self._teams, self.balls
-        affected = visited = 0
-        if not balls:
-            teams = []
-        elif balls.affected or self._is_due or balls.ranking.counts.item()[2]:
-            visited = balls.visit(sys.maxsize, is_idle=False)
-            affected, balls.affected = balls.affected, 0
-            if balls.ranking.counts.item()[2]:
-                balls.ranking.counts["leaders_changed"] = False
-                teams = self._speller.leading_teams(balls.ranking, balls.keeper.region)
-        if not self._is_due and (teams is self._teams or teams == self._teams):
+        if self.balls and not (self.balls.affected or self._is_due or self.balls.leaders_changed):
+            return None
+        teams, stats = self._answer(self.balls) if self.balls else ([], Stats(False, 0, 0, 0))
+        if not self._is_due and teams == self._teams:
             return None
         before, after = {team.id for team in self._teams}, {team.id for team in teams}
         entered = [team.id for team in teams if team.id not in before]
         left = [team.id for team in self._teams if team.id not in after]
         self._teams, self._is_due = teams, False
-        waiting = balls.waiting if balls else 0
-        stats = Stats(waiting > 0, affected, visited, waiting)
-        return TopK(*heading, list(teams), entered, left, stats, self._warning)
+        return TopK(*heading, list(map(_copy, teams)), entered, left, stats, self._warning)
 
     def idle(self, steps: int) -> int:
         return self.balls.visit(steps, is_idle=True) if self.balls and self.balls.waiting else 0
+
+    def _answer(self, balls: Balls) -> tuple[list[Team], Stats]:
+        keeper = balls.keeper
+        most = self._tuning.visits_before_rebuilding(
+            keeper.watched, self.survivors.count, keeper.places
+        )
+        visited = balls.visit(most, is_idle=False)
+        if visited == most:
+            balls = self._rebuild_balls()
+            visited += balls.visit(sys.maxsize, is_idle=False)
+        teams = self._teams
+        if balls.leaders_changed:
+            teams = self._speller.leading_teams(balls.ranking, balls.keeper.region)
+        stats = Stats(balls.waiting > 0, balls.affected, visited, balls.waiting)
+        balls.note_answered()
+        return teams, stats
 
     def _follow_edit(self, balls: Balls, old: Definition) -> None:
         pattern = self.definition.pattern
@@ -84,16 +91,12 @@ class TeamQuery:
             return
         self.survivors.follow_edit(pattern, edit)
         loosened = self.planner.follow_edit(pattern, edit)
-        if self.definition.radius != old.radius or self._is_bloated(balls):
+        is_outgrown = self._tuning.is_outgrown(balls.keeper.watched, self.survivors.count)
+        if self.definition.radius != old.radius or is_outgrown:
             self._rebuild_balls()
         else:
             balls.follow_edit(self.planner.plan, loosened, self.definition.k)
             self._speller = Speller(self._graph, self._scratch, pattern, self.survivors.bits)
-
-    def _is_bloated(self, balls: Balls) -> bool:
-        return self._tuning.is_bloated(
-            balls.keeper.watched, self.survivors.count, balls.changes_seen, self._graph.edge_count
-        )
 
     def _start_over(self) -> None:
         self.balls = None
@@ -103,11 +106,18 @@ class TeamQuery:
             self.planner: Planner = Planner(pattern, self.survivors, self._graph.types, parts)
             self._rebuild_balls()
 
-    def _rebuild_balls(self) -> None:
+    def _rebuild_balls(self) -> Balls:
         graph, scratch, survivors = self._graph, self._scratch, self.survivors
         _, pattern, k, radius = self.definition
         self.balls = Balls(graph, scratch, survivors, self.planner.plan, k, radius, self._tuning)
         self._speller = Speller(graph, scratch, pattern, survivors.bits)
+        return self.balls
+
+
+def _copy(team: Team) -> Team:
+    """A team that the caller may change."""
+    nodes = {role: filling.copy() for role, filling in team.nodes.items()}
+    return Team(team.id, team.score, nodes, team.edges.copy())
 
 
 def _is_same(first: Definition, second: Definition) -> bool:

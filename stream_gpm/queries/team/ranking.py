@@ -46,7 +46,7 @@ def floor_level(ranking: Ranking) -> int:
     if ranking.heaps[0, LEADERS] < ranking.counts[0].k:
         return 0
     last = ranking.teams.entries[ranking.heaps[1, LEADERS]]
-    return level_of(last.measure, last.size)
+    return level_of(last.pairs, last.size)
 
 
 @helper
@@ -81,8 +81,8 @@ def let_go(ranking: Ranking, team: int) -> None:
 @helper
 def _is_better(ranking: Ranking, team: int, rival: int) -> bool:
     a, b, members = ranking.teams.entries[team], ranking.teams.entries[rival], ranking.teams.members
-    if a.measure * b.size != b.measure * a.size:
-        return bool(a.measure * b.size > b.measure * a.size)
+    if a.pairs * b.size != b.pairs * a.size:
+        return bool(a.pairs * b.size > b.pairs * a.size)
     for offset in range(min(a.size, b.size)):
         if members[a.start + offset] != members[b.start + offset]:
             return precedes(ranking.spellings, members[a.start + offset], members[b.start + offset])

@@ -19,6 +19,8 @@ from stream_gpm.queries.team.region import Region, distance
 
 # Affected centres raise their bound to `level`. None is reached by way of the neighbour `not_via`.
 SEED = record_type(node=np.int32, reach=np.int32, level=np.int32, not_via=np.int32)
+SHRINKS = 0  # the level of a change that can only take from a ball
+MAY_GROW = 1  # that of one which adds no density, but may let a simulation grow
 _SEVERAL = -1
 
 
@@ -41,7 +43,7 @@ def of_changes(
     for change in journal:
         if not is_edge(change):
             continue
-        level = UNBOUNDED if change.kind == ADD_EDGE else 0  # what shrinks keeps its bound
+        level = UNBOUNDED if change.kind == ADD_EDGE else SHRINKS
         small, large = change.src, change.dst
         if edges.heads[small].size > edges.heads[large].size:
             small, large = large, small
@@ -55,7 +57,7 @@ def of_changes(
         lost_to[change.src] = lost_to[change.dst] = 0
     for node in refitted:
         if distance(region, node) == 0:
-            count = _sow(seeds, count, node, region.radius, 0, 0)
+            count = _sow(seeds, count, node, region.radius, MAY_GROW, 0)
     return count
 
 
@@ -68,15 +70,17 @@ def bound_newcomers(region: Region, subgraph: Subgraph, seeds: Array) -> bool:
     """
     for seed in seeds:
         subgraphs.include(subgraph, seed.node)
-    has_room = subgraphs.induce(subgraph, region.contacts, region.place)
+    has_room = subgraphs.induce(subgraph, region.ties, region.place)
     if has_room:
         for position in subgraphs.positions(subgraph):
             contacts = region.contacts.heads[region.place[subgraph.members[position]]].size
-            others = contacts - subgraph.edges.heads[position].span
-            subgraph.spare[position] = others * LEVELS_PER_UNIT
-        balance(subgraph)
+            subgraph.spare[position] = contacts * LEVELS_PER_UNIT
+        for index in range(-subgraph.counts[0].repeats, subgraph.counts[0].pairs):
+            subgraph.spare[subgraph.pairs[index].first] -= LEVELS_PER_UNIT
+            subgraph.spare[subgraph.pairs[index].second] -= LEVELS_PER_UNIT
+        balance(subgraph, 0)
         for position in subgraphs.positions(subgraph):
-            seeds[position - 1].level = min(subgraph.spare[position], UNBOUNDED)
+            seeds[position - 1].level = min(max(subgraph.spare[position], MAY_GROW), UNBOUNDED)
     subgraphs.forget(subgraph)
     return has_room
 

@@ -45,13 +45,15 @@ class Speller:
         members = self._graph.ids.spell(nodes)
         while (count := _list_pairs(region, self._scratch.subgraph, nodes)) < 0:
             self._scratch.fit_more_edges()
-        pairs = sorted(self._scratch.subgraph.pairs[:count].tolist())
+        pairs = sorted(
+            (min(a, b), max(a, b)) for a, b, _, _ in self._scratch.subgraph.pairs[:count].tolist()
+        )
         filling = list(zip(members, roles.tolist(), strict=True))
         team = Team(
             id=hashlib.blake2b(msgspec.msgpack.encode(members), digest_size=12).hexdigest(),
             score=count / len(members),
             nodes={role: [m for m, held in filling if held >> bit & 1] for role, bit in self._bits},
-            edges=[(members[first - 1], members[second - 1]) for first, second, _ in pairs],
+            edges=[(members[first - 1], members[second - 1]) for first, second in pairs],
         )
         return _Spelled(-(count << 64) // len(members), members, team)
 
@@ -61,6 +63,6 @@ def _list_pairs(region: Region, subgraph: Subgraph, nodes: Array) -> int:
     """Leave the nodes' adjacent pairs in the subgraph. Returns how many; -1 if it lacks room."""
     for node in nodes:
         subgraphs.include(subgraph, node)
-    has_room = subgraphs.induce(subgraph, region.contacts, region.place)
+    has_room = subgraphs.induce(subgraph, region.ties, region.place)
     subgraphs.forget(subgraph)
     return int(subgraph.counts[0].pairs) if has_room else -1

@@ -18,7 +18,7 @@ ENTRY = record_type(
     size=np.int32,
     hash=np.int32,
     holders=np.int32,
-    measure=np.int32,  # a ball's density bound; a team's adjacent pairs
+    pairs=np.int32,  # of a team
     state=np.int32,  # a ball's type code; a team's index in its heap
     stamp=np.int64,  # the last edit that a ball has seen; a team's serial number
 )

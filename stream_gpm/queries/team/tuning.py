@@ -1,5 +1,6 @@
 """Thresholds that trade time against memory. None changes an answer; tests vary them all."""
 
+import sys
 from dataclasses import dataclass
 
 
@@ -18,8 +19,22 @@ class Tuning:
         """Whether starting over is cheaper than following this many changes."""
         return changes > edges // 8 + self.slack
 
-    def is_bloated(self, watched: int, survivors: int, changes_seen: int, edges: int) -> bool:
-        """Whether a region has taken in enough to be worth building anew."""
-        return (
-            watched > 2 * survivors + self.slack // 16 or changes_seen > 2 * edges + 64 * self.slack
-        )
+    def is_worn(self, changes_seen: int, edges: int) -> bool:
+        """Whether a region, which only ever grows, has seen enough to be built anew."""
+        return changes_seen > 2 * edges + 64 * self.slack
+
+    def is_outgrown(self, watched: int, survivors: int) -> bool:
+        """Whether so many survivors are new that nothing known of the balls would be left."""
+        return survivors > 2 * watched + self.slack
+
+    def screens(self, watched: int, survivors: int) -> bool:
+        """Whether enough watched nodes have stopped surviving to try each ball without them."""
+        return 2 * watched > 3 * survivors
+
+    def visits_before_rebuilding(self, watched: int, survivors: int, places: int) -> int:
+        """Where most watched nodes have stopped surviving, a new region has far fewer balls. The
+        old one has tighter bounds, so it gets about as many visits as building anew would cost.
+        """
+        if watched <= 2 * survivors:
+            return sys.maxsize
+        return places * survivors // watched + self.slack

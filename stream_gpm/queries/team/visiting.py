@@ -8,7 +8,7 @@ they have not seen, combines them across the cut, and derives each inner ball fr
 from typing import NamedTuple
 
 from stream_gpm.graph.rows import Rows
-from stream_gpm.jit import Array, Record, helper, kernel
+from stream_gpm.jit import Array, Record, helper, kernel, prefetch
 from stream_gpm.matching import subgraph as subgraphs
 from stream_gpm.matching.density import density_bound, level_of
 from stream_gpm.matching.masks import EVERY_ROLE
@@ -30,7 +30,7 @@ from stream_gpm.queries.team.schedule import (
 from stream_gpm.queries.team.store import Store
 
 DONE, NEEDS_EDGES, NEEDS_STORE = range(3)
-_NO_TEAM = -1
+_NO_TEAM = _PASSED = -1
 
 
 class Visitor(NamedTuple):
@@ -38,11 +38,13 @@ class Visitor(NamedTuple):
 
     edges: Rows
     fit: Array
+    survivors: Array  # their roles
     trail: Array
     ends: Array
     twins: Array  # by outlook, modulo the length: the last centre visited with it
     ball_budget: int  # the most members that the store of partial matches may hold
     is_idle: bool
+    screens: bool  # many watched nodes have stopped surviving
 
 
 @kernel
@@ -64,6 +66,10 @@ def visit_centres(
         if place == 0:
             return DONE, visits, 0
         centre = centres[place]
+        following = centres[centre.next]
+        prefetch(centres, following.next)
+        prefetch(visitor.edges.heads, following.node)
+        prefetch(region.contacts.heads, centre.next)
         twin = _twin_of(visitor, region, place, floor)
         if twin and centres[twin].group < RESERVE:
             _adopt(centre, centres[twin])
@@ -72,16 +78,26 @@ def visit_centres(
 
         radius = 1 if twin else region.radius
         depth = gather(visitor.edges, region, subgraph, visitor.trail, visitor.ends, place, radius)
-        size = subgraph.counts[0].members
-        if not (
-            store.has_room(balls, 1, size) and store.has_room(ranking.teams, depth, depth * size)
-        ):
-            subgraphs.forget(subgraph)
-            return NEEDS_STORE, visits, size
-        group = _match_ball(visitor, subgraph, region, plan, balls, place, twin != 0, floor)
+        group = (
+            _screen(visitor, subgraph, region, plan, floor)
+            if visitor.screens and not twin
+            else _PASSED
+        )
+        if group == _PASSED:
+            if subgraph.counts[0].members == 0:
+                gather(visitor.edges, region, subgraph, visitor.trail, visitor.ends, place, radius)
+            size = subgraph.counts[0].members
+            if not (
+                store.has_room(balls, 1, size)
+                and store.has_room(ranking.teams, depth, depth * size)
+            ):
+                subgraphs.forget(subgraph)
+                return NEEDS_STORE, visits, size
+            prefetch(visitor.edges.slots, visitor.edges.heads[following.node].start)
+            group = _match_ball(visitor, subgraph, region, plan, balls, place, twin != 0, floor)
         if group == 0:
             subgraphs.forget(subgraph)
-            return NEEDS_EDGES, visits, size
+            return NEEDS_EDGES, visits, 0
         if group == SETTLED + len(schedule.ball_filter) - 1:
             level = _find_teams(
                 subgraph, plan, ranking, region.teams[place], visitor.ends, depth, floor
@@ -95,6 +111,23 @@ def visit_centres(
             centre.depth, centre.cut_short = depth, depth < region.radius
         regroup(schedule, centres, place, group)
     return DONE, most, 0
+
+
+@helper
+def _screen(visitor: Visitor, subgraph: Subgraph, region: Region, plan: Plan, floor: int) -> int:
+    """Try to rule a ball out by its survivors alone, which may be far fewer than it has watched.
+
+    Returns the centre's group, or _PASSED and an empty subgraph. What this finds holds only until
+    the next edit, so the centre's bound stays as it is.
+    """
+    if subgraphs.keep_only(subgraph, visitor.survivors) != plan.roles:
+        return SETTLED + (1 << len(plan.fragments)) - 1
+    if subgraphs.induce(subgraph, region.ties, region.place):
+        level = density_bound(subgraph, floor)
+        if level < floor:
+            return RESERVE + level
+    subgraphs.forget(subgraph)
+    return _PASSED
 
 
 @helper
@@ -119,27 +152,25 @@ def _match_ball(
     if fitted != plan.roles:
         return SETTLED + type_code(plan.fragments, fitted)
 
-    size, digest = store.fingerprint(subgraph)
-    number = store.look_up(balls, subgraph, size, digest)
-    ball = balls.entries[number]  # entry 0 serves any ball that is not stored
-    if number == 0:
-        if not subgraphs.induce(subgraph, region.contacts, region.place):
-            return 0
-        if not is_inner and balls.counts[0].live + size <= visitor.ball_budget:
-            ball = balls.entries[_hold(balls, centre, store.add(balls, subgraph, size, digest))]
-        ball.measure, ball.stamp = density_bound(subgraph), 0
-    elif not is_inner:
-        _hold(balls, centre, number)
-    if not is_inner:
-        centre.bound = min(centre.bound, ball.measure)
+    if not subgraphs.induce(subgraph, region.ties, region.place):
+        return 0
+    number = 0 if is_inner else centre.ball  # which stays the same until the centre is marked
+    if not is_inner and number == 0:
+        centre.bound = min(centre.bound, density_bound(subgraph, floor))
         if centre.bound < floor and not visitor.is_idle:
             return WAITING + int(centre.bound)
+        size, digest = store.fingerprint(subgraph)
+        number = store.look_up(balls, subgraph, size, digest)
+        if number == 0 and balls.counts[0].live + size <= visitor.ball_budget:
+            number = store.add(balls, subgraph, size, digest)
+        _hold(balls, centre, number)
+    ball = balls.entries[number]
+    if number == 0:  # entry 0 serves any ball that is not stored
+        ball.stamp = 0
 
     cut_bit = 1 << len(plan.fragments)
     if ball.stamp == plan.edit and ball.state < cut_bit:
         return SETTLED + int(ball.state)
-    if number and not subgraphs.induce(subgraph, region.contacts, region.place):
-        return 0
     ball.state = _match_fragments(subgraph, plan, visitor.fit, balls, ball)
     if ball.state == cut_bit - 1 and subgraphs.simulate(subgraph, plan.links, plan.cut_roles):
         ball.state += cut_bit
@@ -149,6 +180,7 @@ def _match_ball(
 @helper
 def _match_fragments(subgraph: Subgraph, plan: Plan, fit: Array, balls: Store, ball: Record) -> int:
     """Bring a ball's partial matches up to date, also in `subgraph.roles`. Returns their code."""
+    subgraphs.connect(subgraph)
     narrowed, changed = unseen_edits(plan.fragments, ball.stamp)
     stored = range(ball.start, ball.start + ball.size)
     for position in positions(subgraph):
@@ -205,18 +237,17 @@ def _store_team(subgraph: Subgraph, ranking: Ranking, floor: int) -> tuple[int, 
     team = store.look_up(ranking.teams, subgraph, size, digest)
     if team == 0:
         team = store.add(ranking.teams, subgraph, size, digest)
-        ranking.teams.entries[team].measure = pairs
+        ranking.teams.entries[team].pairs = pairs
         rankings.enter(ranking, team)
     ranking.teams.entries[team].holders += 1
     return team, level
 
 
 @helper
-def _hold(balls: Store, centre: Record, ball: int) -> int:
-    if ball and not centre.ball:  # a centre's ball stays the same until the centre is marked
+def _hold(balls: Store, centre: Record, ball: int) -> None:
+    if ball and not centre.ball:
         centre.ball = ball
         balls.entries[ball].holders += 1
-    return ball
 
 
 @helper

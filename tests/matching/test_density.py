@@ -1,0 +1,33 @@
+from fractions import Fraction
+from itertools import combinations
+
+import networkx as nx
+import numba
+import numpy as np
+import pytest
+
+from stream_gpm.graph import rows
+from stream_gpm.matching import subgraph as subgraphs
+from stream_gpm.matching.density import LEVELS_PER_UNIT, density_bound
+
+
+@numba.njit
+def bound(subgraph, edges):
+    for node in range(1, 11):
+        subgraphs.include(subgraph, node)
+    has_room = subgraphs.induce(subgraph, edges, np.arange(11))
+    return density_bound(subgraph, 0) if has_room else -1
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_bound_is_above_the_densest_subgraph_and_near_it(seed):
+    graph = nx.gnp_random_graph(10, 0.15 + seed / 50, seed=seed)
+    ends = np.array(graph.edges, np.int32).T.copy() + 1
+    level = bound(subgraphs.empty_subgraph(11, 11, 45), rows.inserted(rows.empty_rows(11), *ends))
+
+    densest = max(
+        Fraction(sum(graph.has_edge(*pair) for pair in combinations(nodes, 2)), size)
+        for size in range(1, 11)
+        for nodes in combinations(graph, size)
+    )
+    assert densest <= Fraction(level, LEVELS_PER_UNIT) <= densest + 0.25

@@ -1,0 +1,24 @@
+"""Streams over public graphs, whose answers another program computed."""
+
+import gzip
+import json
+
+import pytest
+
+from stream_gpm import Engine
+
+
+@pytest.mark.parametrize("idle_steps", [0, 5_000])
+@pytest.mark.parametrize("case", ["team-email", "team-dblp", "team-deezer"])
+def test_the_expected_teams_after_every_message(shared, case, idle_steps):
+    messages, expected = (
+        gzip.decompress((shared / "cases" / case / name).read_bytes()).splitlines()
+        for name in ("events.jsonl.gz", "expected.jsonl.gz")
+    )
+    engine, answers = Engine(), {}
+    for message, line in zip(messages, expected, strict=True):
+        for result in engine.apply(message):
+            teams = result.matches
+            answers[result.query] = [{"score": round(t.score, 6), "nodes": t.nodes} for t in teams]
+        assert answers == json.loads(line), f"message {engine.version}"
+        engine.idle(idle_steps)

@@ -1,0 +1,102 @@
+"""That the structures save work, counted in balls. The stream tests show that answers are right."""
+
+from itertools import combinations
+
+import pytest
+
+from stream_gpm import Engine
+from stream_gpm.events import AddLink, AddRole, RemoveLink, SetCapacity
+from stream_gpm.queries.team.schedule import SETTLED
+
+PATHS = 200
+ALL = 10**9
+
+
+def balls_of(engine):
+    return engine._queries["q"].balls
+
+
+def visits_during(engine, change):
+    """The balls that a change affects and visits, whether or not it has a result."""
+    balls, counts = balls_of(engine), []
+    visit = balls.visit
+    balls.visit = lambda *args, **kwargs: (
+        counts.append((balls.affected, visit(*args, **kwargs))) or counts[-1][1]
+    )
+    change()
+    assert balls_of(engine) is balls, "the structures were built anew"
+    del balls.visit
+    return counts[0] if counts else (0, 0)
+
+
+@pytest.fixture
+def engine():
+    """One clique of eight, and many sparse teams a-b-c, each with a tail c-x-y-z."""
+    engine = Engine()
+    clique = [f"{label}{index}*" for label in "abcd" for index in range(2)]
+    edges = list(combinations(clique, 2))
+    for path in range(PATHS):
+        edges += [(f"{u}{path}", f"{v}{path}") for u, v in ("ab", "bc", "cx", "xy", "yz")]
+    nodes = sorted({node for edge in edges for node in edge})
+    engine.load(*zip(*edges, strict=True), nodes=nodes, labels=[node[0] for node in nodes])
+    engine.put_query("q", "(a:a)--(b:b)--(c:c)", k=1)
+    return engine
+
+
+def test_the_first_answer_leaves_sparse_balls_for_idle_time(engine):
+    stats = engine.result("q").stats
+    assert (stats.early, stats.balls_visited, stats.balls_waiting) == (True, 8, 5 * PATHS)
+    assert engine.idle(5 * PATHS - 1) is True
+    assert balls_of(engine).waiting == 1
+    assert engine.idle() is False
+
+
+def test_an_update_far_from_any_survivor_touches_no_ball(engine):
+    assert visits_during(engine, lambda: engine.add_edge("z1", "z2")) == (0, 0)
+    assert visits_during(engine, lambda: engine.remove_edge("y1", "z1")) == (0, 0)
+
+
+def test_an_update_touches_only_the_balls_around_it(engine):
+    assert visits_during(engine, lambda: engine.add_edge("z1", "a2")) == (2, 2)
+    assert visits_during(engine, lambda: engine.remove_edge("a3", "b3")) == (3, 0)
+
+
+@pytest.mark.parametrize(
+    "edits",
+    [[SetCapacity("a", 1, 5)], [AddLink("a", "c")], [AddRole("d", "d"), AddLink("d", "a")]],
+)
+def test_an_edit_visits_only_the_balls_that_can_lead(engine, edits):
+    engine.idle(ALL)
+    affected, visited = visits_during(engine, lambda: engine.edit_query("q", *edits))
+    assert visited == 8
+    assert affected <= 3 * PATHS + 16  # not the tails, whose type codes lack a fragment
+
+
+def test_sleeping_balls_wake_only_when_their_failing_fragments_are_loosened(engine):
+    def sleepers():
+        groups = balls_of(engine).keeper.region.centres["group"]
+        return int(((groups >= SETTLED) & (groups < SETTLED + 15)).sum())
+
+    engine.edit_query("q", AddLink("a", "c"))
+    engine.idle(ALL)
+    assert sleepers() == 5 * PATHS
+    engine.edit_query("q", RemoveLink("a", "c"))
+    assert sleepers() == 2 * PATHS
+    engine.put_query("q", "(b:b)--(c:c)", k=1)
+    assert sleepers() == PATHS
+
+
+def test_centres_that_see_the_same_nodes_share_a_ball(engine):
+    engine.idle(ALL)
+    assert balls_of(engine).partial_matches.counts["sets"] == PATHS + 1
+
+
+@pytest.mark.parametrize("radius", [2, 3])
+@pytest.mark.parametrize("pattern", ["(h:Hub)--(l:Leaf*1..3)", "(h:Hub)--(r:Rare)"])
+def test_an_edge_at_a_hub_affects_only_its_ends(pattern, radius):
+    engine = Engine()
+    labels = ["Hub", ["Leaf", "Rare"], *["Leaf"] * 1000]
+    engine.load([0] * 1000, range(1, 1001), nodes=range(1002), labels=labels)
+    engine.put_query("q", pattern, radius=radius)
+    assert visits_during(engine, lambda: engine.add_edge(0, 1001))[0] <= 2
+    assert visits_during(engine, lambda: engine.remove_node(500))[0] <= 2
