@@ -1,0 +1,125 @@
+"""The commands and their options. The engine is imported only once a command needs it."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from stream_gpm import limits
+from stream_gpm.cli import output
+from stream_gpm.errors import InputError
+
+app = typer.Typer(
+    help="Graph pattern queries that stay answered while the graph and the patterns change.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON lines, even on a terminal.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"stream-gpm {version('stream-gpm')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo() -> None:
+    """Play a short story of graph and pattern changes."""
+    from stream_gpm.cli.demo import play
+
+    _watch_for_compiling()
+    play()
+
+
+@app.command()
+def match(
+    pattern: Annotated[str, typer.Argument(help="Such as '(pm:PM*1)--(dev:SD*2..4)'.")],
+    edges: Annotated[
+        str | None, typer.Option(metavar="FILE", help="CSV or an edge list: source, target.")
+    ] = None,
+    nodes: Annotated[
+        str | None, typer.Option(metavar="FILE", help="CSV or a list: id, labels.")
+    ] = None,
+    events: Annotated[
+        str | None, typer.Option(metavar="FILE", help="JSON lines, applied after the tables.")
+    ] = None,
+    semantics: Annotated[str, typer.Option(help="The kind of query.")] = "team",
+    k: Annotated[int, typer.Option("-k", min=1, max=limits.K, help="How many teams.")] = 10,
+    radius: Annotated[
+        int, typer.Option(min=1, max=limits.RADIUS, help="How far a team may lie from a centre.")
+    ] = 2,
+    header: Annotated[
+        bool | None,
+        typer.Option(
+            "--header/--no-header", help="Whether the tables' first rows name the columns."
+        ),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Answer one pattern, once."""
+    if not (edges or nodes or events):
+        raise typer.BadParameter("give the graph with --edges FILE or --events FILE")
+    if [edges, nodes, events].count("-") > 1:
+        raise typer.BadParameter("only one file can be standard input")
+    from stream_gpm.cli.match import Files, answer
+    from stream_gpm.events import PutQuery
+
+    _watch_for_compiling()
+    query = PutQuery("match", pattern, semantics, k, radius)
+    output.show(answer(query, Files(edges, nodes, events, header)), as_json)
+
+
+@app.command()
+def replay(
+    files: Annotated[
+        list[str], typer.Argument(help="JSON lines, one message a line; - is standard input.")
+    ],
+    as_json: AsJson = False,
+) -> None:
+    """Apply messages in order, and print every result."""
+    from stream_gpm.engine import Engine
+    from stream_gpm.formats.replay import replay
+
+    _watch_for_compiling()
+    rejected = False
+    for outcome in replay(Engine(), files):
+        if isinstance(outcome, InputError):
+            output.note(f"error: {outcome}")
+            rejected = True
+        else:
+            output.show(outcome, as_json)
+    raise typer.Exit(1 if rejected else 0)
+
+
+def _watch_for_compiling() -> None:
+    from stream_gpm.cli.compiling import watch_for_compiling
+
+    watch_for_compiling()
+
+
+def main() -> None:
+    try:
+        app(prog_name="stream-gpm")
+    except InputError as error:
+        output.note(f"error: {error}")
+        sys.exit(1)
+    except OSError as error:  # from writing: what cannot be read raises InputError
+        output.note(f"error: cannot write the results: {error.strerror}")
+        os._exit(1)  # a normal exit would try to flush them again
