@@ -1,0 +1,34 @@
+"""Runs the benchmarks and prints a Markdown table. Exits with 1 if a target is missed."""
+
+import argparse
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+from benchmarks import first_answer, hubs, memory, updates
+
+SUITES = {"first-answer": first_answer, "updates": updates, "hubs": hubs, "memory": memory}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; all by default")
+    parser.add_argument("--scale", type=float, default=1, help="shrink the graphs for a trial")
+    options = parser.parse_args()
+    if unknown := set(options.suites) - set(SUITES):
+        parser.error(f"unknown suite: {', '.join(sorted(unknown))}")
+
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy"))
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}\n")
+    print("| Measure | Result | Target | Detail |\n| --- | ---: | --- | --- |")
+    all_met = True
+    for name in options.suites or SUITES:
+        for figure in SUITES[name].run(options.scale):
+            print(figure, flush=True)
+            all_met &= figure.is_met
+    return 0 if all_met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

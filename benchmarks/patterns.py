@@ -1,0 +1,95 @@
+"""Patterns cut out of a graph, and random edits to them."""
+
+import random
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import networkx as nx
+
+from benchmarks.graphs import Network
+
+EDIT_KINDS = ("add_role", "remove_role", "add_link", "remove_link", "set_capacity")
+
+
+@dataclass(frozen=True)
+class Cutting:
+    """Roles are numbered, links undirected, and every capacity starts at 1."""
+
+    labels: dict[int, int]
+    links: frozenset[tuple[int, int]]
+    maxima: dict[int, int]
+
+    def text(self) -> str:
+        roles = [f"(r{role}:{label}*1..{self.maxima[role]})" for role, label in self.labels.items()]
+        return ", ".join(roles + [f"(r{a})--(r{b})" for a, b in sorted(self.links)])
+
+    def is_connected(self) -> bool:
+        graph = nx.Graph(list(self.links))
+        graph.add_nodes_from(self.labels)
+        return nx.is_connected(graph)
+
+
+def cut_out(network: Network, roles: int, links: int, seed: int, most: int = 10) -> Cutting:
+    """The shape and labels of some nodes within two edges of one, so that a ball matches it."""
+    rng = random.Random(seed)
+    while True:
+        centre = rng.randrange(len(network.labels))
+        inner = set(network.neighbours(centre))
+        ball = inner.union(*map(network.neighbours, inner))
+        chosen, tree = [centre], []
+        while len(chosen) < roles:
+            steps = [
+                (index, other)
+                for index, node in enumerate(chosen)
+                if node == centre or node in inner
+                for other in network.neighbours(node)
+                if other in ball and other not in chosen
+            ]
+            if not steps:
+                break
+            index, node = rng.choice(steps)
+            tree.append((index, len(chosen)))
+            chosen.append(node)
+        chords = [
+            (a, b)
+            for a, b in combinations(range(len(chosen)), 2)
+            if (a, b) not in tree and chosen[b] in network.neighbours(chosen[a])
+        ]
+        if len(chosen) == roles and len(tree) + len(chords) >= links:
+            return Cutting(
+                {role: int(network.labels[node]) for role, node in enumerate(chosen)},
+                frozenset(tree + rng.sample(chords, links - len(tree))),
+                dict.fromkeys(range(roles), most),
+            )
+
+
+def random_edit(
+    pattern: Cutting, kind: str, labels: int, rng: random.Random
+) -> tuple[list[dict], Cutting]:
+    """The edits of one event, and the pattern that they leave."""
+    while True:
+        a, b = sorted(rng.sample(list(pattern.labels), 2))
+        role = rng.choice([a, b])
+        if kind == "add_role":
+            new, label = max(pattern.labels) + 1, rng.randrange(labels)
+            edits = [
+                {"op": kind, "role": f"r{new}", "label": label, "max": 10},
+                {"op": "add_link", "src": f"r{role}", "dst": f"r{new}"},
+            ]
+            links, maxima = pattern.links | {(role, new)}, pattern.maxima | {new: 10}
+            after = Cutting(pattern.labels | {new: label}, links, maxima)
+        elif kind == "remove_role":
+            edits = [{"op": kind, "role": f"r{role}"}]
+            kept = {other: label for other, label in pattern.labels.items() if other != role}
+            links = frozenset(link for link in pattern.links if role not in link)
+            after = replace(pattern, labels=kept, links=links)
+        elif kind == "set_capacity":
+            most = rng.randint(1, 15)
+            edits = [{"op": kind, "role": f"r{role}", "min": 1, "max": most}]
+            after = replace(pattern, maxima=pattern.maxima | {role: most})
+        else:
+            edits = [{"op": kind, "src": f"r{a}", "dst": f"r{b}"}]
+            links = pattern.links | {(a, b)} if kind == "add_link" else pattern.links - {(a, b)}
+            after = replace(pattern, links=links)
+        if after != pattern and after.is_connected():
+            return edits, after
