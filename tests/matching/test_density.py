@@ -22,7 +22,8 @@ def bound(subgraph, edges):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_bound_is_above_the_densest_subgraph_and_near_it(seed):
     graph = nx.gnp_random_graph(10, 0.15 + seed / 50, seed=seed)
-    ends = np.array(graph.edges, np.int32).T.copy() + 1
+    lower_degree_first = [sorted(pair, key=graph.degree) for pair in graph.edges]  # as in contacts
+    ends = np.array(lower_degree_first, np.int32).T.copy() + 1
     level = bound(subgraphs.empty_subgraph(11, 11, 45), rows.inserted(rows.empty_rows(11), *ends))
 
     densest = max(
