@@ -143,6 +143,7 @@ class Balls:
         search = marking.empty_search(self._scratch.levels, self.keeper.places, len(sown))
         count = marking.mark(self._graph.edges, region, sown, search)
         self.affected += count
+        search.marked[:count].sort()  # their records are then read, and later visited, in order
         hubs = marking.unsettle(
             region,
             self.schedule,
