@@ -32,6 +32,7 @@ __all__ = [
 
 Name: TypeAlias = str | int  # an integer stands for its decimal string
 _Title: TypeAlias = Annotated[str, Meta(min_length=1)]
+_QueryName: TypeAlias = Annotated[str, Meta(min_length=1, max_length=limits.QUERY_NAME_CHARACTERS)]
 _Count: TypeAlias = Annotated[int, Meta(le=limits.CAPACITY)]
 _Finite: TypeAlias = Annotated[float, Meta(ge=-float_info.max, le=float_info.max)]
 
@@ -119,7 +120,7 @@ Edit: TypeAlias = AddRole | RemoveRole | AddLink | RemoveLink | SetCapacity
 class PutQuery(_Tagged, tag="put_query"):
     """Start a standing query, or replace the one of that name."""
 
-    query: _Title
+    query: _QueryName
     pattern: Annotated[str, Meta(max_length=limits.PATTERN_CHARACTERS)]
     semantics: str = "team"
     k: Annotated[int, Meta(ge=1, le=limits.K)] = 10
@@ -129,14 +130,14 @@ class PutQuery(_Tagged, tag="put_query"):
 class EditQuery(_Tagged, tag="edit_query"):
     """Edit a query's pattern, which must be connected once all the edits are applied."""
 
-    query: _Title
+    query: _QueryName
     edits: Annotated[Sequence[Edit], Meta(max_length=limits.EDITS)]
 
 
 class DropQuery(_Tagged, tag="drop_query"):
     """End a standing query."""
 
-    query: _Title
+    query: _QueryName
 
 
 GraphEvent: TypeAlias = AddNode | RemoveNode | AddEdge | RemoveEdge

@@ -3,6 +3,7 @@
 MESSAGE_BYTES = 64 * 1024 * 1024
 PROPS_DEPTH = 16
 PATTERN_CHARACTERS = 65_536
+QUERY_NAME_CHARACTERS = 1_024
 ROLES = 64  # the roles that a node may fill are one 64-bit mask
 LINKS = 512
 EDITS = 2_048

@@ -73,6 +73,7 @@ REJECTED = [
     (put(k=1001), "k", "<= 1000"),
     (put(radius=6), "radius", "<= 5"),
     (put(query=""), "query", "length >= 1"),
+    (put(query="q" * 1025), "query", "length <= 1024"),
     (put(semantics="teams"), "semantics", "use 'team'"),
     (put(pattern="(a)--"), "pattern", "expected '('"),
     (put(pattern="(a), (b)"), "pattern", "not connected"),
