@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import median
 
 import msgspec
@@ -38,20 +39,26 @@ SCENARIOS = [
 
 def run(scale: float) -> Iterator[Figure]:
     for scenario in SCENARIOS:
-        _life_of_a_hub(scenario, 200)  # loads the kernels
-        repeats = 1 if scenario.edges_a_message == 1 else 3
-        small, large = (
-            median(_life_of_a_hub(scenario, int(leaves * scale)) for _ in range(repeats))
-            for leaves in (20_000, 200_000)
-        )
+        sum(_life_of_a_hub(scenario, 200, 1))  # loads the kernels
+        # The two sizes take turns, or a machine whose speed drifts would decide the ratio.
+        repeats, stretches = (1, 50) if scenario.edges_a_message == 1 else (5, 1)
+        trials = []
+        for _ in range(repeats):
+            lives = (_life_of_a_hub(scenario, int(n * scale), stretches) for n in (20_000, 200_000))
+            turns = list(zip(*lives, strict=True))
+            trials.append([sum(seconds) for seconds in zip(*turns, strict=True)])
+        small, large = map(median, zip(*trials, strict=True))
         detail = f"{duration(large)} against {duration(small)}"
         yield Figure(
             f"Ten times the leaves: {scenario.name}", large / small, "×", detail, at_most=15
         )
 
 
-def _life_of_a_hub(scenario: Scenario, leaves: int) -> float:
-    """The query stands throughout, and is also answered from scratch on the finished hub."""
+def _life_of_a_hub(scenario: Scenario, leaves: int, stretches: int) -> Iterator[float]:
+    """The seconds that each stretch of the messages takes.
+
+    The query stands throughout, and is also answered from scratch on the finished hub.
+    """
     hubs = [f"hub{number}" for number in range(scenario.hubs)]
     nodes = [{"op": "add_node", "id": hub, "labels": ["Hub"]} for hub in hubs] + [
         {"op": "add_node", "id": leaf, "labels": ["Leaf", "Rare"][: 1 + (leaf < 5)]}
@@ -80,6 +87,7 @@ def _life_of_a_hub(scenario: Scenario, leaves: int) -> float:
             if len(results := engine.apply(message)) and results[0].query == "fresh":
                 assert results[0].matches == engine.result("standing").matches
 
-    seconds, _ = timed(play, [msgspec.json.encode(message) for message in messages])
+    encoded = [msgspec.json.encode(message) for message in messages]
+    for start, end in pairwise(len(encoded) * n // stretches for n in range(stretches + 1)):
+        yield timed(play, encoded[start:end])[0]
     assert (engine.node_count, engine.result("standing").matches) == (0, [])
-    return seconds
