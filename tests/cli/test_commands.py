@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 
@@ -60,7 +61,7 @@ def test_replay_skips_a_line_that_is_too_long_or_not_text(tmp_path):
     (tmp_path / "a").write_bytes(bad + "".join(LINES).encode())
     done = run("replay", "a", cwd=tmp_path, status=1)
     assert "a:1: the message is larger than 64 MB" in done.stderr
-    assert "a:2: the message is not valid JSON" in done.stderr
+    assert re.search("a:2: .*UTF-8", done.stderr)
     assert results(done)[-1]["version"] == 5
 
 
