@@ -1,6 +1,6 @@
 """Messages in, results out. No I/O, no clock and no threads."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from stream_gpm import messages
@@ -85,7 +85,7 @@ class Engine:
         """Apply JSON or MessagePack, an event, or a list of events: dicts or typed objects."""
         self._version += 1
         batch, query_events = batches.from_events(messages.decode(message))
-        return self._commit(batch, redefine(query_events, self._queries))
+        return list(self._commit(batch, redefine(query_events, self._queries)))
 
     def load(
         self,
@@ -106,7 +106,7 @@ class Engine:
             labels: For each of `nodes`: a label, a list of labels, or None.
         """
         self._version += 1
-        return self._commit(bulk.from_columns(src, dst, types, nodes, labels), {})
+        return list(self._commit(bulk.from_columns(src, dst, types, nodes, labels), {}))
 
     def idle(self, steps: int = 1000) -> bool:
         """Do up to `steps` of the work that early answers left, and tell whether more may remain.
@@ -165,28 +165,31 @@ class Engine:
             f"{self.edge_count:,} edges, queries {self.queries}>"
         )
 
-    def _commit(self, batch: Batch, definitions: dict[str, Definition | None]) -> list[TopK]:
+    def _commit(self, batch: Batch, definitions: dict[str, Definition | None]) -> Iterator[TopK]:
+        """Yields each result as soon as it is certain. The caller must take them all."""
         changes = self._graph.apply(batch)
         if self._queries or definitions:
             self._scratch.fit_graph(self._graph.capacity)
         for name, definition in definitions.items():
             if definition is None and name in self._queries:
-                del self._queries[name], self._results[name]
+                del self._queries[name]
+                self._results.pop(name, None)
         for name, query in self._queries.items():
             if len(changes.journal) or name in definitions:
                 query.follow(changes.journal, definitions.get(name))
         started = {
-            name: TeamQuery(self._graph, self._scratch, definition, self._tuning)
+            name: self._start(name, definition)
             for name, definition in definitions.items()
             if definition and name not in self._queries
         }
         if started:
             self._queries = dict(sorted({**self._queries, **started}.items()))
 
-        results = []
         for name, query in self._queries.items():
             if result := query.refresh(Heading(self._name, name, self._version)):
                 self._results[name] = result
-                results.append(result)
+                yield result
         self._graph.release(changes)
-        return results
+
+    def _start(self, name: str, definition: Definition) -> StandingQuery:
+        return TeamQuery(self._graph, self._scratch, definition, self._tuning)

@@ -1,4 +1,4 @@
-"""What bad input raises."""
+"""What bad input raises, and what a service raises when it cannot go on."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -30,6 +30,10 @@ class MessageError(InputError):
         if self.field:
             where.append(f"field {quoted(self.field)}")
         return f"{', '.join(where)}: {self.cause}" if where else self.cause
+
+
+class ServiceError(Exception):
+    """A broker, a topic or stored state is not as it has to be. The text says what to do."""
 
 
 def quoted(text: str) -> str:

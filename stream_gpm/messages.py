@@ -14,7 +14,7 @@ import msgspec
 
 from stream_gpm import limits
 from stream_gpm.errors import MessageError, unknown
-from stream_gpm.events import Edit, Event
+from stream_gpm.events import AddNode, Edit, Event
 
 Message: TypeAlias = (
     bytes
@@ -54,19 +54,36 @@ def too_large() -> MessageError:
     return MessageError(f"the message is larger than {limits.MESSAGE_BYTES >> 20} MB; split it")
 
 
-def check_props(value: object, depth: int = 0) -> None:
+def is_msgpack(data: bytes) -> bool:
+    return bool(data) and data[0] in _MSGPACK_STARTS
+
+
+def check_props(event: AddNode, place: int) -> None:
     """Refuse what MessagePack can carry and JSON cannot, so that both forms mean the same."""
+    try:
+        _check_value(event.props, 0)
+    except MessageError as error:
+        raise MessageError(error.cause, place, "props") from None
+
+
+def check_all_props(events: list[Event]) -> None:
+    for place, event in enumerate(events, 1):
+        if type(event) is AddNode and event.props:
+            check_props(event, place)
+
+
+def _check_value(value: object, depth: int) -> None:
     if isinstance(value, dict | list):
         if depth == limits.PROPS_DEPTH:
-            raise MessageError(_TOO_DEEP, field="props")
+            raise MessageError(_TOO_DEEP)
         if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
-            raise MessageError("a property's name must be a string", field="props")
+            raise MessageError("a property's name must be a string")
         for inner in value.values() if isinstance(value, dict) else value:
-            check_props(inner, depth + 1)
+            _check_value(inner, depth + 1)
     elif isinstance(value, float) and not math.isfinite(value):
-        raise MessageError(f"{value} is not a finite number", field="props")
+        raise MessageError(f"{value} is not a finite number")
     elif not isinstance(value, str | int | float | None):
-        raise MessageError(f"a {type(value).__name__} is not a JSON value", field="props")
+        raise MessageError(f"a {type(value).__name__} is not a JSON value")
 
 
 def _encode(events: list[object]) -> bytes:
@@ -113,13 +130,13 @@ def _field_that_cannot_be_encoded(event: object) -> str | None:
 
 
 def _parse(data: bytes) -> list[Event]:
-    is_msgpack = bool(data) and data[0] in _MSGPACK_STARTS
-    form = "MessagePack" if is_msgpack else "JSON"
+    is_binary = is_msgpack(data)
+    form = "MessagePack" if is_binary else "JSON"
     try:
         try:
-            decoded: Event | list[Event] = (_MSGPACK if is_msgpack else _JSON).decode(data)
+            decoded: Event | list[Event] = (_MSGPACK if is_binary else _JSON).decode(data)
         except msgspec.ValidationError as error:
-            loads = msgspec.msgpack.decode if is_msgpack else msgspec.json.decode
+            loads = msgspec.msgpack.decode if is_binary else msgspec.json.decode
             raise _explain(str(error), data, loads) from None
     except msgspec.DecodeError as error:
         detail = str(error).split(" is malformed: ")[-1] if data.strip() else "it is empty"

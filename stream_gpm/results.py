@@ -102,6 +102,34 @@ class TopK(Struct, tag_field="type", tag="top_k", frozen=True, omit_defaults=Tru
         return f"{summary}; {self.warning}" if self.warning else summary
 
 
+class Oversized(Struct, tag_field="type", tag="oversized", frozen=True):
+    """Stands in for a result of `size` bytes, where a record holds only `limit`."""
+
+    type: ClassVar[str] = "oversized"
+
+    graph: str
+    query: str
+    version: int
+    size: int
+    limit: int
+
+    def summary(self) -> str:
+        return f"the result has {self.size:,} bytes, and a record holds {self.limit:,}"
+
+
+class Dropped(Struct, tag_field="type", tag="dropped", frozen=True):
+    """The end of a query. In a topic it is a tombstone."""
+
+    type: ClassVar[str] = "dropped"
+
+    graph: str
+    query: str
+    version: int
+
+    def summary(self) -> str:
+        return "dropped"
+
+
 def abridged(nodes: list[str]) -> str:
     """The first few of a role's nodes, and how many follow."""
     hidden = len(nodes) - _SHOWN_NODES

@@ -37,6 +37,19 @@ class Stream:
             for _ in range(self.random.choice([1, 1, 1, 2, 3, 8]))
         ]
 
+    def bad_message(self):
+        """One that is rejected, mostly after events that would show if they were applied."""
+        visible = [
+            {"op": "remove_node", "id": self.random.choice(self.ids)},
+            {"op": "drop_query", "query": "p"},
+        ]
+        faults = [
+            {"op": "add_egde"},
+            {"op": "edit_query", "query": "p", "edits": []},
+            {"op": "put_query", "query": "q", "pattern": "(a)--"},
+        ]
+        return self.random.choice([b"\xff not a message", *([*visible, f] for f in faults)])
+
     def _graph_event(self):
         rng, edges = self.random, sorted(self.graph.edges, key=repr)
         draw = rng.random()

@@ -8,7 +8,6 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from stream_gpm.errors import MessageError
 from stream_gpm.events import AddEdge, AddNode, Event, Name, QueryEvent, RemoveEdge, RemoveNode
 from stream_gpm.graph.edges import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE
 from stream_gpm.graph.labels import Vocabulary
@@ -55,7 +54,7 @@ def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]
             ids += event.src, event.dst
             kinds.append(REMOVE_EDGE)
         elif type(event) is AddNode:
-            props = _packed(event.props, len(kinds) + len(others) + 1) if event.props else None
+            props = _packed(event, len(kinds) + len(others) + 1) if event.props else None
             nodes[str(event.id)] = (len(ids), event.labels, props)
             ids += event.id, event.id
             kinds.append(ADD_NODE)
@@ -87,9 +86,6 @@ def update_array(kinds: Array | int, src: Array, dst: Array) -> Array:
     return updates
 
 
-def _packed(props: dict[str, Any], place: int) -> bytes:
-    try:
-        check_props(props)
-    except MessageError as error:
-        raise MessageError(error.cause, place, error.field) from None
-    return msgspec.json.encode(props)
+def _packed(event: AddNode, place: int) -> bytes:
+    check_props(event, place)
+    return msgspec.json.encode(event.props)

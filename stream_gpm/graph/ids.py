@@ -29,9 +29,9 @@ class Ids:
 
     def __init__(self) -> None:
         self.spellings = Spellings(np.zeros(16, _SPELLING), np.zeros(256, np.uint8))
-        self._index = rows.empty_rows(pool=64)  # one row of (hash, number)
-        self._counts = np.zeros(1, _COUNTS)
-        self._counts["numbers"] = 1
+        self.index = rows.empty_rows(pool=64)  # one row of (hash, number)
+        self.counts = np.zeros(1, _COUNTS)
+        self.counts["numbers"] = 1
 
     @property
     def capacity(self) -> int:
@@ -50,7 +50,7 @@ class Ids:
         done = offset = 0
         while True:
             done, offset, length = _intern(
-                self.spellings, self._index, self._counts, data, separator, numbers, done, offset
+                self.spellings, self.index, self.counts, data, separator, numbers, done, offset
             )
             if done == len(ids):
                 return numbers
@@ -58,7 +58,7 @@ class Ids:
 
     def release(self, numbers: Array) -> None:
         """Forget the ids of these numbers, which may repeat."""
-        _release(self.spellings, self._index, self._counts, numbers)
+        _release(self.spellings, self.index, self.counts, numbers)
 
     def spell(self, numbers: Array) -> list[str]:
         text = self.spellings.text.data
@@ -68,16 +68,16 @@ class Ids:
         ]
 
     def _make_room(self, length: int) -> None:
-        numbers, first_free, written, live = self._counts[0].item()
+        numbers, first_free, written, live = self.counts[0].item()
         of_node, text = self.spellings
         if not first_free and numbers == len(of_node):
             self.spellings = Spellings(grown(of_node, numbers + 1), text)
         elif written + length > len(text):
             compact = np.zeros((live + length) * 3 // 2 + len(of_node), np.uint8)
-            self._counts["written"] = _compact(self.spellings, compact)
+            self.counts["written"] = _compact(self.spellings, compact)
             self.spellings = Spellings(of_node, compact)
         else:
-            self._index = rows.repacked(self._index, np.zeros(numbers // 2 + 1, np.int32))
+            self.index = rows.repacked(self.index, np.zeros(numbers // 2 + 1, np.int32))
 
 
 @helper

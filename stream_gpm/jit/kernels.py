@@ -11,7 +11,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PACKAGES_WITH_KERNELS = ("jit", "graph", "matching", "queries")
+_STAMPED_PACKAGES = ("jit", "graph", "pattern", "matching", "queries")
 
 
 def kernel(function: Function) -> Function:
@@ -21,14 +21,15 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # no folder is writable: compile in each process instead of failing
         return cast(Function, numba.njit(**_OPTIONS)(function))
     # numba watches only the kernel's own file, but helpers from other files are compiled in.
-    compiled._cache._cache_file._source_stamp = _source_stamp()
+    compiled._cache._cache_file._source_stamp = source_stamp()
     return cast(Function, compiled)
 
 
 @cache
-def _source_stamp() -> str:
+def source_stamp() -> str:
+    """Differs between any two releases whose kernels, or the structures around them, differ."""
     digest = hashlib.sha256(bytes([bool(numba.config.BOUNDSCHECK)]))
-    for package in _PACKAGES_WITH_KERNELS:
+    for package in _STAMPED_PACKAGES:
         for source in sorted((Path(__file__).parents[1] / package).rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()

@@ -1,10 +1,12 @@
 """What the engine asks of a kind of query."""
 
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from stream_gpm.jit import Array
 from stream_gpm.pattern.model import Pattern
-from stream_gpm.results import TopK
+from stream_gpm.results import Stats, TopK
+
+if TYPE_CHECKING:  # a publisher checks definitions, and need not wait for numba
+    from stream_gpm.jit import Array
 
 
 class Definition(NamedTuple):
@@ -28,8 +30,9 @@ class StandingQuery(Protocol):
     """For each message the engine changes the graph, then calls `follow` and `refresh`."""
 
     definition: Definition
+    stats: Stats | None  # of the last refresh, if that had anything to do
 
-    def follow(self, journal: Array, definition: Definition | None) -> None:
+    def follow(self, journal: "Array", definition: Definition | None) -> None:
         """Take note of the graph's changes, and of a new definition if the message had one."""
 
     def refresh(self, heading: Heading) -> TopK | None:

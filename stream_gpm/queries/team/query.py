@@ -21,6 +21,7 @@ class TeamQuery:
         self, graph: Graph, scratch: Scratch, definition: Definition, tuning: Tuning
     ) -> None:
         self.definition = definition
+        self.stats: Stats | None = None
         self._graph = graph
         self._scratch = scratch
         self._tuning = tuning
@@ -53,9 +54,11 @@ class TeamQuery:
             self._rebuild_balls()
 
     def refresh(self, heading: Heading) -> TopK | None:
+        self.stats = None
         if self.balls and not (self.balls.affected or self._is_due or self.balls.leaders_changed):
             return None
         teams, stats = self._answer(self.balls) if self.balls else ([], Stats(False, 0, 0, 0))
+        self.stats = stats
         if not self._is_due and teams == self._teams:
             return None
         before, after = {team.id for team in self._teams}, {team.id for team in teams}

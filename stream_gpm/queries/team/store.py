@@ -52,7 +52,7 @@ def with_room(store: Store, sets: int, members: int) -> Store:
         store = store._replace(by_hash=by_hash)
     if written + members > len(store.members):
         room = 2 * (live + members) + len(store.entries) + 1024
-        compact = store._replace(members=np.empty(room, np.int32), roles=np.empty(room, np.int64))
+        compact = store._replace(members=np.zeros(room, np.int32), roles=np.zeros(room, np.int64))
         _compact(store, compact)
         return compact
     return store

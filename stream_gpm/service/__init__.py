@@ -1,0 +1,1 @@
+"""The loop of a server, whatever holds its log: records in; results and checkpoints out."""

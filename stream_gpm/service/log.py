@@ -1,0 +1,95 @@
+"""The records of the log, which puts each graph's messages in one order.
+
+    "GPM"   format: 1 byte   compressed with zstd: 1 byte   an `Intake` or a `Copy`, in MessagePack
+
+Every decision that could vary between runs, such as what is packed together, is in the record. So
+a replay gives the same results.
+"""
+
+import zlib
+
+import cramjam
+import msgspec
+
+from stream_gpm import limits
+from stream_gpm.errors import InputError, ServiceError, quoted
+
+FORMAT = 1
+DEFAULT_GRAPH = "default"
+_MAGIC = b"GPM"
+_WORTH_COMPRESSING = 1 << 20
+
+
+class _Record(msgspec.Struct, array_like=True, gc=False):
+    graph: str
+    shards: int  # counts only in a graph's first record
+    is_packed: bool  # the messages are one step, with one refresh
+    sent_at: int  # when the oldest of them was produced, in milliseconds since 1970
+    messages: list[bytes]
+
+
+class Intake(_Record, tag=0):
+    """Messages with one key from one partition of a public topic. It may repeat earlier ones."""
+
+    key: bytes | None
+    topic: str
+    partition: int
+    offsets: list[int]
+    latest_at: int  # when the newest was produced
+
+
+class Copy(_Record, tag=1):
+    """A graph's first shard passes on the messages that follow `version` to another shard."""
+
+    shard: int
+    version: int
+
+
+_DECODER = msgspec.msgpack.Decoder(Intake | Copy)
+
+
+def encode(record: Intake | Copy) -> bytes:
+    body = msgspec.msgpack.encode(record)
+    is_large = len(body) > _WORTH_COMPRESSING
+    head = _MAGIC + bytes([FORMAT, is_large])
+    return head + (bytes(cramjam.zstd.compress(body)) if is_large else body)
+
+
+def decode(data: bytes) -> Intake | Copy:
+    """Raises `InputError` for what no sequencer wrote."""
+    if data.startswith(_MAGIC) and len(data) > 5:
+        if data[3] > FORMAT:
+            raise ServiceError(
+                f"the log has a record of format {data[3]}, and this release reads up to {FORMAT}; "
+                "upgrade stream-gpm"
+            )
+        try:
+            body = memoryview(cramjam.zstd.decompress(data[5:]) if data[4] else data[5:])
+            record: Intake | Copy = _DECODER.decode(body)
+            return record
+        except (msgspec.DecodeError, cramjam.DecompressionError, UnicodeDecodeError):
+            pass
+    raise InputError("only workers may write to the log; send messages to the update topics")
+
+
+def graph_named(key: bytes | None) -> str:
+    """The graph that a record's key names. Raises `InputError` if it can name none."""
+    if not key:
+        return DEFAULT_GRAPH
+    if len(key) > limits.GRAPH_NAME_BYTES:
+        raise InputError(f"a graph's name is longer than {limits.GRAPH_NAME_BYTES} bytes")
+    try:
+        name = key.decode()
+    except UnicodeDecodeError:
+        raise InputError("a graph's name is not valid UTF-8") from None
+    if "/" in name:  # or the results of two queries could share the key `graph/query`
+        raise InputError(f"the graph's name {quoted(name)} has a '/' in it")
+    return name
+
+
+def partition_of(graph: str, shard: int, partitions: int) -> int:
+    return (zlib.crc32(graph.encode()) + shard) % partitions
+
+
+def shard_of(query: str, shards: int) -> int:
+    return zlib.crc32(query.encode()) % shards

@@ -1,0 +1,44 @@
+"""What a server tells Prometheus. No label holds users' text."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+_LATENCIES = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"gpm_{name}", meaning, labels, registry=registry)
+
+        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+            return Gauge(f"gpm_{name}", meaning, labels, registry=registry)
+
+        self.lag = gauge("lag_records", "Records not yet handled.", "topic", "partition")
+        self.log_records = counter("log_records", "Log records handled.")
+        self.updates = counter("updates", "Events applied; a graph's shards count as one.")
+        self.repeats = counter("repeated_messages", "Messages that reached the log twice.")
+        self.rejections = counter("rejections", "Messages sent to the dead-letter topic.")
+        self.results = counter("results", "Results sent.")
+        self.oversized = counter("oversized_results", "Results too large for a record.")
+        self.latency = Histogram(
+            "gpm_result_latency_seconds",
+            "From a message's timestamp until the broker has its result.",
+            buckets=_LATENCIES,
+            registry=registry,
+        )
+        self.balls_affected = counter("balls_affected", "Balls that messages may have changed.")
+        self.balls_skipped = counter("balls_skipped", "Affected balls that no answer waited for.")
+        self.early_returns = counter("early_returns", "Refreshes that left balls for idle time.")
+        self.checkpoints = counter("checkpoints", "Checkpoints written.")
+        self.checkpoint_bytes = counter("checkpoint_bytes", "Bytes of chunks written.")
+        self.checkpoint_age = gauge(
+            "checkpoint_age_seconds",
+            "For how long a partition has had changes that no checkpoint holds.",
+            "partition",
+        )
+        self.restored = counter("restored_queries", "Queries from checkpoints.", "structures")
+        for structures in ("loaded", "rebuilt"):
+            self.restored.labels(structures)

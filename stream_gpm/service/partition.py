@@ -1,0 +1,153 @@
+"""The graphs of one log partition: a pure function of its records, with checkpoints."""
+
+import logging
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+from stream_gpm.errors import InputError, ServiceError
+from stream_gpm.results import Dropped, TopK
+from stream_gpm.service import log
+from stream_gpm.service.log import Copy, Intake
+from stream_gpm.service.metrics import Metrics
+from stream_gpm.service.shard import Refusal, Shard
+from stream_gpm.state.checkpoints import Checkpoints, Draft, Table
+
+_IDLE_STEPS = 50  # between two looks at whether a record has come
+_log = logging.getLogger(__name__)
+
+
+class Answer(NamedTuple):
+    result: TopK | Dropped
+    sent_at: int  # when its cause was produced
+
+
+class Rejection(NamedTuple):
+    cause: str
+    key: bytes | None
+    value: bytes
+    topic: str
+    partition: int
+    offset: int
+
+
+class Place(NamedTuple):
+    """Where in a log a partition is."""
+
+    topic: str
+    number: int
+    partitions: int
+
+
+Output: TypeAlias = Answer | Rejection | Copy
+
+
+class Partition:
+    """Starts from the table's newest whole checkpoint. For one thread at a time."""
+
+    def __init__(self, place: Place, table: Table, metrics: Metrics) -> None:
+        self.place = place
+        self.checkpoints = Checkpoints(table)
+        self.shards = {
+            name: Shard.restored(snapshot, metrics)
+            for name, snapshot in self.checkpoints.load().items()
+        }
+        self.position = 0  # of the next record
+        if latest := self.checkpoints.latest:
+            self.position = latest.manifest.position
+            if latest.manifest.partitions != place.partitions:
+                raise ServiceError(
+                    f"{place.topic} has {place.partitions} partitions and had "
+                    f"{latest.manifest.partitions}, which would part graphs from their state; "
+                    "to change the number, start over under a new --prefix"
+                )
+        self._metrics = metrics
+        self._changed: set[str] = set()  # since the last draft
+        self._unfinished = set(self.shards)
+
+    @property
+    def is_unsaved(self) -> bool:
+        latest = self.checkpoints.latest
+        return self.position > (latest.manifest.position if latest else 0)
+
+    def handle(self, data: bytes) -> Iterator[Output]:
+        """Take the record at `position`, and yield what it causes. Take all of that."""
+        try:
+            record = log.decode(data)
+        except InputError as error:
+            topic, number, _ = self.place
+            yield Rejection(str(error), None, data, topic, number, self.position)
+        else:
+            yield from self._intake(record) if isinstance(record, Intake) else self._copy(record)
+        self.position += 1
+        self._metrics.log_records.inc()
+
+    def idle(self, may_go_on: Callable[[], bool]) -> None:
+        """Do the work that early answers left."""
+        while self._unfinished and may_go_on():
+            name = self._unfinished.pop()
+            if self.shards[name].idle(_IDLE_STEPS):
+                self._unfinished.add(name)
+                self._changed.add(name)
+
+    def draft(self) -> Draft:
+        """A checkpoint at `position`. Commit it before drafting another."""
+        changed = {name: self.shards[name].snapshot() for name in sorted(self._changed)}
+        self._changed.clear()
+        return self.checkpoints.draft(self.position, self.place.partitions, changed)
+
+    def _intake(self, record: Intake) -> Iterator[Output]:
+        shard = self._shard(record, 0)
+        seen = self._count_seen(shard, record)
+        record.messages, offsets = record.messages[seen:], record.offsets[seen:]
+        if not offsets:
+            return
+        common = record.graph, shard.count, record.is_packed, record.sent_at, record.messages
+        for number in range(1, shard.count):
+            yield Copy(*common, number, shard.version)
+        for outcome in self._apply(shard, record):
+            if isinstance(outcome, Refusal):
+                index, cause = outcome
+                source = record.topic, record.partition, offsets[index]
+                yield Rejection(cause, record.key, record.messages[index], *source)
+            else:
+                yield outcome
+
+    def _count_seen(self, shard: Shard, record: Intake) -> int:
+        """How many of a record's messages a restarted sequencer has sent before."""
+        source = f"{record.topic}/{record.partition}"
+        last_offset, latest_at = shard.sources.get(source, (-1, 0))
+        if record.offsets[-1] <= last_offset and record.latest_at > latest_at:
+            _log.warning("%s has new messages at old offsets: it was created anew", source)
+            last_offset = -1
+        shard.sources[source] = (
+            max(last_offset, record.offsets[-1]),
+            max(latest_at, record.latest_at),
+        )
+        seen = bisect_right(record.offsets, last_offset)
+        self._metrics.repeats.inc(seen)
+        return seen
+
+    def _copy(self, record: Copy) -> Iterator[Answer]:
+        shard = self._shard(record, record.shard)
+        # Any other is a repeat, or follows a failed send and will come again in its turn.
+        if record.version == shard.version:
+            yield from (out for out in self._apply(shard, record) if isinstance(out, Answer))
+
+    def _apply(self, shard: Shard, record: Intake | Copy) -> Iterator[Answer | Refusal]:
+        messages = record.messages
+        size = len(messages) if record.is_packed else 1
+        for start in range(0, len(messages), size):
+            for outcome in shard.step(messages[start : start + size]):
+                if isinstance(outcome, Refusal):
+                    yield Refusal(start + outcome.message, outcome.cause)
+                else:
+                    yield Answer(outcome, record.sent_at)
+
+    def _shard(self, record: Intake | Copy, number: int) -> Shard:
+        name = f"{record.graph}/{number}"
+        if name not in self.shards:
+            self.shards[name] = Shard(record.graph, number, record.shards, self._metrics)
+        self._changed.add(name)
+        self._unfinished.add(name)
+        return self.shards[name]

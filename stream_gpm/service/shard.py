@@ -1,0 +1,179 @@
+"""An engine as a server needs it: it takes several messages as one step, and can be stored.
+
+Every shard of a graph has the whole graph and every query's definition, so all of them reject the
+same messages and count the same versions. Each answers only its share of the queries.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import NamedTuple
+
+import msgspec
+
+from stream_gpm import messages
+from stream_gpm.engine import Engine
+from stream_gpm.errors import MessageError
+from stream_gpm.events import Event
+from stream_gpm.graph.batch import Batch, from_events
+from stream_gpm.jit import Array
+from stream_gpm.queries.definitions import redefine
+from stream_gpm.queries.protocol import Definition, Heading, StandingQuery
+from stream_gpm.results import Dropped, Stats, TopK
+from stream_gpm.service.log import shard_of
+from stream_gpm.service.metrics import Metrics
+from stream_gpm.state import queries
+from stream_gpm.state.arrays import Packer
+from stream_gpm.state.chunks import Buffer
+from stream_gpm.state.graphs import StoredGraph, load_graph, store_graph
+
+
+class Refusal(NamedTuple):
+    message: int  # its index in the step
+    cause: str
+
+
+class _StoredShard(msgspec.Struct):
+    name: str
+    number: int
+    count: int
+    version: int
+    sources: dict[str, tuple[int, int]]
+    graph: StoredGraph
+    queries: dict[str, queries.StoredQuery]
+    subgraph_members: int
+
+
+class Shard(Engine):
+    def __init__(self, graph: str, number: int, count: int, metrics: Metrics) -> None:
+        super().__init__(graph)
+        self.number = number
+        self.count = count
+        self.sources: dict[str, tuple[int, int]] = {}  # the last offset and latest time from each
+        self._metrics = metrics
+
+    def step(self, step: list[bytes]) -> Iterator[TopK | Dropped | Refusal]:
+        """Apply messages, each whole or not at all, and then refresh. Take all that this yields."""
+        self._version += len(step)
+        try:
+            events = list(chain.from_iterable(map(messages.decode, step)))
+            batch, definitions = self._checked(events)
+        except MessageError:
+            events = []
+            yield from self._sift(step, events)
+            batch, definitions = self._checked(events)
+        for name in sorted(definitions):
+            if definitions[name] is None and name in self._results:
+                yield Dropped(self._name, name, self._version)
+        yield from self._commit(batch, definitions)
+        self._count_work(len(events))
+
+    def snapshot(self) -> list[Buffer]:
+        """Buffers for `restored`. They hold only until the next step or idle time."""
+        packer, shared = Packer(), self._shared()
+        stored = _StoredShard(
+            self._name,
+            self.number,
+            self.count,
+            self._version,
+            self.sources,
+            store_graph(self._graph, packer),
+            {
+                name: queries.StoredQuery(
+                    queries.store_definition(query.definition),
+                    self._results.get(name),
+                    queries.store_structures(query, shared, packer) if self._owns(name) else None,
+                )
+                for name, query in self._queries.items()
+            },
+            len(self._scratch.subgraph.members),
+        )
+        return [msgspec.msgpack.encode(stored), *packer.buffers]
+
+    @classmethod
+    def restored(cls, snapshot: list[bytearray], metrics: Metrics) -> "Shard":
+        stored, buffers = msgspec.msgpack.decode(snapshot[0], type=_StoredShard), snapshot[1:]
+        shard = cls(stored.name, stored.number, stored.count, metrics)
+        shard._version, shard.sources = stored.version, stored.sources
+        shard._graph = load_graph(stored.graph, buffers)
+        shard._scratch.fit_graph(shard._graph.capacity)
+        shard._scratch.fit_members(stored.subgraph_members - 1)
+        for name, query in stored.queries.items():
+            shard._restore_query(name, query, buffers)
+        return shard
+
+    def _restore_query(
+        self, name: str, stored: queries.StoredQuery, buffers: list[bytearray]
+    ) -> None:
+        query = None
+        if stored.structures and stored.result:
+            query = queries.load_structures(stored.structures, self._shared(), buffers)
+            self._metrics.restored.labels("loaded" if query else "rebuilt").inc()
+            self._results[name] = stored.result
+        if query is None:
+            query = self._start(name, queries.load_definition(stored.definition))
+            query.refresh(Heading(self._name, name, self._version))  # gives the stored result
+        self._queries[name] = query
+
+    def _shared(self) -> Mapping[str, object]:
+        graph = self._graph
+        return {
+            "graph": graph,
+            "types": graph.types,
+            "spellings": graph.ids.spellings,
+            "scratch": self._scratch,
+            "tuning": self._tuning,
+        }
+
+    def _checked(self, events: list[Event]) -> tuple[Batch, dict[str, Definition | None]]:
+        batch, query_events = from_events(events)
+        return batch, redefine(query_events, self._queries)
+
+    def _sift(self, step: list[bytes], accepted: list[Event]) -> Iterator[Refusal]:
+        """Check messages one by one, each against the queries that those before it leave."""
+        standing = dict(self._queries)
+        for index, message in enumerate(step):
+            try:
+                events = messages.decode(message)
+                definitions = redefine(from_events(events)[1], standing)
+            except MessageError as error:
+                yield Refusal(index, str(error))
+                continue
+            accepted += events
+            for name, definition in definitions.items():
+                standing.pop(name, None)
+                if definition:
+                    standing[name] = _Unanswered(definition)
+
+    def _count_work(self, events: int) -> None:
+        metrics = self._metrics
+        if self.number == 0:
+            metrics.updates.inc(events)
+        for query in self._queries.values():
+            if stats := query.stats:
+                metrics.balls_affected.inc(stats.balls_affected)
+                metrics.balls_skipped.inc(max(stats.balls_affected - stats.balls_visited, 0))
+                metrics.early_returns.inc(stats.early)
+
+    def _owns(self, query: str) -> bool:
+        return shard_of(query, self.count) == self.number
+
+    def _start(self, name: str, definition: Definition) -> StandingQuery:
+        return super()._start(name, definition) if self._owns(name) else _Unanswered(definition)
+
+
+class _Unanswered:
+    """A query of which only the definition is kept here."""
+
+    stats: Stats | None = None
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+
+    def follow(self, journal: Array, definition: Definition | None) -> None:
+        self.definition = definition or self.definition
+
+    def refresh(self, heading: Heading) -> None:
+        return None
+
+    def idle(self, steps: int) -> int:
+        return 0

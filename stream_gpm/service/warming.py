@@ -1,0 +1,16 @@
+"""Runs every kernel once, so that none is compiled or loaded while messages wait."""
+
+from stream_gpm.engine import Engine
+from stream_gpm.events import AddEdge, AddLink, AddNode, AddRole, RemoveNode
+
+_LEAVES = [f"leaf {number}" for number in range(100)]  # enough for a hub, and for arrays to grow
+
+
+def warm_up() -> None:
+    engine = Engine()
+    engine.apply([AddNode("hub", ["Hub"]), *(AddNode(leaf, ["Leaf"]) for leaf in _LEAVES)])
+    engine.put_query("q", "(hub:Hub)--(leaf:Leaf*1..3)")
+    engine.apply([AddEdge("hub", leaf, ts=0) for leaf in _LEAVES])
+    engine.edit_query("q", AddRole("other"), AddLink("hub", "other"))
+    engine.idle()
+    engine.apply([RemoveNode(leaf) for leaf in _LEAVES])

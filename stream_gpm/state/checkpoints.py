@@ -1,0 +1,127 @@
+"""The checkpoints of one log partition, in one table.
+
+    manifest/<position>/<name>   a checksum, then the format, the position and the index's chunks
+    chunk/<name>/<number>        a piece of the index, or of a buffer
+
+A checkpoint is some named *parts*, each a list of buffers; the index lists their chunks. It writes
+only the chunks that its predecessor lacks, and that one stays whole until the next but one.
+"""
+
+import logging
+import time
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import NamedTuple, Protocol, TypeAlias
+
+import msgspec
+
+from stream_gpm.errors import ServiceError
+from stream_gpm.state.chunks import Buffer, Chunk, Cutter, DamageError, digest_of, joined
+
+FORMAT = 1
+_MANIFESTS = b"manifest/"
+_Index: TypeAlias = dict[str, list[list[Chunk]]]
+_log = logging.getLogger(__name__)
+
+
+class Table(Protocol):
+    def keys(self, prefix: bytes = b"") -> list[bytes]: ...
+
+    def get(self, key: bytes) -> bytes | None: ...
+
+    async def write(self, entries: Mapping[bytes, bytes | None]) -> None:
+        """Return once the entries are safe. None removes a key."""
+
+
+class _Versioned(msgspec.Struct):
+    """What the manifests of all formats have in common."""
+
+    format: int
+
+
+class Manifest(_Versioned):
+    position: int  # of the first log record that the checkpoint lacks
+    partitions: int  # of the log, which decide where a graph lives
+    time: float
+    index: list[Chunk]
+
+
+class Checkpoint(NamedTuple):
+    key: bytes
+    manifest: Manifest
+    parts: _Index
+
+    def chunks(self) -> Iterator[Chunk]:
+        return chain(self.manifest.index, *chain.from_iterable(self.parts.values()))
+
+
+class Draft(NamedTuple):
+    checkpoint: Checkpoint
+    chunks: dict[bytes, bytes]
+
+
+class Checkpoints:
+    def __init__(self, table: Table) -> None:
+        self.latest: Checkpoint | None = None
+        self._table = table
+        self._keys = set(table.keys())
+
+    def is_stale(self) -> bool:
+        """Whether someone else has written a checkpoint since this object was made."""
+        return not self._keys.issuperset(self._table.keys(_MANIFESTS))
+
+    def load(self) -> dict[str, list[bytearray]]:
+        """The parts of the newest whole checkpoint, which becomes `latest`; none if none is."""
+        for key in sorted((key for key in self._keys if key.startswith(_MANIFESTS)), reverse=True):
+            try:
+                manifest = self._manifest(key)
+                index = msgspec.msgpack.decode(joined(manifest.index, self._table.get), type=_Index)
+                parts = {
+                    name: [joined(chunks, self._table.get) for chunks in buffers]
+                    for name, buffers in index.items()
+                }
+            except DamageError as error:
+                _log.warning("passing over the checkpoint %s: %s", key.decode(), error)
+            else:
+                self.latest = Checkpoint(key, manifest, index)
+                return parts
+        return {}
+
+    def draft(self, position: int, partitions: int, changed: Mapping[str, list[Buffer]]) -> Draft:
+        """`latest` with some parts added or replaced. The draft does not refer to their buffers."""
+        cutter = Cutter(self.latest.chunks() if self.latest else ())
+        parts = dict(self.latest.parts) if self.latest else {}
+        parts |= {name: list(map(cutter.cut, buffers)) for name, buffers in changed.items()}
+        index = cutter.cut(msgspec.msgpack.encode(parts))
+        key = _MANIFESTS + f"{position:020}/{cutter.name}".encode()
+        manifest = Manifest(FORMAT, position, partitions, time.time(), index)
+        return Draft(Checkpoint(key, manifest, parts), cutter.new)
+
+    async def commit(self, draft: Draft) -> None:
+        """Stopped at any point, this leaves the table with a whole checkpoint if it had one."""
+        new, previous = draft.checkpoint, self.latest
+        # 1. The chunks, which mean nothing until a manifest names them.
+        await self._table.write(draft.chunks)
+        # 2. The manifest.
+        manifest = msgspec.msgpack.encode(new.manifest)
+        await self._table.write({new.key: digest_of(manifest) + manifest})
+        # 3. Away with all else but the previous checkpoint, and with what crashes left behind.
+        kept = {
+            key
+            for checkpoint in filter(None, (new, previous))
+            for key in (checkpoint.key, *(chunk.key for chunk in checkpoint.chunks()))
+        }
+        await self._table.write(dict.fromkeys(sorted(self._keys - kept, reverse=True)))
+        self.latest, self._keys = new, kept
+
+    def _manifest(self, key: bytes) -> Manifest:
+        stored = self._table.get(key) or b""
+        digest, body = stored[:16], stored[16:]
+        if digest_of(body) != digest:
+            raise DamageError("it fails its checksum")
+        if (found := msgspec.msgpack.decode(body, type=_Versioned).format) > FORMAT:
+            raise ServiceError(
+                f"a checkpoint has format {found}, and this release reads up to {FORMAT}; "
+                "upgrade stream-gpm"
+            )
+        return msgspec.msgpack.decode(body, type=Manifest)

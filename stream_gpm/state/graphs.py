@@ -1,0 +1,55 @@
+"""A graph as it is stored. A change to its arrays or hash functions needs a new format."""
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from stream_gpm.graph.edges import Topology
+from stream_gpm.graph.graph import Graph
+from stream_gpm.graph.ids import Spellings
+from stream_gpm.graph.labels import Vocabulary
+from stream_gpm.graph.rows import Rows
+from stream_gpm.jit import Array
+from stream_gpm.state.arrays import Packer, StoredArray, unpack
+
+
+class StoredGraph(Struct):
+    arrays: dict[str, list[StoredArray]]
+    labels: list[str]  # in the order of their numbers, as are the types
+    types: list[str]
+    props: dict[int, bytes]
+
+
+def store_graph(graph: Graph, packer: Packer) -> StoredGraph:
+    groups: dict[str, Sequence[Array]] = {
+        "spellings": graph.ids.spellings,
+        "id_index": graph.ids.index,
+        "labels_of_node": graph.labels.of_node,
+        "label_holders": graph.labels.holders,
+        "edges": graph.edges,
+        "others": (graph.ids.counts, graph.topology.exists, graph.topology.counts),
+    }
+    arrays = {name: list(map(packer.pack, group)) for name, group in groups.items()}
+    labels, types = (list(map(str, names)) for names in (graph.labels.numbers, graph.types))
+    return StoredGraph(arrays, labels, types, graph.props)
+
+
+def load_graph(stored: StoredGraph, buffers: Sequence[bytearray]) -> Graph:
+    groups = {
+        name: [unpack(array, buffers) for array in group] for name, group in stored.arrays.items()
+    }
+    graph = Graph()
+    graph.ids.counts, exists, counts = groups["others"]
+    graph.ids.spellings = Spellings(*groups["spellings"])
+    graph.ids.index = Rows(*groups["id_index"])
+    graph.labels.numbers = _numbered(stored.labels)
+    graph.labels.of_node = Rows(*groups["labels_of_node"])
+    graph.labels.holders = Rows(*groups["label_holders"])
+    graph.topology = Topology(Rows(*groups["edges"]), exists, counts)
+    graph.types = _numbered(stored.types)
+    graph.props = stored.props
+    return graph
+
+
+def _numbered(names: list[str]) -> Vocabulary:
+    return Vocabulary((name, number) for number, name in enumerate(names, 1))

@@ -1,0 +1,105 @@
+"""A query as it is stored: its definition, its last result, and its incremental structures.
+
+The first two have a fixed format. The structures (FBM, BF, UP, partial matches and the rest) are
+written as they are in memory, so only the code that wrote them loads them. Another release builds
+them anew, and is free to change them.
+"""
+
+import io
+import pickle
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from stream_gpm.jit.kernels import source_stamp
+from stream_gpm.pattern.model import Link, Pattern, Role
+from stream_gpm.queries.protocol import Definition, StandingQuery
+from stream_gpm.results import TopK
+from stream_gpm.state.arrays import Packer, StoredArray, unpack
+
+_LOADABLE = tuple(
+    f"stream_gpm.{module}"
+    for module in ("graph.ids", "graph.rows", "matching.", "pattern.", "queries.", "results")
+)
+
+
+class StoredDefinition(msgspec.Struct):
+    semantics: str
+    roles: dict[str, tuple[list[str], int, int | None]]  # labels, min, max
+    links: list[tuple[str, str, bool, str | None]]  # src, dst, directed, type
+    k: int
+    radius: int
+
+
+class StoredStructures(msgspec.Struct):
+    written_by: str
+    objects: bytes
+    arrays: list[StoredArray]
+
+
+class StoredQuery(msgspec.Struct):
+    """Without result or structures if another shard answers it."""
+
+    definition: StoredDefinition
+    result: TopK | None
+    structures: StoredStructures | None
+
+
+def store_definition(definition: Definition) -> StoredDefinition:
+    semantics, pattern, k, radius = definition
+    roles = {name: (sorted(r.labels), r.min, r.max) for name, r in pattern.roles.items()}
+    return StoredDefinition(semantics, roles, list(pattern.links), k, radius)
+
+
+def load_definition(stored: StoredDefinition) -> Definition:
+    roles = {
+        name: Role(frozenset(labels), least, most)
+        for name, (labels, least, most) in stored.roles.items()
+    }
+    pattern = Pattern(roles, tuple(Link(*link) for link in stored.links))
+    return Definition(stored.semantics, pattern, stored.k, stored.radius)
+
+
+def store_structures(
+    query: StandingQuery, shared: Mapping[str, object], packer: Packer
+) -> StoredStructures:
+    """`shared` names the objects that the query refers to and does not own."""
+    names: dict[int, str | int] = {id(value): name for name, value in shared.items()}
+    arrays: list[StoredArray] = []
+
+    class Writer(pickle.Pickler):
+        def persistent_id(self, value: object) -> str | int | None:
+            if isinstance(value, np.ndarray) and id(value) not in names:
+                names[id(value)] = len(arrays)
+                arrays.append(packer.pack(value))
+            return names.get(id(value))
+
+    objects = io.BytesIO()
+    Writer(objects, protocol=5).dump(query)
+    return StoredStructures(source_stamp(), objects.getvalue(), arrays)
+
+
+def load_structures(
+    stored: StoredStructures, shared: Mapping[str, object], buffers: Sequence[bytearray]
+) -> StandingQuery | None:
+    """None if other code wrote them."""
+    if stored.written_by != source_stamp():
+        return None
+    arrays = [unpack(array, buffers) for array in stored.arrays]
+
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, name: str | int) -> object:
+            return shared[name] if isinstance(name, str) else arrays[name]
+
+        def find_class(self, module: str, name: str) -> Any:
+            """Only the engine's own classes, none of which does I/O; no function at all."""
+            found = vars(sys.modules[module]).get(name) if module in sys.modules else None
+            if not (isinstance(found, type) and found.__module__.startswith(_LOADABLE)):
+                raise pickle.UnpicklingError(f"{module}.{name} is no part of a query")
+            return found
+
+    query: StandingQuery = Reader(io.BytesIO(stored.objects)).load()
+    return query

@@ -1,0 +1,27 @@
+"""Log records as a sequencer would write them."""
+
+import json
+
+from stream_gpm.service import log
+from stream_gpm.service.metrics import Metrics
+from stream_gpm.service.partition import Answer, Partition, Place
+
+
+def intake(messages, first, graph="g", shards=1, is_packed=True, time=1):
+    encoded = [m if isinstance(m, bytes) else json.dumps(m).encode() for m in messages]
+    offsets = list(range(first, first + len(messages)))
+    return log.encode(
+        log.Intake(graph, shards, is_packed, time, encoded, graph.encode(), "in", 0, offsets, time)
+    )
+
+
+def partition_in(table, metrics=None, partitions=1):
+    return Partition(Place("log", 0, partitions), table, metrics or Metrics())
+
+
+def results(outputs):
+    return [output.result for output in outputs if isinstance(output, Answer)]
+
+
+def without_stats(result):
+    return {field: getattr(result, field) for field in result.__struct_fields__ if field != "stats"}

@@ -1,0 +1,170 @@
+"""A partition against the definition, and against itself across checkpoints."""
+
+import random
+
+import pytest
+
+from stream_gpm.errors import ServiceError
+from stream_gpm.results import Dropped
+from stream_gpm.service import log
+from stream_gpm.service.metrics import Metrics
+from stream_gpm.service.partition import Rejection
+from stream_gpm.state import queries
+from tests import reference
+from tests.service.logs import intake, partition_in, results, without_stats
+from tests.streams import Stream
+from tests.tables import DictTable
+
+PUT = {"op": "put_query", "query": "q", "pattern": "(a)--(b)"}
+
+
+def edge(src, dst):
+    return {"op": "add_edge", "src": src, "dst": dst}
+
+
+def handle_with_copies(partition, record):
+    outputs = list(partition.handle(record))
+    for copy in [output for output in outputs if isinstance(output, log.Copy)]:
+        outputs += partition.handle(log.encode(copy))
+    return outputs
+
+
+@pytest.mark.parametrize("shards", [1, 3])
+def test_packed_steps_with_bad_and_repeated_messages_follow_the_definition(seeds, shards):
+    checked = 0
+    for seed in seeds(25):
+        stream, rng = Stream(f"steps {seed}"), random.Random(seed)
+        partition, sent, answers = partition_in(DictTable()), [], {}
+        for _ in range(12):
+            new, bad = [], []
+            for _ in range(rng.choice([1, 2, 6])):
+                if sent and rng.random() < 0.2:
+                    bad.append(len(sent) + len(new))
+                    new.append(stream.bad_message())
+                else:
+                    new.append(stream.message() if sent or new else stream.opening())
+            start = max(len(sent) - rng.choice([0, 0, 3]), 0)
+            sent += new
+            outputs = handle_with_copies(partition, intake(sent[start:], start, shards=shards))
+
+            assert [output.offset for output in outputs if isinstance(output, Rejection)] == bad
+            for result in results(outputs):
+                assert result.version == len(sent)
+                if isinstance(result, Dropped):
+                    del answers[result.query]
+                else:
+                    answers[result.query] = [(t.score, t.nodes, t.edges) for t in result.matches]
+            expected = {n: reference.teams(stream.graph, q) for n, q in stream.queries.items()}
+            assert answers == expected, f"seed {seed}"
+            checked += any(expected.values())
+    assert checked > 100
+
+
+@pytest.mark.parametrize("structures", ["loaded", "rebuilt"])
+async def test_a_restored_partition_goes_on_as_the_original_does(seeds, structures, monkeypatch):
+    metrics, compared = Metrics(), 0
+    for seed in seeds(12):
+        stream = Stream(f"restored {seed}", *((90, 1, 1.5) if seed % 3 == 0 else ()))
+        original, table = partition_in(DictTable()), DictTable()
+        restored = partition_in(table)
+        for offset in range(25):
+            record = intake([stream.message() if offset else stream.opening()], offset, shards=2)
+            ours, theirs = (results(handle_with_copies(p, record)) for p in (restored, original))
+            if structures == "loaded":  # then even the work done is the same
+                assert ours == theirs, f"seed {seed}"
+            assert list(map(without_stats, ours)) == list(map(without_stats, theirs))
+            compared += len(ours)
+            if stream.random.random() < 0.3:
+                for partition in (original, restored):
+                    partition.idle(lambda: True)
+            if stream.random.random() < 0.4:
+                with monkeypatch.context() as patch:
+                    if structures == "rebuilt":
+                        patch.setattr(queries, "source_stamp", lambda: "another release")
+                    await restored.checkpoints.commit(restored.draft())
+                restored = partition_in(table, metrics)
+                assert restored.position == original.position
+    assert compared > 150
+    counts = {
+        how: metrics.registry.get_sample_value("gpm_restored_queries_total", {"structures": how})
+        for how in ("loaded", "rebuilt")
+    }
+    assert counts.pop(structures) > 100
+    assert list(counts.values()) == [0]
+
+
+async def test_a_checkpoint_holds_the_structures_and_loading_visits_no_ball(monkeypatch):
+    stream, table = Stream("structures", 60, degree=2.5), DictTable()
+    partition = partition_in(table)
+    put = {"op": "put_query", "query": "own", "pattern": "(a)--(b)--(c)--(d)", "k": 1}
+    list(partition.handle(intake([stream.opening(), put], 0)))
+    partition.idle(lambda: True)
+    await partition.checkpoints.commit(partition.draft())
+
+    monkeypatch.setattr("stream_gpm.queries.team.visiting.visit_centres", None)
+    before, after = (p.shards["g/0"]._queries["own"] for p in (partition, partition_in(table)))
+    assert before.balls.partial_matches.counts["live"] > 60
+    for structure in (
+        lambda query: query.balls.schedule.first,  # FBM
+        lambda query: query.balls.keeper.region.centres,
+        lambda query: query.balls.schedule.ball_filter,  # BF
+        lambda query: query.planner.plan.fragments,  # UP
+        lambda query: query.balls.partial_matches.members,
+        lambda query: query.balls.partial_matches.roles,
+    ):
+        assert structure(after).tolist() == structure(before).tolist()
+
+
+def test_without_packing_a_passing_match_is_reported():
+    messages = [PUT, edge("x", "y"), {"op": "remove_node", "id": "x"}]
+    packed, apart = (
+        results(partition_in(DictTable()).handle(intake(messages, 0, is_packed=is_packed)))
+        for is_packed in (True, False)
+    )
+    assert [(result.version, len(result.matches)) for result in packed] == [(3, 0)]
+    assert [(result.version, len(result.matches)) for result in apart] == [(1, 0), (2, 1), (3, 0)]
+
+
+def test_each_query_is_answered_by_one_shard_and_copies_apply_once_and_in_order():
+    home, other = partition_in(DictTable()), partition_in(DictTable())
+    names = [f"query {number}" for number in range(12)]
+    records = [intake([[PUT | {"query": name} for name in names]], 0, shards=2)]
+    records.append(intake([edge("x", "y")], 1, shards=5))  # the first record has decided
+    outputs = [output for record in records for output in home.handle(record)]
+    first, second = (log.encode(out) for out in outputs if isinstance(out, log.Copy))
+    copied = [out for copy in (second, first, first, second, second) for out in other.handle(copy)]
+
+    assert results(outputs)
+    assert results(copied)
+    assert sorted((r.query, r.version) for r in results(outputs + copied)) == sorted(
+        (name, version) for name in names for version in (1, 2)
+    )
+
+
+def test_a_topic_that_was_created_anew_is_not_taken_for_repeats():
+    partition = partition_in(DictTable())
+    list(partition.handle(intake([PUT, edge("a", "b")], 0, time=100)))
+    assert not list(partition.handle(intake([PUT], 0, time=100)))
+    (result,) = results(partition.handle(intake([edge("c", "d")], 0, time=200)))
+    assert (result.version, len(result.matches)) == (3, 2)
+
+
+@pytest.mark.parametrize("junk", [b"", b"{}", b"GPM\1\0junk", b"GPM\1\1junk"])
+def test_a_record_that_no_sequencer_wrote_is_rejected(junk):
+    partition = partition_in(DictTable())
+    (rejection,) = partition.handle(junk)
+    assert (rejection.value, rejection.offset, partition.position) == (junk, 0, 1)
+
+
+def test_a_record_of_a_newer_format_stops_the_partition():
+    partition = partition_in(DictTable())
+    with pytest.raises(ServiceError, match=r"format 2.*upgrade"):
+        list(partition.handle(b"GPM\2\0whatever"))
+    assert partition.position == 0
+
+
+async def test_a_log_whose_partitions_were_added_to_is_refused():
+    partition = partition_in(table := DictTable(), partitions=4)
+    await partition.checkpoints.commit(partition.draft())
+    with pytest.raises(ServiceError, match="has 6 partitions and had 4"):
+        partition_in(table, partitions=6)
