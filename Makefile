@@ -2,13 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench kafka topics clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/stream-gpm demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest $(ARGS)
+	@$(BIN)/stream-gpm demo >/dev/null # compiles the kernels once, not in each process
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -18,6 +19,12 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+kafka: | $(BIN)/pip
+	@$(BIN)/python -m devkafka $(ARGS)
+
+topics: $(VENV)/.installed
+	$(BIN)/python -m stream_gpm.kafka.schemas topics
 
 clean:
 	rm -rf $(VENV) build dist
