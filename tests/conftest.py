@@ -9,6 +9,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--seeds", type=int, default=1, help="run this many times the random streams")
+    parser.addoption("--require-kafka", action="store_true", help="fail if there is no broker")
 
 
 @pytest.fixture

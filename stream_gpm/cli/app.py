@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from stream_gpm import limits
-from stream_gpm.cli import output
-from stream_gpm.errors import InputError
+from stream_gpm.cli import kafka, output
+from stream_gpm.cli.options import AsJson
+from stream_gpm.errors import InputError, ServiceError
 
 app = typer.Typer(
     help="Graph pattern queries that stay answered while the graph and the patterns change.",
@@ -19,8 +20,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON lines, even on a terminal.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -108,6 +107,13 @@ def replay(
     raise typer.Exit(1 if rejected else 0)
 
 
+topics = typer.Typer(help="Manage the Kafka topics.", no_args_is_help=True, rich_markup_mode=None)
+topics.command()(kafka.create)
+app.add_typer(topics, name="topics")
+for command in (kafka.worker, kafka.publish, kafka.watch):
+    app.command()(command)
+
+
 def _watch_for_compiling() -> None:
     from stream_gpm.cli.compiling import watch_for_compiling
 
@@ -117,7 +123,7 @@ def _watch_for_compiling() -> None:
 def main() -> None:
     try:
         app(prog_name="stream-gpm")
-    except InputError as error:
+    except (InputError, ServiceError) as error:
         output.note(f"error: {error}")
         sys.exit(1)
     except OSError as error:  # from writing: what cannot be read raises InputError

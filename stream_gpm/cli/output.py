@@ -1,14 +1,16 @@
 """Results go to standard output, as tables or JSON lines. All else goes to standard error."""
 
+import logging
 import sys
 from collections.abc import Iterable
 
+import msgspec
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from stream_gpm.results import TopK, abridged
+from stream_gpm.results import Dropped, Oversized, TopK, abridged
 
 
 def console() -> Console:
@@ -21,21 +23,30 @@ def note(text: str) -> None:
     print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
 
+def show_logs(of_libraries: bool = False) -> None:
+    """The libraries log each retry as an error, so by default only our own lines are shown."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    if not of_libraries:
+        handler.addFilter(logging.Filter("stream_gpm"))
+    logging.basicConfig(handlers=[handler], level=logging.INFO if of_libraries else logging.WARNING)
+    logging.getLogger("stream_gpm").setLevel(logging.INFO)
+
+
 def printable(text: str) -> str:
     """Text with its control characters spelled out, so that a terminal does not obey them."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def show(result: TopK, as_json: bool) -> None:
+def show(result: TopK | Oversized | Dropped, as_json: bool) -> None:
     if as_json or not sys.stdout.isatty():
-        sys.stdout.buffer.write(result.to_json().encode() + b"\n")
+        sys.stdout.buffer.write(msgspec.json.encode(result) + b"\n")
         sys.stdout.buffer.flush()
         return
     screen = console()
-    screen.print(
-        printable(f"{result.query} at version {result.version}: {result.summary()}"), style="bold"
-    )
-    if result.matches:
+    name = result.query if result.graph == "default" else f"{result.graph}/{result.query}"
+    screen.print(printable(f"{name} at version {result.version}: {result.summary()}"), style="bold")
+    if isinstance(result, TopK) and result.matches:
         table = empty_table(["#", "density", *result.matches[0].nodes, ""])
         for rank, team in enumerate(result.matches, 1):
             cells = [printable(abridged(nodes)) for nodes in team.nodes.values()]

@@ -1,0 +1,136 @@
+"""Sends results, rejections and copies in order, and knows when the brokers have them all."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import msgspec
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+
+from stream_gpm.errors import ServiceError, quoted
+from stream_gpm.kafka import topics
+from stream_gpm.results import Dropped, Oversized
+from stream_gpm.service import log
+from stream_gpm.service.metrics import Metrics
+from stream_gpm.service.partition import Answer, Output, Rejection
+
+_LONGEST_CAUSE = 2_000
+_LONGEST_KEY = 4_096
+_MOST_UNSENT = 256
+_log = logging.getLogger(__name__)
+
+
+class _Letter(NamedTuple):
+    topic: str
+    value: bytes | None
+    key: bytes | None = None
+    partition: int | None = None
+    headers: dict[str, object] = {}  # noqa: RUF012
+
+
+class Outbox:
+    def __init__(
+        self,
+        producer: AIOKafkaProducer,
+        found: dict[str, topics.Found],
+        is_msgpack: bool,
+        metrics: Metrics,
+        check_lease: Callable[[], None],
+    ) -> None:
+        self._producer = producer
+        self._found = found
+        self._encode: Callable[[Any], bytes] = (
+            msgspec.msgpack.encode if is_msgpack else msgspec.json.encode
+        )
+        self._metrics = metrics
+        self._check_lease = check_lease
+        self._unsent: asyncio.Queue[Output] = asyncio.Queue()
+        self._in_flight: asyncio.Queue[tuple[asyncio.Future[Any], Output, str]] = asyncio.Queue()
+        self._put = self._acknowledged = 0
+        self._waiters: deque[tuple[int, asyncio.Event]] = deque()
+
+    @property
+    def progress(self) -> int | None:
+        """A number that grows as sends are acknowledged; None if none is outstanding."""
+        return self._acknowledged if self._acknowledged < self._put else None
+
+    def put(self, output: Output) -> None:
+        self._put += 1
+        self._unsent.put_nowait(output)
+
+    async def flush(self) -> None:
+        """Wait until all that was put so far is acknowledged."""
+        if self._acknowledged < self._put:
+            self._waiters.append((self._put, done := asyncio.Event()))
+            await done.wait()
+
+    async def room(self) -> None:
+        """Wait if much is outstanding."""
+        if self._put - self._acknowledged > _MOST_UNSENT:
+            await self.flush()
+
+    async def send_forever(self) -> None:
+        while True:
+            output = await self._unsent.get()
+            self._check_lease()
+            topic, value, key, partition, headers = self._letter(output)
+            encoded = [(name, str(text).encode(errors="replace")) for name, text in headers.items()]
+            sending = await self._producer.send(topic, value, key, partition, headers=encoded)
+            self._in_flight.put_nowait((sending, output, topic))
+
+    async def confirm_forever(self) -> None:
+        while True:
+            sending, output, topic = await self._in_flight.get()
+            try:
+                await sending
+            except KafkaError as error:
+                raise ServiceError(f"cannot write to {topic}: {error}") from None
+            if isinstance(output, Answer):
+                self._metrics.results.inc()
+                self._metrics.latency.observe(max(time.time() - output.sent_at / 1000, 0))
+            self._acknowledged += 1
+            while self._waiters and self._waiters[0][0] <= self._acknowledged:
+                self._waiters.popleft()[1].set()
+
+    def _letter(self, output: Output) -> _Letter:
+        if isinstance(output, Answer):
+            return self._result(output)
+        if isinstance(output, Rejection):
+            return self._dead_letter(output)
+        topic = self._found[topics.LOG.suffix]
+        partition = log.partition_of(output.graph, output.shard, topic.partitions)
+        return _Letter(topic.name, log.encode(output), partition=partition)
+
+    def _result(self, answer: Answer) -> _Letter:
+        result, topic = answer.result, self._found[topics.RESULTS.suffix]
+        key = f"{result.graph}/{result.query}"
+        value = None if isinstance(result, Dropped) else self._encode(result)
+        if value and len(value) > topic.largest_value:
+            _log.warning(
+                "the result of %s at version %d has %d bytes, and %s takes %d; "
+                "lower its k, or raise the topic's max.message.bytes and restart the workers",
+                *(quoted(key), result.version, len(value), topic.name, topic.largest_value),
+            )
+            self._metrics.oversized.inc()
+            sizes = len(value), topic.largest_value
+            value = self._encode(Oversized(result.graph, result.query, result.version, *sizes))
+        return _Letter(topic.name, value, key.encode(), headers={"version": result.version})
+
+    def _dead_letter(self, rejection: Rejection) -> _Letter:
+        cause, key, value, source, partition, offset = rejection
+        topic = self._found[topics.DEAD_LETTERS.suffix]
+        headers: dict[str, object] = {
+            "cause": cause[:_LONGEST_CAUSE],
+            "topic": source,
+            "partition": partition,
+            "offset": offset,
+        }
+        if len(value) > topic.largest_value or len(key or b"") > _LONGEST_KEY:
+            headers["truncated"] = "true"
+            key, value = key and key[:_LONGEST_KEY], value[: topic.largest_value]
+        self._metrics.rejections.inc()
+        return _Letter(topic.name, value, key, headers=headers)

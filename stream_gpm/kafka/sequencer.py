@@ -1,0 +1,100 @@
+"""Moves messages from the public topics, whichever partition they are in, to their graph's log.
+
+An offset is committed only once the log has the message, so a restart may repeat some and never
+skips one. The agent drops the repeats by their offsets.
+"""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import (
+    CommitFailedError,
+    IllegalStateError,
+    KafkaError,
+    NoOffsetForPartitionError,
+    OffsetOutOfRangeError,
+)
+
+from stream_gpm.errors import ServiceError
+from stream_gpm.kafka.outbox import Outbox
+from stream_gpm.kafka.packing import Packed, Packer
+
+_SECONDS_BETWEEN_COMMITS = 1
+_MESSAGES_A_ROUND = 5_000
+
+
+class Sequencer:
+    def __init__(
+        self,
+        consumer: AIOKafkaConsumer,
+        group: str,
+        producer: AIOKafkaProducer,
+        packer: Packer,
+        outbox: Outbox,
+    ) -> None:
+        self.positions: dict[TopicPartition, int] = {}  # as last committed
+        self.rounds = 0
+        self._consumer = consumer
+        self._group = group
+        self._producer = producer
+        self._packer = packer
+        self._outbox = outbox
+
+    async def run(self, stopping: asyncio.Event) -> None:
+        committed_at = time.monotonic()
+        while not stopping.is_set():
+            await self._round()
+            self.rounds += 1
+            if time.monotonic() - committed_at > _SECONDS_BETWEEN_COMMITS:
+                await self._commit()
+                committed_at = time.monotonic()
+        await self._commit()
+
+    async def _round(self) -> None:
+        """Take what is there, without waiting for more."""
+        try:
+            read = await self._consumer.getmany(timeout_ms=200, max_records=_MESSAGES_A_ROUND)
+        except NoOffsetForPartitionError as error:
+            self._consumer.seek(error.args[0], 0)  # not "earliest", which would hide a loss
+            return
+        except OffsetOutOfRangeError as error:
+            (topic, partition), offset = next(iter(error.args[0].items()))
+            raise ServiceError(
+                f"{topic} partition {partition} does not hold offset {offset}, which is the next "
+                "to apply: retention or an operator removed it. To go on without what is missing, "
+                f"reset the offsets of the group {self._group} to the earliest"
+            ) from None
+        values: dict[int, list[bytes]] = {}
+        has_rejected = False
+        for records in read.values():
+            for outcome in self._packer.pack(records):
+                if isinstance(outcome, Packed):
+                    values.setdefault(outcome.partition, []).append(outcome.value)
+                else:
+                    self._outbox.put(outcome)
+                    has_rejected = True
+        await asyncio.gather(*map(self._append, values, values.values()))
+        if has_rejected:
+            await self._outbox.flush()
+
+    async def _append(self, partition: int, values: list[bytes]) -> None:
+        topic = self._packer.topic.name
+        try:
+            for value in values:  # in turn: a record after a failed one would pass for its repeat
+                await self._producer.send_and_wait(topic, value, partition=partition)
+        except KafkaError as error:
+            raise ServiceError(f"cannot write to {topic}: {error}") from None
+
+    async def _commit(self) -> None:
+        consumer = self._consumer
+        # All of these mean a rebalance or a partition without a position yet. The next try serves.
+        with suppress(
+            CommitFailedError, IllegalStateError, NoOffsetForPartitionError, TimeoutError
+        ):
+            async with asyncio.timeout(_SECONDS_BETWEEN_COMMITS):
+                positions = {tp: await consumer.position(tp) for tp in consumer.assignment()}
+            if positions and positions != self.positions:
+                await consumer.commit(positions)
+            self.positions = positions

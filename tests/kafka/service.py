@@ -1,0 +1,169 @@
+"""Topics and worker processes for one test. Records go in and out through librdkafka."""
+
+import asyncio
+import json
+import secrets
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from http.client import HTTPConnection
+
+import confluent_kafka
+from confluent_kafka import admin
+from prometheus_client.parser import text_string_to_metric_families
+
+from devkafka.broker import free_port
+from stream_gpm.kafka import Cluster, topics
+
+COMMAND = [sys.executable, "-m", "stream_gpm"]
+PARTITIONS = 4
+_READING = {
+    "group.id": "unused",
+    "enable.auto.commit": False,
+    "enable.partition.eof": True,
+    "fetch.wait.max.ms": 10,
+}
+
+
+def eventually(check, seconds=120):
+    """The first true value that `check` returns."""
+    deadline = time.monotonic() + seconds
+    while not (value := check()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.1)
+    return value
+
+
+class Worker:
+    def __init__(self, command, data, log):
+        self.data, self.port, self._log = data, free_port(), log
+        with log.open("w") as output:
+            arguments = [*command, "--data", data, "--port", str(self.port)]
+            self.process = subprocess.Popen(arguments, stdout=output, stderr=output)
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def get(self, path):
+        assert self.process.poll() is None, self.log
+        connection = HTTPConnection("127.0.0.1", self.port, timeout=30)
+        try:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+        except ConnectionError:
+            return None, ""
+        finally:
+            connection.close()
+
+    def wait_until_ready(self):
+        eventually(lambda: self.get("/readyz")[0] == 200)
+        return self
+
+    def metric(self, name, **labels):
+        """The sum of the samples that have these labels."""
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        samples = (sample for family in families for sample in family.samples)
+        return sum(
+            s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
+        )
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(60) == 0, self.log
+        assert "Traceback" not in self.log
+
+    def error(self):
+        """Wait for the worker to fail, and return what it said."""
+        assert self.process.wait(120) == 1, self.log
+        assert "Traceback" not in self.log
+        return self.log.splitlines()[-1]
+
+
+class Service:
+    def __init__(self, brokers, session_timeout, folder):
+        self.cluster = Cluster(brokers, prefix=f"test-{secrets.token_hex(4)}")
+        self.options = ["--brokers", brokers, "--prefix", self.cluster.prefix]
+        self.workers = []
+        self._session_timeout = session_timeout
+        self._folder = folder
+        self.settings = {"bootstrap.servers": brokers, "log_level": 0}
+        self.producer = self.new_producer()
+
+    def __enter__(self):
+        asyncio.run(topics.create(self.cluster, PARTITIONS, None))
+        return self
+
+    def __exit__(self, *_):
+        for worker in self.workers:
+            worker.kill()
+            print(worker.log)  # pytest shows it if the test failed
+        with suppress(confluent_kafka.KafkaException):
+            self.administer("delete_topics", [topic.name(self.cluster) for topic in topics.TOPICS])
+
+    def topic(self, suffix):
+        return f"{self.cluster.prefix}.{suffix}"
+
+    def start_worker(self, *options, data=None, command=COMMAND):
+        number = len(self.workers)
+        timings = ["--session-timeout", str(self._session_timeout), "--checkpoint-interval", "0.5"]
+        command = [*command, "worker", *self.options, *timings, *options]
+        data = data or self._folder / f"data-{number}"
+        self.workers.append(Worker(command, data, self._folder / f"worker-{number}.log"))
+        return self.workers[-1]
+
+    def run(self, *arguments, status=0, **options):
+        command = [*COMMAND, *arguments, *self.options]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    def administer(self, method, *arguments):
+        client = admin.AdminClient(self.settings)
+        return [future.result(30) for future in getattr(client, method)(*arguments).values()]
+
+    def new_producer(self, **settings):
+        defaults = {"enable.idempotence": True, "linger.ms": 1, "reconnect.backoff.max.ms": 200}
+        return confluent_kafka.Producer(self.settings | defaults | settings)
+
+    def send(self, graph, message, suffix="graph-updates", producer=None, **options):
+        value = message if isinstance(message, bytes | None) else json.dumps(message)
+        (producer or self.producer).produce(self.topic(suffix), value, graph, **options)
+
+    def flush(self):
+        assert self.producer.flush(60) == 0
+
+    def records(self, suffix):
+        """All that a topic holds now, in order within each partition."""
+        consumer = confluent_kafka.Consumer(self.settings | _READING)
+        name = self.topic(suffix)
+        consumer.list_topics(name)  # or the first fetch waits for a retry
+        consumer.assign([confluent_kafka.TopicPartition(name, n, 0) for n in range(PARTITIONS)])
+        records, ended = [], set()
+        while len(ended) < PARTITIONS:
+            record = consumer.poll(60)
+            if not record.error():
+                records.append(record)
+            elif record.error().code() == confluent_kafka.KafkaError._PARTITION_EOF:
+                ended.add(record.partition())
+        consumer.close()
+        return records
+
+    def latest(self, graph, query, version=1):
+        """Wait for a query's last result to have at least this version."""
+
+        def check():
+            assert any(worker.process.poll() is None for worker in self.workers)
+            key = f"{graph}/{query}".encode()
+            values = [record.value() for record in self.records("results") if record.key() == key]
+            result = values and values[-1] and json.loads(values[-1])
+            return result and result["version"] >= version and result
+
+        return eventually(check)
