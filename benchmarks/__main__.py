@@ -6,9 +6,15 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import first_answer, hubs, memory, updates
+from benchmarks import first_answer, hubs, kafka, memory, updates
 
-SUITES = {"first-answer": first_answer, "updates": updates, "hubs": hubs, "memory": memory}
+SUITES = {
+    "first-answer": first_answer,
+    "updates": updates,
+    "hubs": hubs,
+    "memory": memory,
+    "kafka": kafka,
+}
 
 
 def main() -> int:

@@ -1,0 +1,143 @@
+"""A worker on a real broker: its rate beside a bare consumer's, its latency, and its recovery."""
+
+import asyncio
+import logging
+import secrets
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from statistics import median, quantiles
+
+import msgspec
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from benchmarks.graphs import Network, community_graph
+from benchmarks.measure import Figure, duration
+from benchmarks.patterns import cut_out
+from devkafka.broker import Broker, free_port
+from stream_gpm.events import AddEdge, AddNode, PutQuery, RemoveEdge
+from stream_gpm.kafka import Cluster, Publisher, Subscriber, topics
+from stream_gpm.service.metrics import Metrics
+from stream_gpm.service.shard import Shard
+from stream_gpm.service.warming import warm_up
+
+LABELS = 200  # so that the engine is quick, and the transport's share large
+REPEATS = 3
+PINGS = 500
+MARK = PutQuery("mark", "(a:Ping)--(b:Pong)")
+
+
+def run(scale: float) -> Iterator[Figure]:
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs each retry as an error
+    warm_up()
+    network = community_graph(int(200_000 * scale), int(1_000_000 * scale), LABELS, seed=1)
+    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
+        for size, share in ((1_000, 1 / 2), (1, 1 / 3)):
+            messages, events = _stream(network, size)
+            trials = []
+            for _ in range(REPEATS):
+                cluster = Cluster(broker.address, prefix=secrets.token_hex(4))
+                data = Path(folder, cluster.prefix)
+                trials.append(asyncio.run(_race(cluster, data, messages)))
+            ours, bare = (events / median(seconds) for seconds in zip(*trials, strict=True))
+            name = f"Worker's rate against a bare loop's, {size:,} a message"
+            detail = f"{ours:,.0f} against {bare:,.0f} updates/s"
+            yield Figure(name, 100 * ours / bare, "%", detail, at_least=round(100 * share, 1))
+        yield from asyncio.run(_latency_and_recovery(cluster, data, len(network.src)))
+
+
+def _stream(network: Network, size: int) -> tuple[list[bytes], int]:
+    """A query, then the nodes and edges, then a query whose result marks the end."""
+    events = [AddNode(node, [label]) for node, label in enumerate(network.labels.tolist())]
+    events += map(AddEdge, network.src.tolist(), network.dst.tolist())
+    query = PutQuery("teams", cut_out(network, roles=5, links=6, seed=0).text())
+    parts = (events[start : start + size] for start in range(0, len(events), size))
+    return list(map(msgspec.json.encode, [query, *parts, MARK])), len(events)
+
+
+@asynccontextmanager
+async def _worker(cluster: Cluster, data: Path) -> AsyncIterator[None]:
+    options = {"brokers": cluster.brokers, "prefix": cluster.prefix, "data": data}
+    options |= {"port": free_port(), "checkpoint-interval": 2}
+    arguments = [f"--{name}={value}" for name, value in options.items()]
+    process = await asyncio.create_subprocess_exec(
+        sys.executable, "-m", "stream_gpm", "worker", *arguments, stderr=asyncio.subprocess.DEVNULL
+    )
+    try:
+        async with asyncio.timeout(600):
+            yield
+    finally:
+        process.terminate()
+        assert await process.wait() == 0
+
+
+async def _race(cluster: Cluster, data: Path, messages: list[bytes]) -> tuple[float, float]:
+    """The messages wait in an open transaction, so that neither side has a head start."""
+    await topics.create(cluster, topics.PARTITIONS, None)
+    source = TopicPartition(topics.GRAPH_UPDATES.name(cluster), 0)
+    producer = AIOKafkaProducer(
+        bootstrap_servers=cluster.brokers,
+        transactional_id=cluster.prefix,
+        transaction_timeout_ms=600_000,
+        max_batch_size=256 * 1024,
+    )
+    async with producer, _worker(cluster, data), Subscriber(cluster) as subscriber:
+        async with Publisher(cluster, "ready") as publisher:
+            await publisher.send(MARK)
+        await anext(subscriber)
+        async with producer.transaction():
+            for message in messages:
+                await producer.send(source.topic, message, partition=source.partition)
+            await producer.flush()
+            start = time.perf_counter()
+        while ("default", MARK.query) not in subscriber.current:
+            await anext(subscriber)
+        ours = time.perf_counter() - start
+    bare, engine = await _bare_loop(cluster, source, len(messages))
+    assert subscriber.current["default", "teams"].matches == engine.result("teams").matches != []
+    return ours, bare
+
+
+async def _bare_loop(cluster: Cluster, source: TopicPartition, count: int) -> tuple[float, Shard]:
+    """It packs waiting messages into steps as a worker does. It stores and sends nothing."""
+    engine = Shard("default", 0, 1, Metrics())
+    async with AIOKafkaConsumer(bootstrap_servers=cluster.brokers) as consumer:
+        consumer.assign([source])
+        consumer.seek(source, 0)
+        start, most = time.perf_counter(), 3 if count < 10_000 else 3_000
+        while engine.version < count:
+            for records in (await consumer.getmany(timeout_ms=1000, max_records=most)).values():
+                list(engine.step([record.value for record in records]))
+        return time.perf_counter() - start, engine
+
+
+async def _latency_and_recovery(cluster: Cluster, data: Path, edges: int) -> list[Figure]:
+    figures = []
+    async with (
+        Publisher(cluster, batch=False) as publisher,
+        Subscriber(cluster, "default", MARK.query) as subscriber,
+    ):
+        await anext(subscriber)
+        await publisher.send([AddNode("ping", ["Ping"]), AddNode("pong", ["Pong"])])
+
+        async def ping() -> float:
+            is_there = subscriber.current["default", MARK.query].matches
+            start = time.perf_counter()
+            await publisher.send((RemoveEdge if is_there else AddEdge)("ping", "pong"))
+            await anext(subscriber)
+            return time.perf_counter() - start
+
+        for place in ("its data folder", "the changelog alone"):
+            async with _worker(cluster, data):
+                name = f"Restart to first result, from {place}"
+                figures.append(Figure(name, await ping(), " s", f"{edges:,} edges"))
+            shutil.rmtree(data)
+        async with _worker(cluster, data):
+            await ping()
+            seconds = [await asyncio.sleep(0.05) or await ping() for _ in range(PINGS)]
+    detail = f"99th percentile {duration(quantiles(seconds, n=100)[98])}; {PINGS} events"
+    return [Figure("Median from event to result", 1000 * median(seconds), " ms", detail), *figures]
