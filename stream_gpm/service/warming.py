@@ -14,3 +14,7 @@ def warm_up() -> None:
     engine.edit_query("q", AddRole("other"), AddLink("hub", "other"))
     engine.idle()
     engine.apply([RemoveNode(leaf) for leaf in _LEAVES])
+
+
+if __name__ == "__main__":
+    warm_up()

@@ -2,8 +2,11 @@
 
 import asyncio
 import json
+import re
 import signal
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -98,6 +101,14 @@ def test_publish_and_watch(running, tmp_path):
     assert "published 2 events" in done.stderr
     assert result["matches"][0]["edges"] == [["ann", "bob"]]
     assert json.loads(running.run("watch", "--once", "--graph", "cli").stdout) == result
+
+
+def test_the_example_in_the_manual(running):
+    manual = (Path(__file__).parents[2] / "docs/kafka.md").read_text()
+    example = re.search("```python(.*?)```", manual, re.S)[1]
+    program = example.replace('"127.0.0.1:9092"', repr(running.cluster))
+    command = [sys.executable, "-c", f"from stream_gpm.kafka import Cluster{program}"]
+    assert subprocess.check_output(command, text=True, timeout=60) == "['ann', 'bob']\n"
 
 
 def test_the_demo_feed_keeps_changing_the_teams(running):
