@@ -21,6 +21,7 @@ from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.partition import Partition, Place
 
 _Value = TypeVar("_Value")
+OTHER_TOPICS = "the data folder was used with other topics of the same name; empty it"
 _QUIET_SECONDS = 0.02  # before idle work starts
 _log = logging.getLogger(__name__)
 
@@ -118,6 +119,8 @@ class Agent:
     def _handle(self, partition: Partition, offset: int, value: bytes) -> None:
         if offset > partition.position:
             raise cut_short(partition, offset)
+        if offset == partition.position - 1 and not partition.follows(value):
+            raise other_log(partition)
         if offset == partition.position:
             for output in partition.handle(value):
                 self._loop.call_soon_threadsafe(self._outbox.put, output)
@@ -135,9 +138,10 @@ class Agent:
         positions = {number: partition.position for number, partition in self.partitions.items()}
         if not self._app.rebalancing:
             self.is_reading = True
-            await self._app.read_from(positions)
+            # The record before is read too, if the log still has it, to see that it is our log.
+            await self._app.read_from({n: max(at - 1, 0) for n, at in positions.items()})
             self._has_worked.set()
-            _log.info("ready; log partitions and the offsets read from: %s", positions)
+            _log.info("ready; log partitions and their next offsets: %s", positions)
 
     def _kept_or_loaded(self, number: int) -> Partition:
         kept = self.partitions.get(number)
@@ -166,6 +170,14 @@ class Agent:
             return await self._loop.run_in_executor(self._thread, job)
         finally:
             self.jobs -= 1
+
+
+def other_log(partition: Partition) -> ServiceError:
+    topic, number, _ = partition.place
+    return ServiceError(
+        f"{topic} partition {number} lacks the record at offset {partition.position - 1} that the "
+        f"state here comes from: either the brokers lost it, or {OTHER_TOPICS}"
+    )
 
 
 def cut_short(partition: Partition, first: int) -> ServiceError:

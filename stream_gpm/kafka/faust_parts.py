@@ -8,6 +8,7 @@ cannot report a failure.
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ class App(faust.App):  # type: ignore[misc]
             f"{cluster.prefix}.engine",
             broker="kafka://",  # see `_Thread`
             store="rocksdb://",
-            datadir=str(data).replace("{", "{{").replace("}", "}}"),
+            datadir=str(data / cluster.prefix).replace("{", "{{").replace("}", "}}"),
             web_enabled=False,
             topic_allow_declare=False,
             topic_disable_leader=True,
@@ -119,6 +120,10 @@ class App(faust.App):  # type: ignore[misc]
 
 class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
     logger = _FAUST_LOG
+
+    async def on_thread_stop(self) -> None:
+        with suppress(asyncio.CancelledError):  # aiokafka lets it out while a broker is down
+            await super().on_thread_stop()
 
     def _create_worker_consumer(self, transport: object) -> AIOKafkaConsumer:
         app = self.app

@@ -9,7 +9,7 @@ from aiokafka.errors import KafkaError
 from faust.exceptions import ConsistencyError
 
 from stream_gpm.errors import ServiceError
-from stream_gpm.kafka.agent import Agent, cut_short
+from stream_gpm.kafka.agent import OTHER_TOPICS, Agent, cut_short, other_log
 from stream_gpm.kafka.cluster import Cluster
 from stream_gpm.kafka.faust_parts import LONGEST_REBALANCE, App
 from stream_gpm.kafka.outbox import Outbox
@@ -18,7 +18,6 @@ from stream_gpm.service.metrics import Metrics
 
 _SECONDS_BETWEEN_LOOKS = 1
 _SECONDS_UNTIL_UNREADY = 5
-_OTHER_TOPICS = "the data folder was used with other topics of the same name; empty it"
 
 
 class Lease:
@@ -78,7 +77,7 @@ class Watchdog:
         while True:
             await asyncio.sleep(_SECONDS_BETWEEN_LOOKS / 4)
             if isinstance(app.crash_reason, ConsistencyError):
-                raise ServiceError(_OTHER_TOPICS)
+                raise ServiceError(OTHER_TOPICS)
             if app.crash_reason:
                 raise ServiceError(f"Faust has stopped: {app.crash_reason!r}")
             if time.monotonic() - self._heard_at > timeout:
@@ -114,10 +113,7 @@ class Watchdog:
             if starts[tp] > partition.position:
                 raise cut_short(partition, starts[tp])
             if ends[tp] < before[tp]:
-                raise ServiceError(
-                    f"{tp.topic} partition {tp.partition} ends at offset {ends[tp]}, but the state "
-                    f"here goes to {before[tp]}: either the log lost records, or {_OTHER_TOPICS}"
-                )
+                raise other_log(partition)
         now = {tp: partition.position for tp, partition in owned.items()}
         lags = {tp: max(ends[tp] - position, 0) for tp, position in (sources | now).items()}
         self._log_lag = sum(lags[tp] for tp in owned)

@@ -1,17 +1,19 @@
 """The graphs of one log partition: a pure function of its records, with checkpoints."""
 
 import logging
+import zlib
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
-from stream_gpm.errors import InputError, ServiceError
+from stream_gpm.errors import InputError, ServiceError, quoted
 from stream_gpm.results import Dropped, TopK
 from stream_gpm.service import log
 from stream_gpm.service.log import Copy, Intake
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.shard import Refusal, Shard
-from stream_gpm.state.checkpoints import Checkpoints, Draft, Table
+from stream_gpm.state.checkpoints import Bookmark, Checkpoints, Draft, Table
 
 _IDLE_STEPS = 50  # between two looks at whether a record has come
 _log = logging.getLogger(__name__)
@@ -52,23 +54,26 @@ class Partition:
             name: Shard.restored(snapshot, metrics)
             for name, snapshot in self.checkpoints.load().items()
         }
-        self.position = 0  # of the next record
-        if latest := self.checkpoints.latest:
-            self.position = latest.manifest.position
-            if latest.manifest.partitions != place.partitions:
-                raise ServiceError(
-                    f"{place.topic} has {place.partitions} partitions and had "
-                    f"{latest.manifest.partitions}, which would part graphs from their state; "
-                    "to change the number, start over under a new --prefix"
-                )
+        saved = self._saved()
+        if saved.partitions != place.partitions:
+            raise ServiceError(
+                f"{place.topic} has {place.partitions} partitions and had {saved.partitions}, "
+                "which would part graphs from their state; "
+                "to change the number, start over under a new --prefix"
+            )
+        self.position = saved.position  # of the next record
+        self._last_checksum = saved.last_checksum
         self._metrics = metrics
         self._changed: set[str] = set()  # since the last draft
         self._unfinished = set(self.shards)
 
     @property
     def is_unsaved(self) -> bool:
-        latest = self.checkpoints.latest
-        return self.position > (latest.manifest.position if latest else 0)
+        return self.position > self._saved().position
+
+    def follows(self, data: bytes) -> bool:
+        """Whether this is the record that was handled last. If not, it is from another log."""
+        return zlib.crc32(data) == self._last_checksum
 
     def handle(self, data: bytes) -> Iterator[Output]:
         """Take the record at `position`, and yield what it causes. Take all of that."""
@@ -80,6 +85,7 @@ class Partition:
         else:
             yield from self._intake(record) if isinstance(record, Intake) else self._copy(record)
         self.position += 1
+        self._last_checksum = zlib.crc32(data)
         self._metrics.log_records.inc()
 
     def idle(self, may_go_on: Callable[[], bool]) -> None:
@@ -94,7 +100,12 @@ class Partition:
         """A checkpoint at `position`. Commit it before drafting another."""
         changed = {name: self.shards[name].snapshot() for name in sorted(self._changed)}
         self._changed.clear()
-        return self.checkpoints.draft(self.position, self.place.partitions, changed)
+        bookmark = Bookmark(self.position, self._last_checksum, self.place.partitions)
+        return self.checkpoints.draft(bookmark, changed)
+
+    def _saved(self) -> Bookmark:
+        latest = self.checkpoints.latest
+        return latest.manifest.bookmark if latest else Bookmark(0, 0, self.place.partitions)
 
     def _intake(self, record: Intake) -> Iterator[Output]:
         shard = self._shard(record, 0)
@@ -148,6 +159,15 @@ class Partition:
         name = f"{record.graph}/{number}"
         if name not in self.shards:
             self.shards[name] = Shard(record.graph, number, record.shards, self._metrics)
+        if record.shards != self.shards[name].count:
+            _warn_once_of_shards(record.graph, self.shards[name].count)
         self._changed.add(name)
         self._unfinished.add(name)
         return self.shards[name]
+
+
+@cache
+def _warn_once_of_shards(graph: str, count: int) -> None:
+    _log.warning(
+        "%s keeps the %d shards of its first message, whatever --shards says", quoted(graph), count
+    )

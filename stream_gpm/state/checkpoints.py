@@ -1,6 +1,6 @@
 """The checkpoints of one log partition, in one table.
 
-    manifest/<position>/<name>   a checksum, then the format, the position and the index's chunks
+    manifest/<position>/<name>   a checksum, then the format, a bookmark and the index's chunks
     chunk/<name>/<number>        a piece of the index, or of a buffer
 
 A checkpoint is some named *parts*, each a list of buffers; the index lists their chunks. It writes
@@ -39,9 +39,16 @@ class _Versioned(msgspec.Struct):
     format: int
 
 
+class Bookmark(msgspec.Struct, frozen=True):
+    """A point in a log, with enough to tell that log from another."""
+
+    position: int  # of the next record
+    last_checksum: int  # of the record before it
+    partitions: int  # their number decides where a graph lives
+
+
 class Manifest(_Versioned):
-    position: int  # of the first log record that the checkpoint lacks
-    partitions: int  # of the log, which decide where a graph lives
+    bookmark: Bookmark
     time: float
     index: list[Chunk]
 
@@ -87,14 +94,14 @@ class Checkpoints:
                 return parts
         return {}
 
-    def draft(self, position: int, partitions: int, changed: Mapping[str, list[Buffer]]) -> Draft:
+    def draft(self, bookmark: Bookmark, changed: Mapping[str, list[Buffer]]) -> Draft:
         """`latest` with some parts added or replaced. The draft does not refer to their buffers."""
         cutter = Cutter(self.latest.chunks() if self.latest else ())
         parts = dict(self.latest.parts) if self.latest else {}
         parts |= {name: list(map(cutter.cut, buffers)) for name, buffers in changed.items()}
         index = cutter.cut(msgspec.msgpack.encode(parts))
-        key = _MANIFESTS + f"{position:020}/{cutter.name}".encode()
-        manifest = Manifest(FORMAT, position, partitions, time.time(), index)
+        key = _MANIFESTS + f"{bookmark.position:020}/{cutter.name}".encode()
+        manifest = Manifest(FORMAT, bookmark, time.time(), index)
         return Draft(Checkpoint(key, manifest, parts), cutter.new)
 
     async def commit(self, draft: Draft) -> None:

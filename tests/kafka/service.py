@@ -105,7 +105,17 @@ class Service:
             worker.kill()
             print(worker.log)  # pytest shows it if the test failed
         with suppress(confluent_kafka.KafkaException):
-            self.administer("delete_topics", [topic.name(self.cluster) for topic in topics.TOPICS])
+            self.delete_topics(topics.TOPICS)
+
+    def delete_topics(self, doomed):
+        names = [topic.name(self.cluster) for topic in doomed]
+        self.administer("delete_topics", names)
+        eventually(lambda: not set(names) & set(self.producer.list_topics(timeout=30).topics))
+
+    def recreate_topics(self):
+        self.delete_topics(topics.TOPICS)
+        self.producer = self.new_producer()
+        self.__enter__()
 
     def topic(self, suffix):
         return f"{self.cluster.prefix}.{suffix}"

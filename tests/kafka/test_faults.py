@@ -1,14 +1,17 @@
 """One scenario under each fault, while messages keep coming."""
 
+import asyncio
 import json
 import shutil
 import signal
 import sys
-import time
+from contextlib import AsyncExitStack
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
+from stream_gpm.kafka import Publisher, ServiceError, Subscriber
 from stream_gpm.service.log import shard_of
 from tests.kafka.scenario import CENSUSES, WORKER_OPTIONS, Scenario, problems
 from tests.kafka.service import eventually
@@ -96,12 +99,30 @@ def test_nothing_is_lost_and_no_version_has_two_answers(service, fault):
         check_that_the_verifier_can_fail(scenario, results, dead_letters)
 
 
-def test_a_broker_restart_is_ridden_out(own_service, own_broker):
+async def test_a_broker_restart_is_ridden_out_by_those_who_wait_long_enough(
+    own_service, own_broker
+):
+    impatient = replace(own_service.cluster, timeout=3)
     with Scenario(own_service) as scenario:
-        worker = at_work(start(own_service))
-        own_broker.stop()
-        time.sleep(1)
-        own_broker.start()
+        worker, quitter = (
+            start(own_service),
+            own_service.start_worker(*WORKER_OPTIONS, "--timeout", "5"),
+        )
+        quitter.wait_until_ready()
+        at_work(worker)
+        async with Subscriber(impatient, "none") as subscriber, AsyncExitStack() as publishing:
+            publisher = await publishing.enter_async_context(Publisher(impatient, "none"))
+            own_broker.stop()
+            try:
+                await publisher.send([{"op": "add_node", "id": "lost"}])
+                errors = await asyncio.gather(
+                    anext(subscriber), publishing.aclose(), return_exceptions=True
+                )
+                assert [type(error) for error in errors] == [ServiceError, ServiceError]
+                assert f"no answer from {own_broker.address}" in quitter.error()
+                eventually(lambda: worker.get("/readyz")[0] == 503)
+            finally:
+                own_broker.start()
         at_work(worker)
     verify(own_service, scenario)
 

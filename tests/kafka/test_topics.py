@@ -7,7 +7,7 @@ from confluent_kafka import admin
 
 from stream_gpm import Engine, MessageError
 from stream_gpm.kafka import ServiceError, schemas, topics
-from tests.kafka.service import PARTITIONS, eventually
+from tests.kafka.service import PARTITIONS
 from tests.streams import Stream
 
 FOLDER = Path(__file__).parents[2] / "topics"
@@ -54,9 +54,7 @@ def test_the_schemas_refuse_what_the_engine_refuses(event):
 
 
 def test_create_applies_the_settings_and_can_be_run_again(service):
-    service.administer("delete_topics", [service.topic("checkpoints")])
-    listing = admin.AdminClient(service.settings)
-    eventually(lambda: service.topic("checkpoints") not in listing.list_topics().topics)
+    service.delete_topics([topics.CHANGELOG])
     first, second = (service.run("topics", "create").stderr for _ in range(2))
     assert (first.count("created"), second.count("created"), second.count("exists")) == (1, 0, 7)
 
@@ -65,7 +63,7 @@ def test_create_applies_the_settings_and_can_be_run_again(service):
         (config,) = service.administer("describe_configs", [admin.ConfigResource("topic", name)])
         wanted = json.loads((FOLDER / f"{topic.suffix}.json").read_text())["config"]
         assert {key: config[key].value for key in wanted} == {k: str(v) for k, v in wanted.items()}
-        assert len(listing.list_topics().topics[name].partitions) == PARTITIONS
+        assert len(service.producer.list_topics().topics[name].partitions) == PARTITIONS
 
 
 async def test_topics_that_would_lose_data_are_refused(service):

@@ -48,6 +48,22 @@ def test_a_restart_loads_the_structures_and_replays_only_the_log_after_the_check
     assert versions == [1, 2, 3, 4, 5]
 
 
+def test_a_data_folder_from_other_topics_of_the_same_name_is_refused(service):
+    worker = service.start_worker()
+    step(service, 1)
+    worker.stop()
+    # The new topics must be the longer ones, or their offsets alone would give them away.
+    service.recreate_topics()
+    for _ in range(20):
+        for suffix in ("log", "checkpoints"):
+            service.send("junk", b"junk", suffix, partition=HOME)
+    service.flush()
+    assert (
+        "the data folder was used with other topics"
+        in service.start_worker(data=worker.data).error()
+    )
+
+
 def test_without_packing_every_message_is_a_step_and_results_can_be_messagepack(service):
     for message in (PUT, edge(1), {"op": "remove_node", "id": "a1"}):
         service.send("g", message)

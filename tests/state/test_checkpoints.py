@@ -5,7 +5,7 @@ import msgspec
 import pytest
 
 from stream_gpm.errors import ServiceError
-from stream_gpm.state.checkpoints import Checkpoints
+from stream_gpm.state.checkpoints import Bookmark, Checkpoints
 from stream_gpm.state.chunks import CHUNK_BYTES, digest_of
 from tests.tables import CrashError, DictTable
 
@@ -15,7 +15,7 @@ def noise(seed, chunks):
 
 
 async def save(checkpoints, position, parts):
-    draft = checkpoints.draft(position, 1, parts)
+    draft = checkpoints.draft(Bookmark(position, 0, 1), parts)
     await checkpoints.commit(draft)
     return draft
 
@@ -23,7 +23,7 @@ async def save(checkpoints, position, parts):
 def load(table):
     checkpoints = Checkpoints(table)
     parts = checkpoints.load()
-    return checkpoints.latest and checkpoints.latest.manifest.position, parts
+    return checkpoints.latest and checkpoints.latest.manifest.bookmark.position, parts
 
 
 async def test_only_changed_chunks_are_written_and_each_fits_a_record():
