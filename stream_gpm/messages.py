@@ -5,9 +5,11 @@ keeps nothing that its caller can still change.
 """
 
 import codecs
+import json
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
 from typing import Any, TypeAlias, get_args
 
 import msgspec
@@ -32,6 +34,7 @@ _MSGPACK = msgspec.msgpack.Decoder(Event | list[Event])
 _EVENTS = {kind.__struct_config__.tag: kind for kind in get_args(Event)}
 _EDITS = {kind.__struct_config__.tag: kind for kind in get_args(Edit)}
 _TOO_DEEP = f"nested more than {limits.PROPS_DEPTH} levels deep"
+_NOT_JSON = (bytes, bytearray, memoryview, datetime)
 _NOT_ENCODABLE = (TypeError, ValueError, RecursionError)
 
 
@@ -101,7 +104,9 @@ def _to_bytes(value: object) -> bytes:
     try:
         return msgspec.msgpack.encode(value, enc_hook=_plain)
     except OverflowError:  # only JSON has integers beyond 64 bits
-        return msgspec.json.encode(value, enc_hook=_plain)
+        # msgspec would turn bytes and dates into text, and NaN into null. They must be refused.
+        plain = msgspec.to_builtins(value, builtin_types=_NOT_JSON, enc_hook=_plain)
+        return json.dumps(plain, allow_nan=False).encode()
 
 
 def _plain(value: object) -> object:
@@ -165,11 +170,16 @@ def _explain(complaint: str, data: bytes, loads: Callable[..., Any]) -> MessageE
     if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
         return MessageError("it is missing", place, within(missing[1]))
     if extra := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.S):
-        raw = loads(data, type=list[msgspec.Raw])[place - 1] if index else data
-        if edit:
-            raw = loads(raw, type=_Outline).edits[int(edit[1])]
-        fields = kinds[loads(raw, type=_Outline).op].__struct_fields__
+        try:
+            raw = loads(data, type=list[msgspec.Raw])[place - 1] if index else data
+            if edit:
+                raw = loads(raw, type=_Editing).edits[int(edit[1])]
+            fields = kinds[loads(raw, type=_Tagged).op].__struct_fields__
+        except (LookupError, msgspec.ValidationError):  # a key comes twice, or a later one is bad
+            fields = ()
         return MessageError(unknown("field", extra[1], fields), place, within(extra[1]))
+    if cause == "Invalid value 'add_subclass'" and not edit:
+        return MessageError("op 'add_subclass' is not supported", place, path)
     if bad_op := re.fullmatch(r"Invalid value ['\"](.*)['\"]", cause, re.S):
         return MessageError(unknown("op", bad_op[1], kinds), place, path)
     if "e+308" in cause:
@@ -178,8 +188,11 @@ def _explain(complaint: str, data: bytes, loads: Callable[..., Any]) -> MessageE
     return MessageError(cause[0].lower() + cause[1:], place, path or None)
 
 
-class _Outline(msgspec.Struct):
+class _Tagged(msgspec.Struct):
     """Just enough of an event to tell which fields it may have."""
 
     op: str
-    edits: list[msgspec.Raw] = []
+
+
+class _Editing(msgspec.Struct):
+    edits: list[msgspec.Raw]

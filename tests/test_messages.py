@@ -3,6 +3,7 @@
 import codecs
 import json
 import pickle
+import random
 from datetime import UTC, datetime
 
 import msgspec
@@ -68,6 +69,8 @@ REJECTED = [
     (NODE | {"labels": "PM"}, "labels", "expected array"),
     (NODE | {"labels": [["PM"]]}, "labels[0]", "got array"),
     (NODE | {"props": {"x": nested(limits.PROPS_DEPTH)}}, "props", "more than 16 levels"),
+    (put(edits={"op": "add_role"}), "edits", "unknown field 'edits'; did you"),
+    ({"op": "add_subclass"}, "op", "not supported"),
     (7, None, "expected object"),
     (put(k=0), "k", ">= 1"),
     (put(k=1001), "k", "<= 1000"),
@@ -165,6 +168,41 @@ def test_typed_objects_are_checked_too(engine, event, field, cause):
 def test_a_malformed_message(message, cause):
     with pytest.raises(MessageError, match=cause):
         Engine().apply(message)
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        '{"op": "add_node", "x": 1, "op": "zzz"}',
+        '{"op": "add_node", "x": 1, "op": 5}',
+        '{"op": "edit_query", "query": "q", "edits": [{"op": "add_role", "x": 1}], "edits": []}',
+    ],
+)
+def test_a_key_that_comes_twice_does_not_spoil_a_rejection(message):
+    with pytest.raises(MessageError, match=r"event 1.*unknown field 'x'"):
+        Engine().apply(message)
+
+
+@pytest.mark.parametrize("bad", [AddEdge(b"ab", "c"), AddEdge("a", "b", ts=float("nan"))])
+def test_a_huge_integer_does_not_weaken_the_checks_of_its_message(bad):
+    with pytest.raises(MessageError):
+        Engine().apply([bad, AddNode(2**64)])
+
+
+@pytest.mark.parametrize("encode", [msgspec.json.encode, msgspec.msgpack.encode])
+def test_spliced_bytes_are_applied_or_rejected_and_raise_nothing_else(engine, seeds, encode):
+    pieces = [encode(event) for event in (GOOD, *GOOD, *(row[0] for row in REJECTED))]
+    pieces, rejected = [piece for piece in pieces if len(piece) < 500], 0
+    for seed in seeds(4_000):
+        rng = random.Random(seed)
+        first, second = rng.choices(pieces, k=2)
+        cut, start = rng.randrange(len(first) + 1), rng.randrange(len(second))
+        graft = second[start : start + rng.choice([1, 4, 12, 500])]
+        try:
+            engine.apply(first[:cut] + graft + first[cut + rng.choice([0, len(graft)]) :])
+        except MessageError:
+            rejected += 1
+    assert 3_000 < rejected < len(seeds(4_000))
 
 
 def test_the_size_limit_is_exact():
