@@ -60,7 +60,7 @@ class TableReader:
 
     def _read(self, path: str, columns: dict[str, str], required: int) -> Iterator[list[str]]:
         """The cells of `columns` in each row; the first `required` may not be empty."""
-        rows = _rows(path)
+        delimiter, rows = _rows(path)
         sample = list(islice(rows, _SAMPLE_ROWS))
         if not sample:
             return
@@ -71,6 +71,11 @@ class TableReader:
             is_header = any(index is not None for index in named[:2]) or self._is_header(
                 path, sample
             )
+        if delimiter in (";", "|") and not is_header and all(" " in row[0] for _, row in sample):
+            self.warn(
+                f"{where(path, first_line)}: taking {delimiter!r} to separate cells; if it "
+                "separates labels, put a tab or a comma after each id"
+            )
         indexes = _choose_columns(named if is_header else [None] * len(named), len(first))
         if is_header and len(first) > 2 and None in named[:2]:
             taken = " and ".join(quoted(first[index or 0]) for index in indexes[:2])
@@ -79,6 +84,7 @@ class TableReader:
                 f"{names[1]}; give others those names to choose them"
             )
 
+        has_warned = False
         for line, cells in chain(sample[is_header:], rows):
             if is_header and any(cells[len(first) :]):
                 cause = f"{len(cells)} cells, but the header has {len(first)}; is a quote missing?"
@@ -88,6 +94,9 @@ class TableReader:
             chosen = [cells[i] if i is not None and i < len(cells) else "" for i in indexes]
             if not all(chosen[:required]):
                 raise InputError(f"{where(path, line)}: the {names[chosen.index('')]} is missing")
+            if delimiter and not has_warned and cells[0].startswith(("#", "%")):
+                has_warned = True
+                self.warn(f"{where(path, line)}: reading this as data; a comment starts with '# '")
             yield chosen
 
     def _is_header(self, path: str, sample: list[_Row]) -> bool:
@@ -115,17 +124,17 @@ def _choose_columns(named: list[int | None], width: int) -> list[int | None]:
     return [next(free) if index is None else index for index in named[:2]] + named[2:]
 
 
-def _rows(path: str) -> Iterator[_Row]:
+def _rows(path: str) -> tuple[str | None, Iterator[_Row]]:
+    """The delimiter, or None for white space, and the rows."""
     lines = _checked_lines(path)
     head = list(islice(lines, _SAMPLE_ROWS))
     while head and _is_comment(head[0][1]):
         del head[0]
     if head and (stated := re.fullmatch(r"sep=(.)\s*", head[0][1])):  # as Excel has it
-        yield from _delimited_rows(path, chain(head[1:], lines), stated[1])
-    elif delimiter := _delimiter(path, head):
-        yield from _delimited_rows(path, chain(head, lines), delimiter)
-    else:
-        yield from ((n, line.split()) for n, line in chain(head, lines) if not _is_comment(line))
+        return stated[1], _delimited_rows(path, chain(head[1:], lines), stated[1])
+    if delimiter := _delimiter(path, head):
+        return delimiter, _delimited_rows(path, chain(head, lines), delimiter)
+    return None, ((n, line.split()) for n, line in chain(head, lines) if not _is_comment(line))
 
 
 def _checked_lines(path: str) -> Iterator[tuple[int, str]]:
@@ -162,7 +171,8 @@ def _delimited_rows(path: str, lines: Iterator[tuple[int, str]], delimiter: str)
     def texts() -> Iterator[str]:
         nonlocal number
         for number, line in lines:  # noqa: B007
-            if delimiter in line or not _is_comment(line):
+            may_be_a_row = delimiter in line and line[:2] not in ("# ", "% ")  # as `#tag,ann` is
+            if may_be_a_row or not _is_comment(line):
                 yield line
 
     try:

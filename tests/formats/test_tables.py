@@ -10,6 +10,7 @@ SAME_EDGES = {
     "clean": CLEAN,
     "no header": "007,Zoë\nZoë,x",
     "white space and comments": "# From, To\n% more\n007  Zoë\n\nZoë x 0.5\n",
+    "a row that is commented out": "source,target\n007,Zoë\n# a,b\nZoë,x\n",
     "tabs": "From Node\tTo Node\n007\tZoë\nZoë\tx\n",
     "semicolons and CRLF": "Src;Dst\r\n007;Zoë\r\n;\r\nZoë;x\r\n",
     "a stated separator": "sep=:\nsource:target\n007:Zoë\nZoë:x\n",
@@ -64,6 +65,15 @@ def test_a_first_row_that_may_be_a_header_is_not_guessed_in_silence(read):
     assert warning.startswith("table:1: reading this as data")
     assert read("edges", content, has_header=True) == (Edges(["ann"], ["bob"], [None]), [])
     assert read("edges", CLEAN, has_header=False)[0].src[0] == "source"
+
+
+def test_other_guesses_are_stated(read):
+    edges, (warning,) = read("edges", "src,dst\n#tag,ann\n#other,bob\n")
+    assert edges.src == ["#tag", "#other"]
+    assert warning.startswith("table:2: reading this as data")
+    nodes, (warning,) = read("nodes", "a PM;SD\nb SD;ST\n", has_header=False)
+    assert nodes.ids == ["a PM", "b SD"]
+    assert "taking ';' to separate cells" in warning
 
 
 def test_a_choice_among_columns_is_stated(read):
