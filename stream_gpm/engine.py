@@ -49,6 +49,8 @@ class Engine:
     """
 
     def __init__(self, graph: str = "default") -> None:
+        if not isinstance(graph, str):
+            raise TypeError("Engine takes a graph's name; see `load` and `match` for its contents")
         self._name = graph
         self._version = 0
         self._graph = Graph()
@@ -118,9 +120,13 @@ class Engine:
         return steps <= 0
 
     def add_node(
-        self, id: Name, labels: Name | Iterable[Name] = (), props: Mapping[str, Any] | None = None
+        self,
+        id: Name,
+        labels: Name | Iterable[Name] | None = None,
+        props: Mapping[str, Any] | None = None,
     ) -> list[TopK]:
         """Add a node with one label or several, or replace its labels and properties."""
+        labels = () if labels is None else labels
         several = isinstance(labels, Iterable) and not isinstance(labels, str | bytes)
         labels = list(labels) if several else [labels]  # type: ignore[arg-type,list-item]
         return self.apply(AddNode(id, labels, props))  # type: ignore[arg-type]

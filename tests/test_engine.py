@@ -3,8 +3,10 @@
 import json
 import subprocess
 import sys
+from enum import Enum
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from stream_gpm import Engine, MessageError
@@ -153,6 +155,7 @@ def test_loading_columns_equals_applying_events(column):
         ({"src": np.array([1.0]), "dst": [1]}, r"field 'src\[0\]': expected str \| int, got float"),
         ({"src": np.ones((1, 2), int), "dst": [1]}, r"field 'src\[0\]'"),
         ({"nodes": [1, 2], "labels": ["A", 0.5]}, r"field 'labels\[1\]'"),
+        ({"src": pd.DataFrame({"a": [1]}), "dst": [1]}, "field 'src': .*got DataFrame"),
         ({"nodes": ["\udc80"]}, "not valid Unicode"),
     ],
 )
@@ -161,6 +164,23 @@ def test_bad_columns_load_nothing(columns, error):
     with pytest.raises(MessageError, match=error):
         engine.load(**columns)
     assert engine.node_count == 0
+
+
+@pytest.mark.parametrize("missing", [None, np.nan, pd.NA])
+def test_missing_cells_and_enums_load_as_events_do(missing):
+    job = Enum("Job", {"MANAGER": "PM"}, type=str).MANAGER
+    engine = Engine()
+    labels, types = (pd.Series([cell, missing], dtype=object) for cell in (job, "T"))
+    engine.load([1, 2], [2, 3], types=types, nodes=[1, 2], labels=labels)
+    engine.add_node(3, None)
+    assert engine.put_query("q", "(a:PM)-[:T]->(b)")[0].matches[0].members == ["1", "2"]
+    engine.remove_edge(2, 3)
+    assert engine.edge_count == 1
+
+
+def test_a_graph_is_not_taken_for_a_name():
+    with pytest.raises(TypeError, match="`load` and `match`"):
+        Engine({"ann": ["bob"]})
 
 
 def test_importing_the_package_and_the_commands_loads_no_kernel():

@@ -6,6 +6,7 @@ from typing import Any
 from stream_gpm.engine import Engine
 from stream_gpm.errors import InputError, quoted, unknown
 from stream_gpm.events import PutQuery
+from stream_gpm.graph.bulk import SEVERAL, is_missing
 from stream_gpm.queries.definitions import check_query
 from stream_gpm.results import TopK
 
@@ -74,9 +75,11 @@ def _label_attribute(graph: Any, asked: str | None) -> str | None:
 
 
 def _labels(value: object) -> list[str]:
-    several = value if isinstance(value, list | tuple | set | frozenset) else [value]
+    several = value if isinstance(value, SEVERAL) else [value]
     return [text for text in map(_text, several) if text is not None]
 
 
 def _text(value: object) -> str | None:
-    return None if value is None or value != value else str(value)  # pandas leaves NaN for none
+    if is_missing(value):
+        return None
+    return value if isinstance(value, str) else str(value)

@@ -1,6 +1,6 @@
 """Makes a batch from columns, without an event object for each node and edge."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from stream_gpm.graph.labels import Vocabulary
 from stream_gpm.jit import Array
 
 Column: TypeAlias = Collection[Any]  # a list, a numpy array, a pandas Series
+SEVERAL = (list, tuple, set, frozenset, np.ndarray)  # cells that hold more than one label
 
 
 def from_columns(
@@ -27,7 +28,7 @@ def from_columns(
     vocabulary = Vocabulary()
     if types is not None:
         edges["tag"] = [
-            0 if cell is None else vocabulary[_name(cell, "types", row)]
+            0 if is_missing(cell) else vocabulary[_name(cell, "types", row)]
             for row, cell in enumerate(_cells(types))
         ]
     cells = [None] * len(nodes) if labels is None else _cells(labels)
@@ -44,12 +45,24 @@ def from_columns(
     )
 
 
+def is_missing(cell: object) -> bool:
+    """None, or what pandas leaves in its place."""
+    if isinstance(cell, float | np.floating):
+        return bool(np.isnan(cell))
+    return cell is None or type(cell).__name__ == "NAType"
+
+
 def _check_shapes(columns: dict[str, Column | None]) -> None:
     lengths = {}
     for field, column in columns.items():
         if column is None and field in ("types", "labels"):
             continue
-        if isinstance(column, str | bytes | set | dict) or not isinstance(column, Collection):
+        is_table = hasattr(column, "columns")  # which would give its columns' names
+        if (
+            is_table
+            or isinstance(column, str | bytes | set | Mapping)
+            or not isinstance(column, Collection)
+        ):
             cause = f"expected a list or an array, got {type(column).__name__}"
             raise MessageError(cause, field=field)
         lengths[field] = len(column)
@@ -77,9 +90,9 @@ def _cells(column: Column) -> list[Any]:
 
 
 def _labels(cell: object, row: int) -> tuple[Name, ...]:
-    if cell is None:
+    if is_missing(cell):
         return ()
-    if isinstance(cell, list | tuple | set | frozenset | np.ndarray):
+    if isinstance(cell, SEVERAL):
         return tuple(_name(label, "labels", row) for label in cell)
     return (_name(cell, "labels", row),)
 
@@ -87,8 +100,8 @@ def _labels(cell: object, row: int) -> tuple[Name, ...]:
 def _name(cell: object, field: str, row: int) -> str:
     if isinstance(cell, str):
         if cell.isascii() or not any("\ud800" <= character <= "\udfff" for character in cell):
-            return str(cell)
+            return str.__str__(cell)  # the value, also of an enum
         raise MessageError("the text is not valid Unicode", field=f"{field}[{row}]")
     if isinstance(cell, int | np.integer) and not isinstance(cell, bool):
-        return str(cell)
+        return str(int(cell))
     raise MessageError(f"expected str | int, got {type(cell).__name__}", field=f"{field}[{row}]")

@@ -1,4 +1,6 @@
 import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
 
 from stream_gpm import InputError, MessageError, match
@@ -32,6 +34,12 @@ def test_directions_types_and_several_labels(kind, pattern, teams):
     graph.add_nodes_from([((0, 0), {"labels": {"A", 7}}), (1.5, {"labels": "B"}), "unlabelled"])
     graph.add_edge((0, 0), 1.5, type="T")
     assert [team.members for team in match(graph, pattern).matches] == [["(0, 0)", "1.5"]] * teams
+
+
+def test_labels_in_arrays_and_missing_ones():
+    graph = nx.path_graph(3)
+    nx.set_node_attributes(graph, {0: np.array(["A", "B"]), 1: np.array(["C"]), 2: pd.NA}, "label")
+    assert match(graph, "(a:A:B)--(c:C)").matches[0].members == ["0", "1"]
 
 
 def test_mistakes_are_named():
