@@ -31,6 +31,9 @@ class _Draft:
     def apply(self, edit: Edit) -> None:
         for field in ("src", "dst") if isinstance(edit, AddLink | RemoveLink) else ("role",):
             self._check_role(getattr(edit, field), field, is_new=isinstance(edit, AddRole))
+        for field in ("label", "type"):
+            if getattr(edit, field, None) == "":  # pattern text has no way to say it
+                raise MessageError("it is empty; leave it out to accept any", field=field)
         match edit:
             case AddRole():
                 labels = frozenset(() if edit.label is None else [str(edit.label)])

@@ -1,10 +1,13 @@
+import random
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_gpm import InputError
-from stream_gpm.pattern.model import Link, Role
+from stream_gpm.pattern.model import Link, Pattern, Role
 from stream_gpm.pattern.text import parse
+from stream_gpm.pattern.writing import to_text
 
 
 @pytest.mark.parametrize(
@@ -73,3 +76,29 @@ def test_an_error_shows_the_line_with_a_caret(text, cause, line, column):
 @given(st.text(min_size=1))
 def test_any_text_can_be_a_label(label):
     assert parse(f"(a:`{label.replace('`', '``')}`)").roles["a"].labels == {label}
+
+
+def test_a_written_pattern_reads_back_the_same(seeds):
+    for seed in seeds(300):
+        rng = random.Random(seed)
+        names = rng.sample(
+            ["a", "b", "_1", "10", "2", "x y", "`", "é", "1.5", "WHERE"], rng.randint(1, 6)
+        )
+        roles = {
+            name: Role(
+                frozenset(rng.sample(names, rng.randint(0, 1))),
+                *rng.choice([(1, None), (2, None), (1, 3), (2, 2)]),
+            )
+            for name in rng.sample(names, len(names))
+        }
+        ends = [(name, rng.choice(names[:place])) for place, name in enumerate(names) if place]
+        ends += [rng.choices(names, k=2) for _ in range(rng.randint(0, 3))]
+        links = (
+            Link.between(a, b, rng.random() < 0.5, rng.choice([None, *names])) for a, b in ends
+        )
+        pattern = Pattern(roles, tuple(dict.fromkeys(links)))
+        again = parse(to_text(pattern))
+        assert (list(again.roles.items()), set(again.links)) == (
+            list(roles.items()),
+            set(pattern.links),
+        )
