@@ -41,7 +41,11 @@ services:
 
   worker:
     <<: *stream-gpm
-    command: [worker, --host, 0.0.0.0, --port, "8080"]
+    command: [worker, --host, 0.0.0.0, --port, "8080", --allow-host, worker]
+    environment:
+      STREAM_GPM_BROKERS: kafka:29092
+      STREAM_GPM_TOKEN: demo  # the dashboard asks for it; choose secret ones outside a demonstration
+      STREAM_GPM_READ_TOKEN: demo-reader
     ports: ["127.0.0.1:8080:8080"]
     volumes: ["worker:/data"]
     restart: on-failure

@@ -32,8 +32,16 @@ class MessageError(InputError):
         return f"{', '.join(where)}: {self.cause}" if where else self.cause
 
 
+class TooLargeError(MessageError):
+    """A message that is over a limit on its size."""
+
+
 class ServiceError(Exception):
     """A broker, a topic or stored state is not as it has to be. The text says what to do."""
+
+
+class StorageError(ServiceError):
+    """The data folder cannot be written."""
 
 
 def quoted(text: str) -> str:

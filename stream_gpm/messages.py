@@ -15,7 +15,7 @@ from typing import Any, TypeAlias, get_args
 import msgspec
 
 from stream_gpm import limits
-from stream_gpm.errors import MessageError, unknown
+from stream_gpm.errors import MessageError, TooLargeError, quoted, unknown
 from stream_gpm.events import AddNode, Edit, Event
 
 Message: TypeAlias = (
@@ -54,7 +54,7 @@ def decode(message: Message) -> list[Event]:
 
 def too_large() -> MessageError:
     """The rejection of a message that is over the size limit."""
-    return MessageError(f"the message is larger than {limits.MESSAGE_BYTES >> 20} MB; split it")
+    return TooLargeError(f"the message is larger than {limits.MESSAGE_BYTES >> 20} MB; split it")
 
 
 def is_msgpack(data: bytes) -> bool:
@@ -67,12 +67,6 @@ def check_props(event: AddNode, place: int) -> None:
         _check_value(event.props, 0)
     except MessageError as error:
         raise MessageError(error.cause, place, "props") from None
-
-
-def check_all_props(events: list[Event]) -> None:
-    for place, event in enumerate(events, 1):
-        if type(event) is AddNode and event.props:
-            check_props(event, place)
 
 
 def _check_value(value: object, depth: int) -> None:
@@ -142,7 +136,11 @@ def _parse(data: bytes) -> list[Event]:
             decoded: Event | list[Event] = (_MSGPACK if is_binary else _JSON).decode(data)
         except msgspec.ValidationError as error:
             loads = msgspec.msgpack.decode if is_binary else msgspec.json.decode
-            raise _explain(str(error), data, loads) from None
+            try:
+                rejection = _explain(str(error), data, loads)
+            except (LookupError, ValueError):  # the complaint quotes users' text, which can mislead
+                rejection = MessageError(f"it does not fit any event: {quoted(str(error))}")
+            raise rejection from None
     except msgspec.DecodeError as error:
         detail = str(error).split(" is malformed: ")[-1] if data.strip() else "it is empty"
         raise MessageError(f"the message is not valid {form}: {detail}") from None

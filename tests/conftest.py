@@ -3,13 +3,15 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.processes import COMMAND, Server
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
     parser.addoption("--seeds", type=int, default=1, help="run this many times the random streams")
-    parser.addoption("--require-kafka", action="store_true", help="fail if there is no broker")
+    parser.addoption("--require-all", action="store_true", help="fail without a broker or browser")
 
 
 @pytest.fixture
@@ -24,3 +26,30 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the public graphs and their answers are not in ../shared")
     return folder
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts `stream-gpm serve`, by default on one folder of the test's own."""
+    started = []
+
+    def start(*arguments, data=tmp_path / "data", **options):
+        log = tmp_path / f"serve-{len(started)}.log"
+        started.append(Server([*COMMAND, "serve", *arguments], data, log, **options))
+        return started[-1]
+
+    yield start
+    for server in started:
+        server.kill()
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """One that many tests share, each with graphs of its own."""
+    folder = tmp_path_factory.mktemp("server")
+    server = Server([*COMMAND, "serve"], folder / "data", folder / "log")
+    try:
+        yield server.wait_until_ready()
+    finally:
+        server.kill()
+    assert "Traceback" not in server.log

@@ -14,7 +14,7 @@ import yaml
 
 from stream_gpm.cli.app import app
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.web.probes import probes
+from stream_gpm.web.api import PROBES
 
 ROOT = Path(__file__).parents[1]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
@@ -72,8 +72,17 @@ def test_a_command_line_parses(arguments, settings, monkeypatch):
     assert command.make_context(command.name, arguments).params["brokers"].startswith("kafka:")
 
 
+def test_prometheus_has_the_token_and_the_name_that_the_worker_asks_for():
+    worker = COMPOSE["services"]["worker"]
+    settings = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())
+    (job,) = settings["scrape_configs"]
+    assert job["authorization"]["credentials"] == worker["environment"]["STREAM_GPM_READ_TOKEN"]
+    allowed = worker["command"][worker["command"].index("--allow-host") + 1]
+    assert job["static_configs"] == [{"targets": [f"{allowed}:8080"]}]
+
+
 def test_the_probes_and_the_image_name_what_exists():
-    routes = {resource.canonical for resource in probes(Metrics(), None).router.resources()}
+    routes = {route.path for route in PROBES}
     (worker,) = POD["containers"]
     assert {
         worker[f"{kind}Probe"]["httpGet"]["path"] for kind in ("liveness", "readiness")

@@ -71,6 +71,7 @@ REJECTED = [
     (NODE | {"props": {"x": nested(limits.PROPS_DEPTH)}}, "props", "more than 16 levels"),
     (put(edits={"op": "add_role"}), "edits", "unknown field 'edits'; did you"),
     ({"op": "add_subclass"}, "op", "not supported"),
+    (edit(op="add_role", role="qa", label=""), "edits[0].label", "it is empty"),
     (7, None, "expected object"),
     (put(k=0), "k", ">= 1"),
     (put(k=1001), "k", "<= 1000"),
@@ -175,11 +176,13 @@ def test_a_malformed_message(message, cause):
     [
         '{"op": "add_node", "x": 1, "op": "zzz"}',
         '{"op": "add_node", "x": 1, "op": 5}',
+        '{"op": "add_node", "x` - at `$.edits[9]": 1}',
+        '{"op": "add_node", "x` - at `$[99]": 1}',
         '{"op": "edit_query", "query": "q", "edits": [{"op": "add_role", "x": 1}], "edits": []}',
     ],
 )
-def test_a_key_that_comes_twice_does_not_spoil_a_rejection(message):
-    with pytest.raises(MessageError, match=r"event 1.*unknown field 'x'"):
+def test_a_repeated_or_misleading_key_does_not_spoil_a_rejection(message):
+    with pytest.raises(MessageError, match=r"unknown field .x"):
         Engine().apply(message)
 
 

@@ -36,7 +36,7 @@ spec:
           args: [topics, create]
           envFrom: &settings
             - configMapRef: {name: stream-gpm}
-            - secretRef: {name: stream-gpm, optional: true}
+            - secretRef: {name: stream-gpm}
           # The root stays writable: numba does not read a cache that it could not write.
           securityContext: &unprivileged
             allowPrivilegeEscalation: false
@@ -44,7 +44,7 @@ spec:
       containers:
         - name: worker
           image: *image
-          args: [worker, --host, 0.0.0.0, --port, "8080"]
+          args: [worker, --host, 0.0.0.0, --port, "8080", --allow-host, stream-gpm]
           envFrom: *settings
           securityContext: *unprivileged
           ports:

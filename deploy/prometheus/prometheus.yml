@@ -6,5 +6,7 @@ rule_files: [alerts.yml]
 
 scrape_configs:
   - job_name: stream-gpm
+    authorization:
+      credentials: demo-reader  # the worker's read-only token
     static_configs:
       - targets: ["worker:8080"]

@@ -1,6 +1,5 @@
 """The commands and their options. The engine is imported only once a command needs it."""
 
-import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -8,7 +7,7 @@ from typing import Annotated
 import typer
 
 from stream_gpm import limits
-from stream_gpm.cli import kafka, output
+from stream_gpm.cli import clients, folders, output, servers
 from stream_gpm.cli.options import AsJson
 from stream_gpm.errors import InputError, ServiceError
 
@@ -108,9 +107,17 @@ def replay(
 
 
 topics = typer.Typer(help="Manage the Kafka topics.", no_args_is_help=True, rich_markup_mode=None)
-topics.command()(kafka.create)
+topics.command()(clients.create)
 app.add_typer(topics, name="topics")
-for command in (kafka.worker, kafka.publish, kafka.watch):
+for command in (
+    servers.serve,
+    servers.worker,
+    clients.publish,
+    clients.watch,
+    folders.backup,
+    folders.restore,
+    folders.export,
+):
     app.command()(command)
 
 
@@ -128,4 +135,4 @@ def main() -> None:
         sys.exit(1)
     except OSError as error:  # from writing: what cannot be read raises InputError
         output.note(f"error: cannot write the results: {error.strerror}")
-        os._exit(1)  # a normal exit would try to flush them again
+        output.exit_at_once(1)

@@ -1,10 +1,9 @@
-"""Options that several commands share."""
+"""Groups of options that several commands share."""
 
-import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, get_args
 
 import typer
 
@@ -12,37 +11,57 @@ from stream_gpm.errors import InputError
 
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
+    from stream_gpm.web.client import Server
+    from stream_gpm.web.settings import Settings
 
+_Command: TypeAlias = Callable[..., Any]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON lines, even on a terminal.")]
+Graph = Annotated[str, typer.Option(help="The graph's name.")]
+_Timeout = Annotated[
+    float, typer.Option(metavar="SECONDS", help="How long to wait for a silent broker or server.")
+]
 
 
-def with_cluster(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter by the options of a `Cluster`.
+def taking(**groups: _Command) -> Callable[[_Command], _Command]:
+    """Replace some of a command's parameters, each by the options that a function makes it from.
 
-    Each of the command's options can then also be set as STREAM_GPM_<OPTION>.
+    Each option can then also be set as STREAM_GPM_<OPTION>.
     """
-    shared = inspect.signature(_cluster).parameters
-    _, *own = inspect.signature(command).parameters.values()
-    brokers, *others = shared.values()
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (brokers, *own, *others)]
-    for parameter in parameters:
-        _, info = get_args(parameter.annotation)
-        if isinstance(info, typer.models.OptionInfo) and parameter.annotation is not AsJson:
-            info.envvar = f"STREAM_GPM_{parameter.name.upper()}"
 
-    @functools.wraps(command, assigned=("__name__", "__doc__"))
-    def wrapper(**arguments: object) -> None:
-        cluster = _cluster(**{name: arguments.pop(name) for name in shared})  # type: ignore[arg-type]
-        command(cluster, **arguments)
+    def decorate(command: _Command) -> _Command:
+        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+        parameters = {
+            parameter.name: parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for own in inspect.signature(command).parameters.values()
+            for parameter in (members[own.name].values() if own.name in groups else [own])
+        }
+        for name, parameter in parameters.items():
+            _, info = get_args(parameter.annotation)
+            if isinstance(info, typer.models.OptionInfo) and parameter.annotation is not AsJson:
+                info.envvar = f"STREAM_GPM_{name.upper()}"
 
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    del wrapper.__wrapped__
-    return wrapper
+        def wrapper(**arguments: object) -> None:
+            try:
+                for name, group in groups.items():
+                    arguments[name] = group(
+                        **{member: arguments[member] for member in members[name]}
+                    )
+            except InputError as error:
+                raise typer.BadParameter(str(error)) from None
+            command(**{name: arguments[name] for name in inspect.signature(command).parameters})
+
+        wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+        wrapper.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {name: p.annotation for name, p in parameters.items()}
+        return wrapper
+
+    return decorate
 
 
-def _cluster(
-    brokers: Annotated[str, typer.Option(metavar="HOST:PORT", help="Separate several by commas.")],
+def cluster_options(
+    brokers: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Kafka's; separate several by commas.")
+    ] = None,
     prefix: Annotated[str, typer.Option(help="What the topics' names start with.")] = "gpm",
     tls: Annotated[bool, typer.Option("--tls", help="Encrypt. A TLS file implies this.")] = False,
     tls_ca: Annotated[Path | None, typer.Option(help="Authorities to trust, as PEM.")] = None,
@@ -55,14 +74,74 @@ def _cluster(
     sasl_password: Annotated[
         str | None, typer.Option(help="Other users can see an option; use the variable.")
     ] = None,
-    timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How long to wait for a silent broker.")
-    ] = 60,
-) -> "Cluster":
+    timeout: _Timeout = 60,
+) -> "Cluster | None":
     settings = dict(locals())
+    if brokers is None:
+        return None
     from stream_gpm.kafka import Cluster
 
-    try:
-        return Cluster(**settings)
-    except InputError as error:
-        raise typer.BadParameter(str(error)) from None
+    return Cluster(**settings)
+
+
+def required(cluster: "Cluster | None", hint: str = "--brokers HOST:PORT") -> "Cluster":
+    if cluster is None:
+        raise typer.BadParameter(f"give {hint}")
+    return cluster
+
+
+def server_options(
+    url: Annotated[str | None, typer.Option(help="A server's URL, instead of --brokers.")] = None,
+    token: Annotated[str | None, typer.Option(help="That server's token.")] = None,
+    timeout: _Timeout = 60,
+) -> "Server | None":
+    if url is None:
+        return None
+    from stream_gpm.web.client import Server
+
+    return Server(url, token, timeout)
+
+
+def serving_options(
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for this process's state.")
+    ] = None,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port for HTTP.")] = 8080,
+    host: Annotated[
+        str, typer.Option(help="The address; beyond loopback, set a token.")
+    ] = "127.0.0.1",
+    token: Annotated[
+        str | None, typer.Option(help="What clients must send. Use the variable.")
+    ] = None,
+    read_token: Annotated[str | None, typer.Option(help="A second one, that cannot write.")] = None,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A name by which clients come here.")
+    ] = None,
+    packing: Annotated[
+        bool, typer.Option(help="Whether waiting messages may share one refresh.")
+    ] = True,
+    checkpoint_interval: Annotated[
+        float, typer.Option(min=0.1, metavar="SECONDS", help="How often to write a checkpoint.")
+    ] = 30,
+) -> "Callable[[Path | None], Settings]":
+    """Returns a function that takes the folder to use if none was given."""
+    from stream_gpm.web.settings import Settings
+
+    def settings(fallback: Path | None) -> Settings:
+        if (folder := data or fallback) is None:
+            raise typer.BadParameter("give --data DIR, a folder for the server's state")
+        try:
+            return Settings(
+                folder,
+                host,
+                port,
+                token,
+                read_token,
+                allow_host or (),
+                packing,
+                checkpoint_interval,
+            )
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return settings

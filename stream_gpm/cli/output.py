@@ -1,8 +1,10 @@
 """Results go to standard output, as tables or JSON lines. All else goes to standard error."""
 
 import logging
+import os
 import sys
 from collections.abc import Iterable
+from typing import NoReturn
 
 import msgspec
 from rich import box
@@ -31,6 +33,11 @@ def show_logs(of_libraries: bool = False) -> None:
         handler.addFilter(logging.Filter("stream_gpm"))
     logging.basicConfig(handlers=[handler], level=logging.INFO if of_libraries else logging.WARNING)
     logging.getLogger("stream_gpm").setLevel(logging.INFO)
+
+
+def exit_at_once(status: int) -> NoReturn:
+    """Without waiting for threads, or trying again to flush what could not be written."""
+    os._exit(status)
 
 
 def printable(text: str) -> str:

@@ -9,13 +9,13 @@ from typing import TypeAlias
 from stream_gpm.cli import output
 from stream_gpm.errors import InputError, MessageError
 from stream_gpm.formats.replay import read_messages
-from stream_gpm.kafka import Publisher
 from stream_gpm.service import feed
+from stream_gpm.service.batching import Batcher
 
 _Line: TypeAlias = tuple[str, str]  # where it is, and its text
 
 
-async def publish_files(publisher: Publisher, paths: list[str]) -> bool:
+async def publish_files(publisher: Batcher, paths: list[str]) -> bool:
     """Send each good line and report each bad one. Returns whether all were good."""
     events = rejected = 0
     async with publisher:
@@ -29,12 +29,10 @@ async def publish_files(publisher: Publisher, paths: list[str]) -> bool:
     return not rejected
 
 
-async def publish_demo(publisher: Publisher) -> None:
+async def publish_demo(publisher: Batcher) -> None:
     async with publisher:
         output.note("publishing an invented company's changes; Ctrl-C stops")
-        for message in feed.company():
-            await publisher.send(message)
-            await asyncio.sleep(feed.SECONDS_BETWEEN_MESSAGES)
+        await feed.play(publisher.send)
 
 
 async def _without_blocking(lines: Iterator[_Line]) -> AsyncIterator[_Line]:

@@ -51,11 +51,13 @@ class App(faust.App):  # type: ignore[misc]
         data: Path,
         session_timeout: float,
     ) -> None:
+        folder = data / "kafka" / cluster.prefix
+        folder.mkdir(parents=True, exist_ok=True)
         super().__init__(
             f"{cluster.prefix}.engine",
             broker="kafka://",  # see `_Thread`
             store="rocksdb://",
-            datadir=str(data / cluster.prefix).replace("{", "{{").replace("}", "}}"),
+            datadir=str(folder).replace("{", "{{").replace("}", "}}"),
             web_enabled=False,
             topic_allow_declare=False,
             topic_disable_leader=True,

@@ -1,11 +1,10 @@
-"""Sends results, rejections and copies in order, and knows when the brokers have them all."""
+"""Sends what the engine puts out, in order, and knows when the brokers have them all."""
 
 import asyncio
 import logging
-import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 from aiokafka import AIOKafkaProducer
@@ -13,11 +12,14 @@ from aiokafka.errors import KafkaError
 
 from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.kafka import topics
+from stream_gpm.kafka.pacing import Pace
 from stream_gpm.results import Dropped, Oversized
 from stream_gpm.service import log
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.partition import Answer, Output, Rejection
+from stream_gpm.service.outputs import Answer, GraphStatus, Output, QueryStatus, Rejection
 
+_Item: TypeAlias = Output | Pace | Dropped  # on its own, a query's end is for the status topic
+_SECONDS_BETWEEN_STATUSES = 0.5
 _LONGEST_CAUSE = 2_000
 _LONGEST_KEY = 4_096
 _MOST_UNSENT = 256
@@ -48,8 +50,9 @@ class Outbox:
         )
         self._metrics = metrics
         self._check_lease = check_lease
-        self._unsent: asyncio.Queue[Output] = asyncio.Queue()
-        self._in_flight: asyncio.Queue[tuple[asyncio.Future[Any], Output, str]] = asyncio.Queue()
+        self._unsent: asyncio.Queue[_Item] = asyncio.Queue()
+        self._in_flight: asyncio.Queue[tuple[asyncio.Future[Any], _Item, str]] = asyncio.Queue()
+        self._statuses: dict[str, GraphStatus] = {}
         self._put = self._acknowledged = 0
         self._waiters: deque[tuple[int, asyncio.Event]] = deque()
 
@@ -58,12 +61,17 @@ class Outbox:
         """A number that grows as sends are acknowledged; None if none is outstanding."""
         return self._acknowledged if self._acknowledged < self._put else None
 
-    def put(self, output: Output) -> None:
-        self._put += 1
-        self._unsent.put_nowait(output)
+    def put(self, output: Output | Pace) -> None:
+        if isinstance(output, GraphStatus):  # each record gives one, and only the last matters
+            self._statuses[output.graph] = output
+            return
+        self._queue(output)
+        if isinstance(output, Answer) and isinstance(output.result, Dropped):
+            self._queue(output.result)
 
     async def flush(self) -> None:
         """Wait until all that was put so far is acknowledged."""
+        self._queue_statuses()
         if self._acknowledged < self._put:
             self._waiters.append((self._put, done := asyncio.Event()))
             await done.wait()
@@ -90,13 +98,30 @@ class Outbox:
             except KafkaError as error:
                 raise ServiceError(f"cannot write to {topic}: {error}") from None
             if isinstance(output, Answer):
-                self._metrics.results.inc()
-                self._metrics.latency.observe(max(time.time() - output.sent_at / 1000, 0))
+                self._metrics.count_result(output.sent_at)
             self._acknowledged += 1
             while self._waiters and self._waiters[0][0] <= self._acknowledged:
                 self._waiters.popleft()[1].set()
 
-    def _letter(self, output: Output) -> _Letter:
+    async def report_forever(self) -> None:
+        while True:
+            await asyncio.sleep(_SECONDS_BETWEEN_STATUSES)
+            self._queue_statuses()
+
+    def _queue_statuses(self) -> None:
+        while self._statuses:
+            self._queue(self._statuses.popitem()[1])
+
+    def _queue(self, item: _Item) -> None:
+        self._put += 1
+        self._unsent.put_nowait(item)
+
+    def _letter(self, output: _Item) -> _Letter:
+        if isinstance(output, GraphStatus | QueryStatus | Dropped):
+            return self._status(output)
+        if isinstance(output, Pace):
+            key = b"/%d" % output.partition  # which no graph's name can be
+            return _Letter(self._found[topics.STATUS.suffix].name, msgspec.json.encode(output), key)
         if isinstance(output, Answer):
             return self._result(output)
         if isinstance(output, Rejection):
@@ -104,6 +129,17 @@ class Outbox:
         topic = self._found[topics.LOG.suffix]
         partition = log.partition_of(output.graph, output.shard, topic.partitions)
         return _Letter(topic.name, log.encode(output), partition=partition)
+
+    def _status(self, status: GraphStatus | QueryStatus | Dropped) -> _Letter:
+        topic = self._found[topics.STATUS.suffix]
+        key = status.graph if isinstance(status, GraphStatus) else f"{status.graph}/{status.query}"
+        value = None if isinstance(status, Dropped) else msgspec.json.encode(status)
+        if isinstance(status, QueryStatus) and len(value or b"") > topic.largest_value:
+            _log.warning("the pattern of %s is too long to be listed", quoted(key))
+            value = msgspec.json.encode(
+                msgspec.structs.replace(status, pattern="", roles=[], links=[])
+            )
+        return _Letter(topic.name, value, key.encode(), headers={"version": status.version})
 
     def _result(self, answer: Answer) -> _Letter:
         result, topic = answer.result, self._found[topics.RESULTS.suffix]
@@ -121,10 +157,10 @@ class Outbox:
         return _Letter(topic.name, value, key.encode(), headers={"version": result.version})
 
     def _dead_letter(self, rejection: Rejection) -> _Letter:
-        cause, key, value, source, partition, offset = rejection
+        error, key, value, source, partition, offset = rejection
         topic = self._found[topics.DEAD_LETTERS.suffix]
         headers: dict[str, object] = {
-            "cause": cause[:_LONGEST_CAUSE],
+            "cause": str(error)[:_LONGEST_CAUSE],
             "topic": source,
             "partition": partition,
             "offset": offset,

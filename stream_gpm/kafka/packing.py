@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 from aiokafka import ConsumerRecord
 
-from stream_gpm.errors import InputError
+from stream_gpm.errors import InputError, MessageError
 from stream_gpm.kafka.topics import Found
 from stream_gpm.service import log
-from stream_gpm.service.partition import Rejection
-
-_RECORD_BYTES = 128 * 1024  # a few thousand events
+from stream_gpm.service.outputs import Rejection
 
 
 class Packed(NamedTuple):
@@ -67,11 +65,13 @@ def _runs(records: list[ConsumerRecord]) -> Iterator[list[ConsumerRecord]]:
     start = size = 0
     for index, record in enumerate(records):
         size += len(record.value) + 8
-        if index > start and (size > _RECORD_BYTES or record.key != records[start].key):
+        if index > start and (size > log.RECORD_BYTES or record.key != records[start].key):
             yield records[start:index]
             start, size = index, len(record.value)
     yield records[start:]
 
 
 def _rejection(record: ConsumerRecord, cause: str) -> Rejection:
-    return Rejection(cause, record.key, record.value, record.topic, record.partition, record.offset)
+    return Rejection(
+        MessageError(cause), record.key, record.value, record.topic, record.partition, record.offset
+    )

@@ -5,6 +5,7 @@ skips one. The agent drops the repeats by their offsets.
 """
 
 import asyncio
+import logging
 import time
 from contextlib import suppress
 
@@ -18,11 +19,16 @@ from aiokafka.errors import (
 )
 
 from stream_gpm.errors import ServiceError
+from stream_gpm.kafka.leniency import read_leniently
 from stream_gpm.kafka.outbox import Outbox
+from stream_gpm.kafka.pacing import Paces
 from stream_gpm.kafka.packing import Packed, Packer
+from stream_gpm.service.log import RECORD_BYTES
 
 _SECONDS_BETWEEN_COMMITS = 1
 _MESSAGES_A_ROUND = 5_000
+_SHORTEST_PAUSE = 0.001
+_log = logging.getLogger(__name__)
 
 
 class Sequencer:
@@ -33,6 +39,7 @@ class Sequencer:
         producer: AIOKafkaProducer,
         packer: Packer,
         outbox: Outbox,
+        paces: Paces,
     ) -> None:
         self.positions: dict[TopicPartition, int] = {}  # as last committed
         self.rounds = 0
@@ -41,23 +48,35 @@ class Sequencer:
         self._producer = producer
         self._packer = packer
         self._outbox = outbox
+        self._paces = paces
+        self._pause = 0.0
 
     async def run(self, stopping: asyncio.Event) -> None:
         committed_at = time.monotonic()
         while not stopping.is_set():
             await self._round()
             self.rounds += 1
+            if self._pause > _SHORTEST_PAUSE:
+                await asyncio.sleep(self._pause)
+            self._pause = 0
             if time.monotonic() - committed_at > _SECONDS_BETWEEN_COMMITS:
                 await self._commit()
                 committed_at = time.monotonic()
         await self._commit()
 
     async def _round(self) -> None:
-        """Take what is there, without waiting for more."""
+        """Take what is there."""
         try:
             read = await self._consumer.getmany(timeout_ms=200, max_records=_MESSAGES_A_ROUND)
         except NoOffsetForPartitionError as error:
             self._consumer.seek(error.args[0], 0)  # not "earliest", which would hide a loss
+            return
+        except UnicodeDecodeError:
+            if not read_leniently():
+                raise
+            _log.warning("a record's header name is not UTF-8; reading more slowly from now on")
+            for tp in self._consumer.assignment():  # all that this call had read is lost
+                self._consumer.seek(tp, await self._consumer.committed(tp) or 0)
             return
         except OffsetOutOfRangeError as error:
             (topic, partition), offset = next(iter(error.args[0].items()))
@@ -78,6 +97,11 @@ class Sequencer:
         await asyncio.gather(*map(self._append, values, values.values()))
         if has_rejected:
             await self._outbox.flush()
+        is_full = sum(map(len, read.values())) == _MESSAGES_A_ROUND or any(
+            len(value) > RECORD_BYTES / 2 for part in values.values() for value in part
+        )
+        if values and self._packer.is_packed and not is_full:
+            self._pause = max(map(self._paces.seconds, values))
 
     async def _append(self, partition: int, values: list[bytes]) -> None:
         topic = self._packer.topic.name

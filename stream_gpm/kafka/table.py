@@ -1,16 +1,19 @@
 """One partition of the Faust table, written so that RocksDB is never ahead of the changelog."""
 
 import asyncio
-from collections.abc import Mapping
-from itertools import takewhile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 from faust.types import TP
-from rocksdict import WriteBatch
 
 from stream_gpm.errors import ServiceError
 from stream_gpm.kafka.faust_parts import App
+from stream_gpm.state import rocks
+from stream_gpm.state.chunks import DamageError
+
+DAMAGED_FOLDER = "the data folder is damaged; empty it, and it is filled again from Kafka"
 
 
 class TablePartition:
@@ -20,13 +23,13 @@ class TablePartition:
         self._number = number
 
     def keys(self, prefix: bytes = b"") -> list[bytes]:
-        keys = self._app.database(self._number).keys(from_key=prefix)
-        faust_own = self._app.table.data.offset_key
-        return [key for key in takewhile(lambda k: k.startswith(prefix), keys) if key != faust_own]
+        with _whole():
+            keys = rocks.keys_of(self._app.database(self._number), prefix)
+        return [key for key in keys if key != self._app.table.data.offset_key]
 
     def get(self, key: bytes) -> bytes | None:
-        value: bytes | None = self._app.database(self._number).get(key)
-        return value
+        with _whole():
+            return rocks.read(self._app.database(self._number), key)
 
     async def write(self, entries: Mapping[bytes, bytes | None]) -> None:
         if not entries:
@@ -41,17 +44,14 @@ class TablePartition:
             *_, last = await asyncio.gather(*sendings)
         except KafkaError as error:
             raise ServiceError(f"cannot write to {topic}: {error}") from None
-        await asyncio.to_thread(self._write_locally, entries)
+        await rocks.write_in_slices(self._app.database(self._number), entries)
         table.data.set_persisted_offset(TP(topic, self._number), last.offset)
 
-    def _write_locally(self, entries: Mapping[bytes, bytes | None]) -> None:
-        batch = WriteBatch(raw_mode=True)
-        for key, value in entries.items():
-            if value is None:
-                batch.delete(key)
-            else:
-                batch.put(key, value)
-        try:
-            self._app.database(self._number).write(batch)
-        except Exception as error:  # rocksdict has no narrower type
-            raise ServiceError(f"cannot write to the data folder: {error}") from None
+
+@contextmanager
+def _whole() -> Iterator[None]:
+    """No falling back on an older checkpoint: the changelog still has this one."""
+    try:
+        yield
+    except DamageError as error:
+        raise ServiceError(f"{DAMAGED_FOLDER} ({error})") from None

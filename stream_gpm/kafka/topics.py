@@ -52,8 +52,14 @@ LOG = Topic("log", "none", "internal: messages in their final order", _expiring(
 CHANGELOG = Topic(
     "checkpoints", "a chunk or a manifest", "internal: the table", _compacted(_KAFKA_DEFAULT_BYTES)
 )
+STATUS = Topic(
+    "status",
+    "graph, or graph/query",
+    "internal: sizes, definitions and paces",
+    _compacted(_KAFKA_DEFAULT_BYTES),
+)
 UPDATES = (GRAPH_UPDATES, PATTERN_UPDATES)
-TOPICS = (*UPDATES, RESULTS, CHANGES, DEAD_LETTERS, LOG, CHANGELOG)
+TOPICS = (*UPDATES, RESULTS, CHANGES, DEAD_LETTERS, LOG, CHANGELOG, STATUS)
 
 
 class Found(NamedTuple):

@@ -14,6 +14,7 @@ from stream_gpm.kafka.cluster import Cluster
 from stream_gpm.kafka.faust_parts import LONGEST_REBALANCE, App
 from stream_gpm.kafka.outbox import Outbox
 from stream_gpm.kafka.sequencer import Sequencer
+from stream_gpm.kafka.table import DAMAGED_FOLDER
 from stream_gpm.service.metrics import Metrics
 
 _SECONDS_BETWEEN_LOOKS = 1
@@ -60,7 +61,7 @@ class Watchdog:
     def why_unready(self) -> str | None:
         if time.monotonic() - self._heard_at > _SECONDS_UNTIL_UNREADY:
             return "waiting for the brokers"
-        return None if self._agent.is_reading else "taking over partitions"
+        return None if self._agent.runner.is_running else "taking over partitions"
 
     async def measure_forever(self) -> NoReturn:
         while True:
@@ -74,16 +75,19 @@ class Watchdog:
 
     async def watch_forever(self) -> NoReturn:
         app, agent, timeout = self._app, self._agent, self._cluster.timeout
+        runner = agent.runner
         while True:
             await asyncio.sleep(_SECONDS_BETWEEN_LOOKS / 4)
             if isinstance(app.crash_reason, ConsistencyError):
                 raise ServiceError(OTHER_TOPICS)
+            if str(app.crash_reason).startswith("Corruption"):
+                raise ServiceError(f"{DAMAGED_FOLDER} ({app.crash_reason})")
             if app.crash_reason:
                 raise ServiceError(f"Faust has stopped: {app.crash_reason!r}")
             if time.monotonic() - self._heard_at > timeout:
                 raise ServiceError(f"no answer from {self._cluster.brokers} for {timeout:g} s")
-            is_waiting = not (agent.is_reading or agent.jobs)
-            is_starved = agent.is_reading and self._log_lag and not agent.jobs
+            is_waiting = not (runner.is_running or runner.jobs)
+            is_starved = runner.is_running and self._log_lag and not runner.jobs
             joining = (app.restored_records, app.rebalancing_count) if is_waiting else None
             self._expect_change("taking over partitions", joining, LONGEST_REBALANCE)
             self._expect_change("reading the log", agent.records if is_starved else None)
@@ -99,11 +103,11 @@ class Watchdog:
             raise ServiceError(f"no progress in {activity} for {seconds:.0f} s")
 
     async def _measure(self) -> None:
-        agent, consumer, metrics = self._agent, self._consumer, self._metrics
+        runner, consumer, metrics = self._agent.runner, self._consumer, self._metrics
         owned = {
             TopicPartition(self._app.log_name, number): partition
-            for number, partition in agent.partitions.items()
-            if agent.is_reading
+            for number, partition in runner.partitions.items()
+            if runner.is_running
         }
         before = {tp: partition.position for tp, partition in owned.items()}
         sources = self._sequencer.positions
@@ -122,4 +126,4 @@ class Watchdog:
         for tp, lag in lags.items():
             metrics.lag.labels(*tp).set(lag)
         for tp in owned:
-            metrics.checkpoint_age.labels(tp.partition).set(agent.checkpoint_age(tp.partition))
+            metrics.checkpoint_age.labels(tp.partition).set(runner.checkpoint_age(tp.partition))

@@ -1,15 +1,17 @@
 """An invented company that never stops changing, for demonstrations."""
 
+import asyncio
 import random
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 
 from stream_gpm.events import AddEdge, AddNode, Event, PutQuery, RemoveEdge, RemoveNode
 
-SECONDS_BETWEEN_MESSAGES = 0.2
+_SECONDS_BETWEEN_MESSAGES = 0.1
 _JOBS = ("Manager", "Developer", "Developer", "Developer", "Tester", "Designer")
+_SHORT = {"Manager": "pm", "Developer": "dev", "Tester": "qa", "Designer": "ux"}
 _STAFF = 240
-_COLLABORATIONS = 480
+_COLLABORATIONS = 900
 _FURTHEST_DESK = 6
 _QUERIES = {
     "squad": "(manager:Manager*1)--(developers:Developer*2..4), "
@@ -18,11 +20,17 @@ _QUERIES = {
 }
 
 
-def company(seed: int = 1) -> Iterator[list[Event]]:
+async def play(send: Callable[[list[Event]], Awaitable[object]]) -> None:
+    for message in _company():
+        await send(message)
+        await asyncio.sleep(_SECONDS_BETWEEN_MESSAGES)
+
+
+def _company(seed: int = 1) -> Iterator[list[Event]]:
     """First the staff and two queries. Then collaborations begin, and the oldest ones end."""
     rng = random.Random(seed)
     jobs = [_JOBS[desk % len(_JOBS)] for desk in range(_STAFF)]
-    staff = [f"{job.lower()}-{desk}" for desk, job in enumerate(jobs)]
+    staff = [f"{_SHORT[job]}-{desk}" for desk, job in enumerate(jobs)]
     running: deque[tuple[str, str]] = deque()
 
     def begin() -> AddEdge:
@@ -33,6 +41,6 @@ def company(seed: int = 1) -> Iterator[list[Event]]:
     yield [RemoveNode(name) for name in staff]  # what an earlier run left
     yield [AddNode(name, [job]) for name, job in zip(staff, jobs, strict=True)]
     yield [begin() for _ in range(_COLLABORATIONS)]
-    yield [PutQuery(name, pattern, k=5, radius=1) for name, pattern in _QUERIES.items()]
+    yield [PutQuery(name, pattern, k=4, radius=1) for name, pattern in _QUERIES.items()]
     while True:
         yield [RemoveEdge(*running.popleft()), begin()]

@@ -16,6 +16,7 @@ from stream_gpm.errors import InputError, ServiceError, quoted
 
 FORMAT = 1
 DEFAULT_GRAPH = "default"
+RECORD_BYTES = 128 * 1024  # of messages that share a record: a few thousand events
 _MAGIC = b"GPM"
 _WORTH_COMPRESSING = 1 << 20
 
@@ -84,7 +85,14 @@ def graph_named(key: bytes | None) -> str:
         raise InputError("a graph's name is not valid UTF-8") from None
     if "/" in name:  # or the results of two queries could share the key `graph/query`
         raise InputError(f"the graph's name {quoted(name)} has a '/' in it")
+    if name in (".", ".."):  # a URL cannot hold these
+        raise InputError(f"a graph cannot be named {quoted(name)}")
     return name
+
+
+def key_of(graph: str) -> bytes:
+    """The key that names a graph. Raises `InputError` if no graph can have that name."""
+    return graph_named(graph.encode(errors="surrogatepass")).encode()
 
 
 def partition_of(graph: str, shard: int, partitions: int) -> int:

@@ -1,5 +1,7 @@
 """What a server tells Prometheus. No label holds users' text."""
 
+import time
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 _LATENCIES = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
@@ -20,12 +22,12 @@ class Metrics:
         self.log_records = counter("log_records", "Log records handled.")
         self.updates = counter("updates", "Events applied; a graph's shards count as one.")
         self.repeats = counter("repeated_messages", "Messages that reached the log twice.")
-        self.rejections = counter("rejections", "Messages sent to the dead-letter topic.")
+        self.rejections = counter("rejections", "Messages rejected.")
         self.results = counter("results", "Results sent.")
         self.oversized = counter("oversized_results", "Results too large for a record.")
         self.latency = Histogram(
             "gpm_result_latency_seconds",
-            "From a message's timestamp until the broker has its result.",
+            "From a message's timestamp until subscribers can have its result.",
             buckets=_LATENCIES,
             registry=registry,
         )
@@ -42,3 +44,8 @@ class Metrics:
         self.restored = counter("restored_queries", "Queries from checkpoints.", "structures")
         for structures in ("loaded", "rebuilt"):
             self.restored.labels(structures)
+
+    def count_result(self, sent_at: int) -> None:
+        """Count one that has just become visible, given its cause's time in milliseconds."""
+        self.results.inc()
+        self.latency.observe(max(time.time() - sent_at / 1000, 0))

@@ -5,32 +5,18 @@ import zlib
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-from stream_gpm.errors import InputError, ServiceError, quoted
-from stream_gpm.results import Dropped, TopK
+from stream_gpm.errors import InputError, MessageError, ServiceError, quoted
 from stream_gpm.service import log
 from stream_gpm.service.log import Copy, Intake
 from stream_gpm.service.metrics import Metrics
+from stream_gpm.service.outputs import Answer, Output, QueryStatus, Rejection
 from stream_gpm.service.shard import Refusal, Shard
 from stream_gpm.state.checkpoints import Bookmark, Checkpoints, Draft, Table
 
 _IDLE_STEPS = 50  # between two looks at whether a record has come
 _log = logging.getLogger(__name__)
-
-
-class Answer(NamedTuple):
-    result: TopK | Dropped
-    sent_at: int  # when its cause was produced
-
-
-class Rejection(NamedTuple):
-    cause: str
-    key: bytes | None
-    value: bytes
-    topic: str
-    partition: int
-    offset: int
 
 
 class Place(NamedTuple):
@@ -39,9 +25,6 @@ class Place(NamedTuple):
     topic: str
     number: int
     partitions: int
-
-
-Output: TypeAlias = Answer | Rejection | Copy
 
 
 class Partition:
@@ -81,12 +64,20 @@ class Partition:
             record = log.decode(data)
         except InputError as error:
             topic, number, _ = self.place
-            yield Rejection(str(error), None, data, topic, number, self.position)
+            yield Rejection(MessageError(str(error)), None, data, topic, number, self.position)
         else:
             yield from self._intake(record) if isinstance(record, Intake) else self._copy(record)
         self.position += 1
         self._last_checksum = zlib.crc32(data)
         self._metrics.log_records.inc()
+
+    def current(self) -> Iterator[Output]:
+        """The latest output of each kind, for a server whose own have not been kept."""
+        for shard in self.shards.values():
+            yield shard.status()
+            for status, result in shard.standing():
+                yield status
+                yield Answer(result, 0)
 
     def idle(self, may_go_on: Callable[[], bool]) -> None:
         """Do the work that early answers left."""
@@ -118,17 +109,20 @@ class Partition:
             yield Copy(*common, number, shard.version)
         for outcome in self._apply(shard, record):
             if isinstance(outcome, Refusal):
-                index, cause = outcome
+                index, error = outcome
                 source = record.topic, record.partition, offsets[index]
-                yield Rejection(cause, record.key, record.messages[index], *source)
+                yield Rejection(error, record.key, record.messages[index], *source)
             else:
                 yield outcome
+        yield shard.status()
 
     def _count_seen(self, shard: Shard, record: Intake) -> int:
         """How many of a record's messages a restarted sequencer has sent before."""
         source = f"{record.topic}/{record.partition}"
         last_offset, latest_at = shard.sources.get(source, (-1, 0))
-        if record.offsets[-1] <= last_offset and record.latest_at > latest_at:
+        # A repeat cannot be newer than all that was seen.
+        ends = (record.offsets[0], record.sent_at), (record.offsets[-1], record.latest_at)
+        if any(offset <= last_offset and time > latest_at for offset, time in ends):
             _log.warning("%s has new messages at old offsets: it was created anew", source)
             last_offset = -1
         shard.sources[source] = (
@@ -139,19 +133,23 @@ class Partition:
         self._metrics.repeats.inc(seen)
         return seen
 
-    def _copy(self, record: Copy) -> Iterator[Answer]:
+    def _copy(self, record: Copy) -> Iterator[Output]:
         shard = self._shard(record, record.shard)
         # Any other is a repeat, or follows a failed send and will come again in its turn.
         if record.version == shard.version:
-            yield from (out for out in self._apply(shard, record) if isinstance(out, Answer))
+            yield from (out for out in self._apply(shard, record) if not isinstance(out, Refusal))
 
-    def _apply(self, shard: Shard, record: Intake | Copy) -> Iterator[Answer | Refusal]:
+    def _apply(
+        self, shard: Shard, record: Intake | Copy
+    ) -> Iterator[Answer | QueryStatus | Refusal]:
         messages = record.messages
         size = len(messages) if record.is_packed else 1
         for start in range(0, len(messages), size):
             for outcome in shard.step(messages[start : start + size]):
                 if isinstance(outcome, Refusal):
-                    yield Refusal(start + outcome.message, outcome.cause)
+                    yield Refusal(start + outcome.message, outcome.error)
+                elif isinstance(outcome, QueryStatus):
+                    yield outcome
                 else:
                     yield Answer(outcome, record.sent_at)
 

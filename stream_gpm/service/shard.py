@@ -4,6 +4,7 @@ Every shard of a graph has the whole graph and every query's definition, so all 
 same messages and count the same versions. Each answers only its share of the queries.
 """
 
+import logging
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
@@ -13,23 +14,28 @@ import msgspec
 from stream_gpm import messages
 from stream_gpm.engine import Engine
 from stream_gpm.errors import MessageError
-from stream_gpm.events import Event
+from stream_gpm.events import Event, PutQuery
+from stream_gpm.formats.export import graph_events
 from stream_gpm.graph.batch import Batch, from_events
 from stream_gpm.jit import Array
+from stream_gpm.pattern.writing import to_text
 from stream_gpm.queries.definitions import redefine
 from stream_gpm.queries.protocol import Definition, Heading, StandingQuery
 from stream_gpm.results import Dropped, Stats, TopK
 from stream_gpm.service.log import shard_of
 from stream_gpm.service.metrics import Metrics
+from stream_gpm.service.outputs import GraphStatus, QueryStatus
 from stream_gpm.state import queries
 from stream_gpm.state.arrays import Packer
 from stream_gpm.state.chunks import Buffer
 from stream_gpm.state.graphs import StoredGraph, load_graph, store_graph
 
+_log = logging.getLogger(__name__)
+
 
 class Refusal(NamedTuple):
     message: int  # its index in the step
-    cause: str
+    error: MessageError
 
 
 class _StoredShard(msgspec.Struct):
@@ -51,21 +57,40 @@ class Shard(Engine):
         self.sources: dict[str, tuple[int, int]] = {}  # the last offset and latest time from each
         self._metrics = metrics
 
-    def step(self, step: list[bytes]) -> Iterator[TopK | Dropped | Refusal]:
+    def step(self, step: list[bytes]) -> Iterator[TopK | Dropped | QueryStatus | Refusal]:
         """Apply messages, each whole or not at all, and then refresh. Take all that this yields."""
         self._version += len(step)
         try:
             events = list(chain.from_iterable(map(messages.decode, step)))
             batch, definitions = self._checked(events)
-        except MessageError:
+        except Exception:
             events = []
             yield from self._sift(step, events)
             batch, definitions = self._checked(events)
-        for name in sorted(definitions):
-            if definitions[name] is None and name in self._results:
+        for name, definition in sorted(definitions.items()):
+            if definition and self._owns(name):
+                yield QueryStatus.of(Heading(self._name, name, self._version), definition)
+            elif name in self._results:
                 yield Dropped(self._name, name, self._version)
         yield from self._commit(batch, definitions)
         self._count_work(len(events))
+
+    def status(self) -> GraphStatus:
+        sizes = self.node_count, self.edge_count, len(self._queries)
+        return GraphStatus(self._name, self._version, *sizes)
+
+    def standing(self) -> Iterator[tuple[QueryStatus, TopK]]:
+        """This shard's queries, each as it was at its last result."""
+        for name, result in self._results.items():
+            heading = Heading(self._name, name, result.version)
+            yield QueryStatus.of(heading, self._queries[name].definition), result
+
+    def as_events(self) -> Iterator[Event]:
+        """Events that give an empty engine the same graph and queries."""
+        yield from graph_events(self._graph)
+        for name, query in self._queries.items():
+            semantics, pattern, k, radius = query.definition
+            yield PutQuery(name, to_text(pattern), semantics, k, radius)
 
     def snapshot(self) -> list[Buffer]:
         """Buffers for `restored`. They hold only until the next step or idle time."""
@@ -136,7 +161,13 @@ class Shard(Engine):
                 events = messages.decode(message)
                 definitions = redefine(from_events(events)[1], standing)
             except MessageError as error:
-                yield Refusal(index, str(error))
+                yield Refusal(index, error)
+                continue
+            except MemoryError:
+                raise
+            except Exception as error:  # our fault, but the log would bring it back at every start
+                _log.exception("rejecting a message that could not be checked")
+                yield Refusal(index, MessageError(f"it could not be checked: {error!r}"))
                 continue
             accepted += events
             for name, definition in definitions.items():

@@ -1,5 +1,7 @@
 """Runs every kernel once, so that none is compiled or loaded while messages wait."""
 
+import gc
+
 from stream_gpm.engine import Engine
 from stream_gpm.events import AddEdge, AddLink, AddNode, AddRole, RemoveNode
 
@@ -14,6 +16,9 @@ def warm_up() -> None:
     engine.edit_query("q", AddRole("other"), AddLink("hub", "other"))
     engine.idle()
     engine.apply([RemoveNode(leaf) for leaf in _LEAVES])
+    del engine
+    gc.collect()
+    gc.freeze()  # or each full collection would go through all of numba's objects
 
 
 if __name__ == "__main__":

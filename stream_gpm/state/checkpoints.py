@@ -61,6 +61,9 @@ class Checkpoint(NamedTuple):
     def chunks(self) -> Iterator[Chunk]:
         return chain(self.manifest.index, *chain.from_iterable(self.parts.values()))
 
+    def keys(self) -> set[bytes]:
+        return {self.key, *(chunk.key for chunk in self.chunks())}
+
 
 class Draft(NamedTuple):
     checkpoint: Checkpoint
@@ -70,8 +73,12 @@ class Draft(NamedTuple):
 class Checkpoints:
     def __init__(self, table: Table) -> None:
         self.latest: Checkpoint | None = None
+        self.fallback_position = 0  # no checkpoint in the table needs the log before this
         self._table = table
-        self._keys = set(table.keys())
+        self._keys = {
+            *table.keys(),
+            *table.keys(_MANIFESTS),
+        }  # damage may spoil the first listing
 
     def is_stale(self) -> bool:
         """Whether someone else has written a checkpoint since this object was made."""
@@ -113,13 +120,10 @@ class Checkpoints:
         manifest = msgspec.msgpack.encode(new.manifest)
         await self._table.write({new.key: digest_of(manifest) + manifest})
         # 3. Away with all else but the previous checkpoint, and with what crashes left behind.
-        kept = {
-            key
-            for checkpoint in filter(None, (new, previous))
-            for key in (checkpoint.key, *(chunk.key for chunk in checkpoint.chunks()))
-        }
+        kept = new.keys() | (previous.keys() if previous else set())
         await self._table.write(dict.fromkeys(sorted(self._keys - kept, reverse=True)))
         self.latest, self._keys = new, kept
+        self.fallback_position = previous.manifest.bookmark.position if previous else 0
 
     def _manifest(self, key: bytes) -> Manifest:
         stored = self._table.get(key) or b""

@@ -6,13 +6,12 @@ import os
 import pty
 import re
 import subprocess
-import sys
 
 import pytest
 
 from tests import reference
+from tests.processes import COMMAND, run
 
-COMMAND = [sys.executable, "-m", "stream_gpm"]
 PAIR = "(pm:PM)--(dev:SD)"
 MESSAGES = [
     [
@@ -23,13 +22,6 @@ MESSAGES = [
     {"op": "add_edge", "src": "ann", "dst": "bob"},
 ]
 LINES = [json.dumps(message) + "\n" for message in MESSAGES]
-
-
-def run(*arguments, status=0, **options):
-    done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, **options)
-    assert done.returncode == status, done.stderr
-    assert "Traceback" not in done.stderr
-    return done
 
 
 def results(done):

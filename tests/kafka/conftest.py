@@ -31,7 +31,7 @@ def pytest_collection_modifyitems(items):
 
 
 def _unavailable(config, reason):
-    (pytest.fail if config.getoption("--require-kafka") else pytest.skip)(reason)
+    (pytest.fail if config.getoption("--require-all") else pytest.skip)(reason)
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ from collections import defaultdict
 from copy import deepcopy
 
 from tests import reference
-from tests.kafka.service import eventually
+from tests.processes import eventually
 from tests.streams import Stream
 
 GRAPHS = ("blue", "green", "amber", "red", "sharded")  # the first four are a partition each

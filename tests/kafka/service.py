@@ -3,20 +3,14 @@
 import asyncio
 import json
 import secrets
-import subprocess
-import sys
-import time
 from contextlib import suppress
-from http.client import HTTPConnection
 
 import confluent_kafka
 from confluent_kafka import admin
-from prometheus_client.parser import text_string_to_metric_families
 
-from devkafka.broker import free_port
 from stream_gpm.kafka import Cluster, topics
+from tests.processes import COMMAND, Server, eventually, run
 
-COMMAND = [sys.executable, "-m", "stream_gpm"]
 PARTITIONS = 4
 _READING = {
     "group.id": "unused",
@@ -24,66 +18,6 @@ _READING = {
     "enable.partition.eof": True,
     "fetch.wait.max.ms": 10,
 }
-
-
-def eventually(check, seconds=120):
-    """The first true value that `check` returns."""
-    deadline = time.monotonic() + seconds
-    while not (value := check()):
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.1)
-    return value
-
-
-class Worker:
-    def __init__(self, command, data, log):
-        self.data, self.port, self._log = data, free_port(), log
-        with log.open("w") as output:
-            arguments = [*command, "--data", data, "--port", str(self.port)]
-            self.process = subprocess.Popen(arguments, stdout=output, stderr=output)
-
-    @property
-    def log(self):
-        return self._log.read_text()
-
-    def get(self, path):
-        assert self.process.poll() is None, self.log
-        connection = HTTPConnection("127.0.0.1", self.port, timeout=30)
-        try:
-            connection.request("GET", path)
-            response = connection.getresponse()
-            return response.status, response.read().decode()
-        except ConnectionError:
-            return None, ""
-        finally:
-            connection.close()
-
-    def wait_until_ready(self):
-        eventually(lambda: self.get("/readyz")[0] == 200)
-        return self
-
-    def metric(self, name, **labels):
-        """The sum of the samples that have these labels."""
-        families = text_string_to_metric_families(self.get("/metrics")[1])
-        samples = (sample for family in families for sample in family.samples)
-        return sum(
-            s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
-        )
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-
-    def stop(self):
-        self.process.terminate()
-        assert self.process.wait(60) == 0, self.log
-        assert "Traceback" not in self.log
-
-    def error(self):
-        """Wait for the worker to fail, and return what it said."""
-        assert self.process.wait(120) == 1, self.log
-        assert "Traceback" not in self.log
-        return self.log.splitlines()[-1]
 
 
 class Service:
@@ -125,15 +59,11 @@ class Service:
         timings = ["--session-timeout", str(self._session_timeout), "--checkpoint-interval", "0.5"]
         command = [*command, "worker", *self.options, *timings, *options]
         data = data or self._folder / f"data-{number}"
-        self.workers.append(Worker(command, data, self._folder / f"worker-{number}.log"))
+        self.workers.append(Server(command, data, self._folder / f"worker-{number}.log"))
         return self.workers[-1]
 
-    def run(self, *arguments, status=0, **options):
-        command = [*COMMAND, *arguments, *self.options]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
-        assert done.returncode == status, done.stderr
-        assert "Traceback" not in done.stderr
-        return done
+    def run(self, *arguments, **options):
+        return run(*arguments, *self.options, **options)
 
     def administer(self, method, *arguments):
         client = admin.AdminClient(self.settings)

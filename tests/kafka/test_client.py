@@ -13,7 +13,7 @@ import pytest
 from stream_gpm import InputError, MessageError
 from stream_gpm.events import AddEdge, AddNode, PutQuery
 from stream_gpm.kafka import Cluster, Dropped, Publisher, Subscriber
-from tests.kafka.service import COMMAND, eventually
+from tests.processes import COMMAND, eventually
 
 
 def sent(service, suffix="graph-updates"):
@@ -43,6 +43,15 @@ async def test_the_publisher_sends_without_a_flush_and_can_keep_messages_apart(s
         for number in (1, 2):
             await publisher.send(AddEdge(number, "x"))
     assert list(map(len, sent(service))) == [1, 1, 1]
+
+
+async def test_an_ordered_publisher_keeps_a_mixed_message_whole(service):
+    async with Publisher(service.cluster, ordered=True) as publisher:
+        await publisher.send([AddEdge("a", "b"), PutQuery("q", "(a)"), AddNode("c")])
+    assert [[event["op"] for event in message] for message in sent(service)] == [
+        ["add_edge", "put_query", "add_node"]
+    ]
+    assert sent(service, "pattern-updates") == []
 
 
 async def test_the_publisher_sends_nothing_of_a_bad_message(service):

@@ -14,7 +14,7 @@ import pytest
 from stream_gpm.kafka import Publisher, ServiceError, Subscriber
 from stream_gpm.service.log import shard_of
 from tests.kafka.scenario import CENSUSES, WORKER_OPTIONS, Scenario, problems
-from tests.kafka.service import eventually
+from tests.processes import eventually
 
 
 def start(service, **options):

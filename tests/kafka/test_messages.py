@@ -8,9 +8,12 @@ import random
 import msgspec
 import pytest
 from aiokafka import AIOKafkaProducer
+from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from stream_gpm.kafka import Dropped, Oversized, Publisher, Subscriber
-from tests.kafka.service import PARTITIONS, eventually
+from tests.kafka.service import PARTITIONS
+from tests.processes import eventually
+from tests.web.routes import check_the_life_of_a_query
 
 PUT = {"op": "put_query", "query": "q", "pattern": "(a)--(b)", "k": 100, "radius": 1}
 
@@ -139,6 +142,28 @@ def test_a_key_that_can_name_no_graph_is_a_dead_letter(running, key, cause):
     assert cause in headers["cause"]
 
 
+def test_a_header_name_that_is_not_text_stops_nothing(service):
+    async def send_one_batch():
+        async with AIOKafkaProducer(bootstrap_servers=service.cluster.brokers) as producer:
+            batch = producer.create_batch()
+            batch._builder = _DefaultRecordBatchBuilderPy(2, 0, False, -1, -1, -1, 10_000)
+            for message in (edge("a", "b"), edge("c", "d"), PUT):
+                value, headers = json.dumps(message).encode(), [(Latin1("café"), b"")]
+                batch.append(key=b"g", value=value, timestamp=None, headers=headers)
+            await (await producer.send_batch(batch, service.topic("graph-updates"), partition=0))
+
+    class Latin1(str):
+        def encode(self, _):
+            return super().encode("latin-1")
+
+    service.send("g", edge("e", "f"), partition=1)
+    service.flush()
+    asyncio.run(send_one_batch())
+    worker = service.start_worker()
+    assert members(service.latest("g", "q", 4)) == ["ab", "cd", "ef"]
+    assert "not UTF-8" in worker.log
+
+
 def test_an_aborted_transaction_is_not_applied(running):
     producer = running.new_producer(**{"transactional.id": running.cluster.prefix})
     producer.init_transactions(60)
@@ -207,3 +232,9 @@ def test_probes_and_metrics(running):
         f'gpm_lag_records{{partition="0",topic="{running.topic("log")}"}}'
         in worker.get("/metrics")[1]
     )
+
+
+def test_a_worker_has_the_routes_of_a_server(running):
+    (worker,) = running.workers
+    check_the_life_of_a_query(worker, accepted=202)
+    assert "split the message" in worker.post([edge("a", "b")] * 30_000, status=413)["error"]

@@ -3,13 +3,16 @@
 import json
 import os
 import subprocess
+import sys
+import time
 
 import msgspec
 from confluent_kafka import TopicPartition
 
 from devkafka.broker import free_port
 from stream_gpm.service.log import partition_of
-from tests.kafka.service import COMMAND, PARTITIONS, eventually
+from tests.kafka.service import PARTITIONS
+from tests.processes import COMMAND, eventually
 
 PUT = {"op": "put_query", "query": "q", "pattern": "(a)--(b)", "k": 100}
 HOME = partition_of("g", 0, PARTITIONS)
@@ -47,6 +50,12 @@ def test_a_restart_loads_the_structures_and_replays_only_the_log_after_the_check
     versions = [json.loads(record.value())["version"] for record in service.records("results")]
     assert versions == [1, 2, 3, 4, 5]
 
+    for table in worker.data.rglob("*.sst"):
+        damaged = bytearray(table.read_bytes())
+        damaged[100] ^= 0xFF
+        table.write_bytes(damaged)
+    assert "the data folder is damaged; empty it" in service.start_worker(data=worker.data).error()
+
 
 def test_a_data_folder_from_other_topics_of_the_same_name_is_refused(service):
     worker = service.start_worker()
@@ -62,6 +71,17 @@ def test_a_data_folder_from_other_topics_of_the_same_name_is_refused(service):
         "the data folder was used with other topics"
         in service.start_worker(data=worker.data).error()
     )
+
+
+def test_a_slow_engine_gets_larger_steps_instead_of_a_backlog(service):
+    worker = service.start_worker(command=[sys.executable, "-m", "tests.kafka.slow_worker"])
+    step(service, 1)
+    for version in range(2, 201):
+        service.send("g", edge(version % 50) | {"dst": version}, partition=0)
+        time.sleep(0.02)
+    service.send("g", PUT, partition=0)
+    service.latest("g", "q", 201)
+    assert worker.metric("gpm_log_records_total") < 100
 
 
 def test_without_packing_every_message_is_a_step_and_results_can_be_messagepack(service):

@@ -4,7 +4,8 @@ import json
 
 from stream_gpm.service import log
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.partition import Answer, Partition, Place
+from stream_gpm.service.outputs import Answer
+from stream_gpm.service.partition import Partition, Place
 
 
 def intake(messages, first, graph="g", shards=1, is_packed=True, time=1):

@@ -4,11 +4,12 @@ import random
 
 import pytest
 
+from stream_gpm import messages
 from stream_gpm.errors import ServiceError
 from stream_gpm.results import Dropped
 from stream_gpm.service import log
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.partition import Rejection
+from stream_gpm.service.outputs import Rejection
 from stream_gpm.state import queries
 from tests import reference
 from tests.service.logs import intake, partition_in, results, without_stats
@@ -116,9 +117,9 @@ async def test_a_checkpoint_holds_the_structures_and_loading_visits_no_ball(monk
 
 
 def test_without_packing_a_passing_match_is_reported():
-    messages = [PUT, edge("x", "y"), {"op": "remove_node", "id": "x"}]
+    sent = [PUT, edge("x", "y"), {"op": "remove_node", "id": "x"}]
     packed, apart = (
-        results(partition_in(DictTable()).handle(intake(messages, 0, is_packed=is_packed)))
+        results(partition_in(DictTable()).handle(intake(sent, 0, is_packed=is_packed)))
         for is_packed in (True, False)
     )
     assert [(result.version, len(result.matches)) for result in packed] == [(3, 0)]
@@ -147,6 +148,16 @@ def test_a_topic_that_was_created_anew_is_not_taken_for_repeats():
     assert not list(partition.handle(intake([PUT], 0, time=100)))
     (result,) = results(partition.handle(intake([edge("c", "d")], 0, time=200)))
     assert (result.version, len(result.matches)) == (3, 2)
+    (result,) = results(partition.handle(intake([edge("e", "f"), edge("g", "h")], 0, time=300)))
+    assert (result.version, len(result.matches)) == (5, 4)
+
+
+def test_a_fault_in_our_own_checks_costs_only_that_message(monkeypatch):
+    decode = messages.decode
+    monkeypatch.setattr(messages, "decode", lambda data: 1 / 0 if data == b"!" else decode(data))
+    outputs = list(partition_in(DictTable()).handle(intake([PUT, b"!", edge("a", "b")], 0)))
+    assert "ZeroDivisionError" in str(outputs[0].error)
+    assert len(results(outputs)[0].matches) == 1
 
 
 @pytest.mark.parametrize("junk", [b"", b"{}", b"GPM\1\0junk", b"GPM\1\1junk"])

@@ -1,23 +1,23 @@
-"""The commands that talk to Kafka, and their options."""
+"""The commands that talk to Kafka or to a server."""
 
 import asyncio
-import re
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stream_gpm.cli import output
-from stream_gpm.cli.options import AsJson, with_cluster
-from stream_gpm.errors import InputError, quoted
+from stream_gpm.cli.options import AsJson, Graph, cluster_options, required, server_options, taking
 
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
+    from stream_gpm.web.client import Server
+
+_EITHER = "--url URL or --brokers HOST:PORT"
 
 
-@with_cluster
+@taking(cluster=cluster_options)
 def create(
-    cluster: "Cluster",
+    cluster: "Cluster | None",
     partitions: Annotated[
         int, typer.Option(min=1, max=10_000, help="The most workers that can share the work.")
     ] = 8,
@@ -29,56 +29,26 @@ def create(
     from stream_gpm.kafka import topics
 
     output.show_logs()
+    cluster = required(cluster)
     created = asyncio.run(topics.create(cluster, partitions, replication_factor))
     for name in (topic.name(cluster) for topic in topics.TOPICS):
         output.note(f"{'created' if name in created else 'exists '} {name}")
 
 
-@with_cluster
-def worker(
-    cluster: "Cluster",
-    data: Annotated[Path, typer.Option(metavar="DIR", help="A folder for this worker's tables.")],
-    port: Annotated[int, typer.Option(min=1, max=65535, help="For probes and metrics.")] = 8080,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    shards: Annotated[
-        list[str] | None,
-        typer.Option(metavar="GRAPH=N", help="Spread a new graph's queries over N shards."),
-    ] = None,
-    packing: Annotated[
-        bool, typer.Option(help="Whether waiting messages may share one refresh.")
-    ] = True,
-    msgpack: Annotated[bool, typer.Option("--msgpack", help="Write MessagePack results.")] = False,
-    checkpoint_interval: Annotated[
-        float, typer.Option(min=0.1, metavar="SECONDS", help="How long changes may go unsaved.")
-    ] = 30,
-    session_timeout: Annotated[
-        float,
-        typer.Option(min=1, max=1800, metavar="SECONDS", help="When a silent worker is replaced."),
-    ] = 10,
-    verbose: Annotated[
-        bool, typer.Option("--verbose", help="Show the logs of Faust and aiokafka too.")
-    ] = False,
-) -> None:
-    """Answer the queries of the graphs in Kafka, until stopped."""
-    counts = dict(map(_shard_count, shards or ()))
-    from stream_gpm.cli.working import work
-    from stream_gpm.kafka.worker import Options
-
-    output.show_logs(verbose)
-    timings = checkpoint_interval, session_timeout
-    work(cluster, Options(data, host, port, counts, packing, msgpack, *timings))
-
-
-@with_cluster
+@taking(server=server_options, cluster=cluster_options)
 def publish(
-    cluster: "Cluster",
+    server: "Server | None",
+    cluster: "Cluster | None",
     files: Annotated[
         list[str] | None,
         typer.Argument(help="JSON lines, one message a line; - is standard input."),
     ] = None,
-    graph: Annotated[str, typer.Option(help="The graph's name.")] = "default",
+    graph: Graph = "default",
     batch: Annotated[bool, typer.Option(help="Whether lines may share a message.")] = True,
     msgpack: Annotated[bool, typer.Option("--msgpack", help="Write MessagePack.")] = False,
+    ordered: Annotated[
+        bool, typer.Option("--ordered", help="Send query events to the graph's topic too.")
+    ] = False,
     demo: Annotated[
         bool, typer.Option("--demo", help="Send an invented, ever-changing company instead.")
     ] = False,
@@ -88,18 +58,25 @@ def publish(
         raise typer.BadParameter("give either files (- for standard input) or --demo")
     from stream_gpm.cli import publishing
     from stream_gpm.kafka import Publisher
+    from stream_gpm.web.client import Poster
 
     output.show_logs()
-    publisher = Publisher(cluster, graph, batch=batch, msgpack=msgpack)
+    manner = {"batch": batch, "msgpack": msgpack}
+    publisher = (
+        Poster(server, graph, **manner)
+        if server
+        else Publisher(required(cluster, _EITHER), graph, ordered=ordered, **manner)
+    )
     if not files:
         asyncio.run(publishing.publish_demo(publisher))
     elif not asyncio.run(publishing.publish_files(publisher, files)):
         raise typer.Exit(1)
 
 
-@with_cluster
+@taking(server=server_options, cluster=cluster_options)
 def watch(
-    cluster: "Cluster",
+    server: "Server | None",
+    cluster: "Cluster | None",
     graph: Annotated[str | None, typer.Option(help="Only this graph.")] = None,
     query: Annotated[str | None, typer.Option(help="Only queries of this name.")] = None,
     once: Annotated[bool, typer.Option("--once", help="Stop after the current answers.")] = False,
@@ -107,9 +84,16 @@ def watch(
 ) -> None:
     """Print each query's current answer, and then each new one."""
     from stream_gpm.kafka import Subscriber
+    from stream_gpm.web.client import Listener
+
+    subscriber = (
+        Listener(server, graph, query)
+        if server
+        else Subscriber(required(cluster, _EITHER), graph, query)
+    )
 
     async def follow() -> None:
-        async with Subscriber(cluster, graph, query) as subscriber:
+        async with subscriber:
             if not subscriber.current:
                 output.note("no results yet")
             if once:
@@ -121,15 +105,3 @@ def watch(
 
     output.show_logs()
     asyncio.run(follow())
-
-
-def _shard_count(setting: str) -> tuple[str, int]:
-    from stream_gpm.service.log import graph_named
-
-    parts = re.fullmatch(r"(.+)=([1-9][0-9]{0,4})", setting)
-    try:
-        if not parts:
-            raise InputError(f"expected GRAPH=N, such as default=2, and got {quoted(setting)}")
-        return graph_named(parts[1].encode(errors="surrogatepass")), int(parts[2])
-    except InputError as error:
-        raise typer.BadParameter(str(error), param_hint="--shards") from None

@@ -1,0 +1,58 @@
+"""The commands that work on a data folder of `serve`, which may be running."""
+
+import sys
+from itertools import islice
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from stream_gpm.cli import output
+from stream_gpm.cli.options import Graph, taking
+from stream_gpm.errors import InputError, unknown
+
+_EVENTS_A_LINE = 1_000
+_Data = Annotated[Path, typer.Option(metavar="DIR", help="The data folder.")]
+_File = Annotated[Path, typer.Argument(help="The backup.")]
+
+
+@taking()
+def backup(file: _File, data: _Data) -> None:
+    """Copy a data folder into one file. The server may be running."""
+    from stream_gpm.local.backups import back_up
+
+    output.show_logs()
+    back_up(data, file)
+    output.note(f"wrote {file}")
+
+
+@taking()
+def restore(file: _File, data: _Data) -> None:
+    """Make a new data folder from a backup."""
+    from stream_gpm.local import backups
+
+    backups.restore(file, data)
+    output.note(f"restored {data}")
+
+
+@taking()
+def export(data: _Data, graph: Graph = "default") -> None:
+    """Print a graph and its queries as JSON lines, for `replay` or `publish`."""
+    from stream_gpm.cli.compiling import watch_for_compiling
+    from stream_gpm.local.store import Store
+    from stream_gpm.service.metrics import Metrics
+
+    output.show_logs()
+    watch_for_compiling()
+    with Store(data, is_read_only=True) as store:
+        partition = store.partition(Metrics())
+        for record in store.records(partition.position):
+            list(partition.handle(record))
+    shards = {shard.status().graph: shard for shard in partition.shards.values()}
+    if graph not in shards:
+        raise InputError(unknown("graph", graph, shards))
+    events = shards[graph].as_events()
+    while message := list(islice(events, _EVENTS_A_LINE)):
+        sys.stdout.buffer.write(msgspec.json.encode(message) + b"\n")
+    sys.stdout.buffer.flush()

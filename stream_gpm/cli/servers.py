@@ -1,0 +1,80 @@
+"""The commands that run a server."""
+
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stream_gpm.cli import output
+from stream_gpm.cli.options import cluster_options, required, serving_options, taking
+from stream_gpm.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from stream_gpm.kafka import Cluster
+    from stream_gpm.web.settings import Settings
+
+
+@taking(settings=serving_options)
+def serve(
+    settings: "Callable[[Path | None], Settings]",
+    demo: Annotated[
+        bool,
+        typer.Option("--demo", help="Keep changing an invented graph. Then --data is optional."),
+    ] = False,
+) -> None:
+    """Run a durable server and its dashboard, without Kafka."""
+    with tempfile.TemporaryDirectory(prefix="stream-gpm-") as scratch:
+        chosen = settings(Path(scratch) if demo else None)
+        from stream_gpm.cli.working import work
+        from stream_gpm.local.server import Server
+
+        output.show_logs()
+        server = Server(chosen, has_demo=demo)
+        status = work(server.backend, server.run())
+    output.exit_at_once(status)
+
+
+@taking(cluster=cluster_options, settings=serving_options)
+def worker(
+    settings: "Callable[[Path | None], Settings]",
+    cluster: "Cluster | None",
+    shards: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GRAPH=N", help="Spread a new graph's queries over N shards."),
+    ] = None,
+    msgpack: Annotated[bool, typer.Option("--msgpack", help="Write MessagePack results.")] = False,
+    session_timeout: Annotated[
+        float,
+        typer.Option(min=1, max=1800, metavar="SECONDS", help="When a silent worker is replaced."),
+    ] = 10,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Show the logs of Faust and aiokafka too.")
+    ] = False,
+) -> None:
+    """Answer the queries of the graphs in Kafka, until stopped."""
+    cluster, chosen, counts = (
+        required(cluster),
+        settings(None),
+        dict(map(_shard_count, shards or ())),
+    )
+    from stream_gpm.cli.working import work
+    from stream_gpm.kafka.worker import Options, Worker
+
+    output.show_logs(verbose)
+    server = Worker(cluster, chosen, Options(counts, msgpack, session_timeout))
+    output.exit_at_once(work(server.backend, server.run()))
+
+
+def _shard_count(setting: str) -> tuple[str, int]:
+    from stream_gpm.service.log import key_of
+
+    parts = re.fullmatch(r"(.+)=([1-9][0-9]{0,4})", setting)
+    try:
+        if not parts:
+            raise InputError(f"expected GRAPH=N, such as default=2, and got {quoted(setting)}")
+        return key_of(parts[1]).decode(), int(parts[2])
+    except InputError as error:
+        raise typer.BadParameter(str(error), param_hint="--shards") from None

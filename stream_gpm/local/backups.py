@@ -1,0 +1,82 @@
+"""A data folder as one file: a line that names the format, then its entries, then their checksum.
+
+"stream-gpm backup 1\\n"   { key length: 4   value length: 4   key   value }   8 zeros   SHA-256
+"""
+
+import hashlib
+import os
+import re
+import struct
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+from stream_gpm.errors import InputError, ServiceError
+from stream_gpm.local.store import FORMAT, Store
+from stream_gpm.service.folder import claimed
+from stream_gpm.state import rocks
+
+_LENGTHS = struct.Struct(">II")
+
+
+def back_up(folder: Path, path: Path) -> None:
+    """Holds every message that was acknowledged before the call, also of a running server."""
+    if path.exists():
+        raise InputError(f"{path} exists already; choose another name")
+    with Store(folder, is_read_only=True) as store, _beside(path) as draft:
+        checksum = hashlib.sha256()
+        with draft.open("wb") as file:
+            file.write(b"stream-gpm backup %d\n" % FORMAT)
+            for key, value in chain(store.needed_entries(), [(b"", b"")]):
+                entry = _LENGTHS.pack(len(key), len(value)) + key + value
+                checksum.update(entry)
+                file.write(entry)
+            file.write(checksum.digest())
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def restore(path: Path, folder: Path) -> None:
+    """The folder appears whole or not at all."""
+    try:
+        if folder.exists() and any(folder.iterdir()):
+            raise InputError(f"{folder} is not empty; restore into a new folder")
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+    with file, _beside(folder) as draft, claimed(draft), Store(draft) as store:
+        for key, value in _entries(file, path):
+            rocks.write(store.database, {key: value}, is_durable=False)
+        store.database.flush()
+
+
+def _entries(file: BinaryIO, path: Path) -> Iterator[tuple[bytes, bytes]]:
+    heading = re.fullmatch(rb"stream-gpm backup (\d+)\n", file.readline(40))
+    if not heading:
+        raise InputError(f"{path} is not a backup of stream-gpm")
+    if int(heading[1]) > FORMAT:
+        raise InputError(f"{path} is from a newer release; upgrade stream-gpm")
+    checksum = hashlib.sha256()
+    while len(lengths := file.read(_LENGTHS.size)) == _LENGTHS.size:
+        key, value = map(file.read, (min(n, 1 << 27) for n in _LENGTHS.unpack(lengths)))
+        checksum.update(lengths + key + value)
+        if not key:
+            break
+        yield key, value
+    if file.read(64) != checksum.digest():
+        raise InputError(f"{path} is damaged or cut short")
+
+
+@contextmanager
+def _beside(path: Path) -> Iterator[Path]:
+    """A temporary name, which becomes `path` if nothing fails."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".stream-gpm-", dir=path.parent) as scratch:
+            yield Path(scratch, "draft")
+            Path(scratch, "draft").replace(path)
+    except OSError as error:
+        raise ServiceError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,183 @@
+"""The routes. Each is listed once, for the router and for the OpenAPI description."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+
+from stream_gpm import messages
+from stream_gpm.errors import MessageError, ServiceError, unknown
+from stream_gpm.events import DropQuery, EditQuery, Event, PutQuery
+from stream_gpm.results import Dropped, Oversized, TopK
+from stream_gpm.service.board import RecentRejection
+from stream_gpm.service.log import key_of
+from stream_gpm.service.outputs import GraphStatus, QueryStatus
+from stream_gpm.web import streams
+from stream_gpm.web.backend import Backend
+from stream_gpm.web.guards import RefusalError, as_json
+
+JSON, EVENTS, TEXT = "application/json", "text/event-stream", "text/plain"
+
+
+class Receipt(msgspec.Struct):
+    """The message's version. A worker answers before it is applied, with null."""
+
+    version: int | None
+
+
+class Health(msgspec.Struct):
+    """`ok`, `ready`, or why the server is not ready."""
+
+    status: str
+
+
+async def post_events(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """Apply one message, in JSON or MessagePack."""
+    return await _post(request, backend, await request.read())
+
+
+async def put_query(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """Start a query, or replace it."""
+    return await _post(request, backend, await _query_event(request, "put_query"))
+
+
+async def edit_query(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """Edit a query's pattern."""
+    return await _post(request, backend, await _query_event(request, "edit_query"))
+
+
+async def drop_query(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """End a query."""
+    return await _post(
+        request, backend, msgspec.json.encode(DropQuery(request.match_info["query"]))
+    )
+
+
+async def list_graphs(_: web.Request, backend: Backend) -> web.StreamResponse:
+    """Every graph's statistics."""
+    return as_json([status for _, status in sorted(backend.board.graphs.items())])
+
+
+async def get_graph(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """A graph's statistics."""
+    graph, graphs = request.match_info["graph"], backend.board.graphs
+    if graph not in graphs:
+        raise RefusalError(404, unknown("graph", graph, graphs))
+    return as_json(graphs[graph])
+
+
+async def list_queries(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """A graph's standing queries, by name."""
+    return as_json(backend.board.queries(request.match_info["graph"]))
+
+
+async def get_result(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """A query's current result."""
+    graph, query = request.match_info["graph"], request.match_info["query"]
+    if result := backend.board.result(graph, query):
+        return web.Response(body=result, content_type=JSON)
+    known = [status.query for status in backend.board.queries(graph)]
+    raise RefusalError(404, unknown("query", query, known))
+
+
+async def follow_query(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """Follow a query: its current result, or those after a version, and then each new one."""
+    names = request.match_info["graph"], request.match_info["query"]
+    return await streams.follow(request, backend, *names)
+
+
+async def follow_results(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """Follow every query, or those of one graph or name."""
+    return await streams.follow(request, backend, *map(request.query.get, ("graph", "query")))
+
+
+async def list_rejections(_: web.Request, backend: Backend) -> web.StreamResponse:
+    """The latest rejected messages, newest first."""
+    return as_json(sorted(backend.board.rejections, key=lambda rejection: -rejection.time))
+
+
+async def get_health(*_: object) -> web.StreamResponse:
+    """Whether the process runs."""
+    return as_json(Health("ok"))
+
+
+async def get_readiness(_: web.Request, backend: Backend) -> web.StreamResponse:
+    """Whether the server has loaded its state and is at work; 503 if not."""
+    cause = backend.why_unready()
+    return as_json(Health(cause or "ready"), 503 if cause else 200)
+
+
+async def get_metrics(_: web.Request, backend: Backend) -> web.StreamResponse:
+    """Metrics for Prometheus."""
+    headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
+    return web.Response(body=generate_latest(backend.metrics.registry), headers=headers)
+
+
+async def _post(request: web.Request, backend: Backend, message: bytes) -> web.StreamResponse:
+    graph = key_of(request.match_info["graph"]).decode()
+    if backend.stopping.is_set():
+        raise ServiceError("the server is stopping")
+    version = await backend.post(graph, message)
+    return as_json(Receipt(version), 202 if version is None else 200)
+
+
+async def _query_event(request: web.Request, op: str) -> bytes:
+    """The body, with the fields that the method and the path stand for."""
+    body, given = await request.read(), {"op": op, "query": request.match_info["query"]}
+    form = msgspec.msgpack if messages.is_msgpack(body) else msgspec.json
+    try:
+        fields = form.decode(body, type=dict[str, msgspec.Raw])
+        if clashes := [
+            key for key in given if key in fields and form.decode(fields[key]) != given[key]
+        ]:
+            raise MessageError("it contradicts the request's method or path", field=clashes[0])
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise MessageError(f"the body is not an object in JSON or MessagePack: {error}") from None
+    encoded: bytes = form.encode(
+        given | {key: raw for key, raw in fields.items() if key not in given}
+    )
+    return encoded
+
+
+def _body_of(event: type[msgspec.Struct], name: str) -> type[msgspec.Struct]:
+    """An event's fields without `op` and `query`."""
+    fields = [
+        (f.name, f.type) if f.required else (f.name, f.type, f.default)
+        for f in msgspec.structs.fields(event)[1:]
+    ]
+    return msgspec.defstruct(name, fields)
+
+
+class Route(NamedTuple):
+    method: str
+    path: str
+    handler: Callable[[web.Request, Backend], Awaitable[web.StreamResponse]]
+    gives: Any
+    takes: Any = None
+    form: str = JSON
+    parameters: Sequence[str] = ()
+
+
+_GRAPH = "/graphs/{graph}"
+_QUERY = f"{_GRAPH}/queries/{{query}}"
+_NEWS = TopK | Oversized | Dropped
+PROBES = [
+    Route("GET", "/healthz", get_health, Health),
+    Route("GET", "/readyz", get_readiness, Health),
+    Route("GET", "/metrics", get_metrics, str, form=TEXT),
+]
+ROUTES = [
+    Route("GET", "/graphs", list_graphs, list[GraphStatus]),
+    Route("GET", _GRAPH, get_graph, GraphStatus),
+    Route("POST", f"{_GRAPH}/events", post_events, Receipt, Event | list[Event]),
+    Route("GET", f"{_GRAPH}/queries", list_queries, list[QueryStatus]),
+    Route("GET", _QUERY, get_result, TopK | Oversized),
+    Route("PUT", _QUERY, put_query, Receipt, _body_of(PutQuery, "QueryBody")),
+    Route("PATCH", _QUERY, edit_query, Receipt, _body_of(EditQuery, "EditsBody")),
+    Route("DELETE", _QUERY, drop_query, Receipt),
+    Route("GET", f"{_QUERY}/results", follow_query, _NEWS, form=EVENTS, parameters=["after"]),
+    Route("GET", "/results", follow_results, _NEWS, form=EVENTS, parameters=["graph", "query"]),
+    Route("GET", "/rejections", list_rejections, list[RecentRejection]),
+]

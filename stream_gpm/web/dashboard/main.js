@@ -1,0 +1,138 @@
+// Polls the server for what stands, and follows the chosen query. The choice is in the URL's hash.
+
+import * as api from "./api.js";
+import { byId, counted, html, update } from "./dom.js";
+import { drawPattern } from "./drawing.js";
+import { Editor } from "./editor.js";
+import { Gauges } from "./gauges.js";
+import { Teams } from "./teams.js";
+
+const POLL_MS = 1_000;
+const MOST_REJECTIONS = 8;
+
+const gauges = new Gauges();
+const teams = new Teams();
+const editor = new Editor((query) => {
+  choose({ graph: open.graph, query });
+  refresh();
+});
+let open = {};
+let following = new AbortController();
+let latestRefresh = 0;
+
+const hashOf = (choice) => `#${new URLSearchParams(choice)}`;
+const choose = (choice) => (location.hash = hashOf(choice));
+
+async function refresh() {
+  const number = ++latestRefresh;
+  const choice = new URLSearchParams(location.hash.slice(1));
+  try {
+    const [graphs, rejections] = await Promise.all([api.get("graphs"), api.get("rejections")]);
+    const graph = graphs.find(({ graph }) => graph === choice.get("graph")) ?? graphs[0];
+    const queries = graph ? await api.get(`${api.graphPath(graph.graph)}/queries`) : [];
+    if (number !== latestRefresh) return;
+    const named = queries.find(({ query }) => query === choice.get("query"));
+    const kept = queries.find(({ query }) => query === open.query && graph.graph === open.graph);
+    const status = choice.has("new") ? null : (named ?? kept ?? queries[0] ?? null);
+    showConnection("live");
+    showGraphs(graphs, graph);
+    showQueries(graph?.graph ?? "default", queries, status);
+    showRejections(rejections.slice(0, MOST_REJECTIONS));
+    // So that a graph which appears later does not take this one's place.
+    if (graph && !choice.has("graph")) history.replaceState(null, "", hashOf({ graph: graph.graph }));
+  } catch (error) {
+    showConnection(error.status === 401 ? "locked" : "lost");
+  }
+}
+
+function showConnection(state) {
+  const words = { live: "Live", lost: "Disconnected", locked: "Locked" }[state];
+  update(byId("connection"), state, () => [words]);
+  byId("connection").className = state;
+  byId("disconnected").hidden = state !== "lost";
+  const wasHidden = byId("sign-in").hidden;
+  byId("sign-in").hidden = state !== "locked";
+  byId("token-error").hidden = !api.hasToken();
+  if (state === "locked" && wasHidden) byId("token").focus();
+  if (state !== "lost") byId("page").hidden = state === "locked";
+  byId("page").classList.toggle("stale", state === "lost");
+}
+
+function showGraphs(graphs, chosen) {
+  const names = graphs.map(({ graph }) => graph);
+  update(byId("graph"), names, () => names.map((name) => html("option", { value: name }, name)));
+  if (document.activeElement !== byId("graph")) byId("graph").value = chosen?.graph;
+  byId("graph-choice").hidden = !chosen;
+  byId("no-graph").hidden = Boolean(chosen);
+  byId("graph-size").textContent = chosen ? `${counted(chosen.nodes, "node")} · ${counted(chosen.edges, "edge")}` : "";
+}
+
+function showQueries(graph, queries, status) {
+  const names = queries.map(({ query }) => query);
+  update(byId("queries"), [graph, names], () =>
+    names.length
+      ? names.map((query) => html("li", {}, html("a", { href: hashOf({ graph, query }) }, query)))
+      : [html("li", { class: "muted" }, "None yet. Name one, write its pattern and apply it.")],
+  );
+  byId("queries").querySelectorAll("a").forEach((link, index) => {
+    link.ariaCurrent = names[index] === status?.query ? "true" : null;
+  });
+  if (graph !== open.graph || status?.query !== open.query) openQuery(graph, status);
+  editor.follow(status, names);
+  teams.orderRoles(status?.roles.map(({ role }) => role) ?? []);
+  update(byId("picture"), status, () => (status ? [drawPattern(status)] : []));
+}
+
+function openQuery(graph, status) {
+  open = { graph, query: status?.query };
+  following.abort();
+  following = new AbortController();
+  teams.clear();
+  editor.open(graph, status);
+  byId("answer").hidden = !status;
+  if (status) api.follow(graph, status.query, (result) => teams.show(result), following.signal);
+  else if (location.hash.includes("&new=")) byId("name").focus();
+}
+
+function showRejections(rejections) {
+  byId("no-rejections").hidden = rejections.length > 0;
+  update(byId("rejections"), rejections, () =>
+    rejections.map(({ graph, time, cause, excerpt }) =>
+      html("li", { class: "card" },
+        html("p", { class: "muted" }, `${new Date(time * 1000).toLocaleString()} · ${graph}`),
+        html("pre", { class: "error" }, cause),
+        html("pre", { class: "muted" }, excerpt)),
+    ),
+  );
+}
+
+function setTheme(theme) {
+  document.documentElement.dataset.theme = theme;
+  byId("theme").textContent = theme === "dark" ? "Light theme" : "Dark theme";
+}
+
+const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
+systemIsDark.onchange = () => setTheme(localStorage.getItem("theme") ?? (systemIsDark.matches ? "dark" : "light"));
+systemIsDark.onchange();
+byId("theme").onclick = () => {
+  localStorage.setItem("theme", document.documentElement.dataset.theme === "dark" ? "light" : "dark");
+  systemIsDark.onchange();
+};
+byId("graph").onchange = (event) => choose({ graph: event.target.value });
+byId("new-query").onclick = () => choose({ graph: open.graph, new: "" });
+byId("sign-in").onsubmit = (event) => {
+  event.preventDefault();
+  api.setToken(byId("token").value);
+  refresh();
+};
+byId("first-command").textContent = `stream-gpm publish --url ${new URL(".", location).href} events.jsonl`;
+addEventListener("hashchange", refresh);
+
+for (;;) {
+  await refresh();
+  if (byId("connection").className === "live") {
+    const metrics = await api.request("metrics").then((response) => response.text()).catch(() => null);
+    if (metrics) gauges.show(metrics); // if not, the next refresh tells why
+  }
+  await api.sleep(POLL_MS);
+}

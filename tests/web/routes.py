@@ -1,0 +1,77 @@
+"""What both servers must do over HTTP."""
+
+import json
+from contextlib import contextmanager
+from http.client import HTTPConnection
+from urllib.parse import quote
+
+from tests.processes import eventually, run
+
+ODD_NAME = "a/b {c}?#%2F é\n<i>"
+
+
+def edge(src, dst):
+    return {"op": "add_edge", "src": src, "dst": dst}
+
+
+@contextmanager
+def stream(server, path, headers=None):
+    """Yields a function that reads the next server-sent event as a dict of its fields."""
+    connection = HTTPConnection("127.0.0.1", server.port, timeout=60)
+    connection.request("GET", path, headers=headers or {})
+    response = connection.getresponse()
+    assert response.getheader("Content-Type") == "text/event-stream"
+
+    def next_event():
+        lines = iter(lambda: response.readline().decode().rstrip("\n"), "")
+        fields = dict(line.split(": ", 1) for line in lines)
+        return fields | {"data": json.loads(fields["data"])} if "data" in fields else fields
+
+    try:
+        yield next_event
+    finally:
+        connection.close()
+
+
+def check_the_life_of_a_query(server, accepted):
+    """`accepted` is the status of a write. Reads are given time to catch up."""
+    graph = "life {1} é?"
+    base = f"/graphs/{quote(graph, safe='')}"
+    path = f"{base}/queries/{quote(ODD_NAME, safe='')}"
+
+    def comes_to(path, check):
+        return eventually(lambda: (r := server.get(path))[0] == 200 and check(json.loads(r[1])))
+
+    server.post([edge("ann", "bob"), edge("bob", "cy")], graph, status=accepted)
+    comes_to(base, lambda status: (status["nodes"], status["edges"]) == (3, 2))
+    with stream(server, f"{path}/results") as next_event:
+        assert next_event()["event"] == "current"
+        server.json("PUT", path, {"pattern": "(a)-->(b)", "k": 1}, status=accepted)
+        first = next_event()
+        assert (first["id"], first["data"]["query"]) == ("2", ODD_NAME)
+        assert server.json("GET", path) == first["data"]
+
+        edit = {"op": "set_capacity", "role": "a", "max": 1}
+        server.json("PATCH", path, {"edits": [edit]}, status=accepted)
+        assert next_event()["data"]["matches"][0]["nodes"] == {"a": ["ann"], "b": ["bob"]}
+        comes_to(
+            f"{base}/queries", lambda listed: [q["pattern"] for q in listed] == ["(a*1)-->(b)"]
+        )
+        assert graph in [status["graph"] for status in server.json("GET", "/graphs")]
+
+        problem = server.json("PUT", path, {"pattern": "(a)--"}, status=400)
+        assert (problem["place"], problem["field"]) == (1, "pattern")
+        server.request("PATCH", path, {"edits": [{"op": "remove_role", "role": "nobody"}]})
+        comes_to("/rejections", lambda found: any("role 'nobody'" in r["cause"] for r in found))
+
+        server.json("DELETE", path, status=accepted)
+        assert next_event()["data"]["type"] == "dropped"
+    assert "unknown query" in server.json("GET", path, status=404)["error"]
+    assert server.json("GET", f"{base}/queries") == []
+    assert "life" not in server.get("/metrics")[1]
+    assert "<title>stream-gpm" in server.get("/")[1]
+
+    options = "--url", server.url, "--graph", "by url"
+    run("publish", "-", *options, input='{"op": "put_query", "query": "q", "pattern": "(a)"}')
+    comes_to("/graphs/by%20url/queries/q", bool)
+    assert json.loads(run("watch", "--once", *options).stdout)["query"] == "q"
