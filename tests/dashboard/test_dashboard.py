@@ -1,0 +1,135 @@
+"""The dashboard in a real browser, against a real server."""
+
+import re
+from urllib.parse import urlencode
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.web.routes import edge
+
+pytestmark = pytest.mark.xdist_group("browser")
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def node(name, label):
+    return {"op": "add_node", "id": name, "labels": [label]}
+
+
+def put(name, pattern, **options):
+    return {"op": "put_query", "query": name, "pattern": pattern, "radius": 1} | options
+
+
+@pytest.fixture
+def graph(server, request, page):
+    """The page shows a query with two teams. Gives a function that posts to its graph."""
+    name = request.node.name
+    nodes = [node("ann", "PM"), node("bob", "SD"), node("cy", "SD"), node("dee", "QA")]
+    edges = [edge("ann", "bob"), edge("ann", "cy"), edge("dee", "cy")]
+    server.post([*nodes, *edges, put("squad", "(pm:PM)--(dev:SD*1)")], name)
+    page.goto(f"{server.url}/#{urlencode({'graph': name})}")
+    expect(members(page)).to_have_text(["pm anndev bob", "pm anndev cy"])
+    return lambda message, **options: server.post(message, name, **options)
+
+
+def members(page, mark=":not(.left)"):
+    return page.locator(f"#teams > {mark} .members")
+
+
+def test_editing_the_pattern_changes_the_teams(page, graph):
+    expect(page.get_by_role("img", name="A pattern of 2 roles and 1 link")).to_be_visible()
+    page.get_by_label("Pattern", exact=True).fill("(pm:PM)--(dev:SD)--(qa:QA)")
+    page.get_by_role("button", name="Apply").click()
+    expect(members(page, ".entered")).to_have_text(["pm anndev cyqa dee"])
+    expect(members(page, ".left")).to_have_count(2)
+    expect(page.get_by_role("img", name="A pattern of 3 roles and 2 links")).to_be_visible()
+    expect(page.locator("#teams > li")).to_have_count(1)  # the marks pass
+
+    graph({"op": "remove_node", "id": "dee"})
+    expect(page.get_by_text("No team matches")).to_be_visible()
+
+
+def test_an_error_shows_in_place_and_what_was_typed_stays(page, graph):
+    pattern = page.get_by_label("Pattern", exact=True)
+    pattern.fill("(pm:PM)--\n(dev:SD]")
+    pattern.press("Control+Enter")
+    expect(page.locator("#editor-error")).to_contain_text("line 2, column 8")
+    assert pattern.evaluate("e => e.value.slice(e.selectionStart, e.selectionEnd)") == "]"
+    expect(page.locator("#rejections li").first).to_contain_text("(dev:SD]")
+
+    graph(put("squad", "(qa:QA)--(dev:SD)"))
+    expect(members(page)).to_have_text(["qa deedev cy"])
+    expect(pattern).to_have_value("(pm:PM)--\n(dev:SD]")
+    page.get_by_role("button", name="Revert").click()
+    expect(pattern).to_have_value("(qa:QA)--(dev:SD)")
+
+
+def test_users_text_stays_text(page, server):
+    dialogs = []
+    page.on("dialog", lambda dialog: dialogs.append(dialog.dismiss()))
+    pattern = f"(`{MARKUP}`:`{MARKUP}`)-[:`{MARKUP}`]->(b)"
+    events = [node(MARKUP, MARKUP), edge(MARKUP, "bob") | {"type": MARKUP}, put(MARKUP, pattern)]
+    server.post(events, MARKUP)
+    server.post({"op": MARKUP}, MARKUP, status=400)
+    page.goto(f"{server.url}/#{urlencode({'graph': MARKUP})}")
+    expect(members(page)).to_have_text([f"{MARKUP} {MARKUP}b bob"])
+    for place in ("#graph", "#queries", "#query-name", "#picture", "#rejections"):
+        expect(page.locator(place)).to_contain_text(MARKUP)
+    assert page.locator("img[src=x]").count() == 0
+    assert dialogs == []
+
+
+def test_a_query_is_made_and_dropped_by_keyboard(page, graph):
+    def tab_to(target):
+        for _ in range(20):
+            page.keyboard.press("Tab")
+            if target.evaluate("e => e === document.activeElement"):
+                return page.keyboard.press("Enter")
+        pytest.fail(f"Tab does not reach {target}")
+
+    tab_to(page.get_by_role("button", name="New query"))
+    expect(page.get_by_label("Name")).to_be_focused()
+    page.keyboard.type("checks")
+    page.keyboard.press("Tab")
+    page.keyboard.type("(qa:QA)--(dev:SD)")
+    tab_to(page.get_by_role("button", name="Apply"))
+    expect(members(page)).to_have_text(["qa deedev cy"])
+    page.once("dialog", lambda dialog: dialog.accept())
+    tab_to(page.get_by_role("button", name="Drop"))
+    expect(page.locator("#queries a")).to_have_text(["squad"])
+
+
+def test_a_narrow_window_needs_no_scrolling_sideways_and_the_theme_can_change(page, graph):
+    graph([node("x" * 200, "SD"), edge("ann", "x" * 200), put("q" * 200, "(a)")])
+    page.set_viewport_size({"width": 360, "height": 700})
+    expect(page.locator("#queries a")).to_have_count(2)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+    page.emulate_media(color_scheme="dark")
+    expect(page.locator("body")).to_have_css("background-color", "rgb(18, 21, 26)")
+    page.get_by_role("button", name="Light theme").click()
+    expect(page.locator("body")).to_have_css("background-color", "rgb(244, 245, 247)")
+
+
+def test_locked_empty_disconnected_and_live_again(page, serve):
+    tokens = "--token", "writer", "--read-token", "reader"
+    server = serve(*tokens).wait_until_ready()
+    page.goto(server.url)
+    for token, shown in (("guess", "That token is wrong"), ("reader", "No graph yet")):
+        page.get_by_label("Token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.get_by_text(shown)).to_be_visible()
+
+    writer = {"Authorization": "Bearer writer"}
+    server.post([edge("ann", "bob"), put("pairs", "(a*1)-->(b*1)")], headers=writer)
+    expect(members(page)).to_have_text(["a annb bob"])
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator("#editor-error")).to_contain_text("read-only")
+
+    server.kill()
+    expect(page.get_by_text("The server does not answer")).to_be_visible()
+    server = serve(*tokens, "--demo", port=server.port).wait_until_ready()
+    server.post(edge("cy", "dee"), headers=writer)
+    expect(members(page)).to_have_text(["a annb bob", "a cyb dee"])
+    expect(page.locator("#connection")).to_have_text("Live")
+    expect(page.locator("#gauges dd")).to_have_text([re.compile(r"^\d")] * 4)
