@@ -6,13 +6,14 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import first_answer, hubs, kafka, memory, updates
+from benchmarks import first_answer, hubs, kafka, memory, serve, updates
 
 SUITES = {
     "first-answer": first_answer,
     "updates": updates,
     "hubs": hubs,
     "memory": memory,
+    "serve": serve,
     "kafka": kafka,
 }
 

@@ -4,40 +4,39 @@ import asyncio
 import logging
 import secrets
 import shutil
-import sys
 import tempfile
 import time
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager
+from collections.abc import Iterator
+from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from statistics import median, quantiles
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
-from benchmarks.graphs import Network, community_graph
 from benchmarks.measure import Figure, duration
-from benchmarks.patterns import cut_out
+from benchmarks.streams import MARK, in_messages, running, streamed_graph, teams_query
 from devkafka.broker import Broker, free_port
-from stream_gpm.events import AddEdge, AddNode, PutQuery, RemoveEdge
+from stream_gpm.events import AddEdge, AddNode, RemoveEdge
 from stream_gpm.kafka import Cluster, Publisher, Subscriber, topics
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.shard import Shard
 from stream_gpm.service.warming import warm_up
 
-LABELS = 200  # so that the engine is quick, and the transport's share large
 REPEATS = 3
 PINGS = 500
-MARK = PutQuery("mark", "(a:Ping)--(b:Pong)")
 
 
 def run(scale: float) -> Iterator[Figure]:
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs each retry as an error
     warm_up()
-    network = community_graph(int(200_000 * scale), int(1_000_000 * scale), LABELS, seed=1)
+    network = streamed_graph(scale)
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
         for size, share in ((1_000, 1 / 2), (1, 1 / 3)):
-            messages, events = _stream(network, size)
+            parts = in_messages(network, size)
+            events = sum(map(len, parts))
+            # The last query's result marks the end.
+            messages = list(map(msgspec.json.encode, [teams_query(network), *parts, MARK]))
             trials = []
             for _ in range(REPEATS):
                 cluster = Cluster(broker.address, prefix=secrets.token_hex(4))
@@ -50,29 +49,10 @@ def run(scale: float) -> Iterator[Figure]:
         yield from asyncio.run(_latency_and_recovery(cluster, data, len(network.src)))
 
 
-def _stream(network: Network, size: int) -> tuple[list[bytes], int]:
-    """A query, then the nodes and edges, then a query whose result marks the end."""
-    events = [AddNode(node, [label]) for node, label in enumerate(network.labels.tolist())]
-    events += map(AddEdge, network.src.tolist(), network.dst.tolist())
-    query = PutQuery("teams", cut_out(network, roles=5, links=6, seed=0).text())
-    parts = (events[start : start + size] for start in range(0, len(events), size))
-    return list(map(msgspec.json.encode, [query, *parts, MARK])), len(events)
-
-
-@asynccontextmanager
-async def _worker(cluster: Cluster, data: Path) -> AsyncIterator[None]:
-    options = {"brokers": cluster.brokers, "prefix": cluster.prefix, "data": data}
-    options |= {"port": free_port(), "checkpoint-interval": 2}
-    arguments = [f"--{name}={value}" for name, value in options.items()]
-    process = await asyncio.create_subprocess_exec(
-        sys.executable, "-m", "stream_gpm", "worker", *arguments, stderr=asyncio.subprocess.DEVNULL
+def _worker(cluster: Cluster, data: Path) -> AbstractAsyncContextManager[None]:
+    return running(
+        "worker", brokers=cluster.brokers, prefix=cluster.prefix, data=data, port=free_port()
     )
-    try:
-        async with asyncio.timeout(600):
-            yield
-    finally:
-        process.terminate()
-        assert await process.wait() == 0
 
 
 async def _race(cluster: Cluster, data: Path, messages: list[bytes]) -> tuple[float, float]:
