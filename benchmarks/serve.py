@@ -34,7 +34,7 @@ def run(scale: float) -> Iterator[Figure]:
     for producers, target in ((4, 50), (1, None)):
         trials = [asyncio.run(_race(messages, producers)) for _ in range(REPEATS)]
         ours, bare = (events / median(seconds) for seconds in zip(*trials, strict=True))
-        name = f"Rate of `serve` against the engine's, with {producers} posts at a time"
+        name = f"Rate of `serve` against the engine's, posts at a time: {producers}"
         detail = f"{ours:,.0f} against {bare:,.0f} updates/s; {SUBSCRIBERS} subscribers"
         yield Figure(name, 100 * ours / bare, "%", detail, at_least=target)
 
