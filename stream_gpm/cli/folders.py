@@ -1,7 +1,7 @@
 """The commands that work on a data folder of `serve`, which may be running."""
 
 import sys
-from itertools import islice
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +12,7 @@ from stream_gpm.cli import output
 from stream_gpm.cli.options import Graph, taking
 from stream_gpm.errors import InputError, unknown
 
-_EVENTS_A_LINE = 1_000
+_BYTES_A_LINE = 64 * 1024
 _Data = Annotated[Path, typer.Option(metavar="DIR", help="The data folder.")]
 _File = Annotated[Path, typer.Argument(help="The backup.")]
 
@@ -52,7 +52,18 @@ def export(data: _Data, graph: Graph = "default") -> None:
     shards = {shard.status().graph: shard for shard in partition.shards.values()}
     if graph not in shards:
         raise InputError(unknown("graph", graph, shards))
-    events = shards[graph].as_events()
-    while message := list(islice(events, _EVENTS_A_LINE)):
-        sys.stdout.buffer.write(msgspec.json.encode(message) + b"\n")
+    for line in _lines(map(msgspec.json.encode, shards[graph].as_events())):
+        sys.stdout.buffer.write(b"[%b]\n" % b",".join(line))
     sys.stdout.buffer.flush()
+
+
+def _lines(events: Iterable[bytes]) -> Iterator[list[bytes]]:
+    line, size = list[bytes](), 0
+    for event in events:
+        if line and size + len(event) > _BYTES_A_LINE:
+            yield line
+            line, size = [], 0
+        line.append(event)
+        size += len(event)
+    if line:
+        yield line

@@ -26,7 +26,7 @@ def back_up(folder: Path, path: Path) -> None:
     """Holds every message that was acknowledged before the call, also of a running server."""
     if path.exists():
         raise InputError(f"{path} exists already; choose another name")
-    with Store(folder, is_read_only=True) as store, _beside(path) as draft:
+    with Store(folder, is_read_only=True) as store, _draft_of(path) as draft:
         checksum = hashlib.sha256()
         with draft.open("wb") as file:
             file.write(b"stream-gpm backup %d\n" % FORMAT)
@@ -37,20 +37,25 @@ def back_up(folder: Path, path: Path) -> None:
             file.write(checksum.digest())
             file.flush()
             os.fsync(file.fileno())
+        draft.replace(path)
 
 
 def restore(path: Path, folder: Path) -> None:
     """The folder appears whole or not at all."""
     try:
-        if folder.exists() and any(folder.iterdir()):
+        if folder.exists() and {entry.name for entry in folder.iterdir()} - {"lost+found"}:
             raise InputError(f"{folder} is not empty; restore into a new folder")
         file = path.open("rb")
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
-    with file, _beside(folder) as draft, claimed(draft), Store(draft) as store:
-        for key, value in _entries(file, path):
-            rocks.write(store.database, {key: value}, is_durable=False)
-        store.database.flush()
+    # A folder that exists may be a mount point, which cannot be replaced.
+    with file, _draft_of(folder, is_inside := folder.exists()) as draft:
+        with claimed(draft), Store(draft) as store:
+            for key, value in _entries(file, path):
+                rocks.write(store.database, {key: value}, is_durable=False)
+            rocks.write(store.database, {}, is_durable=True)
+        for name in ("store", "format") if is_inside else ("",):
+            (draft / name).replace(folder / name)
 
 
 def _entries(file: BinaryIO, path: Path) -> Iterator[tuple[bytes, bytes]]:
@@ -71,12 +76,12 @@ def _entries(file: BinaryIO, path: Path) -> Iterator[tuple[bytes, bytes]]:
 
 
 @contextmanager
-def _beside(path: Path) -> Iterator[Path]:
-    """A temporary name, which becomes `path` if nothing fails."""
+def _draft_of(path: Path, is_inside: bool = False) -> Iterator[Path]:
+    """A temporary name on the same disk."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".stream-gpm-", dir=path.parent) as scratch:
+        place = path if is_inside else path.parent
+        place.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".stream-gpm-", dir=place) as scratch:
             yield Path(scratch, "draft")
-            Path(scratch, "draft").replace(path)
     except OSError as error:
         raise ServiceError(f"cannot write {path}: {error.strerror}") from None

@@ -1,6 +1,7 @@
 """A data folder.
 
     format      "1"
+    log-end     how far the log went at least, to notice if RocksDB's own files lose their end
     store/      a RocksDB: `log/<position>` and `log-end`, and `table/<key>` for checkpoints
 
 No user's text is part of a file's name or a key.
@@ -9,13 +10,14 @@ No user's text is part of a file's name or a key.
 import logging
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Self
 
 from rocksdict import AccessType, DBCompressionType, DBRecoveryMode, Options, Rdict
 
-from stream_gpm.errors import ServiceError
+from stream_gpm.errors import ServiceError, StorageError
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.partition import Partition, Place
 from stream_gpm.state import rocks
@@ -23,6 +25,7 @@ from stream_gpm.state.checkpoints import Checkpoints
 from stream_gpm.state.chunks import DamageError
 
 FORMAT = 1
+_MARK = "log-end"
 _LOG, _LOG_END, _TABLE = b"log/", b"log-end", b"table/"
 _log = logging.getLogger(__name__)
 
@@ -34,17 +37,28 @@ class Store:
         """A reader may open a folder that is in use, and sees it as it was at that moment."""
         self.folder = folder
         _check_format(folder, may_create=not is_read_only)
+        reached = _read_mark(folder)
         try:
             self.database = _open_to_read(folder) if is_read_only else _open(folder)
             self.end = int(self.database.get(_LOG_END) or 0)  # the next record's position
         except Exception as error:  # rocksdict has no narrower type
             raise ServiceError(f"cannot open {folder}: {error}") from None
+        if self.end < reached:
+            self.database.close()
+            raise ServiceError(
+                f"{folder} is damaged: its log had {reached} records and has {self.end}; restore a "
+                f"backup or, to go on without the last ones, delete {folder / _MARK}"
+            )
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.database.close()
+    def __exit__(self, _: object, failure: BaseException | None, __: object) -> None:
+        try:
+            self.database.close()  # which writes out what is in memory
+        except Exception as error:
+            if not failure:
+                raise StorageError(f"cannot write to the data folder: {error}") from None
 
     def partition(self, metrics: Metrics) -> Partition:
         """As of the newest whole checkpoint."""
@@ -56,6 +70,13 @@ class Store:
         entries = dict(zip(map(_log_key, range(self.end, end)), records, strict=True))
         rocks.write(self.database, entries | {_LOG_END: b"%d" % end}, is_durable=True)
         self.end = end
+        # Neither synced nor needed: a mark that lags only notices less.
+        with suppress(OSError):
+            mark = os.open(self.folder / _MARK, os.O_WRONLY | os.O_CREAT, 0o666)
+            try:
+                os.write(mark, b"%020d" % end)
+            finally:
+                os.close(mark)
 
     def records(self, start: int) -> Iterator[bytes]:
         for position in range(start, self.end):
@@ -113,6 +134,13 @@ class Store:
 
 def _log_key(position: int) -> bytes:
     return _LOG + b"%020d" % position
+
+
+def _read_mark(folder: Path) -> int:
+    try:
+        return int((folder / _MARK).read_bytes())
+    except (OSError, ValueError):
+        return 0
 
 
 def _check_format(folder: Path, may_create: bool) -> None:
