@@ -33,6 +33,7 @@ __all__ = [
 Name: TypeAlias = str | int  # an integer stands for its decimal string
 _Title: TypeAlias = Annotated[str, Meta(min_length=1)]
 _QueryName: TypeAlias = Annotated[str, Meta(min_length=1, max_length=limits.QUERY_NAME_CHARACTERS)]
+_PatternText: TypeAlias = Annotated[str, Meta(max_length=limits.PATTERN_CHARACTERS)]
 _Count: TypeAlias = Annotated[int, Meta(le=limits.CAPACITY)]
 _Finite: TypeAlias = Annotated[float, Meta(ge=-float_info.max, le=float_info.max)]
 
@@ -74,12 +75,13 @@ class RemoveEdge(_Tagged, tag="remove_edge"):
 
 
 class AddRole(_Tagged, tag="add_role"):
-    """Add a role. Without a label it takes any node."""
+    """Add a role. Without a label it takes any node. `where` is a condition, as in a pattern."""
 
     role: _Title
     label: Name | None = None
     min: _Count = 1
     max: _Count | None = None
+    where: _PatternText | None = None
 
 
 class RemoveRole(_Tagged, tag="remove_role"):
@@ -118,13 +120,20 @@ Edit: TypeAlias = AddRole | RemoveRole | AddLink | RemoveLink | SetCapacity
 
 
 class PutQuery(_Tagged, tag="put_query"):
-    """Start a standing query, or replace the one of that name."""
+    """Start a standing query, or replace the one of that name.
+
+    `k` and `radius` are for `team`, `symmetric` for `isomorphism`, and the rest for all but `team`.
+    """
 
     query: _QueryName
-    pattern: Annotated[str, Meta(max_length=limits.PATTERN_CHARACTERS)]
+    pattern: _PatternText
     semantics: str = "team"
     k: Annotated[int, Meta(ge=1, le=limits.K)] = 10
     radius: Annotated[int, Meta(ge=1, le=limits.RADIUS)] = 2
+    emit: str = "matches"
+    symmetric: str = "all"
+    max_matches: Annotated[int, Meta(ge=1, le=limits.MATCHES)] = limits.DEFAULT_MATCHES
+    max_steps: Annotated[int, Meta(ge=1, le=limits.STEPS)] = limits.DEFAULT_STEPS
 
 
 class EditQuery(_Tagged, tag="edit_query"):

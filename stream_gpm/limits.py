@@ -3,6 +3,7 @@
 MESSAGE_BYTES = 64 * 1024 * 1024
 PROPS_DEPTH = 16
 PATTERN_CHARACTERS = 65_536
+CONDITION_DEPTH = 32
 GRAPH_NAME_BYTES = 255
 QUERY_NAME_CHARACTERS = 1_024
 ROLES = 64  # the roles that a node may fill are one 64-bit mask
@@ -11,3 +12,7 @@ EDITS = 2_048
 CAPACITY = 2**31 - 1
 RADIUS = 5
 K = 1_000
+MATCHES, DEFAULT_MATCHES = 10_000_000, 1_000_000
+STEPS, DEFAULT_STEPS = 100_000_000_000, 2_000_000_000
+PART_BYTES = 512 * 1024  # of JSON, roughly, at which a result of changes is cut
+INDEX_ENTRIES = 100_000_000  # of one isomorphism query

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
 from stream_gpm.events import AddLink, AddRole, Edit, RemoveLink, RemoveRole, SetCapacity
-from stream_gpm.pattern.model import Link, Pattern, Role
+from stream_gpm.pattern.conditions import parse_condition
+from stream_gpm.pattern.model import Condition, Link, Pattern, Role
 
 
 def edited(pattern: Pattern, edits: Sequence[Edit]) -> Pattern:
@@ -37,9 +38,9 @@ class _Draft:
         match edit:
             case AddRole():
                 labels = frozenset(() if edit.label is None else [str(edit.label)])
-                self.roles[edit.role] = _role(labels, edit)
+                self.roles[edit.role] = _with_capacity(Role(labels, where=_condition(edit)), edit)
             case SetCapacity():
-                self.roles[edit.role] = _role(self.roles[edit.role].labels, edit)
+                self.roles[edit.role] = _with_capacity(self.roles[edit.role], edit)
             case RemoveRole():
                 del self.roles[edit.role]
                 self.links = [link for link in self.links if edit.role not in (link.src, link.dst)]
@@ -62,9 +63,16 @@ class _Draft:
             raise MessageError(unknown("role", name, self.roles), field=field)
 
 
-def _role(labels: frozenset[str], edit: AddRole | SetCapacity) -> Role:
+def _condition(edit: AddRole) -> Condition | None:
     try:
-        return Role(labels, edit.min, edit.max)
+        return None if edit.where is None else parse_condition(edit.where, edit.role)
+    except InputError as error:
+        raise MessageError(str(error), field="where") from None
+
+
+def _with_capacity(role: Role, edit: AddRole | SetCapacity) -> Role:
+    try:
+        return Role(role.labels, edit.min, edit.max, role.where)
     except InputError as error:
         raise MessageError(str(error), field="min" if edit.min < 1 else "max") from None
 

@@ -1,7 +1,7 @@
 """A pattern is roles joined by links."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from stream_gpm import limits
@@ -9,12 +9,25 @@ from stream_gpm.errors import InputError, quoted
 
 
 @dataclass(frozen=True)
+class Condition:
+    """What follows `WHERE`. Its meaning does not depend on spacing or on the role's name."""
+
+    text: str = field(compare=False)
+    meaning: str  # see `conditions`
+
+
+@dataclass(frozen=True)
 class Role:
-    """Filled by between `min` and `max` nodes, each of which has all of `labels`."""
+    """Filled by between `min` and `max` nodes, each of which has `labels` and meets `where`."""
 
     labels: frozenset[str] = frozenset()
     min: int = 1
     max: int | None = None
+    where: Condition | None = None
+
+    def admits_as(self, other: "Role") -> bool:
+        """Whether the two roles ask the same of a node."""
+        return (self.labels, self.where) == (other.labels, other.where)
 
     def __post_init__(self) -> None:
         if self.min < 1:
@@ -47,11 +60,12 @@ class Need(NamedTuple):
     type: str | None
 
 
-def needs_of(links: Iterable[Link]) -> Iterator[Need]:
-    """Each link twice, once from either end."""
+def needs_of(links: Iterable[Link], is_dual: bool = True) -> Iterator[Need]:
+    """Each link from either end. Unless `is_dual`, a directed one binds only its source."""
     for link in links:
         yield Need(link.src, link.dst, True if link.directed else None, link.type)
-        yield Need(link.dst, link.src, False if link.directed else None, link.type)
+        if is_dual or not link.directed:
+            yield Need(link.dst, link.src, False if link.directed else None, link.type)
 
 
 @dataclass(frozen=True)
@@ -83,6 +97,16 @@ class Pattern:
             others[link.src].append(link.dst)
             others[link.dst].append(link.src)
         return others
+
+    def diameter(self) -> int:
+        """The most links that lie between two roles, whatever their directions."""
+        neighbours, longest = self.neighbours(), 0
+        for role in self.roles:
+            reached, steps = {role}, 0
+            while len(reached) < len(self.roles):
+                reached, steps = reached.union(*map(neighbours.__getitem__, reached)), steps + 1
+            longest = max(longest, steps)
+        return longest
 
     def reached_within(self, roles: Collection[str]) -> list[str]:
         """Those of `roles` that links among them join to the first, nearest first."""

@@ -6,7 +6,7 @@ complete: a pattern that passes may still have no team in any graph.
 """
 
 from stream_gpm.errors import quoted
-from stream_gpm.pattern.model import Need, Pattern, needs_of
+from stream_gpm.pattern.model import Need, Pattern, Role, needs_of
 
 
 def contradiction(pattern: Pattern) -> str | None:
@@ -32,13 +32,17 @@ def contradiction(pattern: Pattern) -> str | None:
     return None
 
 
+def _admits_all(outer: Role, inner: Role) -> bool:
+    return outer.labels <= inner.labels and outer.where in (None, inner.where)
+
+
 def _contained_roles(pattern: Pattern) -> dict[str, set[str]]:
     """For each role, the roles whose nodes all fill it as well."""
     needs: dict[str, list[Need]] = {name: [] for name in pattern.roles}
     for need in needs_of(pattern.links):
         needs[need.role].append(need)
     contained = {
-        outer: {inner for inner, other in pattern.roles.items() if role.labels <= other.labels}
+        outer: {inner for inner, other in pattern.roles.items() if _admits_all(role, other)}
         for outer, role in pattern.roles.items()
     }
 

@@ -7,52 +7,25 @@
 Link(src='dev', dst='_1', directed=True, type='REVIEWS')
 """
 
-from functools import cache
 from itertools import count
 from typing import Any
 
-from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+from lark import Token, Tree
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted
+from stream_gpm.pattern.conditions import read_condition
 from stream_gpm.pattern.model import Link, Pattern, Role
-
-_GRAMMAR = r"""
-start: path ("," path)*
-path: role (link role)*
-role: OPEN [NAME] labels [capacity] ")"
-labels: (":" NAME)*
-capacity: STAR [COUNT] [DOTS [COUNT]]
-link: [LEFT] "-" ["[" [":" NAME] "]"] "-" [RIGHT]
-
-NAME: /\d+\.\d+|\w+|`(?:[^`]|``)+`/
-COUNT: /[0-9]+/
-OPEN: "("
-STAR: "*"
-DOTS: ".."
-LEFT: "<"
-RIGHT: ">"
-%ignore /\s+/
-"""
-_WORDS_FOR_TOKENS = {"NAME": "a name", "COUNT": "a number", "$END": "the end"}
-_SHOWN_AROUND_CARET = 60
+from stream_gpm.pattern.syntax import error_at, tree_of, unquoted
 
 
 def parse(text: str) -> Pattern:
     """The pattern that a text describes. Raises `InputError` if there is none."""
-    try:
-        tree = _parser().parse(text)
-    except UnexpectedInput as error:
-        raise _syntax_error(text, error) from None
+    tree = tree_of(text, "pattern")
     reader = _Reader(text, tree)
     for path in tree.find_data("path"):
         reader.read_path(path.children)
     return Pattern(reader.roles, tuple(dict.fromkeys(reader.links)))
-
-
-@cache
-def _parser() -> Lark:
-    return Lark(_GRAMMAR, parser="lalr")
 
 
 class _Reader:
@@ -61,34 +34,41 @@ class _Reader:
         self.links: list[Link] = []
         self._text = text
         self._described: set[str] = set()
-        taken = {_unquoted(str(role.children[1])) for role in tree.find_data("role")}
+        taken = {unquoted(str(role.children[1])) for role in tree.find_data("role")}
         self._spare_names = (name for n in count(1) if (name := f"_{n}") not in taken)
 
     def read_path(self, steps: list[Any]) -> None:
-        names = [self._read_role(*role.children) for role in steps[::2]]
+        names = [self._read_role(role) for role in steps[::2]]
         for src, link, dst in zip(names, steps[1::2], names[1:], strict=False):
             left, kind, right = link.children
             if left and right:
-                raise _at(
+                raise error_at(
                     self._text, right.start_pos, "a link has one arrow; write -- for either way"
                 )
             ends = (dst, src) if left else (src, dst)
-            self.links.append(Link.between(*ends, bool(left or right), kind and _unquoted(kind)))
+            self.links.append(Link.between(*ends, bool(left or right), kind and unquoted(kind)))
 
-    def _read_role(self, start: Any, written: Token | None, labels: Any, capacity: Any) -> str:
-        name = _unquoted(written) if written else next(self._spare_names)
-        if not labels.children and not capacity:
+    def _read_role(self, role: Any) -> str:
+        if role.data == "role":
+            start, written, labels, capacity, where, condition, end = role.children
+            name = unquoted(written)
+        else:
+            (start, labels, capacity, _), where = role.children, None
+            name = next(self._spare_names)
+        if not (labels.children or capacity or where):
             self.roles.setdefault(name, Role())
             return name
         if name in self._described:
             cause = f"role {quoted(name)} is described twice; name it again with its name alone"
-            raise _at(self._text, start.start_pos, cause)
+            raise error_at(self._text, start.start_pos, cause)
         self._described.add(name)
+        if where:
+            where = read_condition(self._text, slice(where.end_pos, end.start_pos), condition, name)
         try:
             bounds = _bounds(*capacity.children[1:]) if capacity else (1, None)
-            self.roles[name] = Role(frozenset(map(_unquoted, labels.children)), *bounds)
+            self.roles[name] = Role(frozenset(map(unquoted, labels.children)), *bounds, where)
         except InputError as error:
-            raise _at(self._text, capacity.children[0].start_pos, str(error)) from None
+            raise error_at(self._text, capacity.children[0].start_pos, str(error)) from None
         return name
 
 
@@ -98,34 +78,3 @@ def _bounds(low: str | None, dots: str | None, high: str | None) -> tuple[int, i
             raise InputError(f"a capacity is at most {limits.CAPACITY}")
     last = high if dots else low
     return int(float(low or 1)), int(float(last)) if last else None
-
-
-def _unquoted(name: str) -> str:
-    return name[1:-1].replace("``", "`") if name.startswith("`") else str(name)
-
-
-def _syntax_error(text: str, error: UnexpectedInput) -> InputError:
-    position = error.pos_in_stream or 0
-    if isinstance(error, UnexpectedToken):
-        if error.token.type == "$END":
-            position = len(text.rstrip())
-        elif error.token.upper() == "WHERE":
-            return _at(text, position, "WHERE conditions are not supported")
-    elif isinstance(error, UnexpectedCharacters) and error.char == "`":
-        return _at(text, position, "this backtick is not closed, or holds nothing")
-    accepted = error.interactive_parser.accepts()  # type: ignore[attr-defined,no-untyped-call,unused-ignore]
-    words = sorted(
-        _WORDS_FOR_TOKENS.get(name) or repr(_parser().get_terminal(name).pattern.value)
-        for name in accepted
-    )
-    return _at(text, position, f"expected {' or '.join(words)}")
-
-
-def _at(text: str, position: int, cause: str) -> InputError:
-    """An error that shows the line, with a caret under the position."""
-    before = text[:position].split("\n")[-1]
-    after = text[position:].split("\n")[0]
-    where = f"line {text.count(chr(10), 0, position) + 1}, column {len(before) + 1}"
-    before = before[-_SHOWN_AROUND_CARET:]
-    line = "".join(c if c.isprintable() else " " for c in before + after[:_SHOWN_AROUND_CARET])
-    return InputError(f"{cause} ({where})\n  {line}\n  {' ' * len(before)}^")

@@ -45,9 +45,13 @@ def _paths(pattern: Pattern, first: list[str]) -> tuple[list[str], list[str]]:
 
 def _demands(role: Role) -> str:
     labels = "".join(f":{_quoted(label)}" for label in sorted(role.labels))
+    return labels + _capacity(role) + (f" WHERE {role.where.text}" if role.where else "")
+
+
+def _capacity(role: Role) -> str:
     if role.min == role.max:
-        return f"{labels}*{role.min}"
-    return labels if (role.min, role.max) == (1, None) else f"{labels}*{role.min}..{role.max or ''}"
+        return f"*{role.min}"
+    return "" if (role.min, role.max) == (1, None) else f"*{role.min}..{role.max or ''}"
 
 
 def _arrow(link: Link, is_forward: bool) -> str:

@@ -62,7 +62,14 @@ def test_roles_without_names_get_unused_ones():
         ("(a*0..2)", "1 or more", "(a*0..2)", 2),
         ("(a*..0)", "1..0 ends below", "(a*..0)", 2),
         ("(a*99999999999)", "at most 2147483647", "(a*99999999999)", 2),
-        ("(a:A WHERE a.x > 1)", "WHERE", "(a:A WHERE a.x > 1)", 5),
+        ("(:A WHERE a.x > 1)", "needs a name", "(:A WHERE a.x > 1)", 4),
+        ("(a WHERE b.x > 1)--(b)", "only 'a', and not 'b'", "(a WHERE b.x > 1)--(b)", 9),
+        ("(a WHERE x > 1)", "a property such as role.name", "(a WHERE x > 1)", 9),
+        ("(a WHERE a.x = SE)", "a value", "(a WHERE a.x = SE)", 15),
+        ("(a WHERE a.x = 'SE)", "quote is not closed", "(a WHERE a.x = 'SE)", 15),
+        ("(a WHERE a.x == 1)", "a value", "(a WHERE a.x == 1)", 14),
+        ("(a WHERE a.x = '\\d')", "unknown escape", "(a WHERE a.x = '\\d')", 15),
+        ("(a WHERE a.x = 1e999)", "too large", "(a WHERE a.x = 1e999)", 15),
     ],
 )
 def test_an_error_shows_the_line_with_a_caret(text, cause, line, column):
