@@ -8,13 +8,25 @@ from typing import TYPE_CHECKING
 
 from stream_gpm import events
 from stream_gpm.errors import InputError, MessageError
-from stream_gpm.results import Stats, Team, TopK
+from stream_gpm.results import Changes, Match, Stats, Suspended, Team, TopK
 
 if TYPE_CHECKING:
     from stream_gpm.engine import Engine
     from stream_gpm.formats.networkx import match
 
-__all__ = ["Engine", "InputError", "MessageError", "Stats", "Team", "TopK", "events", "match"]
+__all__ = [
+    "Changes",
+    "Engine",
+    "InputError",
+    "Match",
+    "MessageError",
+    "Stats",
+    "Suspended",
+    "Team",
+    "TopK",
+    "events",
+    "match",
+]
 
 # These bring numba with them, which `--help` and a mere producer of events need not wait for.
 _LOADED_ON_USE = {"Engine": "stream_gpm.engine", "match": "stream_gpm.formats.networkx"}

@@ -1,9 +1,12 @@
 """Messages in, results out. No I/O, no clock and no threads."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from stream_gpm import messages
+import msgspec
+
+from stream_gpm import limits, messages
 from stream_gpm.errors import unknown
 from stream_gpm.events import (
     AddEdge,
@@ -19,14 +22,15 @@ from stream_gpm.graph import batch as batches
 from stream_gpm.graph import bulk
 from stream_gpm.graph.batch import Batch
 from stream_gpm.graph.bulk import Column
-from stream_gpm.graph.graph import Graph
+from stream_gpm.graph.graph import Graph, Journalled
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.messages import Message
+from stream_gpm.queries.changes.query import ChangesQuery
 from stream_gpm.queries.definitions import redefine
 from stream_gpm.queries.protocol import Definition, Heading, StandingQuery
 from stream_gpm.queries.team.query import TeamQuery
-from stream_gpm.queries.team.tuning import Tuning
-from stream_gpm.results import TopK
+from stream_gpm.queries.tuning import Tuning
+from stream_gpm.results import Changes, Result, whole
 
 
 class Engine:
@@ -57,7 +61,8 @@ class Engine:
         self._scratch = Scratch()
         self._tuning = Tuning()
         self._queries: dict[str, StandingQuery] = {}
-        self._results: dict[str, TopK] = {}
+        self._results: dict[str, Result] = {}  # each query's last, without its changes
+        self._unread: Iterator[Result] = iter(())
 
     @property
     def version(self) -> int:
@@ -77,17 +82,27 @@ class Engine:
         """The names of the standing queries, sorted."""
         return list(self._queries)
 
-    def result(self, query: str) -> TopK:
-        """A standing query's latest result, which is its current answer."""
+    def result(self, query: str) -> Result:
+        """A standing query's whole current answer, as of its latest result."""
+        self._finish()
         if query not in self._results:
             raise KeyError(unknown("query", query, self._results))
-        return self._results[query]
+        return whole(self._queries[query].answer(self._results[query]))
 
-    def apply(self, message: Message) -> list[TopK]:
+    def apply(self, message: Message) -> list[Result]:
         """Apply JSON or MessagePack, an event, or a list of events: dicts or typed objects."""
+        return list(self.stream(message))
+
+    def stream(self, message: Message) -> Iterator[Result]:
+        """As `apply`, but each result or part is made only when it is asked for.
+
+        Those that have not been taken when the engine is next used are skipped.
+        """
+        self._finish()
         self._version += 1
         batch, query_events = batches.from_events(messages.decode(message))
-        return list(self._commit(batch, redefine(query_events, self._queries)))
+        self._unread = self._commit(batch, redefine(query_events, self._queries))
+        return self._unread
 
     def load(
         self,
@@ -97,7 +112,7 @@ class Engine:
         types: Column | None = None,
         nodes: Column = (),
         labels: Column | None = None,
-    ) -> list[TopK]:
+    ) -> list[Result]:
         """Add many nodes and edges, from lists or arrays, as one message.
 
         Args:
@@ -107,6 +122,7 @@ class Engine:
             nodes: Nodes to add. An edge's ends need not be among them.
             labels: For each of `nodes`: a label, a list of labels, or None.
         """
+        self._finish()
         self._version += 1
         return list(self._commit(bulk.from_columns(src, dst, types, nodes, labels), {}))
 
@@ -115,6 +131,7 @@ class Engine:
 
         This is optional and never changes an answer. A step is one ball.
         """
+        self._finish()
         for query in self._queries.values():
             steps -= query.idle(steps)
         return steps <= 0
@@ -124,14 +141,14 @@ class Engine:
         id: Name,
         labels: Name | Iterable[Name] | None = None,
         props: Mapping[str, Any] | None = None,
-    ) -> list[TopK]:
+    ) -> list[Result]:
         """Add a node with one label or several, or replace its labels and properties."""
         labels = () if labels is None else labels
         several = isinstance(labels, Iterable) and not isinstance(labels, str | bytes)
         labels = list(labels) if several else [labels]  # type: ignore[arg-type,list-item]
         return self.apply(AddNode(id, labels, props))  # type: ignore[arg-type]
 
-    def remove_node(self, id: Name) -> list[TopK]:
+    def remove_node(self, id: Name) -> list[Result]:
         """Remove a node and its edges."""
         return self.apply(RemoveNode(id))
 
@@ -143,25 +160,37 @@ class Engine:
         *,
         p: float = 1.0,
         ts: float | None = None,
-    ) -> list[TopK]:
+    ) -> list[Result]:
         """Add an edge, and any end of it that is missing."""
         return self.apply(AddEdge(src, dst, type, p, ts))
 
-    def remove_edge(self, src: Name, dst: Name, type: Name | None = None) -> list[TopK]:
+    def remove_edge(self, src: Name, dst: Name, type: Name | None = None) -> list[Result]:
         """Remove the edge with this source, destination and type."""
         return self.apply(RemoveEdge(src, dst, type))
 
     def put_query(
-        self, query: str, pattern: str, *, semantics: str = "team", k: int = 10, radius: int = 2
-    ) -> list[TopK]:
+        self,
+        query: str,
+        pattern: str,
+        *,
+        semantics: str = "team",
+        k: int = 10,
+        radius: int = 2,
+        emit: str = "matches",
+        symmetric: str = "all",
+        max_matches: int = limits.DEFAULT_MATCHES,
+        max_steps: int = limits.DEFAULT_STEPS,
+    ) -> list[Result]:
         """Start a standing query, or replace the one of that name."""
-        return self.apply(PutQuery(query, pattern, semantics, k, radius))
+        return self.apply(
+            PutQuery(query, pattern, semantics, k, radius, emit, symmetric, max_matches, max_steps)
+        )
 
-    def edit_query(self, query: str, *edits: Edit | Mapping[str, Any]) -> list[TopK]:
+    def edit_query(self, query: str, *edits: Edit | Mapping[str, Any]) -> list[Result]:
         """Edit a query's pattern with objects from `stream_gpm.events`, or their dicts."""
         return self.apply({"op": "edit_query", "query": query, "edits": edits})
 
-    def drop_query(self, query: str) -> list[TopK]:
+    def drop_query(self, query: str) -> list[Result]:
         """End a standing query."""
         return self.apply(DropQuery(query))
 
@@ -171,13 +200,16 @@ class Engine:
             f"{self.edge_count:,} edges, queries {self.queries}>"
         )
 
-    def _commit(self, batch: Batch, definitions: dict[str, Definition | None]) -> Iterator[TopK]:
-        """Yields each result as soon as it is certain. The caller must take them all."""
+    def _finish(self) -> None:
+        deque(self._unread, maxlen=0)
+
+    def _commit(self, batch: Batch, definitions: dict[str, Definition | None]) -> Iterator[Result]:
+        """Changes the graph, and gives results as they become certain. Take them all."""
         changes = self._graph.apply(batch)
         if self._queries or definitions:
             self._scratch.fit_graph(self._graph.capacity)
         for name, definition in definitions.items():
-            if definition is None and name in self._queries:
+            if self._ends(name, definition):
                 del self._queries[name]
                 self._results.pop(name, None)
         for name, query in self._queries.items():
@@ -190,12 +222,27 @@ class Engine:
         }
         if started:
             self._queries = dict(sorted({**self._queries, **started}.items()))
+        return self._refresh(changes)
 
+    def _refresh(self, changes: Journalled) -> Iterator[Result]:
         for name, query in self._queries.items():
-            if result := query.refresh(Heading(self._name, name, self._version)):
-                self._results[name] = result
+            for result in query.refresh(Heading(self._name, name, self._version)):
+                self._results[name] = _without_changes(result)
                 yield result
         self._graph.release(changes)
 
+    def _ends(self, name: str, definition: Definition | None) -> bool:
+        """Whether a query is dropped, or gives way to one with the other type of result."""
+        if name not in self._queries:
+            return False
+        return not definition or definition.is_ranked != self._queries[name].definition.is_ranked
+
     def _start(self, name: str, definition: Definition) -> StandingQuery:
-        return TeamQuery(self._graph, self._scratch, definition, self._tuning)
+        kind = TeamQuery if definition.is_ranked else ChangesQuery
+        return kind(self._graph, self._scratch, definition, self._tuning)
+
+
+def _without_changes(result: Result) -> Result:
+    if isinstance(result, Changes):
+        return msgspec.structs.replace(result, added=[], removed=[])
+    return result

@@ -1,12 +1,14 @@
 """What the engine answers."""
 
+from collections.abc import Iterable
 from html import escape
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import msgspec
 from msgspec import Struct
 
 _SHOWN_NODES = 8
+_SHOWN_MATCHES = 20
 
 
 class Team(Struct, frozen=True):
@@ -30,11 +32,22 @@ class Team(Struct, frozen=True):
         return sorted({node for nodes in self.nodes.values() for node in nodes})
 
     def __repr__(self) -> str:
-        roles = ", ".join(
-            f"{role}=[{abridged([repr(node) for node in nodes])}]"
-            for role, nodes in self.nodes.items()
-        )
-        return f"Team(score={self.score:.3f}, {roles})"
+        return f"Team(score={self.score:.3f}, {_roles_in_words(self.nodes)})"
+
+
+class Match(Struct, frozen=True, gc=False):
+    """One match of a query that reports changes.
+
+    Attributes:
+        id: Depends on the members alone for `strong`, and otherwise on their roles too.
+        nodes: Each role's nodes, sorted. `simulation` and `dual` have one role with one node.
+    """
+
+    id: str
+    nodes: dict[str, list[str]]
+
+    def __repr__(self) -> str:
+        return f"Match({_roles_in_words(self.nodes)})"
 
 
 class Stats(Struct, frozen=True):
@@ -53,7 +66,21 @@ class Stats(Struct, frozen=True):
     balls_waiting: int
 
 
-class TopK(Struct, tag_field="type", tag="top_k", frozen=True, omit_defaults=True):
+class _Result(Struct, tag_field="type", frozen=True, omit_defaults=True):
+    graph: str
+    query: str
+    version: int
+
+    def to_json(self) -> str:
+        """The result's wire form, on one line."""
+        return msgspec.json.encode(self).decode()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result's wire form as plain dicts and lists."""
+        return msgspec.json.decode(msgspec.json.encode(self), type=dict[str, Any])
+
+
+class TopK(_Result, tag="top_k", frozen=True):
     """The whole current answer of a query, best match first.
 
     Attributes:
@@ -65,22 +92,11 @@ class TopK(Struct, tag_field="type", tag="top_k", frozen=True, omit_defaults=Tru
 
     type: ClassVar[str] = "top_k"
 
-    graph: str
-    query: str
-    version: int
     matches: list[Team]
     entered: list[str]
     left: list[str]
     stats: Stats
     warning: str | None = None
-
-    def to_json(self) -> str:
-        """The result's wire form, on one line."""
-        return msgspec.json.encode(self).decode()
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result's wire form as plain dicts and lists."""
-        return msgspec.json.decode(msgspec.json.encode(self), type=dict[str, Any])
 
     def __repr__(self) -> str:
         lines = [f"TopK {self.query!r} at version {self.version}: {self.summary()}"]
@@ -102,14 +118,69 @@ class TopK(Struct, tag_field="type", tag="top_k", frozen=True, omit_defaults=Tru
         return f"{summary}; {self.warning}" if self.warning else summary
 
 
-class Oversized(Struct, tag_field="type", tag="oversized", frozen=True):
+class Changes(_Result, tag="changes", frozen=True):
+    """The matches that a message removed and added, or one part of them.
+
+    For the current answer: forget all matches if `reset`, then apply `removed`, then `added`.
+
+    Attributes:
+        part: Counted from 0. The answer holds once the `last` part is applied.
+        total: How many matches the answer has then.
+        previous: The version of the result that this one builds on, if it builds on one.
+    """
+
+    type: ClassVar[str] = "changes"
+
+    part: int
+    last: bool
+    reset: bool
+    added: list[Match]
+    removed: list[Match]
+    total: int
+    previous: int | None = None
+    warning: str | None = None
+
+    def __repr__(self) -> str:
+        lines = [f"Changes {self.query!r} at version {self.version}: {self.summary()}"]
+        shown, hidden = signed(self, _SHOWN_MATCHES)
+        lines += [f"  {sign} {match!r}" for sign, match in shown]
+        return "\n".join(lines + [f"  … {hidden:,} more"] * bool(hidden))
+
+    def _repr_html_(self) -> str:
+        caption = escape(f"{self.query} at version {self.version}: {self.summary()}")
+        shown, _ = signed(self, _SHOWN_MATCHES)
+        roles = list(dict.fromkeys(role for _, match in shown for role in match.nodes))
+        rows = [_html_row("th", ["", *roles])] + [
+            _html_row("td", [sign, *(abridged(match.nodes.get(role, [])) for role in roles)])
+            for sign, match in shown
+        ]
+        return f"<table><caption>{caption}</caption>{''.join(rows)}</table>"
+
+    def summary(self) -> str:
+        """How many matches there are, and how many this part adds and removes."""
+        summary = "1 match" if self.total == 1 else f"{self.total:,} matches"
+        if self.added or self.removed:
+            part = "" if self.last and not self.part else f" in part {self.part}"
+            summary += f" ({len(self.added):,} added, {len(self.removed):,} removed{part})"
+        return f"{summary}; {self.warning}" if self.warning else summary
+
+
+class Suspended(_Result, tag="suspended", frozen=True):
+    """The query went over its budget, and has no answer until it is put or edited."""
+
+    type: ClassVar[str] = "suspended"
+
+    reason: str
+
+    def summary(self) -> str:
+        return f"suspended, because {self.reason}"
+
+
+class Oversized(_Result, tag="oversized", frozen=True):
     """Stands in for a result of `size` bytes, where a record holds only `limit`."""
 
     type: ClassVar[str] = "oversized"
 
-    graph: str
-    query: str
-    version: int
     size: int
     limit: int
 
@@ -117,23 +188,42 @@ class Oversized(Struct, tag_field="type", tag="oversized", frozen=True):
         return f"the result has {self.size:,} bytes, and a record holds {self.limit:,}"
 
 
-class Dropped(Struct, tag_field="type", tag="dropped", frozen=True):
-    """The end of a query. In a topic it is a tombstone."""
+class Dropped(_Result, tag="dropped", frozen=True):
+    """The end of a query. In a compacted topic it is a tombstone."""
 
     type: ClassVar[str] = "dropped"
 
-    graph: str
-    query: str
-    version: int
-
     def summary(self) -> str:
         return "dropped"
+
+
+Result: TypeAlias = TopK | Changes | Suspended  # what an engine gives
+News: TypeAlias = Result | Oversized | Dropped  # what a subscriber gets
+
+
+def whole(parts: Iterable[Result]) -> Result:
+    """The parts of a current answer as one result."""
+    first, *rest = parts
+    if not isinstance(first, Changes):
+        return first
+    added = [m for part in (first, *rest) if isinstance(part, Changes) for m in part.added]
+    return msgspec.structs.replace(first, last=True, added=added)
+
+
+def signed(changes: Changes, most: int) -> tuple[list[tuple[str, Match]], int]:
+    """The first few matches, each with `-` or `+`, and how many follow."""
+    shown = [("-", m) for m in changes.removed[:most]] + [("+", m) for m in changes.added[:most]]
+    return shown, len(changes.removed) + len(changes.added) - len(shown)
 
 
 def abridged(nodes: list[str]) -> str:
     """The first few of a role's nodes, and how many follow."""
     hidden = len(nodes) - _SHOWN_NODES
     return ", ".join(nodes if hidden <= 2 else [*nodes[:_SHOWN_NODES], f"… {hidden} more"])
+
+
+def _roles_in_words(nodes: dict[str, list[str]]) -> str:
+    return ", ".join(f"{role}=[{abridged(list(map(repr, ids)))}]" for role, ids in nodes.items())
 
 
 def _html_row(tag: str, cells: list[str]) -> str:

@@ -1,8 +1,18 @@
-"""Top-k teams straight from the definition: slow, and sharing no code with the engine."""
+"""Every kind of query straight from its definition: slow, and sharing no code with the engine."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import permutations
+
+import networkx as nx
+
+# A condition's text for the role `{0}`, and the values of the property x that meet it.
+CONDITIONS = {
+    "{0}.x >= 2": [2, 3],
+    "NOT {0}.x = 1": [2, 3, "text"],
+    "{0}.x IS NULL OR {0}.x IN [1, 'text']": [None, 1, "text"],
+}
 
 
 @dataclass
@@ -11,10 +21,24 @@ class Query:
     links: list  # (src, dst, directed, type)
     k: int = 10
     radius: int = 2
+    semantics: str = "team"
+    conditions: dict = field(default_factory=dict)  # role: a key of CONDITIONS
+    emit: str = "matches"
+    symmetric: str = "all"
+    max_matches: int = 300
+
+    def fits(self, graph, role, node):
+        condition = self.conditions.get(role)
+        meets = not condition or graph.x.get(node) in CONDITIONS[condition]
+        return meets and graph.labels[node].issuperset(self.roles[role][0])
+
+    def where(self, role):
+        return self.conditions[role].format(role) if self.conditions.get(role) else None
 
     def text(self):
         parts = [
-            f"({name}{''.join(f':`{label}`' for label in labels)}*{low}..{high or ''})"
+            f"({name}{''.join(f':`{label}`' for label in labels)}*{low}..{high or ''}"
+            + (f" WHERE {self.where(name)})" if self.where(name) else ")")
             for name, (labels, low, high) in self.roles.items()
         ]
         for src, dst, directed, kind in self.links:
@@ -22,27 +46,35 @@ class Query:
         return ", ".join(parts)
 
     def put(self, name):
-        sizes = {"k": self.k, "radius": self.radius}
-        return {"op": "put_query", "query": name, "pattern": self.text(), **sizes}
+        options = ("k", "radius", "semantics", "emit", "symmetric", "max_matches")
+        event = {"op": "put_query", "query": name, "pattern": self.text()}
+        return event | {option: getattr(self, option) for option in options}
+
+    def in_linked_order(self):
+        reached = list(self.roles)[:1]
+        for role in reached:
+            ends = (end for link in self.links if role in link[:2] for end in link[:2])
+            reached += [end for end in dict.fromkeys(ends) if end not in reached]
+        return reached
 
     def is_connected(self):
-        reached = set(list(self.roles)[:1])
-        for _ in self.roles:
-            reached |= {end for link in self.links if reached & {*link[:2]} for end in link[:2]}
-        return bool(reached) and reached == set(self.roles)
+        return 0 < len(self.in_linked_order()) == len(self.roles)
 
 
 @dataclass
 class Graph:
     labels: dict = field(default_factory=dict)
     edges: set = field(default_factory=set)  # (src, dst, type)
+    x: dict = field(default_factory=dict)  # the one property
 
     def apply(self, event):
         match event["op"]:
             case "add_node":
                 self.labels[event["id"]] = set(event.get("labels", ()))
+                self.x[event["id"]] = event.get("props", {}).get("x")
             case "remove_node":
                 self.labels.pop(event["id"], None)
+                self.x.pop(event["id"], None)
                 self.edges = {edge for edge in self.edges if event["id"] not in edge[:2]}
             case "add_edge":
                 self.labels.setdefault(event["src"], set())
@@ -73,14 +105,13 @@ class Graph:
 def simulation(graph, query, nodes, partners=None):
     """The largest simulation among some nodes; None if a role has no node."""
     partners = partners or [graph.partners(*link[2:]) for link in query.links]
-    related = {}
-    for role, (labels, _, _) in query.roles.items():
-        related[role] = {node for node in nodes if graph.labels[node].issuperset(labels)}
+    related = {r: {node for node in nodes if query.fits(graph, r, node)} for r in query.roles}
     size = None
     while all(related.values()) and size != (size := sum(map(len, related.values()))):
-        for (src, dst, _, _), (forward, backward) in zip(query.links, partners, strict=True):
+        for (src, dst, directed, _), (forward, backward) in zip(query.links, partners, strict=True):
             related[src] = {node for node in related[src] if forward[node] & related[dst]}
-            related[dst] = {node for node in related[dst] if backward[node] & related[src]}
+            if not (directed and query.semantics == "simulation"):
+                related[dst] = {node for node in related[dst] if backward[node] & related[src]}
     return related if all(related.values()) else None
 
 
@@ -108,3 +139,70 @@ def teams(graph, query):
             nodes = {role: sorted(filling) for role, filling in related.items()}
             found[-density, tuple(sorted(members))] = (float(density), nodes, pairs)
     return [found[rank] for rank in sorted(found)[: query.k]]
+
+
+def matches(graph, query):
+    """The matches of any kind but `team`, each as sorted (role, node) pairs."""
+    if query.semantics == "isomorphism":
+        return embeddings(graph, query)
+    if query.semantics == "strong":
+        return _strong(graph, query)
+    related = simulation(graph, query, graph.labels) or {}
+    return {((role, node),) for role, nodes in related.items() for node in nodes}
+
+
+def embeddings(graph, query):
+    forward = [graph.partners(*link[2:])[0] for link in query.links]
+    mappings = [{}]
+    for role in query.in_linked_order():
+        fitting = [node for node in graph.labels if query.fits(graph, role, node)]
+        extended = (
+            m | {role: node} for m in mappings for node in fitting if node not in m.values()
+        )
+        mappings = [
+            mapping
+            for mapping in extended
+            if all(
+                mapping[dst] in partners[mapping[src]]
+                for (src, dst, _, _), partners in zip(query.links, forward, strict=True)
+                if src in mapping and dst in mapping
+            )
+        ]
+    swaps = _symmetries(query) if query.symmetric == "once" else [{r: r for r in query.roles}]
+    return {min(tuple((r, m[swap[r]]) for r in sorted(m)) for swap in swaps) for m in mappings}
+
+
+def _symmetries(query):
+    def shape(swap):
+        demands = {
+            swap[r]: (set(role[0]), query.conditions.get(r)) for r, role in query.roles.items()
+        }
+        ends = ((swap[a], swap[b], directed, kind) for a, b, directed, kind in query.links)
+        return demands, {((a, b) if d else frozenset((a, b)), kind) for a, b, d, kind in ends}
+
+    swaps = [dict(zip(query.roles, order, strict=True)) for order in permutations(query.roles)]
+    return [swap for swap in swaps if shape(swap) == shape(swaps[0])]
+
+
+def _strong(graph, query):
+    shape = nx.Graph([link[:2] for link in query.links])
+    shape.add_nodes_from(query.roles)
+    diameter, whole, found = nx.diameter(shape), nx.Graph(graph.neighbours()), set()
+    partners = [graph.partners(*link[2:]) for link in query.links]
+    for centre in graph.labels:
+        ball = nx.single_source_shortest_path_length(whole, centre, diameter)
+        related = simulation(graph, query, ball, partners)
+        if related and any(centre in nodes for nodes in related.values()):
+            matching = nx.empty_graph([centre])
+            for (src, dst, _, _), (forward, _) in zip(query.links, partners, strict=True):
+                matching.add_edges_from(
+                    (a, b) for a in related[src] for b in forward[a] & related[dst]
+                )
+            part = nx.node_connected_component(matching, centre)
+            found.add(tuple(sorted((r, node) for r in related for node in related[r] & part)))
+    return found
+
+
+def pairs(match):
+    """A result's match in the form of `matches`."""
+    return tuple(sorted((role, node) for role, nodes in match["nodes"].items() for node in nodes))

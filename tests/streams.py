@@ -3,14 +3,15 @@
 import random
 from copy import deepcopy
 
-from tests.reference import Graph, Query
+from tests.reference import CONDITIONS, Graph, Query
 
 # Ids whose order by code point differs from their order as numbers, in UTF-16 and by case.
 ODD_IDS = ["", "10", "9", "Z", "a", "a\0", "ab", "é", "\uffff", "\U0001f600"]
+KINDS = ("team", "simulation", "dual", "strong", "isomorphism")
 
 
 class Stream:
-    def __init__(self, seed, nodes=None, hubs=0, degree=None):
+    def __init__(self, seed, nodes=None, hubs=0, degree=None, kinds=("team",)):
         self.random = rng = random.Random(seed)
         self.graph = Graph()
         self.queries = {}
@@ -22,6 +23,8 @@ class Stream:
         self.labels = "ABCD"[: rng.randint(1, 4)]
         self.types = rng.choice([[None], [None], [None, "S", "T"]])
         self.directedness = rng.choice([0, 0, 0.4])
+        self.kinds = kinds
+        self.conditions = rng.choice([[None], [None] * 6 + list(CONDITIONS)])
         self.role_names = iter(range(10**6))
 
     def opening(self):
@@ -67,7 +70,8 @@ class Stream:
     def _add_node(self, node):
         count = min(self.random.choice([0, 1, 1, 1, 1, 2, 3]), len(self.labels))
         labels = self.random.sample(self.labels, count)
-        return self._mirror({"op": "add_node", "id": node, "labels": labels})
+        props = self.random.choice([{}, *({"x": x} for x in (None, 1, 2, 3, "text"))])
+        return self._mirror({"op": "add_node", "id": node, "labels": labels, "props": props})
 
     def _add_edge(self):
         rng = self.random
@@ -94,20 +98,31 @@ class Stream:
         while True:
             query = deepcopy(self.queries[name])
             edits = [e for _ in range(self.random.choice([1, 1, 2, 4])) for e in self._edit(query)]
-            if query.is_connected() and len(query.roles) <= 6:
+            if query.is_connected() and len(query.roles) <= (
+                5 if query.semantics == "isomorphism" else 6
+            ):
                 break
         self.queries[name] = query
         if draw > 0.3:
             return {"op": "edit_query", "query": name, "edits": edits}
         if draw < 0.15:
             query.k, query.radius = self._sizes()
-        elif draw < 0.2:
+        elif draw < 0.18:
             query.roles[self.random.choice(list(query.roles))] = self._role()
+        elif draw < 0.21:
+            role = self.random.choice(list(query.roles))
+            query.conditions[role] = self.random.choice(self.conditions)
         return query.put(name)
 
     def _put(self, name):
         self.redefined.add(name)
         query = self.queries[name] = Query({"r": self._role()}, [], *self._sizes())
+        query.semantics = self.random.choice(self.kinds)
+        if query.semantics != "team":
+            query.emit = self.random.choice(["matches", "matches", "count"])
+            query.max_matches = self.random.choice([10, 300, 300, 300])
+        if query.semantics == "isomorphism":
+            query.symmetric = self.random.choice(["all", "all", "once"])
         for _ in range(self.random.choice([0, 1, 1, 2, 2, 3, 4])):
             self._add_role(query)
         if self.random.random() < 0.4:
@@ -152,8 +167,10 @@ class Stream:
         anchor, (labels, low, high) = self.random.choice(list(query.roles)), self._role()
         name = "r" if "r" not in query.roles else f"r{next(self.role_names)}"
         query.roles[name] = (labels[:1], low, high)
+        query.conditions[name] = self.random.choice(self.conditions)
         label = labels[0] if labels else None
         added = {"op": "add_role", "role": name, "label": label, "min": low, "max": high}
+        added["where"] = query.where(name)
         return [added, *self._add_link(query, *self.random.sample([anchor, name], 2))]
 
     def _add_link(self, query, src, dst):

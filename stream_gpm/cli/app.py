@@ -58,11 +58,27 @@ def match(
     events: Annotated[
         str | None, typer.Option(metavar="FILE", help="JSON lines, applied after the tables.")
     ] = None,
-    semantics: Annotated[str, typer.Option(help="The kind of query.")] = "team",
+    semantics: Annotated[
+        str, typer.Option(help="team, simulation, dual, strong or isomorphism.")
+    ] = "team",
     k: Annotated[int, typer.Option("-k", min=1, max=limits.K, help="How many teams.")] = 10,
     radius: Annotated[
         int, typer.Option(min=1, max=limits.RADIUS, help="How far a team may lie from a centre.")
     ] = 2,
+    emit: Annotated[str, typer.Option(help="matches, or only their count.")] = "matches",
+    symmetric: Annotated[
+        str,
+        typer.Option(
+            help="Whether isomorphism lists all symmetric copies, or each match once.",
+            metavar="all|once",
+        ),
+    ] = "all",
+    max_matches: Annotated[
+        int, typer.Option(min=1, max=limits.MATCHES, help="Give up beyond this many matches.")
+    ] = limits.DEFAULT_MATCHES,
+    max_steps: Annotated[
+        int, typer.Option(min=1, max=limits.STEPS, help="Give up beyond this many search steps.")
+    ] = limits.DEFAULT_STEPS,
     header: Annotated[
         bool | None,
         typer.Option(
@@ -80,8 +96,13 @@ def match(
     from stream_gpm.events import PutQuery
 
     _watch_for_compiling()
-    query = PutQuery("match", pattern, semantics, k, radius)
-    output.show(answer(query, Files(edges, nodes, events, header)), as_json)
+    query = PutQuery(
+        "match", pattern, semantics, k, radius, emit, symmetric, max_matches, max_steps
+    )
+    for result in answer(query, Files(edges, nodes, events, header)):
+        output.show(result, as_json)
+        if result.type == "suspended":
+            raise InputError("the query is over its budget; see --max-matches and --max-steps")
 
 
 @app.command()

@@ -62,7 +62,7 @@ def play() -> None:
     pairs = [pair.partition("-") for pair in WORKED_TOGETHER.split()]
     engine.apply([*people, *(AddEdge(first, second) for first, _, second in pairs)])
     size = f"{engine.node_count} people and {engine.edge_count} past collaborations"
-    results = [engine.apply(scene.event)[0] for scene in SCENES]
+    results = [r for scene in SCENES for r in engine.apply(scene.event) if isinstance(r, TopK)]
 
     screen = output.console()
     screen.width = min(screen.width, 80)

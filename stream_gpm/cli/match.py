@@ -1,5 +1,6 @@
 """`stream-gpm match`: loads a graph from files and answers one query."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from stream_gpm.cli import output
@@ -9,7 +10,7 @@ from stream_gpm.events import PutQuery
 from stream_gpm.formats.replay import replay
 from stream_gpm.formats.tables import Edges, Nodes, TableReader
 from stream_gpm.queries.definitions import check_query
-from stream_gpm.results import TopK
+from stream_gpm.results import Result
 
 
 class Files(NamedTuple):
@@ -19,13 +20,15 @@ class Files(NamedTuple):
     has_header: bool | None
 
 
-def answer(query: PutQuery, files: Files) -> TopK:
+def answer(query: PutQuery, files: Files) -> Iterator[Result]:
     try:
         pattern = check_query(query).pattern  # before a large graph is read for nothing
     except MessageError as error:
         raise InputError(f"{error.field}: {error.cause}") from None
     if not (files.nodes or files.events) and any(role.labels for role in pattern.roles.values()):
         output.note("warning: the pattern asks for labels, which come with --nodes FILE")
+    if not files.events and any(role.where for role in pattern.roles.values()):
+        output.note("warning: the pattern asks for properties, which come with --events FILE")
 
     engine = Engine()
     if files.edges or files.nodes:
@@ -38,4 +41,4 @@ def answer(query: PutQuery, files: Files) -> TopK:
             raise outcome
     if query.query in engine.queries:  # or the answer would be told as a change to the file's own
         engine.drop_query(query.query)
-    return engine.apply(query)[0]
+    return engine.stream(query)

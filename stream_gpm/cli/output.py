@@ -12,7 +12,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from stream_gpm.results import Dropped, Oversized, TopK, abridged
+from stream_gpm.results import Changes, Match, News, TopK, abridged, signed
+
+_SHOWN_MATCHES = 20
 
 
 def console() -> Console:
@@ -45,7 +47,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def show(result: TopK | Oversized | Dropped, as_json: bool) -> None:
+def show(result: News, as_json: bool) -> None:
     if as_json or not sys.stdout.isatty():
         sys.stdout.buffer.write(msgspec.json.encode(result) + b"\n")
         sys.stdout.buffer.flush()
@@ -62,7 +64,21 @@ def show(result: TopK | Oversized | Dropped, as_json: bool) -> None:
                 str(rank), f"{team.score:.3f}", *cells, Text("entered" * is_news, "green")
             )
         screen.print(table)
+    elif isinstance(result, Changes) and (result.added or result.removed):
+        shown, hidden = signed(result, _SHOWN_MATCHES)
+        screen.print(_table_of(shown))
+        if hidden:
+            screen.print(f"… {hidden:,} more; --json prints them all")
     screen.print()
+
+
+def _table_of(matches: list[tuple[str, Match]]) -> Table:
+    roles = list(dict.fromkeys(role for _, match in matches for role in match.nodes))
+    table = empty_table(["", *roles])
+    for sign, match in matches:
+        cells = (printable(abridged(match.nodes.get(role, []))) for role in roles)
+        table.add_row(Text(sign, "green" if sign == "+" else "red"), *cells)
+    return table
 
 
 def empty_table(headings: Iterable[str]) -> Table:

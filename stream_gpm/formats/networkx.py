@@ -1,26 +1,30 @@
-"""One call from a NetworkX graph to its teams. NetworkX itself is not imported."""
+"""One call from a NetworkX graph to its matches. NetworkX itself is not imported."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from stream_gpm.engine import Engine
 from stream_gpm.errors import InputError, quoted, unknown
-from stream_gpm.events import PutQuery
+from stream_gpm.events import AddNode, PutQuery
 from stream_gpm.graph.bulk import SEVERAL, is_missing
+from stream_gpm.pattern.logic import names_in
+from stream_gpm.pattern.model import Pattern
 from stream_gpm.queries.definitions import check_query
-from stream_gpm.results import TopK
+from stream_gpm.results import Result, whole
 
 
 def match(
     graph: Any,
     pattern: str,
     *,
+    semantics: str = "team",
     k: int = 10,
     radius: int = 2,
     label: str | None = None,
     edge_type: str = "type",
-) -> TopK:
-    """The k densest teams of a NetworkX graph, whose nodes are named by `str(node)`.
+    **options: Any,
+) -> Result:
+    """A query's whole answer on a NetworkX graph, whose nodes are named by `str(node)`.
 
     An edge of an undirected graph serves a directed link either way.
 
@@ -34,10 +38,11 @@ def match(
         label: The node attribute that holds a label or a list of labels; by default `labels` or
             `label`.
         edge_type: The edge attribute that holds a type.
+        options: Those of `Engine.put_query`.
     """
     if not hasattr(graph, "is_directed"):
         raise InputError(f"expected a NetworkX graph, got {type(graph).__name__}")
-    query = PutQuery("match", pattern, k=k, radius=radius)
+    query = PutQuery("match", pattern, semantics, k, radius, **options)
     definition = check_query(query)
     names = _names(graph)
     if label is not None or any(role.labels for role in definition.pattern.roles.values()):
@@ -54,7 +59,19 @@ def match(
         nodes=list(names.values()),
         labels=[_labels(attributes.get(label)) for _, attributes in graph.nodes(data=True)],
     )
-    return engine.apply(query)[0]
+    if any(role.where for role in definition.pattern.roles.values()):
+        engine.apply(_with_properties(graph, names, label, definition.pattern))
+    return whole(engine.stream(query))
+
+
+def _with_properties(
+    graph: Any, names: dict[Hashable, str], label: str | None, pattern: Pattern
+) -> Iterator[AddNode]:
+    """Only the attributes that conditions read, since others need not be JSON."""
+    read = {name for role in pattern.roles.values() if role.where for name in names_in(role.where)}
+    for node, attributes in graph.nodes(data=True):
+        props = {name: attributes[name] for name in read if not is_missing(attributes.get(name))}
+        yield AddNode(names[node], _labels(attributes.get(label)), props)
 
 
 def _names(graph: Any) -> dict[Hashable, str]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from stream_gpm.errors import InputError, MessageError
 from stream_gpm.formats.sources import read_lines, where
-from stream_gpm.results import TopK
+from stream_gpm.results import Result
 
 if TYPE_CHECKING:
     from stream_gpm.engine import Engine
@@ -19,10 +19,10 @@ def read_messages(paths: Iterable[str]) -> Iterator[tuple[str, str]]:
                 yield where(path, number), line.removesuffix("\n")
 
 
-def replay(engine: "Engine", paths: Iterable[str]) -> Iterator[TopK | InputError]:
+def replay(engine: "Engine", paths: Iterable[str]) -> Iterator[Result | InputError]:
     """Every result and rejection, in order."""
     for place, message in read_messages(paths):
         try:
-            yield from engine.apply(message)
+            yield from engine.stream(message)
         except MessageError as error:
             yield InputError(f"{place}: {error}")

@@ -15,7 +15,7 @@ from stream_gpm.jit import Array, grown
 _SPARSEST_POOL = 8  # slots for each one in use, beyond which memory is given back
 
 
-class Changes(NamedTuple):
+class Journalled(NamedTuple):
     journal: Array  # what changed, in order: see `edges.UPDATE`
     mentioned: Array  # the nodes that may be gone
 
@@ -47,7 +47,7 @@ class Graph:
     def edge_count(self) -> int:
         return int(self.topology.counts.item()[1])
 
-    def apply(self, batch: Batch) -> Changes:
+    def apply(self, batch: Batch) -> Journalled:
         """Change the graph. Call `release` once the queries have seen the changes."""
         numbers = self.ids.intern(batch.ids)
         if self.ids.capacity > self.capacity:
@@ -63,9 +63,9 @@ class Graph:
             self.labels.replace(nodes, batch.labels)
             if self.props or any(batch.props):
                 self._replace_props(nodes, batch)
-        return Changes(journal, numbers if batch.removes else numbers[:0])
+        return Journalled(journal, numbers if batch.removes else numbers[:0])
 
-    def release(self, changes: Changes) -> None:
+    def release(self, changes: Journalled) -> None:
         """Free what was removed. Until now, queries could still sort their teams by its ids."""
         if not len(changes.mentioned):
             return

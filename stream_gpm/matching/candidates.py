@@ -1,17 +1,21 @@
-"""Which roles may a node fill, by its labels alone? The answer is the node's *fit*, a mask."""
+"""Which roles may a node fill, by its labels and properties? That mask is the node's *fit*."""
 
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from stream_gpm.graph import rows
+from stream_gpm.graph.edges import ADD_NODE
 from stream_gpm.graph.graph import Graph
 from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel, record_type
 from stream_gpm.matching.masks import RoleBits
-from stream_gpm.pattern.model import Pattern
+from stream_gpm.pattern.logic import evaluator
+from stream_gpm.pattern.model import Condition, Pattern
 
 _DEMAND = record_type(label=np.int64, roles=np.int64)
+_NOTHING_BARRED = np.zeros(0, np.int64)
 
 
 class Demands(NamedTuple):
@@ -29,7 +33,26 @@ def compile_demands(graph: Graph, pattern: Pattern, bits: RoleBits) -> Demands:
     return Demands(np.array(labels, _DEMAND), bits.mask(pattern.roles))
 
 
-def admit(graph: Graph, demands: Demands, role: int, fit: Array) -> None:
+def compile_conditions(pattern: Pattern, bits: RoleBits) -> dict[Condition, int]:
+    """Each condition, with the roles that have it."""
+    conditions: dict[Condition, int] = {}
+    for name, role in pattern.roles.items():
+        if role.where:
+            conditions[role.where] = conditions.get(role.where, 0) | bits.mask([name])
+    return conditions
+
+
+def barred_roles(graph: Graph, conditions: dict[Condition, int], journal: Array) -> Array:
+    """For each change to a node, the roles whose condition it fails; empty if no role has one."""
+    if not conditions:
+        return _NOTHING_BARRED
+    barred, added = np.zeros(len(journal), np.int64), np.flatnonzero(journal["kind"] == ADD_NODE)
+    for condition, roles in conditions.items() if len(added) else ():
+        barred[added[_failing(graph, condition, journal["src"][added])]] |= roles
+    return barred
+
+
+def admit(graph: Graph, demands: Demands, role: int, where: Condition | None, fit: Array) -> None:
     """Add one role, given as a mask, to the fit of every node that may fill it."""
     labels = demands.labels["label"][demands.labels["roles"] & role != 0]
     if len(labels):
@@ -37,6 +60,15 @@ def admit(graph: Graph, demands: Demands, role: int, fit: Array) -> None:
         _admit_holders(graph.labels.holders, rarest_first, role, fit)
     else:
         fit[graph.topology.exists] |= role
+    if where:
+        nodes = np.flatnonzero(fit & role)
+        fit[nodes[_failing(graph, where, nodes)]] &= ~role
+
+
+def _failing(graph: Graph, condition: Condition, nodes: Array) -> Array:
+    evaluate, decode, props = evaluator(condition), msgspec.json.decode, graph.props
+    failures = (evaluate(decode(props.get(node, b"{}"))) is not True for node in nodes.tolist())
+    return np.fromiter(failures, bool, len(nodes))
 
 
 @helper

@@ -10,9 +10,9 @@ from stream_gpm.graph.edges import INCOMING
 from stream_gpm.graph.labels import Vocabulary
 from stream_gpm.jit import Array, helper, record_type
 from stream_gpm.matching.masks import RoleBits, union
-from stream_gpm.pattern.model import Link, needs_of
+from stream_gpm.pattern.model import Link, Need, needs_of
 
-_KIND = record_type(mask=np.int32, value=np.int32)
+KIND = record_type(mask=np.int32, value=np.int32)
 
 
 class Links(NamedTuple):
@@ -21,22 +21,29 @@ class Links(NamedTuple):
     dependants: Array  # [role]: the roles that need it
 
 
-def compile_links(links: Iterable[Link], bits: RoleBits, types: Vocabulary) -> Links:
+def compile_links(
+    links: Iterable[Link], bits: RoleBits, types: Vocabulary, is_dual: bool = True
+) -> Links:
     needs: dict[tuple[int, int], list[int]] = {}
     dependants = [0] * limits.ROLES
-    for need in needs_of(links):
-        mask = 0 if need.outgoing is None else INCOMING
-        value = INCOMING if need.outgoing is False else 0
-        if need.type is not None:
-            mask, value = mask | ~INCOMING, value | 2 * types[need.type]
+    for need in needs_of(links, is_dual):
         role, other = bits[need.role], bits[need.other]
-        needs.setdefault((mask, value), [0] * limits.ROLES)[role] |= 1 << other
+        needs.setdefault(kind_of(need, types), [0] * limits.ROLES)[role] |= 1 << other
         dependants[other] |= 1 << role
     return Links(
-        np.array(list(needs), _KIND),
+        np.array(list(needs), KIND),
         np.array(list(needs.values()), np.uint64).reshape(-1, limits.ROLES).view(np.int64),
         np.array(dependants, np.uint64).view(np.int64),
     )
+
+
+def kind_of(need: Need, types: Vocabulary) -> tuple[int, int]:
+    """A half-edge serves the need if `tag & mask == value`."""
+    mask = 0 if need.outgoing is None else INCOMING
+    value = INCOMING if need.outgoing is False else 0
+    if need.type is None:
+        return mask, value
+    return mask | ~INCOMING, value | 2 * types[need.type]
 
 
 @helper

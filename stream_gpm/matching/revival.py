@@ -10,7 +10,15 @@ run its course, the simulation kernel cuts away what does not hold.
 from typing import NamedTuple
 
 from stream_gpm.graph import rows
-from stream_gpm.graph.edges import ADD_EDGE, INCOMING, REMOVE_EDGE, REMOVE_NODE, Topology, is_edge
+from stream_gpm.graph.edges import (
+    ADD_EDGE,
+    ADD_NODE,
+    INCOMING,
+    REMOVE_EDGE,
+    REMOVE_NODE,
+    Topology,
+    is_edge,
+)
 from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, Record, helper, kernel
 from stream_gpm.matching.candidates import Demands, fit_of
@@ -36,6 +44,7 @@ def follow_changes(
     relation: Relation,
     work: Worklist,
     journal: Array,
+    barred: Array,
     refitted: Array,
     gained: Array,
 ) -> tuple[int, int, int]:
@@ -44,10 +53,11 @@ def follow_changes(
     """
     edges, (fit, roles, blockers) = graph.edges, relation
     end = refits = 0
-    for change in journal:
-        if change.kind <= REMOVE_NODE:
+    for index, change in enumerate(journal):
+        if change.kind == ADD_NODE or (change.kind == REMOVE_NODE and not graph.exists[change.src]):
             node = change.src
             now = fit_of(labels, demands, node) if graph.exists[node] else 0
+            now &= ~barred[index] if len(barred) else EVERY_ROLE
             if now & ~fit[node]:
                 end = doubt(work, end, node, EVERY_ROLE)
             if now != fit[node]:

@@ -1,7 +1,9 @@
 """Working memory, which the queries of one graph share because they run one at a time."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from stream_gpm.jit import Array
 from stream_gpm.matching.simulation import empty_worklist
 from stream_gpm.matching.subgraph import empty_subgraph
 
@@ -9,7 +11,14 @@ from stream_gpm.matching.subgraph import empty_subgraph
 class Scratch:
     def __init__(self) -> None:
         self.subgraph = empty_subgraph(1, 16, 64)
+        self._arrays: dict[str, Array] = {}
         self._allocate(1)
+
+    def array(self, use: str, dtype: DTypeLike, length: int) -> Array:
+        """An array that holds zeros, or what its last use left. Untouched pages cost no memory."""
+        if use not in self._arrays or len(self._arrays[use]) < length:
+            self._arrays[use] = np.zeros(length + length // 4, dtype)
+        return self._arrays[use][:length]
 
     def fit_graph(self, capacity: int) -> None:
         """Make room for this many node numbers."""

@@ -22,9 +22,12 @@ class News(NamedTuple):
 
 
 class Survivors:
-    """Exact after every call. Masks are in terms of `bits`."""
+    """Exact after every call. Masks are in terms of `bits`. For `is_dual`, see `needs_of`."""
 
-    def __init__(self, graph: Graph, scratch: Scratch, pattern: Pattern) -> None:
+    def __init__(
+        self, graph: Graph, scratch: Scratch, pattern: Pattern, is_dual: bool = True
+    ) -> None:
+        self._is_dual = is_dual
         self._graph = graph
         self._scratch = scratch
         self.count = 0
@@ -53,6 +56,7 @@ class Survivors:
             self.relation,
             scratch.work,
             journal,
+            candidates.barred_roles(graph, self._conditions, journal),
             refitted,
             scratch.found,
         )
@@ -68,13 +72,20 @@ class Survivors:
                 masks &= kept
         self.bits = self.bits.after_edit(edit.kept_roles, edit.added_roles)
         self._compile(pattern, edit.added_roles, self.relation.fit)
-        self._settle(self._anchor(pattern, edit), dropped_needs, self._needs(edit.added_links))
+        if self._is_dual:
+            anchors = self._anchor(pattern, edit)
+        else:
+            anchors = 0
+            self._reopen_all(edit.added_roles, dropped_needs)
+        self._settle(anchors, dropped_needs, self._needs(edit.added_links))
 
     def _compile(self, pattern: Pattern, added_roles: list[str], fit: Array) -> None:
-        self.links = compile_links(pattern.links, self.bits, self._graph.types)
+        self.links = compile_links(pattern.links, self.bits, self._graph.types, self._is_dual)
         self._demands = candidates.compile_demands(self._graph, pattern, self.bits)
+        self._conditions = candidates.compile_conditions(pattern, self.bits)
         for role in added_roles:
-            candidates.admit(self._graph, self._demands, self.bits.mask([role]), fit)
+            where = pattern.roles[role].where
+            candidates.admit(self._graph, self._demands, self.bits.mask([role]), where, fit)
 
     def _anchor(self, pattern: Pattern, edit: Difference) -> int:
         """Block each new role by one that was there before it, and return those."""
@@ -87,9 +98,16 @@ class Survivors:
             anchors |= anchor
         return anchors
 
+    def _reopen_all(self, added_roles: list[str], dropped_needs: Array) -> None:
+        """A new role may need no other, so it counts as blocked by itself until this edit."""
+        fit, _, blockers = self.relation
+        blockers |= fit & self.bits.mask(added_roles)
+        for role in added_roles:
+            dropped_needs[self.bits[role]] |= self.bits.mask([role])
+
     def _needs(self, links: list[Link]) -> Array:
         needs = np.zeros(limits.ROLES, np.int64)
-        for need in needs_of(links):
+        for need in needs_of(links, self._is_dual):
             needs[self.bits[need.role]] |= self.bits.mask([need.other])
         return needs
 

@@ -6,10 +6,15 @@ from stream_gpm.errors import InputError, MessageError, quoted, unknown
 from stream_gpm.events import DropQuery, EditQuery, PutQuery, QueryEvent
 from stream_gpm.messages import decode
 from stream_gpm.pattern.edits import edited
+from stream_gpm.pattern.symmetry import peers_of
 from stream_gpm.pattern.text import parse
 from stream_gpm.queries.protocol import Definition, StandingQuery
 
-SEMANTICS = ("team",)
+_CHOICES = {
+    "semantics": ("team", "simulation", "dual", "strong", "isomorphism"),
+    "emit": ("matches", "count"),
+    "symmetric": ("all", "once"),
+}
 
 
 def redefine(
@@ -24,9 +29,8 @@ def redefine(
                     definitions[event.query] = _put(event)
                 case EditQuery():
                     old = _current(event.query, definitions, standing)
-                    definitions[event.query] = old._replace(
-                        pattern=edited(old.pattern, event.edits)
-                    )
+                    new = old._replace(pattern=edited(old.pattern, event.edits))
+                    definitions[event.query] = _with_symmetry_checked(new, "edits")
                 case DropQuery():
                     definitions[event.query] = None
         except MessageError as error:
@@ -42,14 +46,29 @@ def check_query(event: PutQuery) -> Definition:
 
 
 def _put(event: PutQuery) -> Definition:
-    if event.semantics not in SEMANTICS:
-        supported = ", ".join(map(quoted, SEMANTICS))
-        cause = f"semantics {quoted(event.semantics)} is not supported; use {supported}"
-        raise MessageError(cause, field="semantics")
+    for field, choices in _CHOICES.items():
+        if (choice := getattr(event, field)) not in choices:
+            cause = f"{quoted(choice)} is not supported; use {', '.join(map(quoted, choices))}"
+            raise MessageError(cause, field=field)
+    if event.symmetric == "once" and event.semantics != "isomorphism":
+        raise MessageError("only isomorphism has symmetric copies", field="symmetric")
     try:
-        return Definition(event.semantics, parse(event.pattern), event.k, event.radius)
+        options = (getattr(event, name) for name in Definition._fields[2:])
+        definition = Definition(event.semantics, parse(event.pattern), *options)
     except InputError as error:
         raise MessageError(str(error), field="pattern") from None
+    if definition.is_ranked and event.emit == "count":
+        raise MessageError(f"a {event.semantics} query lists its best k", field="emit")
+    return _with_symmetry_checked(definition, "symmetric")
+
+
+def _with_symmetry_checked(definition: Definition, field: str) -> Definition:
+    try:
+        if definition.symmetric == "once":
+            peers_of(definition.pattern)
+    except InputError as error:
+        raise MessageError(str(error), field=field) from None
+    return definition
 
 
 def _current(

@@ -1,9 +1,11 @@
 """What the engine asks of a kind of query."""
 
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+from stream_gpm import limits
 from stream_gpm.pattern.model import Pattern
-from stream_gpm.results import Stats, TopK
+from stream_gpm.results import Result, Stats
 
 if TYPE_CHECKING:  # a publisher checks definitions, and need not wait for numba
     from stream_gpm.jit import Array
@@ -16,6 +18,19 @@ class Definition(NamedTuple):
     pattern: Pattern
     k: int
     radius: int
+    emit: str = "matches"
+    symmetric: str = "all"
+    max_matches: int = limits.DEFAULT_MATCHES
+    max_steps: int = limits.DEFAULT_STEPS
+
+    @property
+    def is_ranked(self) -> bool:
+        """Whether its results are `top_k`, and not `changes`."""
+        return self.semantics == "team"
+
+    def options(self) -> dict[str, Any]:
+        """The fields of `put_query` besides the name and the pattern."""
+        return {name: value for name, value in self._asdict().items() if name != "pattern"}
 
 
 class Heading(NamedTuple):
@@ -35,8 +50,14 @@ class StandingQuery(Protocol):
     def follow(self, journal: "Array", definition: Definition | None) -> None:
         """Take note of the graph's changes, and of a new definition if the message had one."""
 
-    def refresh(self, heading: Heading) -> TopK | None:
-        """Work until the answer is certain. Returns a result if one is due."""
+    def refresh(self, heading: Heading) -> Iterable[Result]:
+        """Work until the answer is certain. Gives a result, or its parts, if one is due."""
+
+    def answer(self, latest: Result) -> Iterable[Result]:
+        """The whole current answer, given the last result."""
+
+    def resume(self, latest: Result) -> None:
+        """In place of the first `refresh`: go on from a query whose last result this was."""
 
     def idle(self, steps: int) -> int:
         """Do up to this many steps of postponed work, and return how many were done."""

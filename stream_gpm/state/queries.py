@@ -15,14 +15,23 @@ import msgspec
 import numpy as np
 
 from stream_gpm.jit.kernels import source_stamp
+from stream_gpm.pattern.conditions import parse_condition
 from stream_gpm.pattern.model import Link, Pattern, Role
 from stream_gpm.queries.protocol import Definition, StandingQuery
-from stream_gpm.results import TopK
+from stream_gpm.results import Result
 from stream_gpm.state.arrays import Packer, StoredArray, unpack
 
 _LOADABLE = tuple(
     f"stream_gpm.{module}"
-    for module in ("graph.ids", "graph.rows", "matching.", "pattern.", "queries.", "results")
+    for module in (
+        "graph.ids",
+        "graph.rows",
+        "matching.",
+        "embedding.",
+        "pattern.",
+        "queries.",
+        "results",
+    )
 )
 
 
@@ -32,6 +41,8 @@ class StoredDefinition(msgspec.Struct):
     links: list[tuple[str, str, bool, str | None]]  # src, dst, directed, type
     k: int
     radius: int
+    conditions: dict[str, str] = {}  # by role
+    options: dict[str, Any] = {}  # the rest of `Definition`
 
 
 class StoredStructures(msgspec.Struct):
@@ -44,23 +55,31 @@ class StoredQuery(msgspec.Struct):
     """Without result or structures if another shard answers it."""
 
     definition: StoredDefinition
-    result: TopK | None
+    result: Result | None
     structures: StoredStructures | None
 
 
 def store_definition(definition: Definition) -> StoredDefinition:
-    semantics, pattern, k, radius = definition
-    roles = {name: (sorted(r.labels), r.min, r.max) for name, r in pattern.roles.items()}
-    return StoredDefinition(semantics, roles, list(pattern.links), k, radius)
+    pattern, options = definition.pattern, definition.options()
+    return StoredDefinition(
+        options.pop("semantics"),
+        {name: (sorted(role.labels), role.min, role.max) for name, role in pattern.roles.items()},
+        list(pattern.links),
+        options.pop("k"),
+        options.pop("radius"),
+        {name: role.where.text for name, role in pattern.roles.items() if role.where},
+        options,
+    )
 
 
 def load_definition(stored: StoredDefinition) -> Definition:
+    where = {name: parse_condition(text, name) for name, text in stored.conditions.items()}
     roles = {
-        name: Role(frozenset(labels), least, most)
+        name: Role(frozenset(labels), least, most, where.get(name))
         for name, (labels, least, most) in stored.roles.items()
     }
     pattern = Pattern(roles, tuple(Link(*link) for link in stored.links))
-    return Definition(stored.semantics, pattern, stored.k, stored.radius)
+    return Definition(stored.semantics, pattern, stored.k, stored.radius, **stored.options)
 
 
 def store_structures(

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from stream_gpm import Engine
-from stream_gpm.queries.team.tuning import Tuning
+from stream_gpm.queries.tuning import Tuning
 from tests import reference
 from tests.streams import Stream
 

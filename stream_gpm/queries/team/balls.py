@@ -13,7 +13,7 @@ from stream_gpm.queries.team import marking, ranking, schedule, seeds, store, vi
 from stream_gpm.queries.team.crowds import Crowds
 from stream_gpm.queries.team.keeper import RegionKeeper
 from stream_gpm.queries.team.plan import Plan
-from stream_gpm.queries.team.tuning import Tuning
+from stream_gpm.queries.tuning import Tuning
 
 NO_NODES = np.zeros(0, np.int32)
 NO_SEEDS = np.zeros(0, seeds.SEED)

@@ -12,8 +12,8 @@ from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.queries.team.balls import Balls
 from stream_gpm.queries.team.plan import Planner
 from stream_gpm.queries.team.spelling import Speller
-from stream_gpm.queries.team.tuning import Tuning
-from stream_gpm.results import Stats, Team, TopK
+from stream_gpm.queries.tuning import Tuning
+from stream_gpm.results import Result, Stats, Team, TopK
 
 
 class TeamQuery:
@@ -53,19 +53,25 @@ class TeamQuery:
         elif self._tuning.is_worn(balls.changes_seen, self._graph.edge_count):
             self._rebuild_balls()
 
-    def refresh(self, heading: Heading) -> TopK | None:
+    def refresh(self, heading: Heading) -> list[Result]:
         self.stats = None
         if self.balls and not (self.balls.affected or self._is_due or self.balls.leaders_changed):
-            return None
+            return []
         teams, stats = self._answer(self.balls) if self.balls else ([], Stats(False, 0, 0, 0))
         self.stats = stats
         if not self._is_due and teams == self._teams:
-            return None
+            return []
         before, after = {team.id for team in self._teams}, {team.id for team in teams}
         entered = [team.id for team in teams if team.id not in before]
         left = [team.id for team in self._teams if team.id not in after]
         self._teams, self._is_due = teams, False
-        return TopK(*heading, list(map(_copy, teams)), entered, left, stats, self._warning)
+        return [TopK(*heading, list(map(_copy, teams)), entered, left, stats, self._warning)]
+
+    def answer(self, latest: Result) -> list[Result]:
+        return [latest]
+
+    def resume(self, latest: Result) -> None:
+        self.refresh(Heading(latest.graph, latest.query, latest.version))
 
     def idle(self, steps: int) -> int:
         return self.balls.visit(steps, is_idle=True) if self.balls and self.balls.waiting else 0
@@ -111,7 +117,7 @@ class TeamQuery:
 
     def _rebuild_balls(self) -> Balls:
         graph, scratch, survivors = self._graph, self._scratch, self.survivors
-        _, pattern, k, radius = self.definition
+        _, pattern, k, radius, *_ = self.definition
         self.balls = Balls(graph, scratch, survivors, self.planner.plan, k, radius, self._tuning)
         self._speller = Speller(graph, scratch, pattern, survivors.bits)
         return self.balls

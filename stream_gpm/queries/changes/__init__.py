@@ -1,0 +1,1 @@
+"""The kinds of query that report every match as it appears and disappears."""

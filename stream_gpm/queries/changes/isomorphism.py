@@ -1,0 +1,120 @@
+"""`isomorphism`: a match gives each role a node of its own."""
+
+from math import prod
+
+import numpy as np
+
+from stream_gpm.embedding.finder import Finder, Found
+from stream_gpm.embedding.orders import columns_of
+from stream_gpm.graph.graph import Graph
+from stream_gpm.jit import Array
+from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.tracking import Shift, Tracker
+from stream_gpm.pattern.difference import difference
+from stream_gpm.pattern.model import Pattern
+from stream_gpm.pattern.symmetry import peers_of
+from stream_gpm.queries.changes.ledger import Ledger, without
+from stream_gpm.queries.changes.listings import Delta, Mappings
+from stream_gpm.queries.protocol import Definition
+
+_SPARE_PLACES = 256
+
+
+class IsomorphismMatcher:
+    def __init__(self, graph: Graph, scratch: Scratch, definition: Definition) -> None:
+        self._graph = graph
+        self._scratch = scratch
+        self._tracker = Tracker(graph, scratch)
+        self._lists = definition.emit == "matches"
+        self._skips_copies = definition.symmetric == "once"
+        self._pattern = definition.pattern
+        self._finder: Finder | None = None
+        self._ledger = Ledger(self._nothing().rows)
+        self._found = 0
+        self._copies = 1  # how many times `_found` has each match
+
+    @property
+    def total(self) -> int:
+        return self._found // self._copies
+
+    def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool, budget: Budget) -> Delta:
+        old = self._pattern
+        if self._finder and pattern is not old and not is_sweeping and self._narrows(pattern):
+            before = self._ledger.rows().copy()
+            self.follow(journal, old, False, budget)
+            self._tracker.follow(journal[:0], pattern, False)
+            return self._search_anew(before, pattern, self._ledger.rows(), budget)
+        shift = self._tracker.follow(journal, pattern, is_sweeping)
+        if shift.refitted is None:
+            return self._search_anew(self._ledger.rows(), pattern, None, budget)
+        self._pattern = pattern
+        if self._finder:
+            removed, added = self._finder.follow(shift, journal, self._found, budget)
+            if self._finder.places > 2 * self._tracker.survivors.count + _SPARE_PLACES:
+                self._build_finder()
+        else:
+            removed, added = self._follow_lone_role(shift, budget)
+        self._found += added.number - removed.number
+        if not (len(removed.rows) or len(added.rows)):
+            return Delta()
+        self._ledger.note(removed.rows, added.rows)
+        return Delta(_listed(pattern, removed.rows), _listed(pattern, added.rows))
+
+    def everything(self) -> list[Mappings]:
+        return _listed(self._pattern, self._ledger.rows())
+
+    def _narrows(self, pattern: Pattern) -> bool:
+        """Whether an edit only adds, so that each new match extends one that is in the ledger."""
+        edit = difference(self._pattern, pattern)
+        is_whole = self._lists and not self._skips_copies
+        return is_whole and any(edit[1:]) and not (edit.removed_roles or edit.removed_links)
+
+    def _search_anew(
+        self, before: Array, pattern: Pattern, starts: Array | None, budget: Budget
+    ) -> Delta:
+        old, self._pattern = self._pattern, pattern
+        self._build_finder()
+        if not self._finder:
+            found = (
+                self._nothing() if pattern.links else self._singles(self._tracker.survivors.nodes())
+            )
+            budget.hold(len(found.rows))
+        elif starts is not None:
+            found = self._finder.extend(columns_of(old), starts, budget)
+        else:
+            found = self._finder.find_all(budget)
+        self._found, after = found
+        self._ledger = Ledger(after)
+        if old.roles.keys() == pattern.roles.keys() and len(before) and len(after):
+            before, after = without(before, after), without(after, before)
+        return Delta(_listed(old, before), _listed(pattern, after))
+
+    def _build_finder(self) -> None:
+        pattern, self._finder, self._copies = self._pattern, None, 1
+        if not pattern.links or any(link.src == link.dst for link in pattern.links):
+            return
+        peers = peers_of(pattern) if self._skips_copies else {}
+        if not self._lists:  # counting all copies is quicker than telling them apart
+            self._copies, peers = prod(1 + len(others) for others in peers.values()), {}
+        survivors = self._tracker.survivors
+        self._finder = Finder(
+            self._graph, self._scratch, survivors, pattern, peers, not self._lists
+        )
+
+    def _follow_lone_role(self, shift: Shift, budget: Budget) -> tuple[Found, Found]:
+        if self._pattern.links:  # from a role to itself, which no edge serves
+            return self._nothing(), self._nothing()
+        budget.hold(self._tracker.survivors.count * self._lists)
+        has_left = shift.before != 0
+        return self._singles(shift.nodes[has_left]), self._singles(shift.nodes[~has_left])
+
+    def _singles(self, nodes: Array) -> Found:
+        return Found(len(nodes), nodes[: len(nodes) * self._lists, np.newaxis].copy())
+
+    def _nothing(self) -> Found:
+        return Found(0, np.zeros((0, len(self._pattern.roles)), np.int32))
+
+
+def _listed(pattern: Pattern, rows: Array) -> list[Mappings]:
+    return [Mappings(list(pattern.roles), rows)] if len(rows) else []

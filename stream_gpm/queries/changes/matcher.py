@@ -1,0 +1,24 @@
+"""What a query that reports changes asks of its kind."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from stream_gpm.jit import Array
+from stream_gpm.matching.budget import Budget
+from stream_gpm.pattern.model import Pattern
+from stream_gpm.queries.changes.listings import Delta, Listing
+
+
+class Matcher(Protocol):
+    """Starts without matches. If they are only counted, it lists none."""
+
+    @property
+    def total(self) -> int: ...
+
+    def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool, budget: Budget) -> Delta:
+        """Catch up with the graph and the pattern. Raises `OverBudgetError`, and is then spoilt.
+
+        `is_sweeping` says that so much has changed that starting over is cheaper.
+        """
+
+    def everything(self) -> Sequence[Listing]: ...

@@ -1,0 +1,121 @@
+"""A standing query that reports changes: words its results, and suspends it past its budget."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from stream_gpm.graph.edges import UPDATE
+from stream_gpm.graph.graph import Graph
+from stream_gpm.jit import Array
+from stream_gpm.matching.budget import Budget, OverBudgetError
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.queries.changes.isomorphism import IsomorphismMatcher
+from stream_gpm.queries.changes.listings import Delta, parts_of
+from stream_gpm.queries.changes.matcher import Matcher
+from stream_gpm.queries.changes.simulation import SimulationMatcher
+from stream_gpm.queries.changes.strong import StrongMatcher
+from stream_gpm.queries.protocol import Definition, Heading
+from stream_gpm.queries.tuning import Tuning
+from stream_gpm.results import Changes, Result, Stats, Suspended
+
+_MATCHERS: dict[str, Callable[[Graph, Scratch, Definition], Matcher]] = {
+    "simulation": SimulationMatcher,
+    "dual": SimulationMatcher,
+    "strong": StrongMatcher,
+    "isomorphism": IsomorphismMatcher,
+}
+_NO_CHANGES = np.zeros(0, UPDATE)
+
+
+class ChangesQuery:
+    """All of its work is in `refresh`, so that the results of other queries need not wait."""
+
+    stats: Stats | None = None
+
+    def __init__(
+        self, graph: Graph, scratch: Scratch, definition: Definition, tuning: Tuning
+    ) -> None:
+        self.definition = definition
+        self._graph = graph
+        self._scratch = scratch
+        self._tuning = tuning
+        self._matcher: Matcher | None = None
+        self._journal = _NO_CHANGES
+        self._is_due = True
+        self._version: int | None = None  # of the last result
+        self._reason: str | None = None  # why it is suspended
+
+    def follow(self, journal: Array, definition: Definition | None) -> None:
+        self._journal = journal
+        if definition:
+            if _manner(definition) != _manner(self.definition):
+                self._matcher = None
+            self.definition, self._is_due, self._reason = definition, True, None
+
+    def refresh(self, heading: Heading) -> Iterable[Result]:
+        journal, self._journal = self._journal, _NO_CHANGES
+        is_due, self._is_due = self._is_due, False
+        if not (is_due or (len(journal) and self._matcher)):
+            return ()
+        is_new, before = not self._matcher, self._total
+        delta = Delta() if self._reason else self._work(journal)
+        if self._reason and is_due and not is_new:  # the cost may have been the old pattern's
+            self._reason, is_new = None, True
+            delta = self._work(_NO_CHANGES)
+        if not (is_due or self._reason or any(delta) or self._total != before):
+            return ()
+        previous, self._version = None if is_new else self._version, heading.version
+        return self._results(heading, delta, previous)
+
+    def answer(self, latest: Result) -> Iterable[Result]:
+        everything = self._matcher.everything() if self._matcher else []
+        heading = Heading(latest.graph, latest.query, latest.version)
+        return self._results(heading, Delta(added=everything), None)
+
+    def resume(self, latest: Result) -> None:
+        self._version = latest.version
+        if isinstance(latest, Suspended):
+            self._reason, self._is_due = latest.reason, False
+        else:
+            self._work(_NO_CHANGES)
+            self._is_due = bool(self._reason)
+
+    def idle(self, steps: int) -> int:
+        return 0
+
+    @property
+    def _total(self) -> int:
+        return self._matcher.total if self._matcher else 0
+
+    def _work(self, journal: Array) -> Delta:
+        graph, definition = self._graph, self.definition
+        if not self._matcher:
+            self._matcher = _MATCHERS[definition.semantics](graph, self._scratch, definition)
+        is_sweeping = self._tuning.is_sweeping(len(journal), graph.edge_count)
+        budget = Budget(definition.max_matches, definition.max_steps)
+        try:
+            return self._matcher.follow(journal, definition.pattern, is_sweeping, budget)
+        except OverBudgetError as error:
+            cause, *remedies = error.args
+            remedy = " or ".join(["a narrower pattern", *remedies])
+            self._matcher = None
+            self._reason = f"{cause}; to resume it, edit it, or put it again with {remedy}"
+            return Delta()
+
+    def _results(self, heading: Heading, delta: Delta, previous: int | None) -> Iterator[Result]:
+        if self._reason:
+            yield Suspended(*heading, self._reason)
+            return
+        roles = self.definition.pattern.roles.values()
+        has_capacity = any((role.min, role.max) != (1, None) for role in roles)
+        warning = "capacities count only in team queries" if has_capacity else None
+        for part, (removed, added, is_last) in enumerate(parts_of(delta, self._graph.ids)):
+            resets = previous is None and part == 0
+            yield Changes(
+                *heading, part, is_last, resets, added, removed, self._total, previous, warning
+            )
+
+
+def _manner(definition: Definition) -> tuple[object, ...]:
+    """What a matcher cannot change its mind about."""
+    return definition.semantics, definition.emit, definition.symmetric, definition.max_matches

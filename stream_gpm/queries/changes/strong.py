@@ -1,0 +1,151 @@
+"""`strong`: a match is the part of a ball's simulation that holds its centre (Ma et al. 2011).
+
+Only a survivor can be such a centre. Centres with the same nodes share one match: its roles follow
+from its nodes and the edges among them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_gpm.graph.graph import Graph
+from stream_gpm.jit import Array, grown
+from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.tracking import Tracker
+from stream_gpm.pattern.model import Pattern
+from stream_gpm.queries.changes import balls
+from stream_gpm.queries.changes.listings import Delta, Groups
+from stream_gpm.queries.protocol import Definition
+
+_BATCH_MEMBERS = 1 << 16
+
+
+@dataclass(slots=True)
+class _Shared:
+    nodes: bytes  # sorted numbers
+    masks: bytes
+    centres: int = 0
+
+
+class StrongMatcher:
+    def __init__(self, graph: Graph, scratch: Scratch, definition: Definition) -> None:
+        self._graph = graph
+        self._scratch = scratch
+        self._tracker = Tracker(graph, scratch)
+        self._lists = definition.emit == "matches"
+        self._roles: list[str] = []
+        self._radius = 0
+        self._matches: dict[bytes, _Shared] = {}
+        self._of_centre: dict[int, _Shared] = {}
+        self._has_match = np.zeros(1, bool)
+        self._members = 0
+
+    @property
+    def total(self) -> int:
+        return len(self._matches)
+
+    def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool, budget: Budget) -> Delta:
+        refitted = self._tracker.follow(journal, pattern, is_sweeping).refitted
+        roles, old_roles, self._roles = self._tracker.roles, self._roles, list(pattern.roles)
+        self._has_match = grown(self._has_match, self._graph.capacity)
+        if refitted is None:
+            self._radius = pattern.diameter()
+            affected = np.arange(self._graph.capacity, dtype=np.int32)
+        elif self._matches or self._tracker.survivors.count:
+            affected = self._affected(journal, refitted, budget)
+        else:
+            return Delta()
+        before: dict[bytes, bytes | None] = {}
+        for centre in affected[self._has_match[affected]].tolist():
+            self._release(centre, before)
+        for centre, nodes, masks in self._match(affected[roles[affected] != 0], budget):
+            self._hold(centre, nodes, masks, before)
+            budget.hold(self._members, "nodes in its matches")
+        return self._delta(before, old_roles) if self._lists else Delta()
+
+    def everything(self) -> list[Groups]:
+        groups = [(nodes, match.masks) for nodes, match in self._matches.items() if self._lists]
+        return [Groups(self._roles, groups)]
+
+    def _release(self, centre: int, before: dict[bytes, bytes | None]) -> None:
+        match, self._has_match[centre] = self._of_centre.pop(centre), False
+        before.setdefault(match.nodes, match.masks)
+        match.centres -= 1
+        if not match.centres:
+            del self._matches[match.nodes]
+            self._members -= len(match.nodes) // 4
+
+    def _hold(
+        self, centre: int, nodes: bytes, masks: bytes, before: dict[bytes, bytes | None]
+    ) -> None:
+        if nodes not in self._matches:
+            before.setdefault(nodes, None)
+            self._matches[nodes] = _Shared(nodes, masks)
+            self._members += len(nodes) // 4
+        self._of_centre[centre], self._has_match[centre] = self._matches[nodes], True
+        self._matches[nodes].centres += 1
+
+    def _delta(self, before: dict[bytes, bytes | None], old_roles: list[str]) -> Delta:
+        removed, added = Groups(old_roles, []), Groups(self._roles, [])
+        has_same_roles = set(old_roles) == set(self._roles)
+        for nodes, masks in before.items():
+            match = self._matches.get(nodes)
+            if has_same_roles and match and match.masks == masks:
+                continue
+            if masks:
+                removed.groups.append((nodes, masks))
+            if match:
+                added.groups.append((nodes, match.masks))
+        return Delta([removed] if removed.groups else [], [added] if added.groups else [])
+
+    def _affected(self, journal: Array, refitted: Array, budget: Budget) -> Array:
+        space, fit = self._space(), self._tracker.survivors.relation.fit
+        count = balls.list_affected(self._graph.edges, fit, journal, refitted, self._radius, space)
+        budget.spend(space.steps.item())
+        return space.ball[:count].copy()
+
+    def _match(self, centres: Array, budget: Budget) -> Iterator[tuple[int, bytes, bytes]]:
+        survivors, scratch = self._tracker.survivors, self._scratch
+        room = survivors.count + _BATCH_MEMBERS
+        while len(centres):
+            space, output = (
+                self._space(),
+                balls.Output(
+                    scratch.array("members", np.int32, room),
+                    scratch.array("members' masks", np.int64, room),
+                    np.empty(len(centres), np.int64),
+                ),
+            )
+            done = balls.match_centres(
+                *(self._graph.edges, survivors.links, self._tracker.roles, centres, self._radius),
+                *(space, output, budget.most_steps - budget.steps),
+            )
+            budget.spend(space.steps.item())
+            ends = output.ends[:done].tolist()
+            masks = self._by_name(output.masks[: ends[-1]])
+            for centre, start, end in zip(centres[:done].tolist(), [0, *ends], ends, strict=False):
+                if start < end:
+                    order = output.nodes[start:end].argsort() + start
+                    yield centre, output.nodes[order].tobytes(), masks[order].tobytes()
+            centres = centres[done:]
+
+    def _by_name(self, masks: Array) -> Array:
+        """With bits in the order of the roles' names, which is the same after any edits."""
+        bits, renumbered = self._tracker.survivors.bits, np.zeros_like(masks)
+        for number, role in enumerate(sorted(bits)):
+            renumbered |= (masks >> bits[role] & 1) << number
+        return renumbered
+
+    def _space(self) -> balls.Space:
+        scratch, nodes = self._scratch, self._graph.capacity
+        return balls.Space(
+            scratch.levels,
+            scratch.found,
+            scratch.array("part", np.int32, nodes),
+            scratch.array("roles in a ball", np.int64, nodes),
+            scratch.array("masks", np.int64, nodes),
+            scratch.work,
+            np.zeros(1, np.int64),
+        )

@@ -1,0 +1,78 @@
+"""One suite for every kind: a subscriber's answer against the definition, after every message."""
+
+from collections import Counter, defaultdict
+
+import pytest
+
+from stream_gpm import Engine, limits
+from stream_gpm.queries.changes import isomorphism, strong
+from stream_gpm.queries.tuning import Tuning
+from tests.streams import KINDS, Stream
+from tests.subscriber import Subscriber, expected
+
+
+@pytest.fixture(autouse=True)
+def _small_thresholds(monkeypatch):
+    monkeypatch.setattr(limits, "PART_BYTES", 1_000)
+    monkeypatch.setattr(isomorphism, "_SPARE_PLACES", 2)
+    monkeypatch.setattr(strong, "_BATCH_MEMBERS", 2)
+
+
+def play(stream, messages, seen):
+    engine, subscribers = Engine(), defaultdict(Subscriber)
+    engine._tuning = stream.random.choice([Tuning(), Tuning(), Tuning(slack=0)])
+    for version in range(1, messages + 1):
+        before = {name: subscriber.answer for name, subscriber in subscribers.items()}
+        results = engine.apply(stream.message() if version > 1 else stream.opening())
+        for result in results:
+            subscribers[result.query].take(result.to_dict())
+        for name, query in stream.queries.items():
+            own = [result for result in results if result.query == name]
+            is_asleep = before.get(name) == "suspended" and name not in stream.redefined
+            answer = "suspended" if is_asleep else expected(stream.graph, query)
+            assert subscribers[name].answer == answer, f"message {version}, {query}"
+            assert bool(own) == (name in stream.redefined or answer != before[name])
+            check_the_whole_answer(engine.result(name), subscribers[name])
+            if own and own[0].type == "changes":
+                removed = [match for part in own for match in part.removed]
+                assert not any(match in removed for part in own for match in part.added)
+            seen["edited" if name in stream.redefined else "updated"] += bool(own)
+            seen["with a condition"] += bool(own) and any(map(query.where, query.roles))
+            seen["in parts"] += len(own) > 1
+            seen["suspended"] += answer == "suspended"
+
+
+def check_the_whole_answer(result, subscriber):
+    newcomer = Subscriber()
+    newcomer.take(result.to_dict())
+    assert (newcomer.answer, newcomer.matches) == (subscriber.answer, subscriber.matches)
+    assert result.version == subscriber.latest["version"]
+
+
+def play_all(streams, messages):
+    seen = Counter()
+    for seed, stream in streams.items():
+        try:
+            play(stream, messages, seen)
+        except AssertionError as error:
+            error.add_note(f"seed {seed}")
+            raise
+    return seen
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_one_kind(seeds, kind):
+    seen = play_all({seed: Stream(f"{kind} {seed}", kinds=[kind]) for seed in seeds(50)}, 40)
+    assert min(seen["edited"], seen["updated"], seen["with a condition"]) > 50
+    assert kind == "team" or min(seen["in parts"], seen["suspended"]) > 20
+
+
+def test_queries_that_change_their_kind(seeds):
+    seen = play_all({seed: Stream(f"mixed {seed}", kinds=KINDS) for seed in seeds(30)}, 60)
+    assert seen["updated"] > 200
+
+
+@pytest.mark.parametrize("kind", ["simulation", "strong"])
+def test_larger_graphs(seeds, kind):
+    streams = {seed: Stream(seed, 70, hubs=seed % 2, degree=1.2, kinds=[kind]) for seed in seeds(8)}
+    assert play_all(streams, 30)["updated"] > 20

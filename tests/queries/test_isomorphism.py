@@ -1,0 +1,147 @@
+"""A second opinion from NetworkX, on graphs too dense for the reference; and the budget."""
+
+import random
+
+import networkx as nx
+import pytest
+from networkx.algorithms.isomorphism import DiGraphMatcher, GraphMatcher
+
+from stream_gpm import Engine, MessageError, limits, match
+from stream_gpm.events import AddEdge, AddLink, AddNode, AddRole, RemoveEdge
+from tests.subscriber import Subscriber
+
+ISO = {"semantics": "isomorphism"}
+
+
+def clique(size):
+    return [AddEdge(a, b) for a in range(size) for b in range(a)]
+
+
+def test_networkx_agrees(seeds):
+    found = 0
+    for seed in seeds(24):
+        rng, is_directed = random.Random(seed), seed % 2 == 1
+        graph = nx.gnp_random_graph(45, 0.05, seed, is_directed)
+        graph.add_edges_from((0, leaf) for leaf in range(1, 45))  # a row that is a hash table
+        nx.set_node_attributes(graph, {node: rng.choice("AAB") for node in graph}, "label")
+        shape = nx.DiGraph() if is_directed else nx.Graph()
+        shape.add_edges_from((rng.randrange(role), role) for role in range(1, rng.randint(3, 4)))
+        shape.add_edge(*rng.sample(list(shape), 2))
+        nx.set_node_attributes(shape, {role: rng.choice("AB") for role in shape}, "label")
+        parts = [f"({role}:{label})" for role, label in shape.nodes(data="label")]
+        pattern = ",".join(parts + [f"({a})--{'>' * is_directed}({b})" for a, b in shape.edges])
+
+        engine, subscriber = Engine(), Subscriber()
+        engine.apply([AddNode(node, [label]) for node, label in graph.nodes(data="label")])
+        engine.put_query("count", pattern, emit="count", **ISO)
+        results = engine.put_query("q", pattern, **ISO)
+        edges = rng.sample(list(graph.edges), len(graph.edges))
+        for start in range(0, len(edges), 7):
+            results += engine.apply(AddEdge(*edge) for edge in edges[start : start + 7])
+        results += engine.apply(RemoveEdge(*edge) for edge in edges[:9])
+        graph.remove_edges_from(edges[:9])
+        for result in results:
+            if result.query == "q":
+                subscriber.take(result.to_dict())
+        matcher = (DiGraphMatcher if is_directed else GraphMatcher)(graph, shape, dict.__eq__)
+        expected = sorted(
+            tuple(sorted((str(role), str(node)) for node, role in mapping.items()))
+            for mapping in matcher.subgraph_monomorphisms_iter()
+        )
+        assert subscriber.answer == (len(expected), expected), seed
+        assert engine.result("count").total == len(expected)
+        assert match(graph, pattern, emit="count", **ISO).total == len(expected)
+        found += len(expected)
+    assert found > 1_000
+
+
+def test_counting_agrees_with_listing_where_many_roles_share_choices(seeds):
+    for seed in seeds(40):
+        rng, engine = random.Random(seed), Engine()
+        engine.apply([AddNode(node, rng.sample("ABC", 2)) for node in range(9)])
+        engine.apply(rng.sample(clique(9), 18))
+        links = (f"({rng.randrange(min(r, 2))})--({r}:{rng.choice('ABC')})" for r in range(1, 7))
+        pattern, symmetric = ",".join(links), rng.choice(["all", "once"])
+        for emit in ("count", "matches"):
+            engine.put_query(emit, pattern, emit=emit, symmetric=symmetric, **ISO)
+        engine.apply(rng.sample(clique(9), 3))
+        assert engine.result("count").total == len(engine.result("matches").added), seed
+
+
+def test_a_match_that_comes_and_goes_within_a_message_is_not_reported():
+    engine = Engine()
+    engine.put_query("q", "(a)--(b)--(c)--(a)", symmetric="once", **ISO)
+    assert engine.apply([*clique(3), RemoveEdge(1, 0)]) == []
+    (result,) = engine.apply([AddEdge(1, 0), AddEdge(0, 1), AddEdge(2, 0, "T")])
+    assert [match.nodes for match in result.added] == [{"a": ["0"], "b": ["1"], "c": ["2"]}]
+    assert engine.apply([RemoveEdge(2, 1), AddEdge(1, 2)]) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (ISO | {"max_matches": 1000}, "more than 1,000 matches"),
+        (ISO | {"max_steps": 5000, "emit": "count"}, "more than 5,000 steps"),
+        ({"semantics": "strong", "max_steps": 5000}, "more than 5,000 steps"),
+        ({"semantics": "dual", "max_matches": 50}, "a higher max_matches"),
+    ],
+)
+def test_a_query_over_its_budget_is_suspended_until_it_is_put_or_edited(options, cause):
+    engine = Engine()
+    engine.apply(clique(4))
+    engine.put_query("large", "(a)--(b)--(c)--(a)", **options)
+    engine.put_query("other", "(a)-->(b)", **ISO)
+    suspended, other = engine.apply(clique(30))
+    assert (suspended.type, other.total) == ("suspended", 30 * 29 // 2)
+    assert cause in suspended.reason
+    assert [result.query for result in engine.remove_node(29)] == ["other"]
+    assert engine.result("large") == suspended
+    (resumed,) = engine.edit_query("large", AddRole("d", "Rare"), AddLink("a", "d"))
+    assert (resumed.reset, resumed.total) == (True, 0)
+
+
+def test_the_fixed_limits_suspend_too(monkeypatch):
+    engine, star = Engine(), ",".join(f"(hub)-->({leaf})" for leaf in range(3))
+    engine.load([0] * 1_400_000, range(1, 1_400_001))
+    assert "too many matches to count" in engine.put_query("q", star, emit="count", **ISO)[0].reason
+    monkeypatch.setattr(limits, "INDEX_ENTRIES", 1000)
+    assert "1,000 entries" in engine.put_query("q", star, **ISO)[0].reason
+
+
+def test_parts_are_made_only_as_they_are_taken():
+    engine = Engine()
+    engine.put_query("q", "(a)--(b)--(c)", **ISO)
+    parts = engine.stream(clique(50))
+    first = next(parts)
+    assert (first.part, first.last, first.total) == (0, False, 50 * 49 * 48)
+    assert limits.PART_BYTES / 2 < len(first.to_json()) < limits.PART_BYTES * 1.2
+    removals = engine.remove_node(0)
+    assert sum(len(part.removed) for part in removals) == 3 * 49 * 48
+    assert list(parts) == []
+
+
+def test_a_pattern_of_64_roles():
+    engine, path = Engine(), "-->".join(f"(r{role})" for role in range(64))
+    for semantics in ("dual", "strong", "isomorphism", "simulation"):
+        engine.put_query(semantics, path, semantics=semantics)
+    results = engine.apply(AddEdge(node, node + 1) for node in range(64))
+    assert [result.total for result in results] == [128, 2, 64 * 65 // 2 + 64, 3]
+
+
+@pytest.mark.parametrize(
+    ("options", "field"),
+    [
+        ({"emit": "count"}, "emit"),
+        (ISO | {"emit": "cuont"}, "emit"),
+        ({"semantics": "dual", "symmetric": "once"}, "symmetric"),
+        (ISO | {"max_steps": 0}, "max_steps"),
+    ],
+)
+def test_an_option_that_cannot_apply_is_refused(options, field):
+    with pytest.raises(MessageError) as raised:
+        Engine().put_query("q", "(a)", **options)
+    assert raised.value.field == field
+
+
+def test_a_capacity_gets_a_warning():
+    assert "only in team" in Engine().put_query("q", "(a*2)", **ISO)[0].warning
