@@ -5,14 +5,17 @@ import os
 import platform
 import sys
 from importlib.metadata import version
+from pathlib import Path
 
-from benchmarks import first_answer, hubs, kafka, memory, serve, updates
+from benchmarks import dual, first_answer, hubs, isomorphism, kafka, memory, serve, updates
 
 SUITES = {
     "first-answer": first_answer,
     "updates": updates,
     "hubs": hubs,
     "memory": memory,
+    "dual": dual,
+    "isomorphism": isomorphism,
     "serve": serve,
     "kafka": kafka,
 }
@@ -22,6 +25,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; all by default")
     parser.add_argument("--scale", type=float, default=1, help="shrink the graphs for a trial")
+    parser.add_argument("--lastfm", type=Path, help="the folder of the LastFM streams")
+    parser.add_argument("--csm", type=Path, help="the binary of ContinuousSubgraphMatching")
     options = parser.parse_args()
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"unknown suite: {', '.join(sorted(unknown))}")
@@ -31,7 +36,11 @@ def main() -> int:
     print("| Measure | Result | Target | Detail |\n| --- | ---: | --- | --- |")
     all_met = True
     for name in options.suites or SUITES:
-        for figure in SUITES[name].run(options.scale):
+        inputs = (options.lastfm, options.csm) if name == "isomorphism" else (options.scale,)
+        if not all(inputs):
+            print(f"skipping {name}, which needs --lastfm and --csm", file=sys.stderr)
+            continue
+        for figure in SUITES[name].run(*inputs):
             print(figure, flush=True)
             all_met &= figure.is_met
     return 0 if all_met else 1

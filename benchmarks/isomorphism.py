@@ -1,0 +1,68 @@
+"""Continuous isomorphism on the LastFM streams, beside SymBi and Graphflow. All of them count."""
+
+import re
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import geometric_mean
+
+import msgspec
+
+from benchmarks import graph_files
+from benchmarks.measure import Figure, duration, timed
+from stream_gpm import Engine
+from stream_gpm.service.warming import warm_up
+
+PEERS = ("symbi", "graphflow")
+MESSAGE_SIZES = (1_000, 1)
+PEER_SECONDS = 120
+
+
+def run(folder: Path, binary: Path) -> Iterator[Figure]:
+    warm_up()
+    rows = (line.split("\t") for line in (folder / "expected.tsv").read_text().splitlines())
+    counts = {name: int(count) for name, count in rows if count.isdigit()}
+    ratios = {(peer, size): [] for size in MESSAGE_SIZES for peer in PEERS}
+    for name, count in counts.items():
+        query = folder / "queries" / f"{name}.graph"
+        theirs = {peer: _peer(binary, peer, folder, query, count) for peer in PEERS}
+        ours = {size: _ours(folder, query, count, size) for size in MESSAGE_SIZES}
+        for peer, size in ratios:
+            ratios[peer, size].append(theirs[peer] / ours[size])
+        detail = [f"{duration(seconds)} at {size:,} a message" for size, seconds in ours.items()]
+        detail += (f"{peer} {duration(seconds)}" for peer, seconds in theirs.items())
+        best = min(theirs.values()) / ours[MESSAGE_SIZES[0]]
+        yield Figure(f"`{name}` against the faster peer", best, "×", "; ".join(detail))
+    for (peer, size), each in ratios.items():
+        name = f"Update rate against {peer}'s, {size:,} a message"
+        detail = f"geometric mean; ahead on {sum(ratio >= 1 for ratio in each)} of {len(each)}"
+        yield Figure(name, geometric_mean(each), "×", detail, at_least=1)
+
+
+def _ours(folder: Path, query: Path, count: int, size: int) -> float:
+    """The seconds for the insertions and then the deletions, from JSON."""
+    engine, seconds = Engine(), 0.0
+    engine.apply(graph_files.events(folder / "initial.graph"))
+    engine.put_query("q", graph_files.pattern(query), semantics="isomorphism", emit="count")
+    before = engine.result("q").total
+    for stream, total in (("insert.graph", before + count), ("delete.graph", before)):
+        events = graph_files.events(folder / stream)
+        messages = [msgspec.json.encode(events[n : n + size]) for n in range(0, len(events), size)]
+        seconds += timed(list, map(engine.apply, messages))[0]
+        assert engine.result("q").total == total
+    return seconds
+
+
+def _peer(binary: Path, algorithm: str, folder: Path, query: Path, count: int) -> float:
+    """By its own clock, which leaves out reading the stream. It stops at `PEER_SECONDS`."""
+    with tempfile.NamedTemporaryFile() as both:
+        both.writelines((folder / f"{name}.graph").read_bytes() for name in ("insert", "delete"))
+        both.flush()
+        files = "-q", query, "-d", folder / "initial.graph", "-u", both.name
+        options = "--report-initial=0", "--print-prep=0", f"--time-limit={PEER_SECONDS}"
+        report = subprocess.check_output([binary, "-a", algorithm, *files, *options], text=True)
+    seconds = float(re.search(r"Incremental Matching: ([\d.e+]+)", report)[1]) / 1000
+    found = re.findall(r"(\d+) (?:positive|negative) matches", report)
+    assert seconds >= PEER_SECONDS or found == [str(count)] * 2, report
+    return seconds
