@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	@$(BIN)/stream-gpm demo
 
 test: $(VENV)/.installed-dev
-	@$(BIN)/stream-gpm demo >/dev/null # compiles the kernels once, not in each process
+	@$(BIN)/python -m stream_gpm.service.warming # compiles the kernels once, not in each process
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/.installed-dev

@@ -143,6 +143,7 @@ def _parse(data: bytes) -> list[Event]:
             raise rejection from None
     except msgspec.DecodeError as error:
         detail = str(error).split(" is malformed: ")[-1] if data.strip() else "it is empty"
+        detail += "; several events go in one array" * detail.startswith("trailing characters")
         raise MessageError(f"the message is not valid {form}: {detail}") from None
     except UnicodeDecodeError:
         raise MessageError("the message holds text that is not valid UTF-8") from None

@@ -26,7 +26,7 @@ class Agent:
     def __init__(
         self, app: App, producer: AIOKafkaProducer, outbox: Outbox, paces: Paces, metrics: Metrics
     ) -> None:
-        self.runner = Runner(outbox, metrics)
+        self.runner = Runner(outbox, metrics, saves_answers=True)
         self.records = 0  # taken from the stream
         self._app = app
         self._producer = producer

@@ -7,13 +7,12 @@ from typing import NoReturn
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord
 
 from stream_gpm.errors import TooLargeError
-from stream_gpm.kafka import topics
+from stream_gpm.kafka import following, topics
 from stream_gpm.kafka.clients import answered
 from stream_gpm.kafka.cluster import Cluster
+from stream_gpm.kafka.following import Following, decoded
 from stream_gpm.kafka.pacing import Pace, Paces
-from stream_gpm.kafka.subscriber import decoded
 from stream_gpm.kafka.tail import Tail
-from stream_gpm.results import Oversized, TopK
 from stream_gpm.service.batching import checked, is_of_query
 from stream_gpm.service.board import Board
 from stream_gpm.service.outputs import GraphStatus, QueryStatus
@@ -36,8 +35,10 @@ class Gateway:
         self._cluster = cluster
         self._updates = [found[topic.suffix] for topic in topics.UPDATES]
         self._dead_letters = found[topics.DEAD_LETTERS.suffix].name
-        followed = (topics.RESULTS, topics.STATUS, topics.DEAD_LETTERS)
+        followed = (*following.TOPICS, topics.STATUS, topics.DEAD_LETTERS)
         self._tail = Tail(consumer, cluster, [found[topic.suffix] for topic in followed])
+        self._status = found[topics.STATUS.suffix].name
+        self._following = Following(self._tail, found, board.fold)
         self._producer = producer
         self._board = board
         self._paces = paces
@@ -55,7 +56,7 @@ class Gateway:
 
     async def follow_forever(self, backend: Backend) -> NoReturn:
         await self._tail.skip(self._dead_letters, _DEAD_LETTERS_A_PARTITION)
-        async for record in self._tail.backlog():
+        async for record in self._following.backlog():
             self._take(record)
         backend.open(self.post)
         while True:
@@ -68,11 +69,13 @@ class Gateway:
             self._board.put_rejection(
                 record.key, record.value or b"", cause, record.timestamp / 1000
             )
-        elif news := decoded(record, TopK | Oversized | GraphStatus | QueryStatus | Pace):
-            if isinstance(news, Pace):
-                if time.time() - record.timestamp / 1000 < _SECONDS_OF_A_PACE:
-                    self._paces.note(news)
-            elif isinstance(news, GraphStatus | QueryStatus):
-                self._board.put_status(news)
-            else:
-                self._board.put_result(news)
+        elif record.topic != self._status:
+            for item in self._following.items_in(record):
+                self._board.put_result(*item)
+        elif record.value is None:
+            self._board.drop_status(following.name_in(record), following.version_in(record) or 0)
+        elif status := decoded(record, GraphStatus | QueryStatus | Pace):
+            if not isinstance(status, Pace):
+                self._board.put_status(status)
+            elif time.time() - record.timestamp / 1000 < _SECONDS_OF_A_PACE:
+                self._paces.note(status)

@@ -13,10 +13,18 @@ from aiokafka.errors import KafkaError
 from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.kafka import topics
 from stream_gpm.kafka.pacing import Pace
-from stream_gpm.results import Dropped, Oversized
+from stream_gpm.results import Dropped, Oversized, Result, TopK
 from stream_gpm.service import log
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.outputs import Answer, GraphStatus, Output, QueryStatus, Rejection
+from stream_gpm.service.outputs import (
+    Answer,
+    Ending,
+    GraphStatus,
+    Output,
+    QueryStatus,
+    Rejection,
+    Saved,
+)
 
 _Item: TypeAlias = Output | Pace | Dropped  # on its own, a query's end is for the status topic
 _SECONDS_BETWEEN_STATUSES = 0.5
@@ -66,8 +74,8 @@ class Outbox:
             self._statuses[output.graph] = output
             return
         self._queue(output)
-        if isinstance(output, Answer) and isinstance(output.result, Dropped):
-            self._queue(output.result)
+        if isinstance(output, Ending) and not output.is_replaced:
+            self._queue(output.notice)
 
     async def flush(self) -> None:
         """Wait until all that was put so far is acknowledged."""
@@ -98,7 +106,7 @@ class Outbox:
             except KafkaError as error:
                 raise ServiceError(f"cannot write to {topic}: {error}") from None
             if isinstance(output, Answer):
-                self._metrics.count_result(output.sent_at)
+                self._metrics.count_result(output.result, output.sent_at)
             self._acknowledged += 1
             while self._waiters and self._waiters[0][0] <= self._acknowledged:
                 self._waiters.popleft()[1].set()
@@ -123,12 +131,17 @@ class Outbox:
             key = b"/%d" % output.partition  # which no graph's name can be
             return _Letter(self._found[topics.STATUS.suffix].name, msgspec.json.encode(output), key)
         if isinstance(output, Answer):
-            return self._result(output)
+            topic = topics.RESULTS if isinstance(output.result, TopK) else topics.CHANGES
+            return self._result(output.result, topic)
+        if isinstance(output, Ending):
+            return self._ending(output)
+        if isinstance(output, Saved):
+            return self._saved(output)
         if isinstance(output, Rejection):
             return self._dead_letter(output)
-        topic = self._found[topics.LOG.suffix]
-        partition = log.partition_of(output.graph, output.shard, topic.partitions)
-        return _Letter(topic.name, log.encode(output), partition=partition)
+        found = self._found[topics.LOG.suffix]
+        partition = log.partition_of(output.graph, output.shard, found.partitions)
+        return _Letter(found.name, log.encode(output), partition=partition)
 
     def _status(self, status: GraphStatus | QueryStatus | Dropped) -> _Letter:
         topic = self._found[topics.STATUS.suffix]
@@ -141,14 +154,32 @@ class Outbox:
             )
         return _Letter(topic.name, value, key.encode(), headers={"version": status.version})
 
-    def _result(self, answer: Answer) -> _Letter:
-        result, topic = answer.result, self._found[topics.RESULTS.suffix]
-        key = f"{result.graph}/{result.query}"
-        value = None if isinstance(result, Dropped) else self._encode(result)
-        if value and len(value) > topic.largest_value:
+    def _ending(self, ending: Ending) -> _Letter:
+        letter = self._result(
+            ending.notice, topics.RESULTS if ending.was_ranked else topics.CHANGES
+        )
+        if ending.is_replaced:
+            letter.headers["replaced"] = "true"
+        return letter._replace(value=None) if ending.was_ranked else letter
+
+    def _saved(self, saved: Saved) -> _Letter:
+        (graph, query, version), part, result = saved
+        topic = self._found[topics.ANSWERS.suffix]
+        return _Letter(
+            topic.name,
+            self._result(result, topics.ANSWERS).value if result else None,
+            f"{graph}/{query}/{part}".encode(),
+            log.partition_of(f"{graph}/{query}", 0, topic.partitions),  # the parts keep their order
+            {"version": version},
+        )
+
+    def _result(self, result: Result | Dropped, destination: topics.Topic) -> _Letter:
+        topic, key = self._found[destination.suffix], f"{result.graph}/{result.query}"
+        value = self._encode(result)
+        if len(value) > topic.largest_value:
             _log.warning(
                 "the result of %s at version %d has %d bytes, and %s takes %d; "
-                "lower its k, or raise the topic's max.message.bytes and restart the workers",
+                "narrow the query, or raise the topic's max.message.bytes and restart the workers",
                 *(quoted(key), result.version, len(value), topic.name, topic.largest_value),
             )
             self._metrics.oversized.inc()

@@ -9,12 +9,13 @@ import msgspec
 
 from stream_gpm.events import GraphEvent, QueryEvent
 from stream_gpm.kafka import topics
-from stream_gpm.results import Oversized, TopK
+from stream_gpm.results import Changes, Dropped, Oversized, Suspended, TopK
 
 _VALUES: dict[str, Any] = {
     topics.GRAPH_UPDATES.suffix: GraphEvent | list[GraphEvent],
     topics.PATTERN_UPDATES.suffix: QueryEvent | list[QueryEvent],
     topics.RESULTS.suffix: TopK | Oversized,
+    topics.CHANGES.suffix: Changes | Suspended | Oversized | Dropped,
 }
 
 

@@ -32,12 +32,16 @@ class Tail:
             for partition, end in (await self._consumer.end_offsets(partitions)).items():
                 self._consumer.seek(partition, max(end - but_last, starts[partition]))
 
-    async def backlog(self) -> AsyncIterator[ConsumerRecord]:
-        """The records up to the topics' present ends, and perhaps some more."""
+    async def backlog(self, last: str) -> AsyncIterator[ConsumerRecord]:
+        """The records up to the topics' present ends, and perhaps some more. One comes `last`."""
         async with answered(self._cluster, self._action):
             ends = await self._consumer.end_offsets(self._partitions)
-        for partition, end in ends.items():
-            while await self._position(partition) < end:
+        later = [partition for partition in ends if partition.topic == last]
+        self._consumer.pause(*later)
+        for partition in sorted(ends, key=later.__contains__):
+            if partition in later:
+                self._consumer.resume(*later)
+            while await self._position(partition) < ends[partition]:
                 for record in await self.read():
                     yield record
 

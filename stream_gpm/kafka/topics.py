@@ -44,7 +44,13 @@ PATTERN_UPDATES = Topic(
     "pattern-updates", _GRAPH, "query events", _expiring(7, _KAFKA_DEFAULT_BYTES)
 )
 RESULTS = Topic("results", _QUERY, "top_k results, and tombstones", _compacted(_LARGE_BYTES))
-CHANGES = Topic("changes", _QUERY, "changes results", _expiring(7, _LARGE_BYTES))
+CHANGES = Topic("changes", _QUERY, "changes results, and notices", _expiring(7, _LARGE_BYTES))
+ANSWERS = Topic(
+    "answers",
+    "graph/query/part",
+    "internal: whole answers, as of a checkpoint",
+    _compacted(_LARGE_BYTES),
+)
 DEAD_LETTERS = Topic(
     "dead-letters", "the rejected key", "the rejected bytes", _expiring(30, _LARGE_BYTES)
 )
@@ -59,7 +65,7 @@ STATUS = Topic(
     _compacted(_KAFKA_DEFAULT_BYTES),
 )
 UPDATES = (GRAPH_UPDATES, PATTERN_UPDATES)
-TOPICS = (*UPDATES, RESULTS, CHANGES, DEAD_LETTERS, LOG, CHANGELOG, STATUS)
+TOPICS = (*UPDATES, RESULTS, CHANGES, ANSWERS, DEAD_LETTERS, LOG, CHANGELOG, STATUS)
 
 
 class Found(NamedTuple):

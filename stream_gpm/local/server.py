@@ -15,7 +15,7 @@ from stream_gpm.events import Event
 from stream_gpm.local.store import Store
 from stream_gpm.service import feed, log
 from stream_gpm.service.folder import claimed
-from stream_gpm.service.outputs import Answer, GraphStatus, Output, QueryStatus, Rejection
+from stream_gpm.service.outputs import Answer, Ending, GraphStatus, Output, QueryStatus, Rejection
 from stream_gpm.service.partition import Partition
 from stream_gpm.service.runner import Runner
 from stream_gpm.service.tasks import Tasks
@@ -52,7 +52,7 @@ class Server:
         with claimed(settings.data), Tasks() as tasks:
             self._store = Store(settings.data)
             async with listening(backend, settings):
-                self._runner = runner = Runner(self, backend.metrics)
+                self._runner = runner = Runner(self, backend.metrics, saves_answers=False)
                 try:
                     await self._recover()
                     backend.open(self._post)
@@ -76,12 +76,14 @@ class Server:
         board, metrics = self.backend.board, self.backend.metrics
         if isinstance(output, Answer):
             board.put_result(output.result)
+        elif isinstance(output, Ending) and not output.is_replaced:
+            board.put_result(output.notice)
         elif isinstance(output, GraphStatus | QueryStatus):
             board.put_status(output)
         if not self.backend.opened.is_set():  # what is replayed has been counted before
             return
         if isinstance(output, Answer):
-            metrics.count_result(output.sent_at)
+            metrics.count_result(output.result, output.sent_at)
         elif isinstance(output, Rejection):
             self._rejected[output.offset] = output.error
             board.put_rejection(output.key, output.value, str(output.error), time.time())

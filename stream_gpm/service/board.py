@@ -6,17 +6,17 @@ falls out of that goes on from the current answer. So a slow one costs no memory
 
 import asyncio
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import takewhile
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import msgspec
 
-from stream_gpm.results import Dropped, Oversized, TopK
+from stream_gpm.results import Dropped, News
+from stream_gpm.service.current import Fold, Name, Void
 from stream_gpm.service.outputs import GraphStatus, QueryStatus
 
-_Name: TypeAlias = tuple[str, str]  # graph and query
 _HISTORY_RESULTS = 256
 _HISTORY_BYTES = 1 << 20
 _REMEMBERED_DROPS = 1_000  # so that a repeated result does not bring its query back
@@ -35,7 +35,7 @@ class RecentRejection(msgspec.Struct, frozen=True):
 
 class Entry(NamedTuple):
     version: int
-    json: bytes
+    parts: Iterable[bytes]
 
 
 class Standing:
@@ -43,29 +43,32 @@ class Standing:
 
     def __init__(self) -> None:
         self.status: QueryStatus | None = None
-        self.history: deque[Entry] = deque()
-        self.is_dropped = False
+        self.fold = Fold()
+        self._history: deque[Entry] = deque()
         self._forgotten_up_to = 0
         self._bytes = 0
 
     @property
-    def version(self) -> int:
-        return self.history[-1].version if self.history else 0
+    def is_dropped(self) -> bool:
+        return isinstance(self.fold.head, Dropped)
 
-    def add(self, entry: Entry) -> None:
-        if not self.history:
-            self._forgotten_up_to = entry.version - 1
-        self.history.append(entry)
-        self._bytes += len(entry.json)
-        while len(self.history) > (1 if self._bytes > _HISTORY_BYTES else _HISTORY_RESULTS):
-            self._forgotten_up_to, json = self.history.popleft()
-            self._bytes -= len(json)
+    def remember(self, parts: list[bytes], before: int) -> None:
+        """Add the fold's new result to the history, given its version before that."""
+        if not self._history:
+            self._forgotten_up_to = before
+        self._history.append(Entry(self.fold.version, parts))
+        self._bytes += sum(map(len, parts))
+        while self._bytes > _HISTORY_BYTES or len(self._history) > _HISTORY_RESULTS:
+            self._forgotten_up_to, forgotten = self._history.popleft()
+            self._bytes -= sum(map(len, forgotten))
 
-    def after(self, version: int) -> list[Entry]:
-        """The results after a version, or just the last if some of those are forgotten."""
-        if version < self._forgotten_up_to:
-            return [self.history[-1]]
-        newer = takewhile(lambda entry: entry.version > version, reversed(self.history))
+    def after(self, version: int | None, most: int | None) -> list[Entry]:
+        """The results after a version, or the whole answer if some of those are forgotten."""
+        fold = self.fold
+        if version is None or version < self._forgotten_up_to or most is not None:
+            parts = fold.in_parts() if most is None else [fold.whole(most)]
+            return [Entry(fold.version, parts)] if fold.head and fold.version != version else []
+        newer = takewhile(lambda entry: entry.version > version, reversed(self._history))
         return list(newer)[::-1]
 
 
@@ -74,20 +77,20 @@ class Follower:
         self.has_news = asyncio.Event()
         self._graph = graph
         self._query = query
-        self._unread: dict[Standing, int] = {}  # the last version that was read of each
+        self._unread: dict[Standing, int | None] = {}  # the last version read of each, if any
 
     def follows(self, graph: str, query: str) -> bool:
         return self._graph in (None, graph) and self._query in (None, query)
 
-    def note(self, standing: Standing, read_up_to: int) -> None:
+    def note(self, standing: Standing, read_up_to: int | None) -> None:
         self._unread.setdefault(standing, read_up_to)
         self.has_news.set()
 
-    def read(self) -> Iterator[list[Entry]]:
-        """The news of each query that has some now."""
+    def read(self, most: int | None = None) -> Iterator[list[Entry]]:
+        """The news of each query that has some now. With `most`, see `Fold.whole`."""
         self.has_news.clear()
         for standing in list(self._unread):
-            yield standing.after(self._unread.pop(standing))
+            yield standing.after(self._unread.pop(standing), most)
 
 
 class Board:
@@ -97,32 +100,28 @@ class Board:
         self.graphs: dict[str, GraphStatus] = {}
         self.rejections: deque[RecentRejection] = deque(maxlen=_RECENT_REJECTIONS)
         self.followers: set[Follower] = set()
-        self._standing: dict[_Name, Standing] = {}
-        self._drops: deque[_Name] = deque()
+        self._standing: dict[Name, Standing] = {}
+        self._drops: deque[Name] = deque()
 
     def queries(self, graph: str) -> list[QueryStatus]:
         standing = (found for name, found in sorted(self._standing.items()) if name[0] == graph)
         return [found.status for found in standing if found.status]
 
-    def result(self, graph: str, query: str) -> bytes | None:
-        standing = self._standing.get((graph, query))
-        if not standing or not standing.history or standing.is_dropped:
-            return None
-        return standing.history[-1].json
+    def fold(self, name: Name) -> Fold:
+        return self._standing[name].fold if name in self._standing else Fold()
 
-    def put_result(self, result: TopK | Oversized | Dropped) -> None:
+    def put_result(self, result: News | Void, is_saved: bool = False) -> None:
         name = result.graph, result.query
-        standing = self._standing.setdefault(name, Standing())
-        if result.version <= standing.version:
+        standing = self._standing.get(name) or self._standing.setdefault(name, Standing())
+        before = standing.fold.version
+        if not (parts := standing.fold.take(result, is_saved)):
             return
+        standing.remember(parts, before)
         for follower in self.followers:
             if follower.follows(*name):
-                follower.note(standing, standing.version or result.version - 1)
-        standing.add(Entry(result.version, msgspec.json.encode(result)))
-        standing.is_dropped = isinstance(result, Dropped)
+                follower.note(standing, before)
         if standing.is_dropped:
-            if standing.status and standing.status.version <= result.version:
-                standing.status = None
+            self.drop_status(name, result.version)
             self._remember_drop(name)
 
     def put_status(self, status: GraphStatus | QueryStatus) -> None:
@@ -131,9 +130,14 @@ class Board:
                 self.graphs[status.graph] = status
             return
         standing = self._standing.setdefault((status.graph, status.query), Standing())
-        is_over = standing.is_dropped and status.version <= standing.version
+        is_over = standing.is_dropped and status.version <= standing.fold.version
         if not is_over and status.version >= (standing.status or status).version:
             standing.status = status
+
+    def drop_status(self, name: Name, version: int) -> None:
+        standing = self._standing.get(name)
+        if standing and standing.status and standing.status.version <= version:
+            standing.status = None
 
     def put_rejection(self, key: bytes | None, value: bytes, cause: str, time: float) -> None:
         graph, excerpt = (
@@ -146,18 +150,18 @@ class Board:
         """Starts with the current answers or, given a version, with what came after it."""
         follower = Follower(graph, query)
         for name, standing in sorted(self._standing.items()):
-            if standing.history and follower.follows(*name):
-                if after is not None and after <= self.graphs.get(name[0], standing).version:
+            if standing.fold.head and follower.follows(*name):
+                if after is not None and after <= self.graphs.get(name[0], standing.fold).version:
                     follower.note(standing, after)
                 elif not standing.is_dropped:
-                    follower.note(standing, standing.version - 1)
+                    follower.note(standing, None)
         self.followers.add(follower)
         try:
             yield follower
         finally:
             self.followers.remove(follower)
 
-    def _remember_drop(self, name: _Name) -> None:
+    def _remember_drop(self, name: Name) -> None:
         self._drops.append(name)
         if len(self._drops) > _REMEMBERED_DROPS:
             oldest = self._standing.get(name := self._drops.popleft())

@@ -18,6 +18,7 @@ _QUERIES = {
     "(developers)--(testers:Tester*1..2), (testers)--(manager)",
     "studio": "(designers:Designer*1..2)--(developers:Developer*2..3)",
 }
+_REVIEW = "(one:Developer)--(other:Developer), (one)--(tester:Tester)--(other)"
 
 
 async def play(send: Callable[[list[Event]], Awaitable[object]]) -> None:
@@ -27,7 +28,7 @@ async def play(send: Callable[[list[Event]], Awaitable[object]]) -> None:
 
 
 def _company(seed: int = 1) -> Iterator[list[Event]]:
-    """First the staff and two queries. Then collaborations begin, and the oldest ones end."""
+    """First the staff and some queries. Then collaborations begin, and the oldest ones end."""
     rng = random.Random(seed)
     jobs = [_JOBS[desk % len(_JOBS)] for desk in range(_STAFF)]
     staff = [f"{_SHORT[job]}-{desk}" for desk, job in enumerate(jobs)]
@@ -42,5 +43,6 @@ def _company(seed: int = 1) -> Iterator[list[Event]]:
     yield [AddNode(name, [job]) for name, job in zip(staff, jobs, strict=True)]
     yield [begin() for _ in range(_COLLABORATIONS)]
     yield [PutQuery(name, pattern, k=4, radius=1) for name, pattern in _QUERIES.items()]
+    yield [PutQuery("reviews", _REVIEW, "isomorphism", symmetric="once")]
     while True:
         yield [RemoveEdge(*running.popleft()), begin()]

@@ -4,6 +4,8 @@ import time
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from stream_gpm.results import Result, Suspended
+
 _LATENCIES = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
 
 
@@ -25,6 +27,7 @@ class Metrics:
         self.rejections = counter("rejections", "Messages rejected.")
         self.results = counter("results", "Results sent.")
         self.oversized = counter("oversized_results", "Results too large for a record.")
+        self.suspensions = counter("suspensions", "Times that a query went over its budget.")
         self.latency = Histogram(
             "gpm_result_latency_seconds",
             "From a message's timestamp until subscribers can have its result.",
@@ -45,7 +48,8 @@ class Metrics:
         for structures in ("loaded", "rebuilt"):
             self.restored.labels(structures)
 
-    def count_result(self, sent_at: int) -> None:
+    def count_result(self, result: Result, sent_at: int) -> None:
         """Count one that has just become visible, given its cause's time in milliseconds."""
         self.results.inc()
+        self.suspensions.inc(isinstance(result, Suspended))
         self.latency.observe(max(time.time() - sent_at / 1000, 0))

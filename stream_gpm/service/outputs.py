@@ -4,16 +4,33 @@ from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct
 
+from stream_gpm import limits
 from stream_gpm.errors import MessageError
 from stream_gpm.pattern.writing import to_text
 from stream_gpm.queries.protocol import Definition, Heading
-from stream_gpm.results import Dropped, TopK
+from stream_gpm.results import Dropped, Result
 from stream_gpm.service.log import Copy
 
 
 class Answer(NamedTuple):
-    result: TopK | Dropped
+    result: Result
     sent_at: int  # when its cause was produced
+
+
+class Ending(NamedTuple):
+    """A query's results of one type end."""
+
+    notice: Dropped
+    was_ranked: bool
+    is_replaced: bool  # by a query of the same name with the other type
+
+
+class Saved(NamedTuple):
+    """A part of the whole answer of a query that reports changes, for subscribers who come late."""
+
+    heading: Heading
+    part: int
+    result: Result | None  # None if there is no such part any more
 
 
 class Rejection(NamedTuple):
@@ -42,6 +59,7 @@ class RoleStatus(Struct, frozen=True):
     labels: list[str]
     min: int
     max: int | None
+    where: str | None = None
 
 
 class LinkStatus(Struct, frozen=True):
@@ -65,13 +83,26 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
     radius: int
     roles: list[RoleStatus]
     links: list[LinkStatus]
+    emit: str = "matches"
+    symmetric: str = "all"
+    max_matches: int = limits.DEFAULT_MATCHES
+    max_steps: int = limits.DEFAULT_STEPS
 
     @classmethod
     def of(cls, heading: Heading, definition: Definition) -> "QueryStatus":
-        semantics, pattern, k, radius = definition
-        roles = [RoleStatus(n, sorted(r.labels), r.min, r.max) for n, r in pattern.roles.items()]
+        pattern = definition.pattern
+        roles = [
+            RoleStatus(
+                name,
+                sorted(role.labels),
+                role.min,
+                role.max,
+                role.where.text if role.where else None,
+            )
+            for name, role in pattern.roles.items()
+        ]
         links = [LinkStatus(*link) for link in pattern.links]
-        return cls(*heading, to_text(pattern), semantics, k, radius, roles, links)
+        return cls(*heading, to_text(pattern), roles=roles, links=links, **definition.options())
 
 
-Output: TypeAlias = Answer | Rejection | GraphStatus | QueryStatus | Copy
+Output: TypeAlias = Answer | Ending | Saved | Rejection | GraphStatus | QueryStatus | Copy

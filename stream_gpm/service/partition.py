@@ -11,7 +11,7 @@ from stream_gpm.errors import InputError, MessageError, ServiceError, quoted
 from stream_gpm.service import log
 from stream_gpm.service.log import Copy, Intake
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.outputs import Answer, Output, QueryStatus, Rejection
+from stream_gpm.service.outputs import Answer, Ending, Output, QueryStatus, Rejection, Saved
 from stream_gpm.service.shard import Refusal, Shard
 from stream_gpm.state.checkpoints import Bookmark, Checkpoints, Draft, Table
 
@@ -75,9 +75,14 @@ class Partition:
         """The latest output of each kind, for a server whose own have not been kept."""
         for shard in self.shards.values():
             yield shard.status()
-            for status, result in shard.standing():
+            for status, parts in shard.standing():
                 yield status
-                yield Answer(result, 0)
+                yield from (Answer(part, 0) for part in parts)
+
+    def save_answers(self) -> Iterator[Saved]:
+        """For a server whose subscribers read a topic that forgets. Call it just before `draft`."""
+        for name in sorted(self._changed):
+            yield from self.shards[name].save_answers()
 
     def idle(self, may_go_on: Callable[[], bool]) -> None:
         """Do the work that early answers left."""
@@ -141,14 +146,14 @@ class Partition:
 
     def _apply(
         self, shard: Shard, record: Intake | Copy
-    ) -> Iterator[Answer | QueryStatus | Refusal]:
+    ) -> Iterator[Answer | Ending | QueryStatus | Refusal]:
         messages = record.messages
         size = len(messages) if record.is_packed else 1
         for start in range(0, len(messages), size):
             for outcome in shard.step(messages[start : start + size]):
                 if isinstance(outcome, Refusal):
                     yield Refusal(start + outcome.message, outcome.error)
-                elif isinstance(outcome, QueryStatus):
+                elif isinstance(outcome, Ending | QueryStatus):
                     yield outcome
                 else:
                     yield Answer(outcome, record.sent_at)

@@ -10,9 +10,11 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NoReturn, Protocol, TypeVar
 
+from stream_gpm.results import Changes
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.outputs import Output
+from stream_gpm.service.outputs import Answer, Output, Saved
 from stream_gpm.service.partition import Partition
+from stream_gpm.state.checkpoints import Draft
 
 _Value = TypeVar("_Value")
 _QUIET_SECONDS = 0.02  # before idle work starts
@@ -26,13 +28,14 @@ class Sink(Protocol):
 
 
 class Runner:
-    def __init__(self, sink: Sink, metrics: Metrics) -> None:
+    def __init__(self, sink: Sink, metrics: Metrics, saves_answers: bool) -> None:
         self.partitions: dict[int, Partition] = {}
         self.is_running = False
         self.jobs = 0  # given to the engine's thread and not done
         self.owning = asyncio.Lock()  # held while a partition's table is in use
         self._sink = sink
         self._metrics = metrics
+        self._saves_answers = saves_answers
         self._loop = asyncio.get_running_loop()
         self._thread = ThreadPoolExecutor(1, "engine")
         self._has_worked = asyncio.Event()
@@ -48,12 +51,7 @@ class Runner:
 
     async def emit(self, job: Callable[[], Iterable[Output]]) -> None:
         """Do a job, and pass each of its outputs to the sink as soon as it is there."""
-
-        def pass_on() -> None:
-            for output in job():
-                self._loop.call_soon_threadsafe(self._sink.put, output)
-
-        await self.run(pass_on)
+        await self.run(lambda: self._pass_on(job()))
         self._has_worked.set()
 
     def resume(self, partitions: dict[int, Partition]) -> None:
@@ -101,6 +99,18 @@ class Runner:
             return 0
         return now - self._unsaved_since.setdefault(number, now)
 
+    def _pass_on(self, outputs: Iterable[Output]) -> None:
+        for output in outputs:
+            self._loop.call_soon_threadsafe(self._sink.put, output)
+            result = output.result if isinstance(output, Answer | Saved) else None
+            if isinstance(result, Changes) and not result.last:  # or the parts would pile up
+                asyncio.run_coroutine_threadsafe(self._sink.flush(), self._loop).result()
+
+    def _draft(self, partition: Partition) -> Draft:
+        if self._saves_answers:
+            self._pass_on(partition.save_answers())
+        return partition.draft()
+
     def _idle(self) -> None:
         for partition in list(self.partitions.values()):
             partition.idle(lambda: self.jobs == 1)
@@ -112,7 +122,7 @@ class Runner:
         if not partition.is_unsaved:
             return
         # 1. The changed chunks, taken between two records.
-        draft = await self.run(partition.draft)
+        draft = await self.run(lambda: self._draft(partition))
         # 2. Everything that those records caused, since they will not be replayed.
         await self._sink.flush()
         # 3. The chunks, and then the manifest.

@@ -5,7 +5,7 @@ same messages and count the same versions. Each answers only its share of the qu
 """
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
 
@@ -21,10 +21,10 @@ from stream_gpm.jit import Array
 from stream_gpm.pattern.writing import to_text
 from stream_gpm.queries.definitions import redefine
 from stream_gpm.queries.protocol import Definition, Heading, StandingQuery
-from stream_gpm.results import Dropped, Stats, TopK
+from stream_gpm.results import Dropped, Result, Stats
 from stream_gpm.service.log import shard_of
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.outputs import GraphStatus, QueryStatus
+from stream_gpm.service.outputs import Ending, GraphStatus, QueryStatus, Saved
 from stream_gpm.state import queries
 from stream_gpm.state.arrays import Packer
 from stream_gpm.state.chunks import Buffer
@@ -47,6 +47,7 @@ class _StoredShard(msgspec.Struct):
     graph: StoredGraph
     queries: dict[str, queries.StoredQuery]
     subgraph_members: int
+    saved: dict[str, tuple[int, int]] = {}
 
 
 class Shard(Engine):
@@ -55,9 +56,10 @@ class Shard(Engine):
         self.number = number
         self.count = count
         self.sources: dict[str, tuple[int, int]] = {}  # the last offset and latest time from each
+        self._saved: dict[str, tuple[int, int]] = {}  # each saved answer's version and parts
         self._metrics = metrics
 
-    def step(self, step: list[bytes]) -> Iterator[TopK | Dropped | QueryStatus | Refusal]:
+    def step(self, step: list[bytes]) -> Iterator[Result | Ending | QueryStatus | Refusal]:
         """Apply messages, each whole or not at all, and then refresh. Take all that this yields."""
         self._version += len(step)
         try:
@@ -68,10 +70,12 @@ class Shard(Engine):
             yield from self._sift(step, events)
             batch, definitions = self._checked(events)
         for name, definition in sorted(definitions.items()):
+            heading = Heading(self._name, name, self._version)
+            if name in self._results and self._ends(name, definition):
+                was_ranked = self._queries[name].definition.is_ranked
+                yield Ending(Dropped(*heading), was_ranked, is_replaced=definition is not None)
             if definition and self._owns(name):
-                yield QueryStatus.of(Heading(self._name, name, self._version), definition)
-            elif name in self._results:
-                yield Dropped(self._name, name, self._version)
+                yield QueryStatus.of(heading, definition)
         yield from self._commit(batch, definitions)
         self._count_work(len(events))
 
@@ -79,18 +83,40 @@ class Shard(Engine):
         sizes = self.node_count, self.edge_count, len(self._queries)
         return GraphStatus(self._name, self._version, *sizes)
 
-    def standing(self) -> Iterator[tuple[QueryStatus, TopK]]:
+    def standing(self) -> Iterator[tuple[QueryStatus, Iterable[Result]]]:
         """This shard's queries, each as it was at its last result."""
         for name, result in self._results.items():
             heading = Heading(self._name, name, result.version)
-            yield QueryStatus.of(heading, self._queries[name].definition), result
+            query = self._queries[name]
+            yield QueryStatus.of(heading, query.definition), query.answer(result)
+
+    def save_answers(self) -> Iterator[Saved]:
+        """The whole answers of the queries that have reported changes since the last call."""
+        now = {n: r for n, r in self._results.items() if not self._queries[n].definition.is_ranked}
+        for name in sorted({*now, *self._saved}):
+            (version, old_parts), parts = self._saved.get(name, (0, 0)), 0
+            if name not in now:
+                del self._saved[name]
+            elif now[name].version == version:
+                continue
+            else:
+                heading = Heading(self._name, name, now[name].version)
+                for parts, result in enumerate(self._queries[name].answer(now[name]), 1):
+                    yield Saved(heading, parts - 1, result)
+                self._saved[name] = heading.version, parts
+            for part in range(parts, old_parts):
+                yield Saved(Heading(self._name, name, version), part, None)
 
     def as_events(self) -> Iterator[Event]:
         """Events that give an empty engine the same graph and queries."""
         yield from graph_events(self._graph)
         for name, query in self._queries.items():
-            semantics, pattern, k, radius = query.definition
-            yield PutQuery(name, to_text(pattern), semantics, k, radius)
+            plain, options = (
+                PutQuery(name, to_text(query.definition.pattern)),
+                query.definition.options(),
+            )
+            chosen = {key: value for key, value in options.items() if value != getattr(plain, key)}
+            yield msgspec.structs.replace(plain, **chosen)
 
     def snapshot(self) -> list[Buffer]:
         """Buffers for `restored`. They hold only until the next step or idle time."""
@@ -111,6 +137,7 @@ class Shard(Engine):
                 for name, query in self._queries.items()
             },
             len(self._scratch.subgraph.members),
+            self._saved,
         )
         return [msgspec.msgpack.encode(stored), *packer.buffers]
 
@@ -118,7 +145,7 @@ class Shard(Engine):
     def restored(cls, snapshot: list[bytearray], metrics: Metrics) -> "Shard":
         stored, buffers = msgspec.msgpack.decode(snapshot[0], type=_StoredShard), snapshot[1:]
         shard = cls(stored.name, stored.number, stored.count, metrics)
-        shard._version, shard.sources = stored.version, stored.sources
+        shard._version, shard.sources, shard._saved = stored.version, stored.sources, stored.saved
         shard._graph = load_graph(stored.graph, buffers)
         shard._scratch.fit_graph(shard._graph.capacity)
         shard._scratch.fit_members(stored.subgraph_members - 1)
@@ -136,7 +163,8 @@ class Shard(Engine):
             self._results[name] = stored.result
         if query is None:
             query = self._start(name, queries.load_definition(stored.definition))
-            query.refresh(Heading(self._name, name, self._version))  # gives the stored result
+            if stored.result:
+                query.resume(stored.result)
         self._queries[name] = query
 
     def _shared(self) -> Mapping[str, object]:
@@ -203,8 +231,14 @@ class _Unanswered:
     def follow(self, journal: Array, definition: Definition | None) -> None:
         self.definition = definition or self.definition
 
-    def refresh(self, heading: Heading) -> None:
-        return None
+    def refresh(self, heading: Heading) -> Iterable[Result]:
+        return ()
+
+    def answer(self, latest: Result) -> Iterable[Result]:
+        return ()
+
+    def resume(self, latest: Result) -> None:
+        pass
 
     def idle(self, steps: int) -> int:
         return 0

@@ -12,6 +12,8 @@ def warm_up() -> None:
     engine = Engine()
     engine.apply([AddNode("hub", ["Hub"]), *(AddNode(leaf, ["Leaf"]) for leaf in _LEAVES)])
     engine.put_query("q", "(hub:Hub)--(leaf:Leaf*1..3)")
+    for semantics in ("dual", "strong", "isomorphism"):
+        engine.put_query(semantics, "(hub:Hub)--(leaf:Leaf)", semantics=semantics)
     engine.apply([AddEdge("hub", leaf, ts=0) for leaf in _LEAVES])
     engine.edit_query("q", AddRole("other"), AddLink("hub", "other"))
     engine.idle()

@@ -10,7 +10,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from stream_gpm import messages
 from stream_gpm.errors import MessageError, ServiceError, unknown
 from stream_gpm.events import DropQuery, EditQuery, Event, PutQuery
-from stream_gpm.results import Dropped, Oversized, TopK
+from stream_gpm.results import News, Oversized, Result
 from stream_gpm.service.board import RecentRejection
 from stream_gpm.service.log import key_of
 from stream_gpm.service.outputs import GraphStatus, QueryStatus
@@ -56,28 +56,26 @@ async def drop_query(request: web.Request, backend: Backend) -> web.StreamRespon
 
 
 async def list_graphs(_: web.Request, backend: Backend) -> web.StreamResponse:
-    """Every graph's statistics."""
-    return as_json([status for _, status in sorted(backend.board.graphs.items())])
+    """The statistics of every graph that has a node or a query."""
+    graphs = (status for _, status in sorted(backend.board.graphs.items()))
+    return as_json([status for status in graphs if status.nodes or status.queries])
 
 
 async def get_graph(request: web.Request, backend: Backend) -> web.StreamResponse:
     """A graph's statistics."""
-    graph, graphs = request.match_info["graph"], backend.board.graphs
-    if graph not in graphs:
-        raise RefusalError(404, unknown("graph", graph, graphs))
-    return as_json(graphs[graph])
+    return as_json(_status_of_graph(request, backend))
 
 
 async def list_queries(request: web.Request, backend: Backend) -> web.StreamResponse:
     """A graph's standing queries, by name."""
-    return as_json(backend.board.queries(request.match_info["graph"]))
+    return as_json(backend.board.queries(_status_of_graph(request, backend).graph))
 
 
 async def get_result(request: web.Request, backend: Backend) -> web.StreamResponse:
     """A query's current result."""
     graph, query = request.match_info["graph"], request.match_info["query"]
-    if result := backend.board.result(graph, query):
-        return web.Response(body=result, content_type=JSON)
+    if (fold := backend.board.fold((graph, query))).has_answer:
+        return web.Response(body=fold.whole(streams.number_in(request, "limit")), content_type=JSON)
     known = [status.query for status in backend.board.queries(graph)]
     raise RefusalError(404, unknown("query", query, known))
 
@@ -113,6 +111,13 @@ async def get_metrics(_: web.Request, backend: Backend) -> web.StreamResponse:
     """Metrics for Prometheus."""
     headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
     return web.Response(body=generate_latest(backend.metrics.registry), headers=headers)
+
+
+def _status_of_graph(request: web.Request, backend: Backend) -> GraphStatus:
+    graph, graphs = request.match_info["graph"], backend.board.graphs
+    if graph not in graphs:
+        raise RefusalError(404, unknown("graph", graph, graphs))
+    return graphs[graph]
 
 
 async def _post(request: web.Request, backend: Backend, message: bytes) -> web.StreamResponse:
@@ -162,7 +167,6 @@ class Route(NamedTuple):
 
 _GRAPH = "/graphs/{graph}"
 _QUERY = f"{_GRAPH}/queries/{{query}}"
-_NEWS = TopK | Oversized | Dropped
 PROBES = [
     Route("GET", "/healthz", get_health, Health),
     Route("GET", "/readyz", get_readiness, Health),
@@ -173,11 +177,15 @@ ROUTES = [
     Route("GET", _GRAPH, get_graph, GraphStatus),
     Route("POST", f"{_GRAPH}/events", post_events, Receipt, Event | list[Event]),
     Route("GET", f"{_GRAPH}/queries", list_queries, list[QueryStatus]),
-    Route("GET", _QUERY, get_result, TopK | Oversized),
+    Route("GET", _QUERY, get_result, Result | Oversized, parameters=["limit"]),
     Route("PUT", _QUERY, put_query, Receipt, _body_of(PutQuery, "QueryBody")),
     Route("PATCH", _QUERY, edit_query, Receipt, _body_of(EditQuery, "EditsBody")),
     Route("DELETE", _QUERY, drop_query, Receipt),
-    Route("GET", f"{_QUERY}/results", follow_query, _NEWS, form=EVENTS, parameters=["after"]),
-    Route("GET", "/results", follow_results, _NEWS, form=EVENTS, parameters=["graph", "query"]),
+    Route(
+        "GET", f"{_QUERY}/results", follow_query, News, form=EVENTS, parameters=["after", "limit"]
+    ),
+    Route(
+        "GET", "/results", follow_results, News, form=EVENTS, parameters=["graph", "query", "limit"]
+    ),
     Route("GET", "/rejections", list_rejections, list[RecentRejection]),
 ]

@@ -3,10 +3,10 @@
 import asyncio
 import io
 import time
-from collections import deque
-from collections.abc import AsyncGenerator, AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -14,9 +14,9 @@ import aiohttp
 import msgspec
 
 from stream_gpm.errors import InputError, MessageError, ServiceError, quoted
-from stream_gpm.results import Dropped, Oversized, TopK
+from stream_gpm.results import Dropped, News
 from stream_gpm.service.batching import Batcher, Encoded
-from stream_gpm.service.current import Current, News
+from stream_gpm.service.current import Current, decode
 from stream_gpm.service.log import key_of
 from stream_gpm.web.guards import Problem
 from stream_gpm.web.settings import check_token
@@ -97,17 +97,16 @@ class Listener:
     """Connects again after a break, for as long as the server's timeout allows."""
 
     def __init__(self, server: Server, graph: str | None, query: str | None) -> None:
-        self._current = Current()
-        self.current = self._current.results
+        self.current = Current()
         self._server = server
         self._choice = {k: v for k, v in {"graph": graph, "query": query}.items() if v is not None}
         self._stream = self._follow()
-        self._unread: deque[News] = deque()
+        self._unread: Iterator[News] = iter(())
 
     async def __aenter__(self) -> Self:
         while await anext(self._stream):
             pass
-        self._unread.extend(self._current.in_order())
+        self._unread = chain(*self.current.in_parts())
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -117,7 +116,7 @@ class Listener:
         return self
 
     async def __anext__(self) -> News:
-        news = self._unread.popleft() if self._unread else None
+        news = next(self._unread, None)
         while news is None:
             news = await anext(self._stream)
         return news
@@ -146,18 +145,19 @@ class Listener:
         missing = set(self.current)
         async for event in _events(response.content):
             if event.startswith(b"event: current"):
-                for name in sorted(
-                    missing
-                ):  # dropped during a break, at a version that is not known
-                    self._current.take(news := Dropped(*name, self._current.version(name) + 1))
-                    yield news
+                for name in sorted(missing):  # dropped during a break, at an unknown version
+                    for news in self.current.take(
+                        Dropped(*name, self.current.fold(name).version + 1)
+                    ):
+                        yield news
                 yield None
             elif not event.startswith((b":", b"event:")):
-                data = event.partition(b"data: ")[2]
-                result: News = msgspec.json.decode(data, type=TopK | Oversized | Dropped)
-                missing.discard((result.graph, result.query))
-                if self._current.take(result):
-                    yield result
+                result = decode(event.partition(b"data: ")[2])
+                missing.discard(name := (result.graph, result.query))
+                if result.version < self.current.fold(name).version:  # a backup was restored
+                    self.current.forget(name)
+                for news in self.current.take(result):
+                    yield news
 
 
 async def _events(content: aiohttp.StreamReader) -> AsyncIterator[bytes]:

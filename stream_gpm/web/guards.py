@@ -4,7 +4,7 @@ import hmac
 from collections.abc import Awaitable, Callable
 from ipaddress import ip_address
 from typing import TypeAlias
-from urllib.parse import urlsplit
+from urllib.parse import unquote_to_bytes, urlsplit
 
 import msgspec
 from aiohttp import web
@@ -82,6 +82,7 @@ def admitting(settings: Settings) -> Middleware:
     @web.middleware
     async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:
         _check_host(request, settings)
+        _check_names(request)
         if request.method not in _READING:
             _check_origin(request)
         if settings.token and not (
@@ -100,6 +101,14 @@ def _check_host(request: web.Request, settings: Settings) -> None:
         return
     if is_loopback(settings.host) or not _is_address(host):
         raise RefusalError(403, f"this server is not {quoted(host)}; if it is, give --allow-host")
+
+
+def _check_names(request: web.Request) -> None:
+    """aiohttp would take `%FF` for the three characters that `%25FF` stands for."""
+    try:
+        unquote_to_bytes(request.raw_path).decode()
+    except UnicodeError:
+        raise InputError("the URL has a name that is not valid UTF-8") from None
 
 
 def _check_origin(request: web.Request) -> None:

@@ -64,6 +64,41 @@ def test_an_error_shows_in_place_and_what_was_typed_stays(page, graph):
     expect(pattern).to_have_value("(qa:QA)--(dev:SD)")
 
 
+def test_a_query_changes_its_kind_and_its_matches_come_and_go(page, graph):
+    rows = page.locator("#matches tbody tr")
+    page.get_by_label("Pattern", exact=True).fill("(pm:PM)--(dev:SD)")
+    page.get_by_label("Kind").select_option("isomorphism")
+    page.get_by_role("button", name="Apply").click()
+    expect(rows).to_have_text(["anncy", "annbob"])
+    graph([node(MARKUP, "SD"), edge("ann", MARKUP), {"op": "remove_node", "id": "bob"}])
+    expect(rows).to_have_text(["annbobleft", f"ann{MARKUP}entered", "anncy"])
+    graph(put("squad", "(qa:QA)--(dev:SD)", semantics="dual"))
+    expect(page.locator("#matches tbody tr:not(.left)")).to_have_text(
+        [re.compile("^qadee"), re.compile("^devcy")]
+    )
+    graph(put("squad", "(a)--(b)", semantics="strong", max_matches=1))
+    expect(page.get_by_text("This query is suspended")).to_be_visible()
+    page.get_by_text("Budget").click()
+    expect(page.get_by_label("max_matches")).to_have_value("1")
+    page.get_by_label("max_matches").fill("100")
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator("#changes-heading")).to_contain_text("4 matches")
+
+
+def test_no_other_query_takes_the_place_of_a_missing_one(page, graph, server):
+    pattern = page.get_by_label("Pattern", exact=True)
+    pattern.fill("(half)--(typed")
+    graph([put("other", "(a)"), {"op": "drop_query", "query": "squad"}])
+    expect(page.get_by_text("No query has this name now")).to_be_visible()
+    expect(pattern).to_have_value("(half)--(typed")
+    page.goto(f"{server.url}/#graph=absent&query=fresh")
+    expect(page.get_by_label("Name")).to_have_value("fresh")
+    pattern.fill("(a)")
+    pattern.press("Control+Enter")
+    expect(page.locator("#queries a")).to_have_text(["fresh"])
+    assert server.json("GET", "/graphs/absent")["queries"] == 1
+
+
 def test_users_text_stays_text(page, server):
     dialogs = []
     page.on("dialog", lambda dialog: dialogs.append(dialog.dismiss()))

@@ -74,9 +74,9 @@ def worker_freezes_and_wakes(service):
 
 def verify(service, scenario):
     scenario.finish()
-    results, dead_letters = service.records("results"), service.records("dead-letters")
+    results, dead_letters = scenario.records()
     assert list(problems(scenario, results, dead_letters)) == []
-    assert len(results) > 50
+    assert len(results) > 100
     return results, dead_letters
 
 

@@ -56,7 +56,7 @@ def test_the_schemas_refuse_what_the_engine_refuses(event):
 def test_create_applies_the_settings_and_can_be_run_again(service):
     service.delete_topics([topics.CHANGELOG])
     first, second = (service.run("topics", "create").stderr for _ in range(2))
-    assert (first.count("created"), second.count("created"), second.count("exists")) == (1, 0, 8)
+    assert (first.count("created"), second.count("created"), second.count("exists")) == (1, 0, 9)
 
     for topic in topics.TOPICS:
         name = topic.name(service.cluster)

@@ -121,7 +121,7 @@ def test_an_unreachable_broker_or_a_missing_topic_is_an_error(brokers, tmp_path)
         (["topics", "create"], nowhere, "the connection was refused"),
         (["worker"], nowhere, "the connection was refused"),
         (["worker"], no_topics, "run `stream-gpm topics create --prefix absent`"),
-        (["watch"], no_topics, "absent.results: no such topic"),
+        (["watch"], no_topics, "absent.changes: no such topic"),
         (["publish", "-"], no_topics, "no such topic"),
     ]:
         environment = os.environ | settings | more

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from functools import partial
 from http.client import HTTPConnection, HTTPException
 from itertools import count
 from pathlib import Path
@@ -19,8 +20,11 @@ import pytest
 
 from devkafka.broker import free_port
 from stream_gpm import Engine
+from stream_gpm.errors import ServiceError
 from stream_gpm.local.store import Store
 from tests.processes import eventually, run
+from tests.streams import KINDS
+from tests.subscriber import Subscriber
 from tests.web.routes import edge
 
 SAMPLES = Path(__file__).with_name("samples")
@@ -38,7 +42,7 @@ def test_twenty_kills_lose_no_acknowledged_message(tmp_path):
     def request(method, path, message=None):
         connection = HTTPConnection("127.0.0.1", port, timeout=60)
         try:
-            connection.request(method, path, message and json.dumps(message))
+            connection.request(method, path, None if message is None else json.dumps(message))
             return json.load(connection.getresponse())
         except (ConnectionError, HTTPException):
             return None
@@ -48,10 +52,12 @@ def test_twenty_kills_lose_no_acknowledged_message(tmp_path):
     def post_until_it_dies():
         for number in numbers:  # two edges, to see that a message is never half there
             message = [edge(number, number // 3), edge(number, "twin")]
+            message += [{"op": "add_node", "id": number, "labels": ["B"]}] * (number % 4 == 0)
             if not (receipt := request("POST", "/graphs/default/events", message)):
                 return
             acknowledged[number] = receipt["version"]
 
+    puts = [PUT | {"query": k, "semantics": k, "pattern": "(a)-->(b:B)"} for k in KINDS]
     options = ["--data", tmp_path / "data", "--port", str(port), "--checkpoint-interval", "0.1"]
     command = [sys.executable, "-m", "tests.local.forking", "serve", *options]
     with subprocess.Popen(
@@ -61,8 +67,9 @@ def test_twenty_kills_lose_no_acknowledged_message(tmp_path):
             parent.stdin.write(b"\n")
             process = int(parent.stdout.readline())
             try:
-                eventually(lambda: request("POST", "/graphs/default/events", PUT))
-                result = request("GET", "/graphs/default/queries/q")
+                eventually(lambda: request("GET", "/healthz"))
+                request("POST", "/graphs/default/events", [] if life else puts)
+                results = [request("GET", f"/graphs/default/queries/{kind}") for kind in KINDS]
                 posters = [
                     threading.Thread(target=post_until_it_dies) for _ in range(3 * (life < 20))
                 ]
@@ -80,7 +87,12 @@ def test_twenty_kills_lose_no_acknowledged_message(tmp_path):
     assert len(set(acknowledged.values())) == len(acknowledged) > 100
     assert stored >= set(acknowledged)
     assert edges == {(str(n), dst) for n in stored for dst in (str(n // 3), "twin")}
-    assert Engine().apply(events)[0].to_dict()["matches"] == result["matches"]
+    (engine := Engine()).apply(events)
+    for kind, result in zip(KINDS, results, strict=True):
+        served, fresh = Subscriber(), Subscriber()
+        served.take(result)
+        fresh.take(engine.result(kind).to_dict())
+        assert served.matches == fresh.matches != {}
 
 
 def test_a_damaged_newest_checkpoint_falls_back_to_the_one_before(serve):
@@ -105,6 +117,31 @@ def test_a_damaged_newest_checkpoint_falls_back_to_the_one_before(serve):
     with Store(server.data) as store:
         asyncio.run(store.write(dict.fromkeys(store.keys(b"chunk/"))))
     assert "is damaged: log record 0 is gone" in serve().error()
+
+
+def test_a_log_that_has_lost_its_end_is_refused(tmp_path):
+    with Store(tmp_path / "data") as store:
+        store.append([b"first"])
+        store.database.flush()
+        store.append([b"second"])
+        shutil.copytree(store.folder, tmp_path / "copy", ignore=shutil.ignore_patterns("*.log"))
+    with pytest.raises(ServiceError, match="had 2 records and has 1"):
+        Store(tmp_path / "copy")
+    (tmp_path / "copy/log-end").unlink()
+    with Store(tmp_path / "copy") as store:
+        assert list(store.records(0)) == [b"first"]
+
+
+def test_a_restore_without_room_is_an_error_and_an_export_has_short_lines(serve, tmp_path):
+    server, props = serve().wait_until_ready(), {"text": random.Random(1).randbytes(9000).hex()}
+    server.post([{"op": "add_node", "id": node, "props": props} for node in range(50)])
+    assert max(map(len, run("export", "--data", server.data).stdout.splitlines())) < 70_000
+    run("backup", tmp_path / "backup", "--data", server.data)
+    little = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
+    done = run(
+        "restore", tmp_path / "backup", "--data", tmp_path / "new", status=1, preexec_fn=little
+    )
+    assert "cannot write" in done.stderr
 
 
 def test_a_full_disk_is_an_error_and_loses_nothing(serve):
@@ -146,7 +183,8 @@ def test_a_backup_of_a_running_server_restores_and_an_export_rebuilds(serve, tmp
     server.post(events[4:], "a..b")
     backup, restored = tmp_path / "backup", tmp_path / "restored"
     run("backup", backup, "--data", server.data)
-    run("restore", backup, "--data", restored)
+    restored.mkdir()
+    run("restore", backup, "--data", ".", cwd=restored)
 
     assert sorted(exported(restored, "a..b"), key=str) == sorted(events, key=str)
     copy = serve(data=restored).wait_until_ready()

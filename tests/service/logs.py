@@ -4,7 +4,7 @@ import json
 
 from stream_gpm.service import log
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.outputs import Answer
+from stream_gpm.service.outputs import Answer, Ending
 from stream_gpm.service.partition import Partition, Place
 
 
@@ -21,7 +21,12 @@ def partition_in(table, metrics=None, partitions=1):
 
 
 def results(outputs):
-    return [output.result for output in outputs if isinstance(output, Answer)]
+    """With a notice for each query that is dropped."""
+    return [
+        output[0]
+        for output in outputs
+        if isinstance(output, Answer) or (isinstance(output, Ending) and not output.is_replaced)
+    ]
 
 
 def without_stats(result):

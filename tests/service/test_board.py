@@ -36,5 +36,5 @@ def test_a_repeated_result_does_not_bring_a_query_back_and_old_drops_are_forgott
     for number in range(3_000):
         for news in (result(1, str(number)), Dropped("g", str(number), 2), result(1, str(number))):
             board.put_result(news)
-        assert board.result("g", str(number)) is None
+        assert not board.fold(("g", str(number))).has_answer
     assert len(board._standing) == 1_000

@@ -1,19 +1,19 @@
 """A partition against the definition, and against itself across checkpoints."""
 
 import random
+from collections import defaultdict
 
 import pytest
 
 from stream_gpm import messages
 from stream_gpm.errors import ServiceError
-from stream_gpm.results import Dropped
 from stream_gpm.service import log
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.outputs import Rejection
 from stream_gpm.state import queries
-from tests import reference
 from tests.service.logs import intake, partition_in, results, without_stats
-from tests.streams import Stream
+from tests.streams import KINDS, Stream
+from tests.subscriber import Subscriber, expected
 from tests.tables import DictTable
 
 PUT = {"op": "put_query", "query": "q", "pattern": "(a)--(b)"}
@@ -34,8 +34,8 @@ def handle_with_copies(partition, record):
 def test_packed_steps_with_bad_and_repeated_messages_follow_the_definition(seeds, shards):
     checked = 0
     for seed in seeds(25):
-        stream, rng = Stream(f"steps {seed}"), random.Random(seed)
-        partition, sent, answers = partition_in(DictTable()), [], {}
+        stream, rng = Stream(f"steps {seed}", kinds=KINDS), random.Random(seed)
+        partition, sent, answers = partition_in(DictTable()), [], defaultdict(Subscriber)
         for _ in range(12):
             new, bad = [], []
             for _ in range(rng.choice([1, 2, 6])):
@@ -51,21 +51,26 @@ def test_packed_steps_with_bad_and_repeated_messages_follow_the_definition(seeds
             assert [output.offset for output in outputs if isinstance(output, Rejection)] == bad
             for result in results(outputs):
                 assert result.version == len(sent)
-                if isinstance(result, Dropped):
-                    del answers[result.query]
-                else:
-                    answers[result.query] = [(t.score, t.nodes, t.edges) for t in result.matches]
-            expected = {n: reference.teams(stream.graph, q) for n, q in stream.queries.items()}
-            assert answers == expected, f"seed {seed}"
-            checked += any(expected.values())
+                answers[result.query].take(result.to_dict())
+            for name in "pq":
+                if answers[name].answer != "suspended" or name in {
+                    r.query for r in results(outputs)
+                }:
+                    wanted = expected(stream.graph, stream.queries.get(name))
+                    assert answers[name].answer == wanted, f"seed {seed}"
+                checked += bool(answers[name].matches)
     assert checked > 100
 
 
 @pytest.mark.parametrize("structures", ["loaded", "rebuilt"])
 async def test_a_restored_partition_goes_on_as_the_original_does(seeds, structures, monkeypatch):
     metrics, compared = Metrics(), 0
-    for seed in seeds(12):
-        stream = Stream(f"restored {seed}", *((90, 1, 1.5) if seed % 3 == 0 else ()))
+    for seed in seeds(20):
+        stream = Stream(
+            f"restored {seed}",
+            *((90, 1, 1.5) if seed % 3 == 0 else ()),
+            kinds=KINDS[seed % 5 :][:2],
+        )
         original, table = partition_in(DictTable()), DictTable()
         restored = partition_in(table)
         for offset in range(25):

@@ -6,6 +6,7 @@ from http.client import HTTPConnection
 from urllib.parse import quote
 
 from tests.processes import eventually, run
+from tests.subscriber import Subscriber
 
 ODD_NAME = "a/b {c}?#%2F é\n<i>"
 
@@ -75,3 +76,36 @@ def check_the_life_of_a_query(server, accepted):
     run("publish", "-", *options, input='{"op": "put_query", "query": "q", "pattern": "(a)"}')
     comes_to("/graphs/by%20url/queries/q", bool)
     assert json.loads(run("watch", "--once", *options).stdout)["query"] == "q"
+
+
+def check_a_query_that_reports_changes(server, accepted):
+    path, early, late = "/graphs/changing/queries/q", Subscriber(), Subscriber()
+
+    def read_up_to(version, next_event, subscriber):
+        while (event := next_event()).get("id") != str(version):
+            if "type" in event.get("data", ()):
+                subscriber.take(event["data"])
+        subscriber.take(event["data"])
+
+    with stream(server, f"{path}/results") as next_event:
+        query = {"pattern": "(a)--(b WHERE b.hub)--(c)", "semantics": "isomorphism"}
+        server.json("PUT", path, query, status=accepted)
+        read_up_to(1, next_event, early)
+        hub = {"op": "add_node", "id": "hub", "props": {"hub": True}}
+        server.post([hub, *(edge("hub", leaf) for leaf in range(130))], "changing", status=accepted)
+        read_up_to(2, next_event, early)
+        assert (early.latest["part"] > 0, len(early.matches)) == (True, 130 * 129)
+    server.post(edge("newest", "hub"), "changing", status=accepted)
+    with stream(server, f"{path}/results", {"Last-Event-ID": "2"}) as next_event:
+        read_up_to(3, next_event, early)
+        assert len(early.latest["added"]) == 2 * 130
+    with stream(server, f"{path}/results") as next_event:
+        read_up_to(3, next_event, late)
+    assert late.matches == early.matches == {m["id"]: m for m in server.json("GET", path)["added"]}
+    newest = server.json("GET", f"{path}?limit=5")
+    assert (newest["total"], ["newest" in str(m) for m in newest["added"]]) == (
+        131 * 130,
+        [True] * 5,
+    )
+    lines = run("watch", "--once", "--url", server.url, "--graph", "changing").stdout.splitlines()
+    assert sum(len(json.loads(line)["added"]) for line in lines) == 131 * 130

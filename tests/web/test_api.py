@@ -13,13 +13,22 @@ from devkafka.broker import free_port
 from stream_gpm import Engine, limits
 from tests.processes import COMMAND, run
 from tests.streams import Stream
-from tests.web.routes import check_the_life_of_a_query, edge, stream
+from tests.web.routes import (
+    check_a_query_that_reports_changes,
+    check_the_life_of_a_query,
+    edge,
+    stream,
+)
 
 PUT = {"op": "put_query", "query": "q", "pattern": "(a)--(b)", "k": 1000, "radius": 1}
 
 
 def test_the_life_of_a_query(server):
     check_the_life_of_a_query(server, accepted=200)
+
+
+def test_a_query_that_reports_changes(server):
+    check_a_query_that_reports_changes(server, 200)
 
 
 def test_a_post_returns_its_version_and_a_read_after_it_sees_it(server):
@@ -105,6 +114,10 @@ def test_a_subscriber_that_does_not_read_holds_nobody_up_and_skips_ahead(server)
         ("PATCH", "/graphs/bad/queries/q", {"edits": []}, 400, "unknown query"),
         ("DELETE", f"/graphs/bad/queries/{'%C3%A9' * 1025}", None, 400, "length <= 1024"),
         ("GET", "/graphs/never", None, 404, "unknown graph"),
+        ("GET", "/graphs/never/queries", None, 404, "unknown graph"),
+        ("GET", "/results?limit=-1", None, 400, "limit is a whole number"),
+        ("POST", "/graphs/%FF/events", [], 400, "not valid UTF-8"),
+        ("POST", "/graphs/bad/events", b"[]\n[]", 400, "go in one array"),
         ("GET", "/nothing", None, 404, "/openapi.json"),
         ("GET", "/graphs/bad/events", None, 405, "there is no GET"),
     ],
@@ -152,7 +165,14 @@ def test_publish_names_the_line_that_the_server_rejects(server):
         assert "cannot reach" in run(*command, "--url", nowhere, input=text, status=1).stderr
 
 
-def test_watch_outlasts_a_restart_without_repeats(serve):
+def test_resuming_a_query_that_is_gone_and_forgotten_says_so(server):
+    server.post(b"?", "only rejections", status=400)
+    assert "only rejections" not in server.get("/graphs")[1]
+    with stream(server, "/graphs/default/queries/forgotten/results?after=7") as next_event:
+        assert next_event()["data"]["type"] == "dropped"
+
+
+def test_watch_outlasts_a_restart_without_repeats_and_a_step_back_in_time(serve, tmp_path):
     first = serve().wait_until_ready()
     first.post([PUT, PUT | {"query": "r"}])
     with subprocess.Popen([*COMMAND, "watch", "--url", first.url], stdout=subprocess.PIPE) as watch:
@@ -162,6 +182,11 @@ def test_watch_outlasts_a_restart_without_repeats(serve):
             second = serve(port=first.port).wait_until_ready()
             second.post([edge("a", "b"), {"op": "drop_query", "query": "r"}])
             seen += [json.loads(watch.stdout.readline()) for _ in range(2)]
+            second.kill()
+            serve(data=tmp_path / "older", port=first.port).wait_until_ready().post(PUT)
+            while (news := json.loads(watch.stdout.readline()))["type"] == "dropped":
+                pass
+            assert (news["version"], news["matches"]) == (1, [])
         finally:
             watch.kill()
     assert sorted((result["query"], result["version"], result["type"]) for result in seen) == [

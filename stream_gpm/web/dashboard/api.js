@@ -31,13 +31,13 @@ export async function post(graph, event) {
 
 // Calls `onResult` with a query's current answer and each later one, until `signal` aborts.
 // EventSource would do the same, but it cannot send a token.
-export async function follow(graph, query, onResult, signal) {
+export async function follow(graph, query, limit, onResult, signal) {
   while (!signal.aborted) {
     const silence = new AbortController();
     let timer;
     try {
       const options = { signal: AbortSignal.any([signal, silence.signal]) };
-      const response = await request(`results?${new URLSearchParams({ graph, query })}`, options);
+      const response = await request(`results?${new URLSearchParams({ graph, query, limit })}`, options);
       const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
       for (let unfinished = "", read; !(read = await reader.read()).done; ) {
         clearTimeout(timer);

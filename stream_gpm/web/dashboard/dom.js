@@ -25,3 +25,8 @@ export function update(element, data, children) {
 
 export const counted = (count, one, many = `${one}s`) =>
   `${count.toLocaleString()} ${count === 1 ? one : many}`;
+
+const MOST_LISTED = 12;
+
+export const listed = (nodes) =>
+  nodes.slice(0, MOST_LISTED).join(", ") + (nodes.length > MOST_LISTED ? ` and ${nodes.length - MOST_LISTED} more` : "");

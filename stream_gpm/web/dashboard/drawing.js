@@ -9,7 +9,7 @@ const COLOURS = 8;
 
 export const roleClass = (index) => `role-${index % COLOURS}`;
 
-export function drawPattern({ roles, links }) {
+export function drawPattern({ roles, links, semantics }) {
   const index = new Map(roles.map(({ role }, place) => [role, place]));
   const ends = links.map(({ src, dst }) => [index.get(src), index.get(dst)]);
   const points = layOut(roles.length, ends, { left: 62, right: 278, top: 42, bottom: 148 });
@@ -21,9 +21,9 @@ export function drawPattern({ roles, links }) {
     const [a, b] = ends[place];
     return drawLink(points[a], points[b], link, seen.get(pair) * (a < b ? 1 : -1));
   });
-  const marks = roles.map(({ role, labels, min, max }, place) => {
+  const marks = roles.map(({ role, labels, min, max, where }, place) => {
     const capacity = min === max ? `${min}` : `${min}..${max ?? ""}`;
-    const detail = `${labels.join(":") || "any"} × ${capacity}`;
+    const detail = `${labels.join(":") || "any"}${semantics === "team" ? ` × ${capacity}` : ""}${where ? ` WHERE ${where}` : ""}`;
     const { x, y } = points[place];
     const top = y < 90 ? y - 29 : y + 25;
     return svg("g", { class: roleClass(place) },

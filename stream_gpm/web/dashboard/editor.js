@@ -3,8 +3,10 @@
 import { Refusal, post } from "./api.js";
 import { byId } from "./dom.js";
 
-const BLANK = { query: "", pattern: "", semantics: "team", k: 10, radius: 2 };
-const FIELDS = ["pattern", "k", "radius"];
+const BLANK = {
+  pattern: "", semantics: "team", k: 10, radius: 2, emit: "matches", symmetric: "all", max_matches: 1e6, max_steps: 2e9,
+};
+const FIELDS = Object.keys(BLANK);
 
 export class Editor {
   #graph = null;
@@ -12,10 +14,13 @@ export class Editor {
   #taken = [];
   #isEdited = false;
 
-  // `onPut` takes the name of a query that the server has accepted.
-  constructor(onPut) {
+  // `onDone` takes the name of a query that the server has accepted, or nothing after a drop.
+  constructor(onDone) {
     const form = byId("editor");
-    form.oninput = () => this.#setEdited(true, "Not applied yet");
+    form.oninput = () => {
+      this.#setEdited(true, "Not applied yet");
+      showFieldsOfKind();
+    };
     form.onkeydown = (event) => {
       if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) form.requestSubmit();
     };
@@ -23,26 +28,33 @@ export class Editor {
       event.preventDefault();
       const query = this.#status?.query ?? byId("name").value;
       if (!this.#status && this.#taken.includes(query)) return this.#showError("A query has that name already.");
-      const [pattern, k, radius] = FIELDS.map((id) => byId(id).value);
-      const { semantics } = this.#status ?? BLANK;
-      if (await this.#send({ op: "put_query", query, pattern, semantics, k: +k, radius: +radius })) onPut(query);
+      const inputs = FIELDS.map(byId).filter((input) => !input.disabled);
+      const fields = inputs.map(({ id, type, value }) => [id, type === "number" ? +value : value]);
+      if (await this.#send({ op: "put_query", query, ...Object.fromEntries(fields) })) onDone(query);
     };
-    byId("revert").onclick = () => this.open(this.#graph, this.#status);
-    byId("drop").onclick = () => {
+    byId("revert").onclick = () => {
+      this.#isEdited = false;
+      this.open(this.#graph, this.#status.query, this.#status);
+    };
+    byId("drop").onclick = async () => {
       const { query } = this.#status;
-      if (confirm(`Drop the query “${query}”?`)) this.#send({ op: "drop_query", query });
+      if (confirm(`Drop the query “${query}”?`) && (await this.#send({ op: "drop_query", query }))) onDone();
     };
   }
 
-  open(graph, status) {
+  // Without a status, `query` is a name that no query has, or undefined.
+  open(graph, query, status) {
+    const isSame = graph === this.#graph && query === (this.#status?.query ?? byId("name").value);
+    const keepsText = isSame && (this.#isEdited || !status);
     this.#graph = graph;
-    this.#setEdited(false, "");
+    this.#setEdited(keepsText && this.#isEdited, !status && query ? "No query has this name now" : "");
     this.#showError("");
-    byId("name").value = "";
+    byId("name").value = query ?? "";
     byId("query-name").textContent = status?.query ?? "New query";
     byId("name-field").hidden = byId("name").disabled = Boolean(status);
     byId("drop").hidden = byId("revert").hidden = !status;
-    this.#fill(status);
+    if (keepsText) this.#status = status;
+    else this.#fill(status);
   }
 
   follow(status, taken) {
@@ -55,6 +67,7 @@ export class Editor {
   #fill(status) {
     this.#status = status;
     for (const id of FIELDS) byId(id).value = (status ?? BLANK)[id];
+    showFieldsOfKind();
   }
 
   #setEdited(isEdited, note) {
@@ -87,5 +100,12 @@ export class Editor {
     const start = [...lines, before].join("\n").length;
     pattern.focus();
     pattern.setSelectionRange(start, start + 1);
+  }
+}
+
+function showFieldsOfKind() {
+  for (const part of byId("editor").querySelectorAll("[data-for]")) {
+    part.hidden = !part.dataset.for.split(" ").includes(byId("semantics").value);
+    for (const input of part.querySelectorAll("input, select")) input.disabled = part.hidden;
   }
 }

@@ -5,6 +5,7 @@ import { byId, counted, html, update } from "./dom.js";
 import { drawPattern } from "./drawing.js";
 import { Editor } from "./editor.js";
 import { Gauges } from "./gauges.js";
+import { MOST_MATCHES, Matches } from "./matches.js";
 import { Teams } from "./teams.js";
 
 const POLL_MS = 1_000;
@@ -12,8 +13,9 @@ const MOST_REJECTIONS = 8;
 
 const gauges = new Gauges();
 const teams = new Teams();
+const matches = new Matches();
 const editor = new Editor((query) => {
-  choose({ graph: open.graph, query });
+  choose(query ? { graph: open.graph, query } : { graph: open.graph, new: "" });
   refresh();
 });
 let open = {};
@@ -28,18 +30,17 @@ async function refresh() {
   const choice = new URLSearchParams(location.hash.slice(1));
   try {
     const [graphs, rejections] = await Promise.all([api.get("graphs"), api.get("rejections")]);
-    const graph = graphs.find(({ graph }) => graph === choice.get("graph")) ?? graphs[0];
-    const queries = graph ? await api.get(`${api.graphPath(graph.graph)}/queries`) : [];
+    const name = choice.get("graph") ?? graphs[0]?.graph ?? "default";
+    const graph = graphs.find(({ graph }) => graph === name);
+    const queries = graph ? await api.get(`${api.graphPath(name)}/queries`) : [];
     if (number !== latestRefresh) return;
-    const named = queries.find(({ query }) => query === choice.get("query"));
-    const kept = queries.find(({ query }) => query === open.query && graph.graph === open.graph);
-    const status = choice.has("new") ? null : (named ?? kept ?? queries[0] ?? null);
+    const query = choice.has("new") ? undefined : (choice.get("query") ?? queries[0]?.query);
     showConnection("live");
-    showGraphs(graphs, graph);
-    showQueries(graph?.graph ?? "default", queries, status);
+    showGraphs(graphs, name, graph);
+    showQueries(name, query, queries);
     showRejections(rejections.slice(0, MOST_REJECTIONS));
-    // So that a graph which appears later does not take this one's place.
-    if (graph && !choice.has("graph")) history.replaceState(null, "", hashOf({ graph: graph.graph }));
+    // So that a graph or query which appears later does not take this one's place.
+    if (graph && !choice.has("new")) history.replaceState(null, "", hashOf({ graph: name, ...(query && { query }) }));
   } catch (error) {
     showConnection(error.status === 401 ? "locked" : "lost");
   }
@@ -58,16 +59,19 @@ function showConnection(state) {
   byId("page").classList.toggle("stale", state === "lost");
 }
 
-function showGraphs(graphs, chosen) {
-  const names = graphs.map(({ graph }) => graph);
+function showGraphs(graphs, name, chosen) {
+  const names = [...new Set([...graphs.map(({ graph }) => graph), name])];
   update(byId("graph"), names, () => names.map((name) => html("option", { value: name }, name)));
-  if (document.activeElement !== byId("graph")) byId("graph").value = chosen?.graph;
-  byId("graph-choice").hidden = !chosen;
+  if (document.activeElement !== byId("graph")) byId("graph").value = name;
+  byId("graph-choice").hidden = !graphs.length;
+  const option = name === "default" ? "" : ` --graph '${name.replaceAll("'", "'\\''")}'`;
+  update(byId("first-command"), name, () => [`stream-gpm publish --url ${new URL(".", location).href}${option} events.jsonl`]);
   byId("no-graph").hidden = Boolean(chosen);
   byId("graph-size").textContent = chosen ? `${counted(chosen.nodes, "node")} · ${counted(chosen.edges, "edge")}` : "";
 }
 
-function showQueries(graph, queries, status) {
+function showQueries(graph, query, queries) {
+  const status = queries.find((status) => status.query === query) ?? null;
   const names = queries.map(({ query }) => query);
   update(byId("queries"), [graph, names], () =>
     names.length
@@ -77,20 +81,25 @@ function showQueries(graph, queries, status) {
   byId("queries").querySelectorAll("a").forEach((link, index) => {
     link.ariaCurrent = names[index] === status?.query ? "true" : null;
   });
-  if (graph !== open.graph || status?.query !== open.query) openQuery(graph, status);
+  const chosen = { graph, query, exists: Boolean(status), isRanked: status?.semantics === "team" };
+  if (JSON.stringify(chosen) !== JSON.stringify(open)) openQuery(chosen, status);
+  matches.describe(status);
   editor.follow(status, names);
   teams.orderRoles(status?.roles.map(({ role }) => role) ?? []);
   update(byId("picture"), status, () => (status ? [drawPattern(status)] : []));
 }
 
-function openQuery(graph, status) {
-  open = { graph, query: status?.query };
+function openQuery(chosen, status) {
+  const isAnother = ["graph", "query", "exists"].some((key) => chosen[key] !== open[key]);
+  open = chosen;
   following.abort();
   following = new AbortController();
-  teams.clear();
-  editor.open(graph, status);
-  byId("answer").hidden = !status;
-  if (status) api.follow(graph, status.query, (result) => teams.show(result), following.signal);
+  if (isAnother) editor.open(open.graph, open.query, status);
+  const view = open.isRanked ? teams : matches;
+  view.clear();
+  byId("answer").hidden = !status || !open.isRanked;
+  byId("changes").hidden = !status || open.isRanked;
+  if (status) api.follow(open.graph, open.query, MOST_MATCHES, (result) => view.show(result), following.signal);
   else if (location.hash.includes("&new=")) byId("name").focus();
 }
 
@@ -125,7 +134,6 @@ byId("sign-in").onsubmit = (event) => {
   api.setToken(byId("token").value);
   refresh();
 };
-byId("first-command").textContent = `stream-gpm publish --url ${new URL(".", location).href} events.jsonl`;
 addEventListener("hashchange", refresh);
 
 for (;;) {

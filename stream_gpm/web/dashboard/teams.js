@@ -1,11 +1,10 @@
 // The ranked teams of one query. Those that enter or leave are marked for a few seconds.
 
-import { byId, counted, html, update } from "./dom.js";
+import { byId, counted, html, listed, update } from "./dom.js";
 import { MOST_DRAWN, drawTeam, roleClass } from "./drawing.js";
 
 const MARKED_MS = 4_000;
 const PAGE = 24;
-const MOST_LISTED = 12;
 const MOST_LEFT = 4;
 
 export class Teams {
@@ -79,8 +78,7 @@ function body(team, order) {
     if (!Object.hasOwn(team.nodes, role)) return [];
     const nodes = team.nodes[role];
     for (const node of nodes) rolesOf.set(node, [...(rolesOf.get(node) ?? []), place]);
-    const more = nodes.length > MOST_LISTED ? ` and ${nodes.length - MOST_LISTED} more` : "";
-    return html("li", { class: roleClass(place) }, html("b", {}, role), " ", nodes.slice(0, MOST_LISTED).join(", ") + more);
+    return html("li", { class: roleClass(place) }, html("b", {}, role), " ", listed(nodes));
   });
   const note = `${MOST_DRAWN} of ${counted(rolesOf.size, "member")} are drawn.`;
   if (rolesOf.size > MOST_DRAWN) lines.push(html("li", { class: "muted" }, note));
