@@ -1,12 +1,15 @@
 """One suite for every kind: a subscriber's answer against the definition, after every message."""
 
+import random
 from collections import Counter, defaultdict
+from itertools import pairwise
 
 import pytest
 
 from stream_gpm import Engine, limits
 from stream_gpm.queries.changes import isomorphism, strong
 from stream_gpm.queries.tuning import Tuning
+from tests.reference import Graph, Query
 from tests.streams import KINDS, Stream
 from tests.subscriber import Subscriber, expected
 
@@ -76,3 +79,28 @@ def test_queries_that_change_their_kind(seeds):
 def test_larger_graphs(seeds, kind):
     streams = {seed: Stream(seed, 70, hubs=seed % 2, degree=1.2, kinds=[kind]) for seed in seeds(8)}
     assert play_all(streams, 30)["updated"] > 20
+
+
+def test_strong_simulation_where_paths_between_survivors_lead_through_other_nodes(seeds):
+    """A chain of survivors, of which a ball holds more wherever there is a short cut."""
+    changes = 0
+    for seed in seeds(25):
+        rng, graph, engine, subscriber = random.Random(seed), Graph(), Engine(), Subscriber()
+        roles = {f"r{role}": (["A"], 1, None) for role in range(rng.randint(3, 5))}
+        query = Query(roles, [(a, b, False, None) for a, b in pairwise(roles)], semantics="strong")
+        query.max_matches, chain, others = 10**6, [f"a{n}" for n in range(16)], list("stuvwxyz")
+        message = [query.put("q"), *({"op": "add_node", "id": a, "labels": ["A"]} for a in chain)]
+        message += [{"op": "add_edge", "src": a, "dst": b} for a, b in pairwise(chain)]
+        for _ in range(30):
+            for event in message:
+                graph.apply(event)
+            for result in engine.apply(message):
+                subscriber.take(result.to_dict())
+                changes += 1
+            assert subscriber.answer == expected(graph, query), seed
+            cuts = sorted(edge[:2] for edge in graph.edges if edge[0] in others)
+            new = [(rng.choice(others), rng.choice(rng.choice([others, chain]))) for _ in range(2)]
+            gone = rng.sample(cuts, min(rng.choice([0, 1, 2, 3]), len(cuts) // 3))
+            message = [{"op": "add_edge", "src": a, "dst": b} for a, b in new[rng.randint(0, 2) :]]
+            message += [{"op": "remove_edge", "src": a, "dst": b} for a, b in gone]
+    assert changes > 100

@@ -15,7 +15,7 @@ from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.tracking import Tracker
 from stream_gpm.pattern.model import Pattern
-from stream_gpm.queries.changes import balls
+from stream_gpm.queries.changes import balls, reach
 from stream_gpm.queries.changes.listings import Delta, Groups
 from stream_gpm.queries.protocol import Definition
 
@@ -47,14 +47,14 @@ class StrongMatcher:
         return len(self._matches)
 
     def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool, budget: Budget) -> Delta:
-        refitted = self._tracker.follow(journal, pattern, is_sweeping).refitted
+        changed, _, _, refitted = self._tracker.follow(journal, pattern, is_sweeping)
         roles, old_roles, self._roles = self._tracker.roles, self._roles, list(pattern.roles)
         self._has_match = grown(self._has_match, self._graph.capacity)
         if refitted is None:
             self._radius = pattern.diameter()
             affected = np.arange(self._graph.capacity, dtype=np.int32)
         elif self._matches or self._tracker.survivors.count:
-            affected = self._affected(journal, refitted, budget)
+            affected = self._affected(journal, changed.copy(), refitted, budget)
         else:
             return Delta()
         before: dict[bytes, bytes | None] = {}
@@ -100,11 +100,16 @@ class StrongMatcher:
                 added.groups.append((nodes, match.masks))
         return Delta([removed] if removed.groups else [], [added] if added.groups else [])
 
-    def _affected(self, journal: Array, refitted: Array, budget: Budget) -> Array:
-        space, fit = self._space(), self._tracker.survivors.relation.fit
-        count = balls.list_affected(self._graph.edges, fit, journal, refitted, self._radius, space)
-        budget.spend(space.steps.item())
-        return space.ball[:count].copy()
+    def _affected(self, journal: Array, changed: Array, refitted: Array, budget: Budget) -> Array:
+        flood = reach.Flood(self._scratch.levels, self._scratch.found, np.zeros(1, np.int64))
+        count = reach.list_affected(
+            *(self._graph.edges, self._tracker.roles, changed, refitted, journal, self._radius),
+            flood,
+            self._scratch.array("news", np.int64, self._graph.capacity),
+            np.zeros((len(journal), 2), np.int8),
+        )
+        budget.spend(flood.steps.item())
+        return flood.queue[:count].copy()
 
     def _match(self, centres: Array, budget: Budget) -> Iterator[tuple[int, bytes, bytes]]:
         survivors, scratch = self._tracker.survivors, self._scratch
@@ -122,7 +127,7 @@ class StrongMatcher:
                 *(self._graph.edges, survivors.links, self._tracker.roles, centres, self._radius),
                 *(space, output, budget.most_steps - budget.steps),
             )
-            budget.spend(space.steps.item())
+            budget.spend(space.part.steps.item())
             ends = output.ends[:done].tolist()
             masks = self._by_name(output.masks[: ends[-1]])
             for centre, start, end in zip(centres[:done].tolist(), [0, *ends], ends, strict=False):
@@ -139,13 +144,16 @@ class StrongMatcher:
         return renumbered
 
     def _space(self) -> balls.Space:
-        scratch, nodes = self._scratch, self._graph.capacity
+        scratch, nodes, steps = self._scratch, self._graph.capacity, np.zeros(1, np.int64)
         return balls.Space(
-            scratch.levels,
-            scratch.found,
-            scratch.array("part", np.int32, nodes),
+            reach.Flood(scratch.levels, scratch.found, steps),
+            reach.Flood(
+                scratch.array("reach of a part", np.int16, nodes),
+                scratch.array("part", np.int32, nodes),
+                steps,
+            ),
             scratch.array("roles in a ball", np.int64, nodes),
+            scratch.array("simulated", np.int32, nodes),
             scratch.array("masks", np.int64, nodes),
             scratch.work,
-            np.zeros(1, np.int64),
         )
