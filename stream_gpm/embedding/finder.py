@@ -55,7 +55,8 @@ class Finder:
         self._from_facts = self._plan(indexes.linked_pairs(pattern))
 
     def find_all(self, budget: Budget) -> Found:
-        role = min(sorted(self._sizes), key=self._sizes.__getitem__)
+        linked = self._pattern.neighbours()
+        role = min(sorted(linked), key=lambda role: self._sizes[role] / len(linked[role]) ** 2)
         nodes = self._survivors.nodes()
         return self.extend([role], nodes[:, np.newaxis], budget)
 

@@ -18,6 +18,7 @@ from stream_gpm.jit import Array, helper, kernel, lowest_bit, record_type
 from stream_gpm.matching.scratch import Scratch
 
 MOST_FOUND = 2**61
+_STEPS_OF_A_ROW, _STEPS_OF_A_PROBE = 20, 2  # a row is seldom in the cache
 _TAKEN = 1 << MOST_COUNTED  # in a place's mark; the bits below say which counted roles it suits
 _LEVEL = record_type(place=np.int64, tried=np.int64, choices=np.int64)
 TALLY = record_type(found=np.int64, steps=np.int64, most_found=np.int64, most_steps=np.int64)
@@ -185,13 +186,13 @@ def _list_choices(index: Index, plan: Plan, walk: Walk, order: Array, depth: int
     for slot in rows.slots_of(facts, shortest):
         choices[count] = facts.slots[slot].item
         count += choices[count] != 0
-    steps, back = 4 + count, order[depth].back
+    steps, back = _STEPS_OF_A_ROW + count, order[depth].back
     while back:
         row = _row_toward(index, plan, walk, order, lowest_bit(back), depth)
         back ^= 1 << lowest_bit(back)
         if row != shortest:
             unsifted, count = count, 0
-            steps += 2 * unsifted
+            steps += _STEPS_OF_A_ROW + _STEPS_OF_A_PROBE * unsifted
             for place in choices[:unsifted]:
                 choices[count] = place
                 count += rows.has_item(facts, row, place)

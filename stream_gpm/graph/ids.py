@@ -16,6 +16,7 @@ from stream_gpm.jit import Array, grown, helper, kernel, record_type
 _SPELLING = record_type(start=np.int64, length=np.int32, hash=np.int32)
 _COUNTS = record_type(numbers=np.int64, first_free=np.int64, written=np.int64, live=np.int64)
 _FREE = -1
+_FEW = 20
 _BELOW_OVERFLOW = 2**54 - 1
 
 
@@ -61,6 +62,13 @@ class Ids:
         _release(self.spellings, self.index, self.counts, numbers)
 
     def spell(self, numbers: Array) -> list[str]:
+        if len(numbers) > _FEW:
+            joined = np.zeros(
+                self.spellings.of_node["length"][numbers].sum() + len(numbers), np.uint8
+            )
+            _join(self.spellings, np.ascontiguousarray(numbers, np.int32), joined)
+            if len(ids := str(joined.data[:-1], "utf-8").split("\0")) == len(numbers):
+                return ids
         text = self.spellings.text.data
         return [
             str(text[start : start + length], "utf-8")
@@ -164,6 +172,17 @@ def _release(spellings: Spellings, index: Rows, counts: Array, numbers: Array) -
             counts[0].live -= spelling.length
             spelling.start, spelling.length = counts[0].first_free, _FREE
             counts[0].first_free = number
+
+
+@kernel
+def _join(spellings: Spellings, numbers: Array, joined: Array) -> None:
+    """Leaves a gap after each id."""
+    written = 0
+    for number in numbers:
+        spelling = spellings.of_node[number]
+        for offset in range(spelling.length):
+            joined[written + offset] = spellings.text[spelling.start + offset]
+        written += spelling.length + 1
 
 
 @kernel

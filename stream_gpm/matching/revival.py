@@ -36,6 +36,15 @@ class Relation(NamedTuple):
 
 
 @kernel
+def is_relevant(fit: Array, journal: Array) -> bool:
+    """Whether a change is to a node, or to an edge between two nodes that fit some role."""
+    for change in journal:
+        if change.kind <= REMOVE_NODE or (fit[change.src] and fit[change.dst]):
+            return True
+    return False
+
+
+@kernel
 def follow_changes(
     graph: Topology,
     labels: Rows,
@@ -117,12 +126,13 @@ def follow_edit(
                     edges, links, relation, work, end, node, roles[node] & anchors
                 )
         end, _ = _revive(edges, links, relation, work, end, survivors)
-    hopefuls = 0
+    hopefuls = end = 0  # the queue is made anew, in the order in which the rows lie in memory
     for node in range(1, len(fit)):
+        doubts, work.doubts[node] = work.doubts[node], 0
         if roles[node]:
             survivors[hopefuls] = node
             hopefuls += 1
-            doubts = union(added_needs, roles[node])
+            doubts |= union(added_needs, roles[node])
             if doubts:
                 end = doubt(work, end, node, doubts)
     refine(edges, links, roles, blockers, work, end)

@@ -21,6 +21,9 @@ class News(NamedTuple):
     gained: Array  # nodes that became survivors
 
 
+NO_NEWS = News(np.zeros(0, np.int32), np.zeros(0, np.int32))
+
+
 class Survivors:
     """Exact after every call. Masks are in terms of `bits`. For `is_dual`, see `needs_of`."""
 
@@ -44,9 +47,12 @@ class Survivors:
         return self._nodes
 
     def follow_changes(self, journal: Array) -> News:
+        """Gives `NO_NEWS` itself if no change is to a node, or to an edge that could match."""
         graph, scratch = self._graph, self._scratch
         if len(self.relation.fit) < graph.capacity:
             self.relation = Relation(*(grown(masks, graph.capacity) for masks in self.relation))
+        if not revival.is_relevant(self.relation.fit, journal):
+            return NO_NEWS
         refitted = np.empty(len(journal), np.int32)
         refits, gains, growth = revival.follow_changes(
             graph.topology,

@@ -10,7 +10,7 @@ from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, grown, helper, kernel
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.matching.survivors import Survivors
+from stream_gpm.matching.survivors import NO_NEWS, Survivors
 from stream_gpm.pattern.difference import difference
 from stream_gpm.pattern.model import Pattern
 
@@ -22,6 +22,10 @@ class Shift(NamedTuple):
     before: Array  # their masks, in terms of `bits`
     bits: RoleBits
     refitted: Array | None  # None after an edit or a new start, when anything may have changed
+
+
+# No node has changed, and no edge that could match.
+STILL = Shift(NO_NEWS.gained, np.zeros(0, np.int64), RoleBits(), NO_NEWS.refitted)
 
 
 class Tracker:
@@ -41,7 +45,6 @@ class Tracker:
     def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool) -> Shift:
         graph, scratch, old = self._graph, self._scratch, self._pattern
         self._pattern, self._seen = pattern, grown(self._seen, graph.capacity)
-        nodes, before = scratch.found, scratch.array("masks", np.int64, graph.capacity)
         bits = self.survivors.bits if old else RoleBits()
         edit = difference(old, pattern) if old and old is not pattern else None
         if not old or is_sweeping or (edit and not edit.kept_roles):
@@ -49,13 +52,20 @@ class Tracker:
         else:
             news = self.survivors.follow_changes(journal)
             if not (edit and any(edit[1:])):
+                if news is NO_NEWS:
+                    return STILL
+                nodes, before = self._room()
                 count = _spread(graph.edges, self.roles, self._seen, journal, nodes, before)
                 return Shift(nodes[:count], before[:count], bits, news.refitted)
             self.survivors.follow_edit(pattern, edit)
         now = self.survivors.bits
         stable = bits.mask(role for role in bits if now.get(role) == bits[role])
+        nodes, before = self._room()
         count = _scan(self.roles[: graph.capacity], self._seen, ~stable, nodes, before)
         return Shift(nodes[:count], before[:count], bits, None)
+
+    def _room(self) -> tuple[Array, Array]:
+        return self._scratch.found, self._scratch.array("masks", np.int64, self._graph.capacity)
 
 
 @kernel

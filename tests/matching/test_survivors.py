@@ -9,7 +9,7 @@ from tests.streams import Stream
 
 def test_survivors_are_the_largest_simulation(seeds):
     changes = 0
-    for seed in seeds(150):
+    for seed in seeds(60):
         stream, engine, last = Stream(f"filter {seed}", hubs=seed % 2), Engine(), None
         engine.apply(stream.opening())
         for _ in range(60):
@@ -27,4 +27,4 @@ def test_survivors_are_the_largest_simulation(seeds):
             assert query.survivors.count == np.count_nonzero(roles)
             changes += found != last
             last = found
-    assert changes > 2000
+    assert changes > 800

@@ -1,5 +1,7 @@
 """`isomorphism`: a match gives each role a node of its own."""
 
+from contextlib import suppress
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -8,9 +10,9 @@ from stream_gpm.embedding.finder import Finder, Found
 from stream_gpm.embedding.orders import columns_of
 from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
-from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.matching.tracking import Shift, Tracker
+from stream_gpm.matching.tracking import STILL, Shift, Tracker
 from stream_gpm.pattern.difference import difference
 from stream_gpm.pattern.model import Pattern
 from stream_gpm.pattern.symmetry import peers_of
@@ -39,16 +41,15 @@ class IsomorphismMatcher:
         return self._found // self._copies
 
     def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool, budget: Budget) -> Delta:
-        old = self._pattern
-        if self._finder and pattern is not old and not is_sweeping and self._narrows(pattern):
-            before = self._ledger.rows().copy()
-            self.follow(journal, old, False, budget)
-            self._tracker.follow(journal[:0], pattern, False)
-            return self._search_anew(before, pattern, self._ledger.rows(), budget)
+        is_edited = pattern is not self._pattern
+        if self._finder and is_edited and not is_sweeping and self._narrows(pattern):
+            return self._follow_narrowing(journal, pattern, budget)
         shift = self._tracker.follow(journal, pattern, is_sweeping)
         if shift.refitted is None:
             return self._search_anew(self._ledger.rows(), pattern, None, budget)
         self._pattern = pattern
+        if shift is STILL:
+            return Delta()
         if self._finder:
             removed, added = self._finder.follow(shift, journal, self._found, budget)
             if self._finder.places > 2 * self._tracker.survivors.count + _SPARE_PLACES:
@@ -69,6 +70,14 @@ class IsomorphismMatcher:
         edit = difference(self._pattern, pattern)
         is_whole = self._lists and not self._skips_copies
         return is_whole and any(edit[1:]) and not (edit.removed_roles or edit.removed_links)
+
+    def _follow_narrowing(self, journal: Array, pattern: Pattern, budget: Budget) -> Delta:
+        before, starts = self._ledger.rows().copy(), None
+        with suppress(OverBudgetError):  # the old pattern's cost is not held against the new one
+            self.follow(journal, self._pattern, False, replace(budget))
+            starts = self._ledger.rows()
+        self._tracker.follow(journal[:0], pattern, False)
+        return self._search_anew(before, pattern, starts, budget)
 
     def _search_anew(
         self, before: Array, pattern: Pattern, starts: Array | None, budget: Budget

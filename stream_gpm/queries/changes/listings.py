@@ -40,10 +40,13 @@ class Mappings(NamedTuple):
     def spell(self, ids: Ids, span: slice) -> list[Match]:
         columns = sorted(self.roles)
         places = [(role, columns.index(role)) for role in self.roles]
-        names, prefix = iter(ids.spell(self.rows[span].ravel())), _encode(columns)
+        names, prefix = ids.spell(self.rows[span].ravel()), _encode(columns)
+        if len(columns) == 1:  # nearly twice as quick
+            (role,) = columns
+            return [Match(_id_of(prefix + _encode((n,))), {role: [n]}) for n in sorted(names)]
         return [
             Match(_id_of(prefix + _encode(row)), {role: [row[at]] for role, at in places})
-            for row in sorted(zip(*[names] * len(columns), strict=False))
+            for row in sorted(zip(*[iter(names)] * len(columns), strict=False))
         ]
 
 

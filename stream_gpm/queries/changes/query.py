@@ -59,9 +59,6 @@ class ChangesQuery:
             return ()
         is_new, before = not self._matcher, self._total
         delta = Delta() if self._reason else self._work(journal)
-        if self._reason and is_due and not is_new:  # the cost may have been the old pattern's
-            self._reason, is_new = None, True
-            delta = self._work(_NO_CHANGES)
         if not (is_due or self._reason or any(delta) or self._total != before):
             return ()
         previous, self._version = None if is_new else self._version, heading.version

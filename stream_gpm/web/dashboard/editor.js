@@ -4,7 +4,7 @@ import { Refusal, post } from "./api.js";
 import { byId } from "./dom.js";
 
 const BLANK = {
-  pattern: "", semantics: "team", k: 10, radius: 2, emit: "matches", symmetric: "all", max_matches: 1e6, max_steps: 2e9,
+  pattern: "", semantics: "team", k: 10, radius: 2, emit: "matches", symmetric: "all", max_matches: 1e6, max_steps: 1e9,
 };
 const FIELDS = Object.keys(BLANK);
 
