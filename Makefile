@@ -7,6 +7,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	@$(BIN)/stream-gpm demo
 
+test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.installed-dev
 	@$(BIN)/python -m stream_gpm.service.warming # compiles the kernels once, not in each process
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.processes import COMMAND, Server
+from tests.processes import Server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -35,7 +35,7 @@ def serve(tmp_path):
 
     def start(*arguments, data=tmp_path / "data", **options):
         log = tmp_path / f"serve-{len(started)}.log"
-        started.append(Server([*COMMAND, "serve", *arguments], data, log, **options))
+        started.append(Server(["serve", *arguments], data, log, **options))
         return started[-1]
 
     yield start
@@ -47,7 +47,7 @@ def serve(tmp_path):
 def server(tmp_path_factory):
     """One that many tests share, each with graphs of its own."""
     folder = tmp_path_factory.mktemp("server")
-    server = Server([*COMMAND, "serve"], folder / "data", folder / "log")
+    server = Server(["serve"], folder / "data", folder / "log", is_fresh=True)
     try:
         yield server.wait_until_ready()
     finally:

@@ -1,22 +1,37 @@
 """Commands and servers, each in a process of its own."""
 
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from http.client import HTTPConnection, HTTPException
+from pathlib import Path
 from urllib.parse import quote
 
 from prometheus_client.parser import text_string_to_metric_families
 
 from devkafka.broker import free_port
+from tests.forking import Fork
 
 COMMAND = [sys.executable, "-m", "stream_gpm"]
 
 
-def run(*arguments, status=0, **options):
-    command = [*COMMAND, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+def run(*arguments, status=0, input="", cwd=".", prepare=None, is_fresh=False):
+    """A fresh process also shows that the command loads what it needs. `prepare` runs in a fork."""
+    if is_fresh:
+        options = {"input": input, "cwd": cwd, "timeout": 300}
+        done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, **options)
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            streams = [Path(folder, name) for name in ("in", "out", "err")]
+            for path, text in zip(streams, (input, "", ""), strict=True):
+                path.write_text(text)
+            fork = Fork(arguments, *streams, prepare, cwd)
+            done = subprocess.CompletedProcess(
+                arguments, fork.wait(300), *(path.read_text() for path in streams[1:])
+            )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
@@ -32,12 +47,17 @@ def eventually(check, seconds=120):
 
 
 class Server:
-    def __init__(self, command, data, log, port=None, **options):
+    def __init__(self, arguments, data, log, port=None, prepare=None, is_fresh=False):
         self.data, self.port, self._log = data, port or free_port(), log
         self.url = f"http://127.0.0.1:{self.port}"
+        arguments = [*arguments, "--data", data, "--port", str(self.port)]
         with log.open("w") as output:
-            arguments = [*command, "--data", data, "--port", str(self.port)]
-            self.process = subprocess.Popen(arguments, stdout=output, stderr=output, **options)
+            if is_fresh:
+                self.process = subprocess.Popen(
+                    [*COMMAND, *arguments], stdout=output, stderr=output
+                )
+            else:
+                self.process = Fork(arguments, os.devnull, log, log, prepare)
 
     @property
     def log(self):

@@ -6,12 +6,14 @@ import os
 import pty
 import re
 import subprocess
+from functools import partial
 
 import pytest
 
-from tests import reference
-from tests.processes import COMMAND, run
+from tests import processes, reference
+from tests.processes import COMMAND
 
+run = partial(processes.run, is_fresh=True)
 PAIR = "(pm:PM)--(dev:SD)"
 MESSAGES = [
     [

@@ -67,7 +67,7 @@ def test_an_error_shows_in_place_and_what_was_typed_stays(page, graph):
 def test_a_query_changes_its_kind_and_its_matches_come_and_go(page, graph):
     rows = page.locator("#matches tbody tr")
     page.get_by_label("Pattern", exact=True).fill("(pm:PM)--(dev:SD)")
-    page.get_by_label("Kind").select_option("isomorphism")
+    page.locator("#semantics").select_option("isomorphism")
     page.get_by_role("button", name="Apply").click()
     expect(rows).to_have_text(["anncy", "annbob"])
     graph([node(MARKUP, "SD"), edge("ann", MARKUP), {"op": "remove_node", "id": "bob"}])

@@ -9,7 +9,7 @@ import confluent_kafka
 from confluent_kafka import admin
 
 from stream_gpm.kafka import Cluster, topics
-from tests.processes import COMMAND, Server, eventually, run
+from tests.processes import Server, eventually, run
 
 PARTITIONS = 4
 _READING = {
@@ -54,12 +54,12 @@ class Service:
     def topic(self, suffix):
         return f"{self.cluster.prefix}.{suffix}"
 
-    def start_worker(self, *options, data=None, command=COMMAND):
+    def start_worker(self, *options, data=None, **manner):
         number = len(self.workers)
         timings = ["--session-timeout", str(self._session_timeout), "--checkpoint-interval", "0.5"]
-        command = [*command, "worker", *self.options, *timings, *options]
+        command = ["worker", *self.options, *timings, *options]
         data = data or self._folder / f"data-{number}"
-        self.workers.append(Server(command, data, self._folder / f"worker-{number}.log"))
+        self.workers.append(Server(command, data, self._folder / f"worker-{number}.log", **manner))
         return self.workers[-1]
 
     def run(self, *arguments, **options):

@@ -4,7 +4,6 @@ import asyncio
 import json
 import shutil
 import signal
-import sys
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from types import SimpleNamespace
@@ -13,6 +12,7 @@ import pytest
 
 from stream_gpm.kafka import Publisher, ServiceError, Subscriber
 from stream_gpm.service.log import shard_of
+from tests.kafka import handicaps
 from tests.kafka.scenario import CENSUSES, WORKER_OPTIONS, Scenario, problems
 from tests.processes import eventually
 
@@ -37,7 +37,7 @@ def killed_mid_stream(service):
 
 
 def killed_mid_checkpoint(service):
-    worker = start(service, command=[sys.executable, "-m", "tests.kafka.dying_worker"])
+    worker = start(service, prepare=handicaps.die_within_a_later_checkpoint)
     assert worker.process.wait(120) == -signal.SIGKILL
     assert at_work(start(service, data=worker.data)).metric("gpm_restored_queries_total")
 

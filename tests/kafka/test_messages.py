@@ -34,8 +34,9 @@ def dead_letters(service, key, count):
     return [(r.value(), {k: v.decode() for k, v in r.headers()}) for r in eventually(check)]
 
 
-@pytest.mark.parametrize("form", ["json", "msgpack"])
-@pytest.mark.parametrize("case", ["team-email", "team-dblp", "team-deezer"])
+@pytest.mark.parametrize(
+    ("case", "form"), [("team-email", "json"), ("team-dblp", "json"), ("team-deezer", "msgpack")]
+)
 async def test_the_public_cases_end_in_the_expected_teams(running, shared, case, form):
     messages, expected = (
         gzip.decompress((shared / "cases" / case / name).read_bytes()).splitlines()

@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import sys
 import time
 
 import msgspec
@@ -11,6 +10,7 @@ from confluent_kafka import TopicPartition
 
 from devkafka.broker import free_port
 from stream_gpm.service.log import partition_of
+from tests.kafka import handicaps
 from tests.kafka.service import PARTITIONS
 from tests.processes import COMMAND, eventually
 
@@ -74,7 +74,7 @@ def test_a_data_folder_from_other_topics_of_the_same_name_is_refused(service):
 
 
 def test_a_slow_engine_gets_larger_steps_instead_of_a_backlog(service):
-    worker = service.start_worker(command=[sys.executable, "-m", "tests.kafka.slow_worker"])
+    worker = service.start_worker(prepare=handicaps.take_a_tenth_of_a_second_a_step)
     step(service, 1)
     for version in range(2, 201):
         service.send("g", edge(version % 50) | {"dst": version}, partition=0)

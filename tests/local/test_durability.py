@@ -2,23 +2,17 @@
 
 import asyncio
 import json
-import os
 import random
 import resource
 import shutil
-import signal
-import subprocess
-import sys
 import threading
 import time
 from functools import partial
-from http.client import HTTPConnection, HTTPException
 from itertools import count
 from pathlib import Path
 
 import pytest
 
-from devkafka.broker import free_port
 from stream_gpm import Engine
 from stream_gpm.errors import ServiceError
 from stream_gpm.local.store import Store
@@ -36,51 +30,34 @@ def exported(data, graph="default"):
     return [event for line in lines for event in json.loads(line)]
 
 
-def test_twenty_kills_lose_no_acknowledged_message(tmp_path):
-    port, rng, numbers, acknowledged = free_port(), random.Random(1), count(), {}
+def test_twenty_kills_lose_no_acknowledged_message(serve, tmp_path):
+    rng, numbers, acknowledged = random.Random(1), count(), {}
 
-    def request(method, path, message=None):
-        connection = HTTPConnection("127.0.0.1", port, timeout=60)
-        try:
-            connection.request(method, path, None if message is None else json.dumps(message))
-            return json.load(connection.getresponse())
-        except (ConnectionError, HTTPException):
-            return None
-        finally:
-            connection.close()
-
-    def post_until_it_dies():
+    def post_until_it_dies(server):
         for number in numbers:  # two edges, to see that a message is never half there
             message = [edge(number, number // 3), edge(number, "twin")]
             message += [{"op": "add_node", "id": number, "labels": ["B"]}] * (number % 4 == 0)
-            if not (receipt := request("POST", "/graphs/default/events", message)):
+            status, receipt = server.request("POST", "/graphs/default/events", message)
+            if status != 200:
                 return
-            acknowledged[number] = receipt["version"]
+            acknowledged[number] = json.loads(receipt)["version"]
 
-    puts = [PUT | {"query": k, "semantics": k, "pattern": "(a)-->(b:B)"} for k in KINDS]
-    options = ["--data", tmp_path / "data", "--port", str(port), "--checkpoint-interval", "0.1"]
-    command = [sys.executable, "-m", "tests.local.forking", "serve", *options]
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
-    ) as parent:
-        for life in range(21):
-            parent.stdin.write(b"\n")
-            process = int(parent.stdout.readline())
-            try:
-                eventually(lambda: request("GET", "/healthz"))
-                request("POST", "/graphs/default/events", [] if life else puts)
-                results = [request("GET", f"/graphs/default/queries/{kind}") for kind in KINDS]
-                posters = [
-                    threading.Thread(target=post_until_it_dies) for _ in range(3 * (life < 20))
-                ]
-                for poster in posters:
-                    poster.start()
-                time.sleep(rng.uniform(0.02, 0.35))
-            finally:
-                os.kill(process, signal.SIGKILL)
-            for poster in posters:
-                poster.join()
+    for life in range(20):
+        server = serve("--checkpoint-interval", "0.1").wait_until_ready()
+        if life == 0:
+            server.post(
+                [PUT | {"query": k, "semantics": k, "pattern": "(a)-->(b:B)"} for k in KINDS]
+            )
+        posters = [threading.Thread(target=post_until_it_dies, args=[server]) for _ in range(3)]
+        for poster in posters:
+            poster.start()
+        time.sleep(rng.uniform(0.02, 0.35))
+        server.kill()
+        for poster in posters:
+            poster.join()
 
+    server = serve().wait_until_ready()
+    results = [server.json("GET", f"/graphs/default/queries/{kind}") for kind in KINDS]
     events = exported(tmp_path / "data")
     edges = {(event["src"], event["dst"]) for event in events if event["op"] == "add_edge"}
     stored = {int(src) for src, _ in edges}
@@ -120,6 +97,7 @@ def test_a_damaged_newest_checkpoint_falls_back_to_the_one_before(serve):
 
 
 def test_a_log_that_has_lost_its_end_is_refused(tmp_path):
+    (tmp_path / "data").mkdir()
     with Store(tmp_path / "data") as store:
         store.append([b"first"])
         store.database.flush()
@@ -138,9 +116,7 @@ def test_a_restore_without_room_is_an_error_and_an_export_has_short_lines(serve,
     assert max(map(len, run("export", "--data", server.data).stdout.splitlines())) < 70_000
     run("backup", tmp_path / "backup", "--data", server.data)
     little = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
-    done = run(
-        "restore", tmp_path / "backup", "--data", tmp_path / "new", status=1, preexec_fn=little
-    )
+    done = run("restore", tmp_path / "backup", "--data", tmp_path / "new", status=1, prepare=little)
     assert "cannot write" in done.stderr
 
 

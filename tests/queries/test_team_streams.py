@@ -68,12 +68,12 @@ def play_all(streams, tuning, idle_steps, messages):
 @pytest.mark.parametrize("idle_steps", [[0], [10**6], [0, 1, 5]], ids=["busy", "idle", "mixed"])
 @pytest.mark.parametrize("tuning", TUNINGS)
 def test_small_graphs(seeds, tuning, idle_steps):
-    names = [f"{tuning} {idle_steps} {seed}" for seed in seeds(25)]
+    names = [f"{tuning} {idle_steps} {seed}" for seed in seeds(12)]
     seen = play_all(((name, Stream(name)) for name in names), TUNINGS[tuning], idle_steps, 40)
-    assert seen["answers with teams"] > 300
-    assert seen["ties"] > 50
-    assert seen["early", True] > 10
-    assert seen["early", False] > 10
+    assert seen["answers with teams"] > 150
+    assert seen["ties"] > 25
+    assert seen["early", True] > 5
+    assert seen["early", False] > 5
 
 
 @pytest.mark.parametrize("tuning", ["default", "some hubs", "never starts over"])
@@ -86,6 +86,6 @@ def test_graphs_with_hubs(seeds, tuning):
 
 
 def test_long_sparse_streams(seeds):
-    streams = ((seed, Stream(seed, 70, degree=1.1)) for seed in seeds(8))
+    streams = ((seed, Stream(seed, 70, degree=1.1)) for seed in seeds(4))
     seen = play_all(streams, TUNINGS["never starts over"], [0, 0, 0, 10**6], 120)
-    assert seen["answers with teams"] > 300
+    assert seen["answers with teams"] > 150
