@@ -27,6 +27,7 @@ class Service:
         self.workers = []
         self._session_timeout = session_timeout
         self._folder = folder
+        self._undelivered = []
         self.settings = {"bootstrap.servers": brokers, "log_level": 0}
         self.producer = self.new_producer()
 
@@ -71,7 +72,13 @@ class Service:
 
     def new_producer(self, **settings):
         defaults = {"enable.idempotence": True, "linger.ms": 1, "reconnect.backoff.max.ms": 200}
+        # A new partition may refuse one batch and take the next, and then the first is lost.
+        defaults |= {"max.in.flight": 1, "on_delivery": self._note_delivery}
         return confluent_kafka.Producer(self.settings | defaults | settings)
+
+    def _note_delivery(self, error, _):
+        if error:
+            self._undelivered.append(error)
 
     def send(self, graph, message, suffix="graph-updates", producer=None, **options):
         value = message if isinstance(message, bytes | None) else json.dumps(message)
@@ -79,6 +86,7 @@ class Service:
 
     def flush(self):
         assert self.producer.flush(60) == 0
+        assert self._undelivered == []
 
     def records(self, suffix):
         """All that a topic holds now, in order within each partition."""
