@@ -51,7 +51,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
         gc.disable()  # the compiler's many objects would keep it busy for a tenth of the time
         if not self._has_started:
             self._has_started = True
-            output.note("Compiling the kernels for this machine: about 20 s, this once.")
+            output.note("Compiling the kernels for this machine: under a minute, this once.")
             if (os.cpu_count() or 1) > 1:
                 self._second_process = _start_second_process()
 
