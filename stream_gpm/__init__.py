@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from stream_gpm import events
 from stream_gpm.errors import InputError, MessageError
-from stream_gpm.results import Changes, Match, Stats, Suspended, Team, TopK
+from stream_gpm.results import Changes, Match, Stats, Suspended, Team, TopK, WindowState
 
 if TYPE_CHECKING:
     from stream_gpm.engine import Engine
@@ -24,6 +24,7 @@ __all__ = [
     "Suspended",
     "Team",
     "TopK",
+    "WindowState",
     "events",
     "match",
 ]

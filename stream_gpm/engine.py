@@ -1,7 +1,8 @@
 """Messages in, results out. No I/O, no clock and no threads."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
+from math import inf
 from typing import Any
 
 import msgspec
@@ -17,6 +18,7 @@ from stream_gpm.events import (
     PutQuery,
     RemoveEdge,
     RemoveNode,
+    SetWindow,
 )
 from stream_gpm.graph import batch as batches
 from stream_gpm.graph import bulk
@@ -30,7 +32,8 @@ from stream_gpm.queries.definitions import redefine
 from stream_gpm.queries.protocol import Definition, Heading, StandingQuery
 from stream_gpm.queries.team.query import TeamQuery
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.results import Changes, Result, whole
+from stream_gpm.queries.warnings import about_labels
+from stream_gpm.results import Changes, Result, Suspended, TopK, WindowState, whole
 
 
 class Engine:
@@ -81,6 +84,14 @@ class Engine:
     def queries(self) -> list[str]:
         """The names of the standing queries, sorted."""
         return list(self._queries)
+
+    @property
+    def window(self) -> WindowState | None:
+        """The sliding window and its clock, if the graph has one."""
+        if not self._graph.window:
+            return None
+        seconds, max_jump, now, _, late, ahead = self._graph.window.clock.item()
+        return WindowState(seconds, max_jump, now if now > -inf else None, late, ahead)
 
     def result(self, query: str) -> Result:
         """A standing query's whole current answer, as of its latest result."""
@@ -168,6 +179,12 @@ class Engine:
         """Remove the edge with this source, destination and type."""
         return self.apply(RemoveEdge(src, dst, type))
 
+    def set_window(
+        self, seconds: float | None, *, max_jump: float | None = None, now: float | None = None
+    ) -> list[Result]:
+        """Let edges expire once their `ts` is more than `seconds` behind the latest."""
+        return self.apply(SetWindow(seconds, max_jump, now))
+
     def put_query(
         self,
         query: str,
@@ -222,11 +239,13 @@ class Engine:
         }
         if started:
             self._queries = dict(sorted({**self._queries, **started}.items()))
-        return self._refresh(changes)
+        return self._refresh(changes, definitions)
 
-    def _refresh(self, changes: Journalled) -> Iterator[Result]:
+    def _refresh(self, changes: Journalled, redefined: Container[str]) -> Iterator[Result]:
         for name, query in self._queries.items():
             for result in query.refresh(Heading(self._name, name, self._version)):
+                if name in redefined and not isinstance(result, Suspended):
+                    result = _warned(result, query.definition, self._graph)
                 self._results[name] = _without_changes(result)
                 yield result
         self._graph.release(changes)
@@ -240,6 +259,19 @@ class Engine:
     def _start(self, name: str, definition: Definition) -> StandingQuery:
         kind = TeamQuery if definition.is_ranked else ChangesQuery
         return kind(self._graph, self._scratch, definition, self._tuning)
+
+
+def graph_of(engine: Engine) -> Graph:
+    """For this package's readers and writers. They change it only while no query stands."""
+    engine._finish()
+    return engine._graph
+
+
+def _warned(result: TopK | Changes, definition: Definition, graph: Graph) -> Result:
+    if not (warning := about_labels(definition.pattern, graph.labels)):
+        return result
+    both = f"{result.warning}; {warning}" if result.warning else warning
+    return msgspec.structs.replace(result, warning=both)
 
 
 def _without_changes(result: Result) -> Result:

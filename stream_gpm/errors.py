@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import islice
 
 _LONGEST_QUOTE = 60
+_MOST_COMPARED = 20_000
 
 
 class InputError(ValueError):
     """Input that cannot be used. Nothing was changed."""
+
+
+class InputWarning(UserWarning):
+    """A file was read on an assumption, which the text states."""
 
 
 class MessageError(InputError):
@@ -49,12 +55,20 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
 
 
+def nearest(name: str, known: Iterable[str], most: int) -> list[str]:
+    """The known names that are most like one, whatever their letter case."""
+    by_form: dict[str, list[str]] = {}
+    for other in islice(known, _MOST_COMPARED):
+        by_form.setdefault(other[:_LONGEST_QUOTE].casefold(), []).append(other)
+    forms = get_close_matches(name[:_LONGEST_QUOTE].casefold(), by_form, n=most, cutoff=0)
+    return [other for form in forms for other in by_form[form]][:most]
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that a name is unknown, and which known one is nearest.
 
     >>> unknown("op", "add_egde", ["add_edge", "add_node"])
     "unknown op 'add_egde'; did you mean 'add_edge'?"
     """
-    nearest = get_close_matches(name[:_LONGEST_QUOTE], list(known), n=1, cutoff=0)
-    hint = f"; did you mean {quoted(nearest[0])}?" if nearest else ""
+    hint = "".join(f"; did you mean {quoted(other)}?" for other in nearest(name, known, 1))
     return f"unknown {kind} {quoted(name)}{hint}"

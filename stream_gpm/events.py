@@ -28,6 +28,7 @@ __all__ = [
     "RemoveNode",
     "RemoveRole",
     "SetCapacity",
+    "SetWindow",
 ]
 
 Name: TypeAlias = str | int  # an integer stands for its decimal string
@@ -35,6 +36,7 @@ _Title: TypeAlias = Annotated[str, Meta(min_length=1)]
 _QueryName: TypeAlias = Annotated[str, Meta(min_length=1, max_length=limits.QUERY_NAME_CHARACTERS)]
 _PatternText: TypeAlias = Annotated[str, Meta(max_length=limits.PATTERN_CHARACTERS)]
 _Count: TypeAlias = Annotated[int, Meta(le=limits.CAPACITY)]
+_Seconds: TypeAlias = Annotated[float, Meta(gt=0, le=float_info.max)]
 _Finite: TypeAlias = Annotated[float, Meta(ge=-float_info.max, le=float_info.max)]
 
 
@@ -72,6 +74,17 @@ class RemoveEdge(_Tagged, tag="remove_edge"):
     src: Name
     dst: Name
     type: Name | None = None
+
+
+class SetWindow(_Tagged, tag="set_window"):
+    """Let edges expire once their `ts` is more than `seconds` behind the latest; None ends that.
+
+    One edge alone moves the graph's clock by at most `max_jump` seconds. `now` sets the clock.
+    """
+
+    seconds: _Seconds | None
+    max_jump: _Seconds | None = None
+    now: _Finite | None = None
 
 
 class AddRole(_Tagged, tag="add_role"):
@@ -149,6 +162,6 @@ class DropQuery(_Tagged, tag="drop_query"):
     query: _QueryName
 
 
-GraphEvent: TypeAlias = AddNode | RemoveNode | AddEdge | RemoveEdge
+GraphEvent: TypeAlias = AddNode | RemoveNode | AddEdge | RemoveEdge | SetWindow
 QueryEvent: TypeAlias = PutQuery | EditQuery | DropQuery
 Event: TypeAlias = GraphEvent | QueryEvent

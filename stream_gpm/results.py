@@ -66,6 +66,22 @@ class Stats(Struct, frozen=True):
     balls_waiting: int
 
 
+class WindowState(Struct, frozen=True):
+    """A graph's sliding window.
+
+    Attributes:
+        now: The graph's clock, or None until two edges with different times have come.
+        late: How many edges were outside the window when they came.
+        ahead: How many times an edge was too far ahead to move the clock on its own.
+    """
+
+    seconds: float
+    max_jump: float
+    now: float | None
+    late: int
+    ahead: int
+
+
 class _Result(Struct, tag_field="type", frozen=True, omit_defaults=True):
     graph: str
     query: str
@@ -87,7 +103,7 @@ class TopK(_Result, tag="top_k", frozen=True):
         version: The number of the message after which this answer holds.
         entered: Ids of the matches that the query's last result lacked.
         left: Ids of the last result's matches that this one lacks.
-        warning: Why the pattern can have no match in any graph, if that is known.
+        warning: Why the pattern has no match, if its capacities or its labels are to blame.
     """
 
     type: ClassVar[str] = "top_k"

@@ -33,11 +33,9 @@ def graph_events(graph: Graph) -> Iterator[AddNode | AddEdge]:
 def _edge_blocks(graph: Graph) -> Iterator[Iterator[tuple[int, int, int, float, float]]]:
     """An edge's `ts` is with its half at the source and `p` with the other, so both are sorted."""
     edges = graph.edges
-    spans = edges.heads["span"].astype(np.int64)
-    owners = np.repeat(np.arange(len(spans), dtype=np.int32), spans)
-    slots = np.arange(len(owners)) + (edges.heads["start"] - (spans.cumsum() - spans))[owners]
+    owners, slots = rows.every_entry(edges)
     others, tags = edges.slots["item"][slots], edges.slots["tag"][slots]
-    outgoing, incoming = (np.flatnonzero((others != 0) & (tags & INCOMING == n)) for n in (0, 1))
+    outgoing, incoming = (np.flatnonzero(tags & INCOMING == n) for n in (0, 1))
     outgoing = outgoing[np.lexsort((tags[outgoing], others[outgoing], owners[outgoing]))]
     incoming = incoming[np.lexsort((tags[incoming], owners[incoming], others[incoming]))]
     for start in range(0, len(outgoing), _BLOCK):

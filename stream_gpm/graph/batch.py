@@ -8,7 +8,16 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from stream_gpm.events import AddEdge, AddNode, Event, Name, QueryEvent, RemoveEdge, RemoveNode
+from stream_gpm.events import (
+    AddEdge,
+    AddNode,
+    Event,
+    Name,
+    QueryEvent,
+    RemoveEdge,
+    RemoveNode,
+    SetWindow,
+)
 from stream_gpm.graph.edges import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE
 from stream_gpm.graph.labels import Vocabulary
 from stream_gpm.jit import Array
@@ -29,6 +38,7 @@ class Batch:
     labels: Sequence[Sequence[Name]] = ()
     props: Sequence[bytes | None] = ()
     removes: bool = False
+    windows: Sequence[tuple[int, SetWindow]] = ()  # each with the number of updates before it
 
 
 def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]]]:
@@ -40,6 +50,11 @@ def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]
     nodes: dict[str, tuple[int, Sequence[Name], bytes | None]] = {}
     types = Vocabulary()
     others: list[tuple[int, QueryEvent]] = []
+    windows: list[tuple[int, SetWindow]] = []
+
+    def place() -> int:
+        return len(kinds) + len(others) + len(windows) + 1
+
     for event in events:
         if type(event) is AddEdge:
             if event.type is not None:
@@ -54,7 +69,7 @@ def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]
             ids += event.src, event.dst
             kinds.append(REMOVE_EDGE)
         elif type(event) is AddNode:
-            props = _packed(event, len(kinds) + len(others) + 1) if event.props else None
+            props = _packed(event, place()) if event.props else None
             nodes[str(event.id)] = (len(ids), event.labels, props)
             ids += event.id, event.id
             kinds.append(ADD_NODE)
@@ -62,12 +77,14 @@ def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]
             nodes[str(event.id)] = (len(ids), (), None)
             ids += event.id, event.id
             kinds.append(REMOVE_NODE)
+        elif type(event) is SetWindow:
+            windows.append((len(kinds), event))
         else:
-            others.append((len(kinds) + len(others) + 1, event))  # type: ignore[arg-type]
+            others.append((place(), event))  # type: ignore[arg-type]
 
     positions = np.arange(len(ids), dtype=np.int32)
     updates = update_array(np.frombuffer(kinds, np.uint8), positions[::2], positions[1::2])
-    batch = Batch(list(map(str, ids)), updates, types)
+    batch = Batch(list(map(str, ids)), updates, types, windows=windows)
     batch.removes = REMOVE_EDGE in kinds or REMOVE_NODE in kinds
     if typed:
         updates["tag"][list(typed)] = list(typed.values())

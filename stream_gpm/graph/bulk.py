@@ -1,7 +1,7 @@
 """Makes a batch from columns, without an event object for each node and edge."""
 
-from collections.abc import Collection, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,16 @@ from stream_gpm.jit import Array
 
 Column: TypeAlias = Collection[Any]  # a list, a numpy array, a pandas Series
 SEVERAL = (list, tuple, set, frozenset, np.ndarray)  # cells that hold more than one label
+
+
+class EdgeBlock(NamedTuple):
+    """Edges for `Graph.add_in_bulk`."""
+
+    ends: bytes  # source, destination, source and so on, each followed by `ids.SEPARATOR`
+    rows: int
+    types: Sequence[str]
+    codes: Array | None  # of each edge's type: its place in `types`, from 1
+    values: Array  # as in a batch
 
 
 def from_columns(
@@ -43,6 +53,15 @@ def from_columns(
         labels=[all_labels[row] for row in last_rows],
         props=[None] * len(last_rows),
     )
+
+
+def of_nodes(
+    ids: list[str], labels: Sequence[Sequence[str]], props: Sequence[bytes | None]
+) -> Batch:
+    """A batch that adds distinct nodes, which have been checked."""
+    positions = np.arange(len(ids))
+    updates = update_array(ADD_NODE, positions, positions)
+    return Batch(ids, updates, Vocabulary(), relabelled=range(len(ids)), labels=labels, props=props)
 
 
 def is_missing(cell: object) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from stream_gpm.graph import rows
 from stream_gpm.graph.rows import Rows
-from stream_gpm.jit import Array, Record, helper, kernel, record_type
+from stream_gpm.jit import Array, Record, helper, kernel, prefetch, record_type
 
 ADD_NODE, REMOVE_NODE, ADD_EDGE, REMOVE_EDGE = range(4)
 INCOMING = 1
@@ -36,6 +36,9 @@ def apply_updates(
     Returns how many are done and, if it is the journal that is full, the length that it needs.
     """
     for index in range(start, len(updates)):
+        if index + 2 * rows.LOOK_AHEAD < len(updates):
+            later, sooner = updates[index + 2 * rows.LOOK_AHEAD], updates[index + rows.LOOK_AHEAD]
+            _expect(graph.edges, numbers, later, sooner)
         update = updates[index]
         src, dst = numbers[update.src], numbers[update.dst]
         most = 3 + (graph.edges.heads[src].size if update.kind == REMOVE_NODE else 0)
@@ -59,6 +62,14 @@ def apply_updates(
 def is_edge(change: Record) -> bool:
     """Whether a change is to an edge that takes part in matching."""
     return bool(change.kind >= ADD_EDGE and change.src != change.dst)
+
+
+@helper
+def _expect(edges: Rows, numbers: Array, later: Record, sooner: Record) -> None:
+    prefetch(edges.heads, numbers[later.src])
+    prefetch(edges.heads, numbers[later.dst])
+    rows.expect_item(edges, numbers[sooner.src], numbers[sooner.dst])
+    rows.expect_item(edges, numbers[sooner.dst], numbers[sooner.src])
 
 
 @helper

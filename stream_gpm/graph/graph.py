@@ -1,15 +1,20 @@
 """The graph: takes a batch, and tells the queries what changed."""
 
+from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from stream_gpm.events import Name
 from stream_gpm.graph import edges, rows
-from stream_gpm.graph.batch import Batch
+from stream_gpm.graph.batch import NO_VALUES, Batch, update_array
+from stream_gpm.graph.bulk import EdgeBlock
 from stream_gpm.graph.edges import Topology
 from stream_gpm.graph.ids import Ids
 from stream_gpm.graph.labels import Labels, Vocabulary
 from stream_gpm.graph.rows import Rows
+from stream_gpm.graph.window import Window
 from stream_gpm.jit import Array, grown
 
 _SPARSEST_POOL = 8  # slots for each one in use, beyond which memory is given back
@@ -29,6 +34,7 @@ class Graph:
         self.types = Vocabulary()
         self.props: dict[int, bytes] = {}  # as JSON, for the nodes that have any
         self.topology = Topology(rows.empty_rows(), np.zeros(1, bool), np.zeros(1, edges.COUNTS))
+        self.window: Window | None = None
         self._grow()
 
     @property
@@ -53,43 +59,110 @@ class Graph:
         if self.ids.capacity > self.capacity:
             self._grow()
         if batch.types:
-            tags = np.array([0, *(2 * self.types[name] for name in batch.types)])
-            batch.updates["tag"] = tags[batch.updates["tag"]]
+            batch.updates["tag"] = self._tags(batch.types)[batch.updates["tag"]]
         if len(batch.values) and not len(self.edges.values):
             self._start_keeping_values()
-        journal = self._update_topology(batch, numbers)
+        journal = self._new_journal(len(batch.updates))
+        if self.window or batch.windows:
+            journal = self._update_in_time(journal, batch, numbers)
+        else:
+            journal = self._update(journal, batch.updates, numbers, batch.values)
         if batch.relabelled:
             nodes = numbers[list(batch.relabelled)]
             self.labels.replace(nodes, batch.labels)
             if self.props or any(batch.props):
                 self._replace_props(nodes, batch)
-        return Journalled(journal, numbers if batch.removes else numbers[:0])
+        changes = journal[: self.topology.counts.item()[2]]
+        return Journalled(changes, numbers if batch.removes else numbers[:0])
 
     def release(self, changes: Journalled) -> None:
         """Free what was removed. Until now, queries could still sort their teams by its ids."""
-        if not len(changes.mentioned):
-            return
-        gone = changes.mentioned[~self.topology.exists[changes.mentioned]]
-        if len(gone):
-            self.ids.release(gone)
-        if len(self.edges.slots) > _SPARSEST_POOL * 2 * self.edge_count + self.capacity + 4096:
-            self._set_edges(rows.repacked(self.edges))
+        if len(changes.mentioned):
+            gone = changes.mentioned[~self.topology.exists[changes.mentioned]]
+            if len(gone):
+                self.ids.release(gone)
+        if len(changes.mentioned) or self.window:
+            self._shrink_if_sparse()
 
-    def _update_topology(self, batch: Batch, numbers: Array) -> Array:
-        journal = np.empty(len(batch.updates) + 4, edges.UPDATE)
-        self.topology.counts["changes"] = done = 0
+    def add_in_bulk(self, blocks: Iterable[EdgeBlock]) -> None:
+        """For a graph that has neither a window nor a query to tell.
+
+        All ends get their numbers first, so that the rows are laid out once, at their final size.
+        """
+        numbered = deque(
+            (self.ids.intern_joined(block.ends, 2 * block.rows), block._replace(ends=b""))
+            for block in blocks
+        )
+        if not numbered:
+            return
+        self._grow()
+        if not len(self.edges.values) and any(len(block.values) for _, block in numbered):
+            self._start_keeping_values()
+        degrees = np.zeros(len(self.edges.heads), np.int64)
+        for numbers, _ in numbered:
+            np.add.at(degrees, numbers, 1)
+        self._set_edges(rows.with_room(self.edges, degrees))
+        while numbered:
+            numbers, block = numbered.popleft()
+            positions = np.arange(len(numbers), dtype=np.int32)
+            updates = update_array(edges.ADD_EDGE, positions[::2], positions[1::2])
+            if block.codes is not None:
+                updates["tag"] = self._tags(block.types)[block.codes]
+            self._update(self._new_journal(len(updates)), updates, numbers, block.values)
+        self._shrink_if_sparse()
+
+    def _tags(self, types: Iterable[Name]) -> Array:
+        return np.array([0, *(2 * self.types[name] for name in types)])
+
+    def _new_journal(self, updates: int) -> Array:
+        self.topology.counts["changes"] = 0
+        return np.empty(updates + 4, edges.UPDATE)
+
+    def _update(self, journal: Array, updates: Array, numbers: Array, values: Array) -> Array:
+        """Returns the journal, which may have grown."""
+        done = 0
         while True:
             done, length = edges.apply_updates(
-                self.topology, batch.updates, numbers, batch.values, journal, done
+                self.topology, updates, numbers, values, journal, done
             )
-            if done == len(batch.updates):
-                return journal[: self.topology.counts.item()[2]]
+            if done == len(updates):
+                return journal
             if length:
                 journal = grown(journal, length)
             else:
-                added = batch.updates[done:][batch.updates["kind"][done:] == edges.ADD_EDGE]
+                added = updates[done:][updates["kind"][done:] == edges.ADD_EDGE]
                 ends = numbers[np.concatenate([added["src"], added["dst"]])]
                 self._set_edges(rows.repacked(self.edges, ends))
+
+    def _update_in_time(self, journal: Array, batch: Batch, numbers: Array) -> Array:
+        """Edges expire before each change of the window too, as if a message ended there."""
+        start = 0
+        for stop, event in [*batch.windows, (len(batch.updates), None)]:
+            updates, values = batch.updates[start:stop], batch.values[start:stop]
+            journal, start = self._update(journal, updates, numbers, values), stop
+            if self.window:
+                self.window.observe(updates, numbers, values)
+                journal = self._remove(journal, self.window.expired(self.edges, self.edge_count))
+            if event and event.seconds:
+                self.window = self.window or Window(self.edges)
+                self.window.set(event, event.seconds, self.edges)
+            elif event:
+                self.window = None
+        return journal
+
+    def _remove(self, journal: Array, expired: Array) -> Array:
+        if not len(expired):
+            return journal
+        positions = np.arange(len(expired))
+        updates = update_array(edges.REMOVE_EDGE, positions, positions + len(expired))
+        updates["tag"] = expired["tag"]
+        return self._update(
+            journal, updates, np.concatenate([expired["src"], expired["dst"]]), NO_VALUES
+        )
+
+    def _shrink_if_sparse(self) -> None:
+        if len(self.edges.slots) > _SPARSEST_POOL * 2 * self.edge_count + self.capacity + 4096:
+            self._set_edges(rows.repacked(self.edges))
 
     def _replace_props(self, nodes: Array, batch: Batch) -> None:
         for node, props in zip(nodes.tolist(), batch.props, strict=True):

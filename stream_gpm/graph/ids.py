@@ -10,11 +10,12 @@ import numpy as np
 
 from stream_gpm.graph import rows
 from stream_gpm.graph.rows import Rows
-from stream_gpm.jit import Array, grown, helper, kernel, record_type
+from stream_gpm.jit import Array, grown, helper, kernel, prefetch, record_type
 
 # A free number has length FREE, and its `start` is the next free number.
 _SPELLING = record_type(start=np.int64, length=np.int32, hash=np.int32)
 _COUNTS = record_type(numbers=np.int64, first_free=np.int64, written=np.int64, live=np.int64)
+SEPARATOR = b"\xff"  # never in UTF-8
 _FREE = -1
 _FEW = 20
 _BELOW_OVERFLOW = 2**54 - 1
@@ -42,18 +43,18 @@ class Ids:
         """The number of each id. Unknown ids get one."""
         separator, joined = 0, "\0".join(ids).encode()
         if joined.count(0) >= len(ids):
-            separator, joined = (
-                0xFF,
-                b"\xff".join([name.encode() for name in ids]),
-            )  # never in UTF-8
-        data = np.frombuffer(joined, np.uint8)
-        numbers = np.empty(len(ids), np.int32)
+            separator, joined = SEPARATOR[0], SEPARATOR.join([name.encode() for name in ids])
+        return self.intern_joined(joined, len(ids), separator)
+
+    def intern_joined(self, joined: bytes, count: int, separator: int = SEPARATOR[0]) -> Array:
+        """The same, for ids in UTF-8 with a separator between or after them."""
+        data, numbers = np.frombuffer(joined, np.uint8), np.zeros(count, np.int32)
         done = offset = 0
         while True:
             done, offset, length = _intern(
                 self.spellings, self.index, self.counts, data, separator, numbers, done, offset
             )
-            if done == len(ids):
+            if done == count:
                 return numbers
             self._make_room(length)
 
@@ -111,12 +112,14 @@ def _intern(
     start: int,
 ) -> tuple[int, int, int]:
     """Returns how many ids are done and, if room ran out, the start and length of the next."""
+    if len(numbers) and not numbers[-1]:
+        _hash_all(data, separator, numbers)  # an id's hash waits where its number will be
     for position in range(done, len(numbers)):
-        end, digest = start, 1
+        if position + 3 * rows.LOOK_AHEAD < len(numbers):
+            _expect(spellings, index, numbers, position)
+        end, digest = start, numbers[position]
         while end < len(data) and data[end] != separator:
-            digest = (digest * 263 + data[end]) & _BELOW_OVERFLOW
             end += 1
-        digest = rows.scrambled(digest)
         number = _look_up(spellings, index, digest, data[start:end])
         if number == 0:
             number = _enter(spellings, index, counts, digest, data[start:end])
@@ -125,6 +128,37 @@ def _intern(
         numbers[position] = number
         start = end + 1
     return len(numbers), 0, 0
+
+
+@helper
+def _hash_all(data: Array, separator: int, digests: Array) -> None:
+    end = 0
+    for position in range(len(digests)):
+        digest = 1
+        while end < len(data) and data[end] != separator:
+            digest = (digest * 263 + data[end]) & _BELOW_OVERFLOW
+            end += 1
+        digests[position] = rows.scrambled(digest)
+        end += 1
+
+
+@helper
+def _expect(spellings: Spellings, index: Rows, digests: Array, position: int) -> None:
+    """A look-up is three loads, each of which needs the one before. Start each for a later id."""
+    step = rows.LOOK_AHEAD
+    rows.expect_item(index, 0, digests[position + 3 * step])
+    prefetch(spellings.of_node, _likely_number(index, digests[position + 2 * step]))
+    nearest = _likely_number(index, digests[position + step])
+    prefetch(spellings.text, spellings.of_node[nearest].start)
+
+
+@helper
+def _likely_number(index: Rows, digest: int) -> int:
+    for step in rows.slots_near(index, 0, digest):
+        entry = index.slots[rows.slot_at(index, 0, step)]
+        if entry.item == digest or entry.item == 0:
+            return int(entry.tag)
+    return 0
 
 
 @helper

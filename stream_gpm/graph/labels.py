@@ -33,6 +33,14 @@ class Labels:
         self.holders = rows.with_rows(self.holders, len(self.numbers) + 1)
         return numbers
 
+    def held(self) -> list[str]:
+        """The labels that some node has."""
+        names = list(self.numbers)
+        return [str(names[number - 1]) for number in np.flatnonzero(self.holders.heads["size"])]
+
+    def is_held(self, name: str) -> bool:
+        return name in self.numbers and bool(self.holders.heads[self.numbers[name]]["size"])
+
     def replace(self, nodes: Array, labels: Sequence[Sequence[Name]]) -> None:
         """Give each of some distinct nodes its new labels."""
         _strip(self.of_node, self.holders, nodes)

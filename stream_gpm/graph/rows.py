@@ -44,9 +44,13 @@ def repacked(rows: Rows, incoming: Array | None = None) -> Rows:
 
     `incoming` has a row's number once for each entry that the row should have room for.
     """
+    return with_room(rows, 0 if incoming is None else np.bincount(incoming, None, len(rows.heads)))
+
+
+def with_room(rows: Rows, more: Array | int) -> Rows:
+    """As `repacked`, given how many more entries each row should have room for."""
     heads = np.zeros(len(rows.heads), HEAD)
-    if incoming is not None:
-        heads["size"] = np.bincount(incoming, minlength=len(heads))
+    heads["size"] = more
     used = _lay_out(rows.heads, heads)
     pool = used + max(used // 5, len(heads) // 2, 256)
     if pool > _LARGEST_POOL:
@@ -72,6 +76,15 @@ def entries_of(rows: Rows, row: int) -> Array:
     return entries.compress(entries["item"] != 0)
 
 
+def every_entry(rows: Rows) -> tuple[Array, Array]:
+    """The row and the slot of each entry."""
+    spans = rows.heads["span"].astype(np.int64)
+    owners = np.repeat(np.arange(len(spans), dtype=np.int32), spans)
+    slots = np.arange(len(owners)) + (rows.heads["start"] - (spans.cumsum() - spans))[owners]
+    is_filled = rows.slots["item"][slots] != 0
+    return owners[is_filled], slots[is_filled]
+
+
 @helper
 def slots_of(rows: Rows, row: int) -> range:
     head = rows.heads[row]
@@ -90,6 +103,12 @@ def expect_queued(rows: Rows, queue: Array, index: int) -> None:
     """Start loading the rows that follow in a queue, all of whose elements are row numbers."""
     if index + LOOK_AHEAD < len(queue):
         expect(rows, queue[index + LOOK_AHEAD], queue[index + LOOK_AHEAD // 2])
+
+
+@helper
+def expect_item(rows: Rows, row: int, item: int) -> None:
+    """Start loading the place where a row would have an item."""
+    prefetch(rows.slots, rows.heads[row].start + slots_near(rows, row, item).start)
 
 
 @helper

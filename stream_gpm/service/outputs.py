@@ -8,7 +8,7 @@ from stream_gpm import limits
 from stream_gpm.errors import MessageError
 from stream_gpm.pattern.writing import to_text
 from stream_gpm.queries.protocol import Definition, Heading
-from stream_gpm.results import Dropped, Result
+from stream_gpm.results import Dropped, Result, WindowState
 from stream_gpm.service.log import Copy
 
 
@@ -42,7 +42,7 @@ class Rejection(NamedTuple):
     offset: int
 
 
-class GraphStatus(Struct, tag_field="type", tag="graph", frozen=True):
+class GraphStatus(Struct, tag_field="type", tag="graph", frozen=True, omit_defaults=True):
     """A graph's size after a version."""
 
     graph: str
@@ -50,6 +50,7 @@ class GraphStatus(Struct, tag_field="type", tag="graph", frozen=True):
     nodes: int
     edges: int
     queries: int
+    window: WindowState | None = None
 
 
 class RoleStatus(Struct, frozen=True):

@@ -14,7 +14,7 @@ import msgspec
 from stream_gpm import messages
 from stream_gpm.engine import Engine
 from stream_gpm.errors import MessageError
-from stream_gpm.events import Event, PutQuery
+from stream_gpm.events import Event, PutQuery, SetWindow
 from stream_gpm.formats.export import graph_events
 from stream_gpm.graph.batch import Batch, from_events
 from stream_gpm.jit import Array
@@ -81,7 +81,7 @@ class Shard(Engine):
 
     def status(self) -> GraphStatus:
         sizes = self.node_count, self.edge_count, len(self._queries)
-        return GraphStatus(self._name, self._version, *sizes)
+        return GraphStatus(self._name, self._version, *sizes, self.window)
 
     def standing(self) -> Iterator[tuple[QueryStatus, Iterable[Result]]]:
         """This shard's queries, each as it was at its last result."""
@@ -110,6 +110,8 @@ class Shard(Engine):
     def as_events(self) -> Iterator[Event]:
         """Events that give an empty engine the same graph and queries."""
         yield from graph_events(self._graph)
+        if window := self.window:
+            yield SetWindow(window.seconds, window.max_jump, window.now)
         for name, query in self._queries.items():
             plain, options = (
                 PutQuery(name, to_text(query.definition.pattern)),

@@ -15,6 +15,8 @@ def warm_up() -> None:
     for semantics in ("dual", "strong", "isomorphism"):
         engine.put_query(semantics, "(hub:Hub)--(leaf:Leaf)", semantics=semantics)
     engine.apply([AddEdge("hub", leaf, ts=0) for leaf in _LEAVES])
+    engine.set_window(1)
+    engine.add_edge("hub", _LEAVES[0], ts=1)
     engine.edit_query("q", AddRole("other"), AddLink("hub", "other"))
     engine.idle()
     engine.apply([RemoveNode(leaf) for leaf in _LEAVES])

@@ -9,6 +9,7 @@ from stream_gpm.graph.graph import Graph
 from stream_gpm.graph.ids import Spellings
 from stream_gpm.graph.labels import Vocabulary
 from stream_gpm.graph.rows import Rows
+from stream_gpm.graph.window import Window
 from stream_gpm.jit import Array
 from stream_gpm.state.arrays import Packer, StoredArray, unpack
 
@@ -29,6 +30,8 @@ def store_graph(graph: Graph, packer: Packer) -> StoredGraph:
         "edges": graph.edges,
         "others": (graph.ids.counts, graph.topology.exists, graph.topology.counts),
     }
+    if graph.window:
+        groups["clock"] = [graph.window.clock]
     arrays = {name: list(map(packer.pack, group)) for name, group in groups.items()}
     labels, types = (list(map(str, names)) for names in (graph.labels.numbers, graph.types))
     return StoredGraph(arrays, labels, types, graph.props)
@@ -48,6 +51,8 @@ def load_graph(stored: StoredGraph, buffers: Sequence[bytearray]) -> Graph:
     graph.topology = Topology(Rows(*groups["edges"]), exists, counts)
     graph.types = _numbered(stored.types)
     graph.props = stored.props
+    if "clock" in groups:
+        graph.window = Window(graph.edges, *groups["clock"])
     return graph
 
 

@@ -62,12 +62,16 @@ class ChangesQuery:
         if not (is_due or self._reason or any(delta) or self._total != before):
             return ()
         previous, self._version = None if is_new else self._version, heading.version
-        return self._results(heading, delta, previous)
+        roles = self.definition.pattern.roles.values()
+        has_capacity = any((role.min, role.max) != (1, None) for role in roles)
+        warning = "capacities count only in team queries" if has_capacity else None
+        return self._results(heading, delta, previous, warning)
 
     def answer(self, latest: Result) -> Iterable[Result]:
         everything = self._matcher.everything() if self._matcher else []
         heading = Heading(latest.graph, latest.query, latest.version)
-        return self._results(heading, Delta(added=everything), None)
+        warning = latest.warning if isinstance(latest, Changes) else None
+        return self._results(heading, Delta(added=everything), None, warning)
 
     def resume(self, latest: Result) -> None:
         self._version = latest.version
@@ -99,13 +103,12 @@ class ChangesQuery:
             self._reason = f"{cause}; to resume it, edit it, or put it again with {remedy}"
             return Delta()
 
-    def _results(self, heading: Heading, delta: Delta, previous: int | None) -> Iterator[Result]:
+    def _results(
+        self, heading: Heading, delta: Delta, previous: int | None, warning: str | None
+    ) -> Iterator[Result]:
         if self._reason:
             yield Suspended(*heading, self._reason)
             return
-        roles = self.definition.pattern.roles.values()
-        has_capacity = any((role.min, role.max) != (1, None) for role in roles)
-        warning = "capacities count only in team queries" if has_capacity else None
         for part, (removed, added, is_last) in enumerate(parts_of(delta, self._graph.ids)):
             resets = previous is None and part == 0
             yield Changes(
