@@ -7,7 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import dual, first_answer, hubs, isomorphism, kafka, memory, serve, updates
+from benchmarks import dual, first_answer, hubs, isomorphism, kafka, loading, memory, serve, updates
 
 SUITES = {
     "first-answer": first_answer,
@@ -15,6 +15,7 @@ SUITES = {
     "hubs": hubs,
     "memory": memory,
     "dual": dual,
+    "loading": loading,
     "isomorphism": isomorphism,
     "serve": serve,
     "kafka": kafka,

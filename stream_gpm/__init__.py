@@ -7,17 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from stream_gpm import events
-from stream_gpm.errors import InputError, MessageError
+from stream_gpm.errors import InputError, InputWarning, MessageError
 from stream_gpm.results import Changes, Match, Stats, Suspended, Team, TopK, WindowState
 
 if TYPE_CHECKING:
     from stream_gpm.engine import Engine
     from stream_gpm.formats.networkx import match
+    from stream_gpm.formats.reading import read_events, read_graph
+    from stream_gpm.formats.writing import to_csv, to_graphml, to_networkx
 
 __all__ = [
     "Changes",
     "Engine",
     "InputError",
+    "InputWarning",
     "Match",
     "MessageError",
     "Stats",
@@ -27,10 +30,20 @@ __all__ = [
     "WindowState",
     "events",
     "match",
+    "read_events",
+    "read_graph",
+    "to_csv",
+    "to_graphml",
+    "to_networkx",
 ]
 
-# These bring numba with them, which `--help` and a mere producer of events need not wait for.
-_LOADED_ON_USE = {"Engine": "stream_gpm.engine", "match": "stream_gpm.formats.networkx"}
+# These bring libraries with them that `--help` and a mere producer of events need not wait for.
+_LOADED_ON_USE = {
+    "Engine": "stream_gpm.engine",
+    "match": "stream_gpm.formats.networkx",
+    **dict.fromkeys(("read_events", "read_graph"), "stream_gpm.formats.reading"),
+    **dict.fromkeys(("to_csv", "to_graphml", "to_networkx"), "stream_gpm.formats.writing"),
+}
 
 if not TYPE_CHECKING:
 

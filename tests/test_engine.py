@@ -186,3 +186,15 @@ def test_a_graph_is_not_taken_for_a_name():
 def test_importing_the_package_and_the_commands_loads_no_kernel():
     check = "import sys, stream_gpm, stream_gpm.cli.app; print({'numba', 'numpy'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", check], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("semantics", ["team", "dual"])
+def test_a_label_that_no_node_has_gets_a_warning(semantics):
+    engine = Engine()
+    assert engine.put_query("q", "(a:tester)", semantics=semantics)[0].warning is None
+    engine.load(nodes=range(5), labels=["Tester", "Taster", "PM", "Test", "tester"])
+    engine.remove_node(4)
+    (result,) = engine.put_query("q", "(a:tester)", semantics=semantics)
+    warning = "no node has the label 'tester' (nearest: 'Tester', 'Taster', 'Test')"
+    assert result.warning == engine.result("q").warning == warning
+    assert engine.add_node(4, "tester")[0].warning is None

@@ -1,6 +1,6 @@
 """A graph as the events that build it."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from math import isnan
 
 import msgspec
@@ -10,30 +10,38 @@ from stream_gpm.events import AddEdge, AddNode
 from stream_gpm.graph import rows
 from stream_gpm.graph.edges import INCOMING
 from stream_gpm.graph.graph import Graph
+from stream_gpm.jit import Array
 
 _BLOCK = 10_000
 
 
-def graph_events(graph: Graph) -> Iterator[AddNode | AddEdge]:
-    """The nodes, and then the edges."""
+def graph_events(graph: Graph, only: Container[str] | None = None) -> Iterator[AddNode | AddEdge]:
+    """The nodes, or only some, and then the edges among them."""
     nodes = np.flatnonzero(graph.topology.exists)
-    ids = dict(zip(nodes.tolist(), graph.ids.spell(nodes), strict=True))
+    spelled = zip(nodes.tolist(), graph.ids.spell(nodes), strict=True)
+    ids = {node: name for node, name in spelled if only is None or name in only}
+    is_chosen = np.zeros(graph.capacity, bool)
+    is_chosen[list(ids)] = True
     labels, types = [None, *graph.labels.numbers], [None, *graph.types]
     for node, name in ids.items():
         held = rows.entries_of(graph.labels.of_node, node)["item"].tolist()
         props = msgspec.json.decode(graph.props[node]) if node in graph.props else None
         yield AddNode(name, tuple(sorted(str(labels[label]) for label in held)), props)
-    for edges in _edge_blocks(graph):
+    for edges in _edge_blocks(graph, is_chosen):
         for src, dst, tag, p, ts in edges:
             edge = AddEdge(ids[src], ids[dst], types[tag >> 1], ts=None if isnan(ts) else ts)
             # msgspec leaves out a default only if it is the very same object.
             yield edge if p == 1 else msgspec.structs.replace(edge, p=p)
 
 
-def _edge_blocks(graph: Graph) -> Iterator[Iterator[tuple[int, int, int, float, float]]]:
+def _edge_blocks(
+    graph: Graph, is_chosen: Array
+) -> Iterator[Iterator[tuple[int, int, int, float, float]]]:
     """An edge's `ts` is with its half at the source and `p` with the other, so both are sorted."""
     edges = graph.edges
     owners, slots = rows.every_entry(edges)
+    is_within = is_chosen[owners] & is_chosen[edges.slots["item"][slots]]
+    owners, slots = owners[is_within], slots[is_within]
     others, tags = edges.slots["item"][slots], edges.slots["tag"][slots]
     outgoing, incoming = (np.flatnonzero(tags & INCOMING == n) for n in (0, 1))
     outgoing = outgoing[np.lexsort((tags[outgoing], others[outgoing], owners[outgoing]))]

@@ -1,7 +1,7 @@
 """Makes a batch from columns, without an event object for each node and edge."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,14 @@ class EdgeBlock(NamedTuple):
     types: Sequence[str]
     codes: Array | None  # of each edge's type: its place in `types`, from 1
     values: Array  # as in a batch
+
+
+class Shelf(Protocol):
+    """Where blocks wait, each with the numbers of its ends. A list would do."""
+
+    def append(self, numbered: tuple[Array, EdgeBlock], /) -> None: ...
+
+    def __iter__(self) -> Iterator[tuple[Array, EdgeBlock]]: ...
 
 
 def from_columns(

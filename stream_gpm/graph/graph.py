@@ -1,6 +1,5 @@
 """The graph: takes a batch, and tells the queries what changed."""
 
-from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from stream_gpm.events import Name
 from stream_gpm.graph import edges, rows
 from stream_gpm.graph.batch import NO_VALUES, Batch, update_array
-from stream_gpm.graph.bulk import EdgeBlock
+from stream_gpm.graph.bulk import EdgeBlock, Shelf
 from stream_gpm.graph.edges import Topology
 from stream_gpm.graph.ids import Ids
 from stream_gpm.graph.labels import Labels, Vocabulary
@@ -84,32 +83,38 @@ class Graph:
         if len(changes.mentioned) or self.window:
             self._shrink_if_sparse()
 
-    def add_in_bulk(self, blocks: Iterable[EdgeBlock]) -> None:
+    def add_in_bulk(self, blocks: Iterable[EdgeBlock], shelf: Shelf) -> None:
         """For a graph that has neither a window nor a query to tell.
 
         All ends get their numbers first, so that the rows are laid out once, at their final size.
         """
-        numbered = deque(
-            (self.ids.intern_joined(block.ends, 2 * block.rows), block._replace(ends=b""))
-            for block in blocks
-        )
-        if not numbered:
+        if not self._make_room_for(blocks, shelf):
             return
-        self._grow()
-        if not len(self.edges.values) and any(len(block.values) for _, block in numbered):
-            self._start_keeping_values()
-        degrees = np.zeros(len(self.edges.heads), np.int64)
-        for numbers, _ in numbered:
-            np.add.at(degrees, numbers, 1)
-        self._set_edges(rows.with_room(self.edges, degrees))
-        while numbered:
-            numbers, block = numbered.popleft()
+        for numbers, block in shelf:
             positions = np.arange(len(numbers), dtype=np.int32)
             updates = update_array(edges.ADD_EDGE, positions[::2], positions[1::2])
             if block.codes is not None:
                 updates["tag"] = self._tags(block.types)[block.codes]
             self._update(self._new_journal(len(updates)), updates, numbers, block.values)
         self._shrink_if_sparse()
+
+    def _make_room_for(self, blocks: Iterable[EdgeBlock], shelf: Shelf) -> bool:
+        """False if there are none."""
+        degrees, has_values = np.zeros(0, np.int32), False
+        for block in blocks:
+            numbers = self.ids.intern_joined(block.ends, 2 * block.rows)
+            degrees = grown(degrees, self.ids.capacity)
+            np.add.at(degrees, numbers, np.int32(1))
+            has_values |= bool(len(block.values))
+            shelf.append((numbers, block._replace(ends=b"")))
+        if not len(degrees):
+            return False
+        self._grow()
+        if has_values and not len(self.edges.values):
+            self._start_keeping_values()
+        count = len(self.edges.heads)
+        self._set_edges(rows.with_room(self.edges, grown(degrees, count)[:count]))
+        return True
 
     def _tags(self, types: Iterable[Name]) -> Array:
         return np.array([0, *(2 * self.types[name] for name in types)])

@@ -117,9 +117,7 @@ def _intern(
     for position in range(done, len(numbers)):
         if position + 3 * rows.LOOK_AHEAD < len(numbers):
             _expect(spellings, index, numbers, position)
-        end, digest = start, numbers[position]
-        while end < len(data) and data[end] != separator:
-            end += 1
+        end, digest = _end_of(data, separator, start), numbers[position]
         number = _look_up(spellings, index, digest, data[start:end])
         if number == 0:
             number = _enter(spellings, index, counts, digest, data[start:end])
@@ -128,6 +126,13 @@ def _intern(
         numbers[position] = number
         start = end + 1
     return len(numbers), 0, 0
+
+
+@helper
+def _end_of(data: Array, separator: int, end: int) -> int:
+    while end < len(data) and data[end] != separator:
+        end += 1
+    return end
 
 
 @helper

@@ -31,6 +31,9 @@ _FEW_ENTRIES = 1_024
 
 
 class Window:
+    _heap: Array
+    _size: int
+
     def __init__(self, edges: Rows, clock: Array | None = None) -> None:
         """Without a clock to go on from, call `set` next."""
         self.clock = np.array([(0, 0, -inf, nan, 0, 0)], CLOCK) if clock is None else clock

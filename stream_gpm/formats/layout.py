@@ -1,0 +1,132 @@
+"""Which files to read, and what the user has said about them."""
+
+import codecs
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+from stream_gpm import limits
+from stream_gpm.errors import InputError, quoted, unknown
+
+FORMATS = ("table", "parquet", "graphml", "gml", "tve", "json", "events")
+Content: TypeAlias = Literal["nodes", "edges", "events"] | None  # None if the file has to tell
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """What is None is told from the file. `docs/files.md` describes each field."""
+
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+    decimal: str | None = None
+    node_columns: str | Sequence[str] = ()
+    edge_columns: str | Sequence[str] = ()
+    id_column: str | int | None = None
+    label_column: str | int | None = None
+    label_separator: str = ";|"
+    source_column: str | int | None = None
+    target_column: str | int | None = None
+    type_column: str | int | None = None
+    time_column: str | int | None = None
+    time_format: str | None = None
+    p_column: str | int | None = None
+    both_ways: bool = False
+    max_expansion: float = limits.EXPANSION
+
+    def __post_init__(self) -> None:
+        if self.format not in (None, *FORMATS):
+            raise InputError(unknown("format", str(self.format), FORMATS))
+        if self.decimal not in (None, ".", ","):
+            raise InputError("the decimal mark is '.' or ','")
+        if (mark := self.stated_delimiter) and (len(mark.encode()) > 1 or mark in '"\r\n\0'):
+            raise InputError("a delimiter is one ASCII character, 'tab' or 'space'")
+        if (
+            self.time_format not in (None, "s", "ms", "us", "ns", "excel")
+            and "%" not in self.time_format
+        ):
+            raise InputError(
+                "a time format is s, ms, us, ns, excel, or a pattern such as '%d/%m/%Y'"
+            )
+        try:
+            b"\n\n\n\n".decode(self.encoding or "ascii", "replace")
+            codecs.getincrementaldecoder(self.encoding or "ascii")
+        except (LookupError, ValueError):
+            raise InputError(f"unknown encoding {quoted(str(self.encoding))}; try cp1252") from None
+
+    @property
+    def stated_delimiter(self) -> str | None:
+        return _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter) or None
+
+    def split_labels(self, cell: str) -> tuple[str, ...]:
+        for separator in self.label_separator:
+            cell = cell.replace(separator, "\0")
+        return tuple(filter(None, map(str.strip, cell.split("\0"))))
+
+
+class File(NamedTuple):
+    paths: list[str]  # several if a table comes in parts
+    content: Content
+    name: str | None = None  # a label for all its nodes, or a type for its edges that have none
+    columns: Sequence[str] = ()
+
+
+@dataclass
+class Reading:
+    """One pass over some files."""
+
+    layout: Layout
+    warn: Callable[[str], None]
+    advance: Callable[[int], None] = lambda _: None  # is told of the bytes read
+    undirected: list[str] = field(default_factory=list)  # the files that call their edges so
+
+
+def files_of(
+    layout: Layout,
+    nodes: Sequence[str],
+    edges: Sequence[str],
+    others: Sequence[str],
+    events: Sequence[str] = (),
+) -> list[File]:
+    """In the order in which they are read."""
+    files = [
+        *_files(nodes, "nodes", layout.node_columns),
+        *_files(edges, "edges", layout.edge_columns),
+        *_files(others, None, ()),
+        *(File([path], "events") for path in events),
+    ]
+    if sum(file.paths.count("-") for file in files) > 1:
+        raise InputError("only one file can be standard input")
+    return files
+
+
+def column_lists(stated: str | Sequence[str]) -> list[list[str]]:
+    """One list of names, or one for each file."""
+    texts = [stated] if isinstance(stated, str) else list(stated)
+    lists = [[name.strip() for name in re.split("[,|]", text)] for text in texts]
+    return [texts] if len(texts) > 1 and all(len(names) == 1 for names in lists) else lists
+
+
+def _files(texts: Sequence[str], content: Content, columns: str | Sequence[str]) -> list[File]:
+    lists = column_lists(columns) or [[]]
+    if len(lists) not in (1, len(texts)):
+        cause = f"columns are named {len(lists)} times for {len(texts)} files of {content}"
+        raise InputError(f"{cause}; name them once, or once for each")
+    return [_file(text, content, lists[index % len(lists)]) for index, text in enumerate(texts)]
+
+
+def _file(text: str, content: Content, columns: list[str]) -> File:
+    """As neo4j-admin has it: `Person=header.csv,part-1.csv,part-2.csv`."""
+    name, exists = None, os.path.exists  # which, unlike pathlib's, takes any text
+    if "=" in text and not exists(text) and "/" not in text.partition("=")[0]:
+        name, _, text = text.partition("=")
+    return File([text] if exists(text) else text.split(","), content, name or None, columns)
+
+
+def is_regular(path: str) -> bool:
+    """Whether a file can be measured, and read twice."""
+    return path != "-" and os.path.isfile(path)  # noqa: PTH113

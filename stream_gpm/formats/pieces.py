@@ -1,0 +1,43 @@
+"""What every reader gives, a piece at a time."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from stream_gpm.events import Event
+
+if TYPE_CHECKING:
+    from stream_gpm.jit import Array
+
+Strings: TypeAlias = Any  # a pyarrow array; that library is loaded only for tables
+Place: TypeAlias = Callable[[int], str]  # how errors name a row of a block
+
+
+class Nodes(NamedTuple):
+    ids: list[str]
+    labels: Sequence[tuple[str, ...]]
+    props: Sequence[bytes | None]  # as JSON
+
+
+class Edges(NamedTuple):
+    src: Strings
+    dst: Strings
+    types: Strings | None  # an edge without a type has an empty one
+    ts: "Array | None"  # or NaN
+    p: "Array | None"
+
+
+class Message(NamedTuple):
+    """Not yet checked."""
+
+    place: str
+    content: bytes | list[Event]
+
+
+Piece: TypeAlias = Nodes | Edges | Message
+
+
+class Cells(NamedTuple):
+    """A block of a table. Text is trimmed, and is empty where it is missing."""
+
+    columns: list[Strings]
+    place: Place
