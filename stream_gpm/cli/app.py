@@ -8,7 +8,9 @@ import typer
 
 from stream_gpm import limits
 from stream_gpm.cli import clients, folders, output, servers
-from stream_gpm.cli.options import AsJson
+from stream_gpm.cli.inputs import Inputs, Paths, input_options, reading_of
+from stream_gpm.cli.options import AsGraphml, output_options, taking
+from stream_gpm.cli.output import Printer
 from stream_gpm.errors import InputError, ServiceError
 
 app = typer.Typer(
@@ -47,16 +49,14 @@ def demo() -> None:
 
 
 @app.command()
+@taking(inputs=input_options, printer=output_options)
 def match(
     pattern: Annotated[str, typer.Argument(help="Such as '(pm:PM*1)--(dev:SD*2..4)'.")],
-    edges: Annotated[
-        str | None, typer.Option(metavar="FILE", help="CSV or an edge list: source, target.")
-    ] = None,
-    nodes: Annotated[
-        str | None, typer.Option(metavar="FILE", help="CSV or a list: id, labels.")
-    ] = None,
+    inputs: Inputs,
+    printer: Printer,
+    files: Paths = None,
     events: Annotated[
-        str | None, typer.Option(metavar="FILE", help="JSON lines, applied after the tables.")
+        str | None, typer.Option(metavar="FILE", help="JSON lines, applied after the others.")
     ] = None,
     semantics: Annotated[
         str, typer.Option(help="team, simulation, dual, strong or isomorphism.")
@@ -79,51 +79,51 @@ def match(
     max_steps: Annotated[
         int, typer.Option(min=1, max=limits.STEPS, help="Give up beyond this many search steps.")
     ] = limits.DEFAULT_STEPS,
-    header: Annotated[
-        bool | None,
-        typer.Option(
-            "--header/--no-header", help="Whether the tables' first rows name the columns."
-        ),
-    ] = None,
-    as_json: AsJson = False,
+    as_graphml: AsGraphml = False,
 ) -> None:
     """Answer one pattern, once."""
-    if not (edges or nodes or events):
-        raise typer.BadParameter("give the graph with --edges FILE or --events FILE")
-    if [edges, nodes, events].count("-") > 1:
-        raise typer.BadParameter("only one file can be standard input")
-    from stream_gpm.cli.match import Files, answer
+    if not (chosen := inputs.files(files, [events] if events else [])):
+        raise typer.BadParameter("give the graph as FILE, --edges FILE or --events FILE")
+    if as_graphml and (printer.form or emit == "count"):
+        raise typer.BadParameter("--graphml does not go with --json, --csv or --emit count")
+    from stream_gpm.cli.match import loaded_for
     from stream_gpm.events import PutQuery
+    from stream_gpm.formats.writing import to_graphml
+    from stream_gpm.results import whole
 
     _watch_for_compiling()
     query = PutQuery(
         "match", pattern, semantics, k, radius, emit, symmetric, max_matches, max_steps
     )
-    for result in answer(query, Files(edges, nodes, events, header)):
-        output.show(result, as_json)
+    engine = loaded_for(query, chosen, inputs.layout)
+    if as_graphml:
+        output.write(to_graphml(whole(engine.stream(query)), engine).encode())
+        return
+    for result in engine.stream(query):
+        printer.show(result)
         if result.type == "suspended":
             raise InputError("the query is over its budget; see --max-matches and --max-steps")
 
 
 @app.command()
-def replay(
-    files: Annotated[
-        list[str], typer.Argument(help="JSON lines, one message a line; - is standard input.")
-    ],
-    as_json: AsJson = False,
-) -> None:
-    """Apply messages in order, and print every result."""
+@taking(inputs=input_options, printer=output_options)
+def replay(inputs: Inputs, printer: Printer, files: Paths = None) -> None:
+    """Apply files in order, and print every result."""
+    if not (chosen := inputs.files(files)):
+        raise typer.BadParameter("give a FILE, or - for standard input")
     from stream_gpm.engine import Engine
-    from stream_gpm.formats.replay import replay
+    from stream_gpm.formats.files import read_pieces
+    from stream_gpm.formats.loading import feed
 
     _watch_for_compiling()
     rejected = False
-    for outcome in replay(Engine(), files):
-        if isinstance(outcome, InputError):
-            output.note(f"error: {outcome}")
-            rejected = True
-        else:
-            output.show(outcome, as_json)
+    with reading_of(inputs.layout, chosen, prints=True) as reading:
+        for outcome in feed(Engine(), read_pieces(chosen, reading), reading.warn):
+            if isinstance(outcome, InputError):
+                output.note(f"error: {outcome}")
+                rejected = True
+            else:
+                printer.show(outcome)
     raise typer.Exit(1 if rejected else 0)
 
 

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stream_gpm.cli import output
-from stream_gpm.cli.options import AsJson, Graph, cluster_options, required, server_options, taking
+from stream_gpm.cli.inputs import Inputs, Paths, input_options
+from stream_gpm.cli.options import (
+    Graph,
+    cluster_options,
+    output_options,
+    required,
+    server_options,
+    taking,
+)
+from stream_gpm.cli.output import Printer
 
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
@@ -35,14 +44,12 @@ def create(
         output.note(f"{'created' if name in created else 'exists '} {name}")
 
 
-@taking(server=server_options, cluster=cluster_options)
+@taking(server=server_options, cluster=cluster_options, inputs=input_options)
 def publish(
     server: "Server | None",
     cluster: "Cluster | None",
-    files: Annotated[
-        list[str] | None,
-        typer.Argument(help="JSON lines, one message a line; - is standard input."),
-    ] = None,
+    inputs: Inputs,
+    files: Paths = None,
     graph: Graph = "default",
     batch: Annotated[bool, typer.Option(help="Whether lines may share a message.")] = True,
     msgpack: Annotated[bool, typer.Option("--msgpack", help="Write MessagePack.")] = False,
@@ -53,8 +60,8 @@ def publish(
         bool, typer.Option("--demo", help="Send an invented, ever-changing company instead.")
     ] = False,
 ) -> None:
-    """Send messages to a graph."""
-    if bool(files) == demo:
+    """Send messages or files to a graph."""
+    if bool(chosen := inputs.files(files)) == demo:
         raise typer.BadParameter("give either files (- for standard input) or --demo")
     from stream_gpm.cli import publishing
     from stream_gpm.kafka import Publisher
@@ -67,20 +74,20 @@ def publish(
         if server
         else Publisher(required(cluster, _EITHER), graph, ordered=ordered, **manner)
     )
-    if not files:
+    if demo:
         asyncio.run(publishing.publish_demo(publisher))
-    elif not asyncio.run(publishing.publish_files(publisher, files)):
+    elif not asyncio.run(publishing.publish_files(publisher, chosen, inputs.layout)):
         raise typer.Exit(1)
 
 
-@taking(server=server_options, cluster=cluster_options)
+@taking(server=server_options, cluster=cluster_options, printer=output_options)
 def watch(
     server: "Server | None",
     cluster: "Cluster | None",
+    printer: Printer,
     graph: Annotated[str | None, typer.Option(help="Only this graph.")] = None,
     query: Annotated[str | None, typer.Option(help="Only queries of this name.")] = None,
     once: Annotated[bool, typer.Option("--once", help="Stop after the current answers.")] = False,
-    as_json: AsJson = False,
 ) -> None:
     """Print each query's current answer, and then each new one."""
     from stream_gpm.kafka import Subscriber
@@ -98,10 +105,10 @@ def watch(
                 output.note("no results yet")
             if once:
                 for name in sorted(subscriber.current):
-                    output.show(subscriber.current[name], as_json)
+                    printer.show(subscriber.current[name])
             else:
                 async for news in subscriber:
-                    output.show(news, as_json)
+                    printer.show(news)
 
     output.show_logs()
     asyncio.run(follow())

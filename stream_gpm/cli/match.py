@@ -1,44 +1,69 @@
 """`stream-gpm match`: loads a graph from files and answers one query."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from itertools import islice
 
-from stream_gpm.cli import output
-from stream_gpm.engine import Engine
-from stream_gpm.errors import InputError, MessageError
+import msgspec
+
+from stream_gpm.cli.inputs import reading_of, warn
+from stream_gpm.engine import Engine, graph_of
+from stream_gpm.errors import InputError, MessageError, quoted
 from stream_gpm.events import PutQuery
-from stream_gpm.formats.replay import replay
-from stream_gpm.formats.tables import Edges, Nodes, TableReader
+from stream_gpm.formats.files import read_pieces
+from stream_gpm.formats.layout import File, Layout
+from stream_gpm.formats.loading import feed
+from stream_gpm.graph.graph import Graph
+from stream_gpm.pattern.logic import names_in
+from stream_gpm.pattern.model import Pattern
 from stream_gpm.queries.definitions import check_query
-from stream_gpm.results import Result
+from stream_gpm.queries.warnings import about_labels, missing_labels
+
+_SAMPLE_NODES = 10_000
 
 
-class Files(NamedTuple):
-    edges: str | None
-    nodes: str | None
-    events: str | None
-    has_header: bool | None
-
-
-def answer(query: PutQuery, files: Files) -> Iterator[Result]:
+def loaded_for(query: PutQuery, files: list[File], layout: Layout) -> Engine:
     try:
         pattern = check_query(query).pattern  # before a large graph is read for nothing
     except MessageError as error:
         raise InputError(f"{error.field}: {error.cause}") from None
-    if not (files.nodes or files.events) and any(role.labels for role in pattern.roles.values()):
-        output.note("warning: the pattern asks for labels, which come with --nodes FILE")
-    if not files.events and any(role.where for role in pattern.roles.values()):
-        output.note("warning: the pattern asks for properties, which come with --events FILE")
-
     engine = Engine()
-    if files.edges or files.nodes:
-        reader = TableReader(lambda text: output.note(f"warning: {text}"), files.has_header)
-        nodes = reader.nodes(files.nodes) if files.nodes else Nodes([], [])
-        edges = reader.edges(files.edges) if files.edges else Edges([], [], [])
-        engine.load(edges.src, edges.dst, types=edges.types, nodes=nodes.ids, labels=nodes.labels)
-    for outcome in replay(engine, [files.events] if files.events else []):
-        if isinstance(outcome, InputError):
-            raise outcome
+    with reading_of(layout, files) as reading:
+        for outcome in feed(engine, read_pieces(files, reading), warn):
+            if isinstance(outcome, InputError):
+                raise outcome
     if query.query in engine.queries:  # or the answer would be told as a change to the file's own
         engine.drop_query(query.query)
-    return engine.stream(query)
+    for text in _doubts(pattern, graph_of(engine)):
+        warn(text)
+    if reading.undirected and not layout.both_ways and any(link.directed for link in pattern.links):
+        warn(f"{reading.undirected[0]} is undirected; with --both-ways an edge serves either arrow")
+    return engine
+
+
+def _doubts(pattern: Pattern, graph: Graph) -> Iterator[str]:
+    """What the pattern asks for and the files did not give."""
+    if missing := missing_labels(pattern, graph.labels):
+        text = (
+            about_labels(pattern, graph.labels) or f"no node has {quoted(missing[0])} or any label"
+        )
+        column = _property_holding(missing[0], graph)
+        yield text + (
+            f"; --label-column {quoted(column)} would give it"
+            if column
+            else "; labels come with --nodes FILE" * (not graph.labels.held())
+        )
+    asked = {name for role in pattern.roles.values() if role.where for name in names_in(role.where)}
+    for name in sorted(asked):
+        key = msgspec.json.encode(name) + b":"
+        if not any(key in props for props in graph.props.values()):
+            yield f"no node has the property {quoted(name)}"
+    for kind in sorted({link.type for link in pattern.links if link.type} - {*graph.types}):
+        yield f"no edge has the type {quoted(kind)}"
+
+
+def _property_holding(label: str, graph: Graph) -> str | None:
+    for props in islice(graph.props.values(), _SAMPLE_NODES):
+        for name, value in msgspec.json.decode(props).items():
+            if label in (map(str, value) if isinstance(value, list) else [str(value)]):
+                return str(name)
+    return None

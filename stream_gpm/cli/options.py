@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, get_args
 
 import typer
 
+from stream_gpm.cli.output import Printer
 from stream_gpm.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 _Command: TypeAlias = Callable[..., Any]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON lines, even on a terminal.")]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, a row for each node of a match.")]
+AsGraphml = Annotated[bool, typer.Option("--graphml", help="Print the matched graph as GraphML.")]
 Graph = Annotated[str, typer.Option(help="The graph's name.")]
 _Timeout = Annotated[
     float, typer.Option(metavar="SECONDS", help="How long to wait for a silent broker or server.")
@@ -37,7 +40,7 @@ def taking(**groups: _Command) -> Callable[[_Command], _Command]:
         }
         for name, parameter in parameters.items():
             _, info = get_args(parameter.annotation)
-            if isinstance(info, typer.models.OptionInfo) and parameter.annotation is not AsJson:
+            if isinstance(info, typer.models.OptionInfo) and not name.startswith("as_"):
                 info.envvar = f"STREAM_GPM_{name.upper()}"
 
         def wrapper(**arguments: object) -> None:
@@ -56,6 +59,12 @@ def taking(**groups: _Command) -> Callable[[_Command], _Command]:
         return wrapper
 
     return decorate
+
+
+def output_options(as_json: AsJson = False, as_csv: AsCsv = False) -> Printer:
+    if as_json and as_csv:
+        raise InputError("give only one of --json and --csv")
+    return Printer("json" if as_json else "csv" if as_csv else None)
 
 
 def cluster_options(

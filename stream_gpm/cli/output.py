@@ -1,10 +1,10 @@
-"""Results go to standard output, as tables or JSON lines. All else goes to standard error."""
+"""Results go to standard output, as tables, JSON lines or CSV. All else goes to standard error."""
 
 import logging
 import os
 import sys
 from collections.abc import Iterable
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import msgspec
 from rich import box
@@ -47,11 +47,29 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def show(result: News, as_json: bool) -> None:
-    if as_json or not sys.stdout.isatty():
-        sys.stdout.buffer.write(msgspec.json.encode(result) + b"\n")
-        sys.stdout.buffer.flush()
-        return
+def write(data: bytes) -> None:
+    sys.stdout.buffer.write(data)
+    sys.stdout.buffer.flush()
+
+
+class Printer:
+    def __init__(self, form: Literal["json", "csv"] | None) -> None:
+        self.form = form
+        self._has_header = False
+
+    def show(self, result: News) -> None:
+        if self.form == "csv":
+            from stream_gpm.formats.writing import csv_rows, to_csv
+
+            write((csv_rows if self._has_header else to_csv)(result).encode())
+            self._has_header = True
+        elif self.form or not sys.stdout.isatty():
+            write(msgspec.json.encode(result) + b"\n")
+        else:
+            _show_table(result)
+
+
+def _show_table(result: News) -> None:
     screen = console()
     name = result.query if result.graph == "default" else f"{result.graph}/{result.query}"
     screen.print(printable(f"{name} at version {result.version}: {result.summary()}"), style="bold")

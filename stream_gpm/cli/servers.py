@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stream_gpm.cli import output
+from stream_gpm.cli.inputs import Inputs, Paths, input_options
 from stream_gpm.cli.options import cluster_options, required, serving_options, taking
 from stream_gpm.errors import InputError, quoted
 
@@ -17,22 +18,29 @@ if TYPE_CHECKING:
     from stream_gpm.web.settings import Settings
 
 
-@taking(settings=serving_options)
+@taking(settings=serving_options, inputs=input_options)
 def serve(
     settings: "Callable[[Path | None], Settings]",
-    demo: Annotated[
-        bool,
-        typer.Option("--demo", help="Keep changing an invented graph. Then --data is optional."),
-    ] = False,
+    inputs: Inputs,
+    files: Paths = None,
+    graph: Annotated[str, typer.Option(help="The graph that files go into.")] = "default",
+    demo: Annotated[bool, typer.Option("--demo", help="Keep changing an invented graph.")] = False,
 ) -> None:
-    """Run a durable server and its dashboard, without Kafka."""
+    """Run a durable server and its dashboard, without Kafka.
+
+    With files to load or with --demo, --data is optional, and without it nothing is kept.
+    """
+    loaded = inputs.files(files)
     with tempfile.TemporaryDirectory(prefix="stream-gpm-") as scratch:
-        chosen = settings(Path(scratch) if demo else None)
+        chosen = settings(Path(scratch) if demo or loaded else None)
         from stream_gpm.cli.working import work
+        from stream_gpm.local.seeding import Seed
         from stream_gpm.local.server import Server
+        from stream_gpm.service.log import key_of
 
         output.show_logs()
-        server = Server(chosen, has_demo=demo)
+        seed = Seed(key_of(graph).decode(), loaded, inputs.layout) if loaded else None
+        server = Server(chosen, demo, seed)
         status = work(server.backend, server.run())
     output.exit_at_once(status)
 
@@ -44,6 +52,10 @@ def worker(
     shards: Annotated[
         list[str] | None,
         typer.Option(metavar="GRAPH=N", help="Spread a new graph's queries over N shards."),
+    ] = None,
+    capture: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A TOML file that maps Debezium's or Neo4j's topics."),
     ] = None,
     msgpack: Annotated[bool, typer.Option("--msgpack", help="Write MessagePack results.")] = False,
     session_timeout: Annotated[
@@ -60,11 +72,16 @@ def worker(
         settings(None),
         dict(map(_shard_count, shards or ())),
     )
+    from stream_gpm.capture.mapping import read_mapping
     from stream_gpm.cli.working import work
     from stream_gpm.kafka.worker import Options, Worker
+    from stream_gpm.service.log import key_of
 
+    captures = read_mapping(capture) if capture else {}
+    for each in captures.values():
+        key_of(each.graph)
     output.show_logs(verbose)
-    server = Worker(cluster, chosen, Options(counts, msgpack, session_timeout))
+    server = Worker(cluster, chosen, Options(counts, msgpack, session_timeout, captures))
     output.exit_at_once(work(server.backend, server.run()))
 
 

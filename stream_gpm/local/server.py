@@ -12,6 +12,7 @@ import msgspec
 
 from stream_gpm.errors import MessageError, ServiceError
 from stream_gpm.events import Event
+from stream_gpm.local.seeding import Seed, plant
 from stream_gpm.local.store import Store
 from stream_gpm.service import feed, log
 from stream_gpm.service.folder import claimed
@@ -37,10 +38,14 @@ class _Post:
 
 
 class Server:
-    def __init__(self, settings: Settings, has_demo: bool = False) -> None:
+    def __init__(
+        self, settings: Settings, has_demo: bool = False, seed: Seed | None = None
+    ) -> None:
         self.backend = Backend()
         self._settings = settings
         self._has_demo = has_demo
+        self._seed = seed  # until it is loaded
+        self.backend.why_waiting = lambda: "loading files" if self._seed else None
         self._waiting: list[_Post] = []
         self._has_posts = asyncio.Event()
         self._unanswered: set[asyncio.Future[Any]] = set()
@@ -64,6 +69,8 @@ class Server:
                     tasks.start(checkpoints)
                     if self._has_demo:
                         tasks.start(feed.play(self._post_to_demo))
+                    if self._seed:
+                        tasks.start(self._load(self._seed))
                     await tasks.see_through(self._until_stopped())
                 except ServiceError as error:
                     backend.stopping.set()
@@ -106,6 +113,15 @@ class Server:
     async def _post_to_demo(self, events: list[Event]) -> None:
         if not self.backend.stopping.is_set():
             await self._post("demo", msgspec.json.encode(events))
+
+    async def _load(self, seed: Seed) -> None:
+        async def post(message: bytes) -> None:
+            if self.backend.stopping.is_set():
+                await asyncio.Future()  # the next start loads the files again
+            await self._post(seed.graph, message)
+
+        await plant(seed, self._settings.data, post, self._settings.packing)
+        self._seed = None
 
     async def _recover(self) -> None:
         def replay(partition: Partition) -> Iterator[Output]:

@@ -55,7 +55,7 @@ def test_replay_skips_a_line_that_is_too_long_or_not_text(tmp_path):
     (tmp_path / "a").write_bytes(bad + "".join(LINES).encode())
     done = run("replay", "a", cwd=tmp_path, status=1)
     assert "a:1: the message is larger than 64 MB" in done.stderr
-    assert re.search("a:2: .*UTF-8", done.stderr)
+    assert re.search("warning: a:2: .*--encoding.*\nerror: a:2: .*UTF-8", done.stderr)
     assert results(done)[-1]["version"] == 5
 
 
@@ -88,7 +88,7 @@ def test_a_terminal_gets_a_table_in_which_ids_stay_text(tmp_path):
         (["match", "(a)", "--events", __file__], 1, "test_commands.py:1: "),
         (["match", "(a)"], 2, "--edges"),
         (["match", "(a)", "--edges", "x", "-k", "0"], 2, "-k"),
-        (["replay"], 2, "Missing argument"),
+        (["replay"], 2, "give a FILE"),
     ],
 )
 def test_mistakes(arguments, status, error):
