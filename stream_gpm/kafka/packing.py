@@ -1,11 +1,13 @@
 """Turns what was read from one partition of a public topic into log records."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from aiokafka import ConsumerRecord
 
+from stream_gpm.capture.mapping import Capture
+from stream_gpm.capture.records import message_of
 from stream_gpm.errors import InputError, MessageError
 from stream_gpm.kafka.topics import Found
 from stream_gpm.service import log
@@ -19,13 +21,30 @@ class Packed(NamedTuple):
 
 @dataclass(frozen=True)
 class Packer:
-    """Nothing is decoded here: a bad message is told from its neighbours when it is applied."""
+    """Messages are not decoded here: a bad one is told from its neighbours when it is applied."""
 
     topic: Found
     shards: Mapping[str, int]
     is_packed: bool
+    captures: Mapping[str, Capture]  # by topic
 
     def pack(self, records: Sequence[ConsumerRecord]) -> Iterator[Packed | Rejection]:
+        capture = self.captures.get(records[0].topic)
+        return self._pack_captured(records, capture) if capture else self._pack_messages(records)
+
+    def _pack_captured(
+        self, records: Sequence[ConsumerRecord], capture: Capture
+    ) -> Iterator[Packed | Rejection]:
+        mapped, key = [], capture.graph.encode()
+        for record in records:
+            try:
+                if message := message_of(record.topic, capture, record.key, record.value):
+                    mapped.append(replace(record, key=key, value=message))
+            except InputError as error:
+                yield _rejection(record, str(error))
+        yield from self._pack_messages(mapped)
+
+    def _pack_messages(self, records: Sequence[ConsumerRecord]) -> Iterator[Packed | Rejection]:
         by_key: dict[bytes | None, list[ConsumerRecord]] = {}
         default = log.DEFAULT_GRAPH.encode()
         for record in records:
@@ -52,6 +71,7 @@ class Packer:
             partition=first.partition,
             offsets=[record.offset for record in run],
             latest_at=max(times),
+            is_captured=first.topic in self.captures,
         )
         value = log.encode(intake)
         if len(value) > self.topic.largest_value:  # only a message on its own can be
@@ -73,5 +93,10 @@ def _runs(records: list[ConsumerRecord]) -> Iterator[list[ConsumerRecord]]:
 
 def _rejection(record: ConsumerRecord, cause: str) -> Rejection:
     return Rejection(
-        MessageError(cause), record.key, record.value, record.topic, record.partition, record.offset
+        MessageError(cause),
+        record.key,
+        record.value or b"",
+        record.topic,
+        record.partition,
+        record.offset,
     )

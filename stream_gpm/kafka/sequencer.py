@@ -69,14 +69,17 @@ class Sequencer:
         try:
             read = await self._consumer.getmany(timeout_ms=200, max_records=_MESSAGES_A_ROUND)
         except NoOffsetForPartitionError as error:
-            self._consumer.seek(error.args[0], 0)  # not "earliest", which would hide a loss
+            await self._start_at_first(error.args[0])
             return
         except UnicodeDecodeError:
             if not read_leniently():
                 raise
             _log.warning("a record's header name is not UTF-8; reading more slowly from now on")
             for tp in self._consumer.assignment():  # all that this call had read is lost
-                self._consumer.seek(tp, await self._consumer.committed(tp) or 0)
+                if (committed := await self._consumer.committed(tp)) is None:
+                    await self._start_at_first(tp)
+                else:
+                    self._consumer.seek(tp, committed)
             return
         except OffsetOutOfRangeError as error:
             (topic, partition), offset = next(iter(error.args[0].items()))
@@ -102,6 +105,15 @@ class Sequencer:
         )
         if values and self._packer.is_packed and not is_full:
             self._pause = max(map(self._paces.seconds, values))
+
+    async def _start_at_first(self, tp: TopicPartition) -> None:
+        """On our own topics that is offset 0, since "earliest" would hide a loss."""
+        is_ours = tp.topic not in self._packer.captures
+        first = 0 if is_ours else (await self._consumer.beginning_offsets([tp]))[tp]
+        if first:
+            _log.warning("%s partition %d has lost its records before %d", *tp, first)
+        if tp in self._consumer.assignment():
+            self._consumer.seek(tp, first)
 
     async def _append(self, partition: int, values: list[bytes]) -> None:
         topic = self._packer.topic.name

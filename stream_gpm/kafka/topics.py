@@ -1,14 +1,14 @@
 """The service's topics: their settings, creating them, and checking them before use."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import TopicAlreadyExistsError, for_code
 
-from stream_gpm.errors import ServiceError
+from stream_gpm.errors import ServiceError, unknown
 from stream_gpm.kafka.clients import answered, connected, new_admin
 from stream_gpm.kafka.cluster import Cluster
 
@@ -123,6 +123,19 @@ async def find(cluster: Cluster, topics: Iterable[Topic]) -> dict[str, Found]:
             f"{changelog.partitions}; they must keep the number that they were created with"
         )
     return found
+
+
+async def check_captured(cluster: Cluster, names: Collection[str]) -> None:
+    """Raises `ServiceError` if a topic that a mapping names is missing, or is one of ours."""
+    if ours := [name for topic in TOPICS if (name := topic.name(cluster)) in names]:
+        raise ServiceError(f"{ours[0]} is stream-gpm's own topic, and cannot be captured")
+    async with connected(new_admin(cluster), cluster) as admin, answered(cluster, "list topics"):
+        counts = await _partition_counts(admin)
+    if missing := [name for name in names if name not in counts]:
+        raise ServiceError(
+            f"the mapping has an {unknown('topic', missing[0], counts)} "
+            "(if its table has had no row yet, create the topic)"
+        )
 
 
 def _check(name: str, topic: Topic, config: dict[str, str | int]) -> None:

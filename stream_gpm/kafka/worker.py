@@ -9,6 +9,7 @@ from typing import Any
 
 from aiokafka.errors import KafkaError
 
+from stream_gpm.capture.mapping import Capture
 from stream_gpm.errors import InputError, ServiceError, quoted
 from stream_gpm.kafka import topics
 from stream_gpm.kafka.agent import Agent
@@ -37,6 +38,7 @@ class Options:
     shards: Mapping[str, int]
     is_msgpack: bool
     session_timeout: float
+    captures: Mapping[str, Capture]
 
 
 class Worker:
@@ -54,6 +56,8 @@ class Worker:
             stack.enter_context(claimed(self._settings.data))
             found = await topics.find(self._cluster, topics.TOPICS)
             _check_shards(self._options.shards, found[topics.LOG.suffix])
+            if self._options.captures:
+                await topics.check_captured(self._cluster, self._options.captures)
             await stack.enter_async_context(listening(self.backend, self._settings))
             await asyncio.to_thread(warm_up)
             try:
@@ -108,8 +112,9 @@ class Worker:
             **group_settings(self._options.session_timeout),
         )
         await self._connect(consumer)
-        consumer.subscribe([topic.name(self._cluster) for topic in topics.UPDATES])
-        packer = Packer(log, self._options.shards, self._settings.packing)
+        captures = self._options.captures
+        consumer.subscribe([*(topic.name(self._cluster) for topic in topics.UPDATES), *captures])
+        packer = Packer(log, self._options.shards, self._settings.packing, captures)
         return Sequencer(consumer, group, producer, packer, outbox, self._paces)
 
     async def _connect(self, client: Any) -> Any:

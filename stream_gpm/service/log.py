@@ -37,6 +37,7 @@ class Intake(_Record, tag=0):
     partition: int
     offsets: list[int]
     latest_at: int  # when the newest was produced
+    is_captured: bool = False  # the messages are changes to rows: see `capture.changes`
 
 
 class Copy(_Record, tag=1):
@@ -44,6 +45,7 @@ class Copy(_Record, tag=1):
 
     shard: int
     version: int
+    is_captured: bool = False
 
 
 _DECODER = msgspec.msgpack.Decoder(Intake | Copy)

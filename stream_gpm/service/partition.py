@@ -111,7 +111,7 @@ class Partition:
             return
         common = record.graph, shard.count, record.is_packed, record.sent_at, record.messages
         for number in range(1, shard.count):
-            yield Copy(*common, number, shard.version)
+            yield Copy(*common, number, shard.version, record.is_captured)
         for outcome in self._apply(shard, record):
             if isinstance(outcome, Refusal):
                 index, error = outcome
@@ -150,7 +150,7 @@ class Partition:
         messages = record.messages
         size = len(messages) if record.is_packed else 1
         for start in range(0, len(messages), size):
-            for outcome in shard.step(messages[start : start + size]):
+            for outcome in shard.step(messages[start : start + size], record.is_captured):
                 if isinstance(outcome, Refusal):
                     yield Refusal(start + outcome.message, outcome.error)
                 elif isinstance(outcome, Ending | QueryStatus):

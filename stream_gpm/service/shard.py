@@ -12,6 +12,7 @@ from typing import NamedTuple
 import msgspec
 
 from stream_gpm import messages
+from stream_gpm.capture.ledger import Ledger, StoredLedger
 from stream_gpm.engine import Engine
 from stream_gpm.errors import MessageError
 from stream_gpm.events import Event, PutQuery, SetWindow
@@ -48,6 +49,7 @@ class _StoredShard(msgspec.Struct):
     queries: dict[str, queries.StoredQuery]
     subgraph_members: int
     saved: dict[str, tuple[int, int]] = {}
+    ledger: StoredLedger | None = None
 
 
 class Shard(Engine):
@@ -57,13 +59,20 @@ class Shard(Engine):
         self.count = count
         self.sources: dict[str, tuple[int, int]] = {}  # the last offset and latest time from each
         self._saved: dict[str, tuple[int, int]] = {}  # each saved answer's version and parts
+        self._ledger = Ledger()
         self._metrics = metrics
 
-    def step(self, step: list[bytes]) -> Iterator[Result | Ending | QueryStatus | Refusal]:
+    def step(
+        self, step: list[bytes], is_captured: bool = False
+    ) -> Iterator[Result | Ending | QueryStatus | Refusal]:
         """Apply messages, each whole or not at all, and then refresh. Take all that this yields."""
         self._version += len(step)
+        events: list[Event] = []
+        if is_captured:
+            yield from self._resolve(step, events)
+            step = []
         try:
-            events = list(chain.from_iterable(map(messages.decode, step)))
+            events += chain.from_iterable(map(messages.decode, step))
             batch, definitions = self._checked(events)
         except Exception:
             events = []
@@ -140,6 +149,7 @@ class Shard(Engine):
             },
             len(self._scratch.subgraph.members),
             self._saved,
+            self._ledger.stored,
         )
         return [msgspec.msgpack.encode(stored), *packer.buffers]
 
@@ -148,6 +158,7 @@ class Shard(Engine):
         stored, buffers = msgspec.msgpack.decode(snapshot[0], type=_StoredShard), snapshot[1:]
         shard = cls(stored.name, stored.number, stored.count, metrics)
         shard._version, shard.sources, shard._saved = stored.version, stored.sources, stored.saved
+        shard._ledger = Ledger(stored.ledger)
         shard._graph = load_graph(stored.graph, buffers)
         shard._scratch.fit_graph(shard._graph.capacity)
         shard._scratch.fit_members(stored.subgraph_members - 1)
@@ -182,6 +193,13 @@ class Shard(Engine):
     def _checked(self, events: list[Event]) -> tuple[Batch, dict[str, Definition | None]]:
         batch, query_events = from_events(events)
         return batch, redefine(query_events, self._queries)
+
+    def _resolve(self, step: list[bytes], accepted: list[Event]) -> Iterator[Refusal]:
+        for index, message in enumerate(step):
+            try:
+                accepted += self._ledger.apply(message)
+            except MessageError as error:
+                yield Refusal(index, error)
 
     def _sift(self, step: list[bytes], accepted: list[Event]) -> Iterator[Refusal]:
         """Check messages one by one, each against the queries that those before it leave."""

@@ -1,0 +1,1 @@
+"""Change capture: the rows of a database, as nodes and edges."""
