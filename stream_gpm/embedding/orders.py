@@ -13,7 +13,7 @@ from stream_gpm import limits
 from stream_gpm.embedding.index import linked_pairs
 from stream_gpm.jit import Array, record_type
 from stream_gpm.matching.masks import RoleBits
-from stream_gpm.pattern.model import Pattern
+from stream_gpm.pattern.model import Pattern, needs_of
 
 MOST_COUNTED = 3
 
@@ -23,6 +23,7 @@ _STEP = record_type(
     ready=np.int64,  # later roles whose choices are known once this one has its node
     below=np.int64,  # earlier roles whose nodes must sort before its own
     above=np.int64,  # and after it
+    twins=np.int64,  # how many later roles take its other choices that sort after its own node
     column=np.int32,
     counted=np.int32,  # its bit among the roles that are only counted, or 0
 )
@@ -52,6 +53,10 @@ def plan(
         arc_between[column[role], column[other]] = 2 * number
         arc_between[column[other], column[role]] = 2 * number + 1
     linked = {role: set(others) for role, others in pattern.neighbours().items()}
+    needs: dict[str, set[object]] = {role: set() for role in column}
+    for need in needs_of(pattern.links):
+        needs[need.role].add(need[1:])
+
     steps = np.zeros((len(starts), len(column)), _STEP)
     for row, start in zip(steps, starts, strict=True):
         order, tail = _order(linked, start, sizes)
@@ -60,14 +65,16 @@ def plan(
         for role in order[len(start) :]:
             last = max(depths[other] for other in linked[role] if depths[other] < depths[role])
             ready.setdefault(max(last, len(start) - 1), []).append(role)
-        counted = tail[-MOST_COUNTED:] if only_counts else []
+        counted = tail[-MOST_COUNTED:] if only_counts and not any(peers.values()) else []
         for depth, role in enumerate(order):
             earlier = order[:depth]
+            later_peers = {*peers.get(role, ())}.difference(earlier) if depth >= len(start) else ()
             row[depth] = (
                 depths.mask(linked[role].intersection(earlier)),
                 depths.mask(ready.get(depth, ())),
                 depths.mask(other for other in earlier if role in peers.get(other, ())),
                 depths.mask(set(peers.get(role, ())).intersection(earlier)),
+                sum(needs[role] == needs[peer] for peer in later_peers),
                 column[role],
                 1 << counted.index(role) if role in counted else 0,
             )

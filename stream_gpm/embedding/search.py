@@ -19,6 +19,7 @@ from stream_gpm.matching.scratch import Scratch
 
 MOST_FOUND = 2**61
 _STEPS_OF_A_ROW, _STEPS_OF_A_PROBE = 20, 2  # a row is seldom in the cache
+_BYTES_A_STEP = 8
 _TAKEN = 1 << MOST_COUNTED  # in a place's mark; the bits below say which counted roles it suits
 _LEVEL = record_type(place=np.int64, tried=np.int64, choices=np.int64)
 TALLY = record_type(found=np.int64, steps=np.int64, most_found=np.int64, most_steps=np.int64)
@@ -129,6 +130,8 @@ def _extend(
             continue
         if step.below | step.above and not _is_first_copy(index, walk, spellings, order, depth):
             continue
+        if step.twins and not _leaves_enough(index, walk, spellings, depth, step.twins):
+            continue
         if step.ready and not _list_ready(index, plan, walk, order, step.ready):
             continue
         if depth + 1 == len(order):
@@ -152,10 +155,27 @@ def _is_first_copy(
     while peers:
         peer = lowest_bit(peers)
         peers ^= 1 << peer
-        is_below = precedes(spellings, index.node_at[walk.levels[peer].place], node)
+        is_below = _precedes(walk, spellings, index.node_at[walk.levels[peer].place], node)
         if is_below != (step.below >> peer & 1 != 0):
             return False
     return True
+
+
+@helper
+def _leaves_enough(index: Index, walk: Walk, spellings: Spellings, depth: int, twins: int) -> bool:
+    """Without this, n leaves that can trade places would try every subset of n nodes."""
+    node = index.node_at[walk.levels[depth].place]
+    for place in walk.choices[depth, : walk.levels[depth].choices]:
+        twins -= _precedes(walk, spellings, node, index.node_at[place])
+        if twins == 0:
+            return True
+    return False
+
+
+@helper
+def _precedes(walk: Walk, spellings: Spellings, first: int, second: int) -> bool:
+    walk.tally[0].steps += 1 + spellings.of_node[first].length // _BYTES_A_STEP
+    return precedes(spellings, first, second)
 
 
 @helper

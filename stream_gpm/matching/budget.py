@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from stream_gpm import limits
+
 
 class OverBudgetError(Exception):
     """The text says what was exceeded, and what would help besides a narrower pattern."""
@@ -20,6 +22,14 @@ class Budget:
         if self.steps > self.most_steps:
             raise OverBudgetError(
                 f"one message took more than {self.most_steps:,} steps", "a higher max_steps"
+            )
+
+    def weigh(self, size: int) -> None:
+        """`size` is that of the listed answer, in bytes."""
+        most = max(self.most_matches * limits.MATCH_BYTES, limits.MESSAGE_BYTES)
+        if size > most:
+            raise OverBudgetError(
+                f"its matches take more than {most >> 20:,} MB", "a higher max_matches"
             )
 
     def hold(self, matches: int, unit: str = "matches") -> None:

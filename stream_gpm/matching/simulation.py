@@ -16,6 +16,8 @@ from stream_gpm.jit import Array, helper, lowest_bit
 from stream_gpm.matching.links import Links
 from stream_gpm.matching.masks import union
 
+_HUB_SPAN = 128
+
 
 class Worklist(NamedTuple):
     """A node is queued exactly while it has doubts. Between uses, none has."""
@@ -46,11 +48,21 @@ def refine(
 
     For each role that a node loses, `blockers[node]` gains a role that it could not reach.
     """
-    emptied = start = 0
+    emptied = start = pause = passed = 0
     while start != end:  # node 0 is never queued, so the queue is never full
         rows.expect_queued(edges, work.queue, start)
         node = work.queue[start]
         start = start + 1 if start + 1 < len(work.queue) else 0
+        # A hub is not looked through anew for each neighbour that loses a role: others go first.
+        if edges.heads[node].span <= _HUB_SPAN:
+            passed, pause = 0, pause - 1
+        elif pause > 0 and passed < (end - start) % len(work.queue):
+            work.queue[end] = node
+            end = end + 1 if end + 1 < len(work.queue) else 0
+            passed, pause = passed + 1, pause - 1
+            continue
+        else:
+            pause = edges.heads[node].span // 8
         lost, missing = unsupported(edges, links, roles, node, roles[node], work.doubts[node])
         work.doubts[node] = 0
         if lost:

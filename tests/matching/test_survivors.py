@@ -1,6 +1,7 @@
 """The whole-graph filter is exact, not merely large enough."""
 
 import numpy as np
+import pytest
 
 from stream_gpm import Engine
 from tests import reference
@@ -28,3 +29,18 @@ def test_survivors_are_the_largest_simulation(seeds):
             changes += found != last
             last = found
     assert changes > 800
+
+
+@pytest.mark.parametrize("hubs", [["h"], ["h", "g", "f"]])
+def test_hubs_wait_for_a_long_chain_of_losses_and_still_follow_it(hubs):
+    engine, ring = Engine(), list(range(400))
+    engine.load(ring, ring[1:] + ring[:1])
+    for hub in hubs:
+        engine.load([hub] * len(ring), ring)
+        engine.add_edge(f"to {hub}", hub)
+    engine.load(["h", "to h"], ["to h", "h"])
+    engine.put_query("q", "(a)-->(b)-->(a)", semantics="dual")
+    assert engine.result("q").total == 2 * (len(ring) + 2)
+    engine.remove_edge(0, 1)
+    assert {n for m in engine.result("q").added for (n,) in m.nodes.values()} == {"h", "to h"}
+    assert engine.remove_edge("h", "to h")[0].total == 0

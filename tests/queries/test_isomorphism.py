@@ -1,5 +1,6 @@
 """A second opinion from NetworkX, on graphs too dense for the reference; and the budget."""
 
+import math
 import random
 
 import networkx as nx
@@ -145,3 +146,23 @@ def test_an_option_that_cannot_apply_is_refused(options, field):
 
 def test_a_capacity_gets_a_warning():
     assert "only in team" in Engine().put_query("q", "(a*2)", **ISO)[0].warning
+
+
+@pytest.mark.parametrize("emit", ["matches", "count"])
+@pytest.mark.parametrize(("roles", "leaves"), [(30, 30), (12, 15)])
+def test_leaves_that_can_trade_places_are_not_tried_in_every_order(emit, roles, leaves):
+    engine = Engine()
+    engine.load(["hub"] * (leaves - 1), range(1, leaves))
+    star = ", ".join(f"(hub)-->(leaf{number})" for number in range(roles))
+    options = {"emit": emit, "symmetric": "once", "max_steps": 10**7}
+    engine.put_query("q", star, semantics="isomorphism", **options)
+    assert engine.result("q").total == math.comb(leaves - 1, roles)
+    engine.add_edge("hub", "15x")
+    assert engine.result("q").total == math.comb(leaves, roles)
+
+
+def test_long_ids_count_against_the_budget():
+    engine = Engine()
+    engine.load(["hub"] * 50, [f"{number:020000}" for number in range(50)])
+    (result,) = engine.put_query("q", "(a)<--(h)-->(b)", semantics="isomorphism", max_matches=9999)
+    assert result.reason.startswith("its matches take more than 64 MB")

@@ -21,6 +21,7 @@ from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.protocol import Definition
 
 _SPARE_PLACES = 256
+_FEW_COPIES = 24  # counting so many is quicker than telling them apart
 
 
 class IsomorphismMatcher:
@@ -104,8 +105,9 @@ class IsomorphismMatcher:
         if not pattern.links or any(link.src == link.dst for link in pattern.links):
             return
         peers = peers_of(pattern) if self._skips_copies else {}
-        if not self._lists:  # counting all copies is quicker than telling them apart
-            self._copies, peers = prod(1 + len(others) for others in peers.values()), {}
+        copies = prod(1 + len(others) for others in peers.values())
+        if not self._lists and copies <= _FEW_COPIES:
+            self._copies, peers = copies, {}
         survivors = self._tracker.survivors
         self._finder = Finder(
             self._graph, self._scratch, survivors, pattern, peers, not self._lists

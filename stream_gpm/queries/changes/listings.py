@@ -83,6 +83,11 @@ class Delta(NamedTuple):
     removed: Sequence[Listing] = ()
     added: Sequence[Listing] = ()
 
+    def growth(self, ids: Ids) -> int:
+        """By about how many bytes the answer grows."""
+        removed, added = (sum(int(each.sizes(ids).sum()) for each in side) for side in self)
+        return added - removed
+
 
 def parts_of(delta: Delta, ids: Ids) -> Iterator[tuple[list[Match], list[Match], bool]]:
     """What each part removes and adds, and whether it is the last. All removals come first."""

@@ -40,6 +40,7 @@ class ChangesQuery:
         self._scratch = scratch
         self._tuning = tuning
         self._matcher: Matcher | None = None
+        self._bytes = 0  # of the listed answer, roughly
         self._journal = _NO_CHANGES
         self._is_due = True
         self._version: int | None = None  # of the last result
@@ -92,10 +93,15 @@ class ChangesQuery:
         graph, definition = self._graph, self.definition
         if not self._matcher:
             self._matcher = _MATCHERS[definition.semantics](graph, self._scratch, definition)
+            self._bytes = 0
         is_sweeping = self._tuning.is_sweeping(len(journal), graph.edge_count)
         budget = Budget(definition.max_matches, definition.max_steps)
         try:
-            return self._matcher.follow(journal, definition.pattern, is_sweeping, budget)
+            delta = self._matcher.follow(journal, definition.pattern, is_sweeping, budget)
+            if any(delta):
+                self._bytes += delta.growth(graph.ids)
+                budget.weigh(self._bytes)
+            return delta
         except OverBudgetError as error:
             cause, *remedies = error.args
             remedy = " or ".join(["a narrower pattern", *remedies])
