@@ -53,7 +53,7 @@ class TimeReader:
                 raise _doubt(column, place, "a date", "%Y%m%d")
         numbers = self._numerals.floats(column, place, lambda row: _no_time(column, row, place))
         if self._unit == "excel":
-            return ((numbers - _EXCEL_1970) * 86_400).round(3)
+            return np.asarray((numbers - _EXCEL_1970) * 86_400).round(3)
         if not self._unit and _EXCEL_1970 < np.nanmin(numbers) <= np.nanmax(numbers) < _EXCEL_2060:
             raise _doubt(column, place, "a spreadsheet's date", "excel")
         # The median, so that one typo does not decide.
