@@ -7,7 +7,20 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import dual, first_answer, hubs, isomorphism, kafka, loading, memory, serve, updates
+from benchmarks import (
+    dual,
+    first_answer,
+    hubs,
+    isomorphism,
+    kafka,
+    labels,
+    loading,
+    memory,
+    probable,
+    serve,
+    similar,
+    updates,
+)
 
 SUITES = {
     "first-answer": first_answer,
@@ -17,9 +30,13 @@ SUITES = {
     "dual": dual,
     "loading": loading,
     "isomorphism": isomorphism,
+    "probable": probable,
+    "labels": labels,
+    "similar": similar,
     "serve": serve,
     "kafka": kafka,
 }
+NEEDS = {"isomorphism": ("lastfm", "csm"), "similar": ("aids", "ged")}
 
 
 def main() -> int:
@@ -28,6 +45,8 @@ def main() -> int:
     parser.add_argument("--scale", type=float, default=1, help="shrink the graphs for a trial")
     parser.add_argument("--lastfm", type=Path, help="the folder of the LastFM streams")
     parser.add_argument("--csm", type=Path, help="the binary of ContinuousSubgraphMatching")
+    parser.add_argument("--aids", type=Path, help="the AIDS molecules, in the t/v/e format")
+    parser.add_argument("--ged", type=Path, help="the binary of Graph_Edit_Distance")
     options = parser.parse_args()
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"unknown suite: {', '.join(sorted(unknown))}")
@@ -37,9 +56,10 @@ def main() -> int:
     print("| Measure | Result | Target | Detail |\n| --- | ---: | --- | --- |")
     all_met = True
     for name in options.suites or SUITES:
-        inputs = (options.lastfm, options.csm) if name == "isomorphism" else (options.scale,)
+        needed = NEEDS.get(name, ("scale",))
+        inputs = [getattr(options, option) for option in needed]
         if not all(inputs):
-            print(f"skipping {name}, which needs --lastfm and --csm", file=sys.stderr)
+            print(f"skipping {name}, which needs --{' and --'.join(needed)}", file=sys.stderr)
             continue
         for figure in SUITES[name].run(*inputs):
             print(figure, flush=True)

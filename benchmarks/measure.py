@@ -42,3 +42,7 @@ def duration(seconds: float) -> str:
     if seconds < 1e-3:
         return f"{seconds * 1e6:.0f} µs"
     return f"{seconds * 1e3:.1f} ms" if seconds < 1 else f"{seconds:.2f} s"
+
+
+def best_of(runs: int, function: Callable, *args) -> tuple[float, object]:
+    return min((timed(function, *args) for _ in range(runs)), key=lambda outcome: outcome[0])

@@ -12,6 +12,7 @@ from stream_gpm.results import Changes, Match, Stats, Suspended, Team, TopK, Win
 
 if TYPE_CHECKING:
     from stream_gpm.engine import Engine
+    from stream_gpm.formats.collection_files import similar
     from stream_gpm.formats.networkx import match
     from stream_gpm.formats.reading import read_events, read_graph
     from stream_gpm.formats.writing import to_csv, to_graphml, to_networkx
@@ -32,6 +33,7 @@ __all__ = [
     "match",
     "read_events",
     "read_graph",
+    "similar",
     "to_csv",
     "to_graphml",
     "to_networkx",
@@ -40,6 +42,7 @@ __all__ = [
 # These bring libraries with them that `--help` and a mere producer of events need not wait for.
 _LOADED_ON_USE = {
     "Engine": "stream_gpm.engine",
+    "similar": "stream_gpm.formats.collection_files",
     "match": "stream_gpm.formats.networkx",
     **dict.fromkeys(("read_events", "read_graph"), "stream_gpm.formats.reading"),
     **dict.fromkeys(("to_csv", "to_graphml", "to_networkx"), "stream_gpm.formats.writing"),

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Container, Iterable, Iterator, Mapping
 from math import inf
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -29,10 +29,12 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.messages import Message
 from stream_gpm.queries.changes.query import ChangesQuery
 from stream_gpm.queries.definitions import redefine
-from stream_gpm.queries.protocol import Definition, Heading, StandingQuery
+from stream_gpm.queries.probable.query import ProbableQuery
+from stream_gpm.queries.protocol import Definition, Heading, StandingQuery, movements
 from stream_gpm.queries.team.query import TeamQuery
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.queries.warnings import about_labels
+from stream_gpm.queries.weighing import weighed
 from stream_gpm.results import Changes, Result, Suspended, TopK, WindowState, whole
 
 
@@ -197,11 +199,14 @@ class Engine:
         symmetric: str = "all",
         max_matches: int = limits.DEFAULT_MATCHES,
         max_steps: int = limits.DEFAULT_STEPS,
+        similarity: float | None = None,
+        weights: dict[str, float] | None = None,
+        default_weight: float | Literal["idf"] = 1.0,
+        tau: int | None = None,
     ) -> list[Result]:
         """Start a standing query, or replace the one of that name."""
-        return self.apply(
-            PutQuery(query, pattern, semantics, k, radius, emit, symmetric, max_matches, max_steps)
-        )
+        manner = emit, symmetric, max_matches, max_steps, similarity, weights, default_weight, tau
+        return self.apply(PutQuery(query, pattern, semantics, k, radius, *manner))
 
     def edit_query(self, query: str, *edits: Edit | Mapping[str, Any]) -> list[Result]:
         """Edit a query's pattern with objects from `stream_gpm.events`, or their dicts."""
@@ -226,9 +231,16 @@ class Engine:
         if self._queries or definitions:
             self._scratch.fit_graph(self._graph.capacity)
         for name, definition in definitions.items():
+            definitions[name] = definition and weighed(definition, self._graph)
             if self._ends(name, definition):
                 del self._queries[name]
                 self._results.pop(name, None)
+            elif (
+                definition
+                and name in self._queries
+                and _kind(definition) != _kind(self._queries[name].definition)
+            ):
+                del self._queries[name]
         for name, query in self._queries.items():
             if len(changes.journal) or name in definitions:
                 query.follow(changes.journal, definitions.get(name))
@@ -245,6 +257,7 @@ class Engine:
         for name, query in self._queries.items():
             for result in query.refresh(Heading(self._name, name, self._version)):
                 if name in redefined and not isinstance(result, Suspended):
+                    result = _following(result, self._results.get(name))
                     result = _warned(result, query.definition, self._graph)
                 self._results[name] = _without_changes(result)
                 yield result
@@ -257,8 +270,7 @@ class Engine:
         return not definition or definition.is_ranked != self._queries[name].definition.is_ranked
 
     def _start(self, name: str, definition: Definition) -> StandingQuery:
-        kind = TeamQuery if definition.is_ranked else ChangesQuery
-        return kind(self._graph, self._scratch, definition, self._tuning)
+        return _kind(definition)(self._graph, self._scratch, definition, self._tuning)
 
 
 def graph_of(engine: Engine) -> Graph:
@@ -267,8 +279,24 @@ def graph_of(engine: Engine) -> Graph:
     return engine._graph
 
 
+def _kind(definition: Definition) -> type[TeamQuery | ProbableQuery | ChangesQuery]:
+    if definition.is_ranked:
+        return TeamQuery if definition.semantics == "team" else ProbableQuery
+    return ChangesQuery
+
+
+def _following(result: TopK | Changes, last: Result | None) -> TopK | Changes:
+    """A ranked query may have taken the place of one of the other kind."""
+    if not (isinstance(result, TopK) and isinstance(last, TopK)):
+        return result
+    entered, left = movements(last.matches, result.matches)
+    return msgspec.structs.replace(result, entered=entered, left=left)
+
+
 def _warned(result: TopK | Changes, definition: Definition, graph: Graph) -> Result:
-    if not (warning := about_labels(definition.pattern, graph.labels)):
+    if definition.semantics == "similar" or not (
+        warning := about_labels(definition.pattern, graph.labels)
+    ):
         return result
     both = f"{result.warning}; {warning}" if result.warning else warning
     return msgspec.structs.replace(result, warning=both)

@@ -7,7 +7,7 @@ b'{"op":"add_edge","src":"ann","dst":"bob","type":"WORKED_WITH"}'
 
 from collections.abc import Sequence
 from sys import float_info
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
@@ -15,20 +15,26 @@ from stream_gpm import limits
 
 __all__ = [
     "AddEdge",
+    "AddGraph",
     "AddLink",
     "AddNode",
     "AddRole",
+    "Conditional",
+    "Correlate",
     "DropQuery",
     "Edit",
     "EditQuery",
     "Event",
     "PutQuery",
     "RemoveEdge",
+    "RemoveGraph",
     "RemoveLink",
     "RemoveNode",
     "RemoveRole",
     "SetCapacity",
+    "SetWeights",
     "SetWindow",
+    "UncertainEdge",
 ]
 
 Name: TypeAlias = str | int  # an integer stands for its decimal string
@@ -38,6 +44,11 @@ _PatternText: TypeAlias = Annotated[str, Meta(max_length=limits.PATTERN_CHARACTE
 _Count: TypeAlias = Annotated[int, Meta(le=limits.CAPACITY)]
 _Seconds: TypeAlias = Annotated[float, Meta(gt=0, le=float_info.max)]
 _Finite: TypeAlias = Annotated[float, Meta(ge=-float_info.max, le=float_info.max)]
+_Share: TypeAlias = Annotated[float, Meta(gt=0, le=1)]
+_Place: TypeAlias = Annotated[int, Meta(ge=0)]
+_Weight: TypeAlias = Annotated[float, Meta(ge=0, le=limits.WEIGHT)]
+_Weights: TypeAlias = Annotated[dict[str, _Weight], Meta(max_length=limits.WEIGHTS)]
+_SmallEdge: TypeAlias = Annotated[Sequence[Name | None], Meta(min_length=2, max_length=3)]
 
 
 class _Tagged(Struct, tag_field="op", forbid_unknown_fields=True, omit_defaults=True, gc=False):
@@ -64,7 +75,7 @@ class AddEdge(_Tagged, tag="add_edge"):
     src: Name
     dst: Name
     type: Name | None = None
-    p: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    p: _Share = 1.0
     ts: _Finite | None = None
 
 
@@ -74,6 +85,50 @@ class RemoveEdge(_Tagged, tag="remove_edge"):
     src: Name
     dst: Name
     type: Name | None = None
+
+
+class UncertainEdge(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
+    """An edge of a `Correlate`, with the fields of `AddEdge`."""
+
+    src: Name
+    dst: Name
+    p: _Share
+    type: Name | None = None
+    ts: _Finite | None = None
+
+
+class Conditional(Struct, forbid_unknown_fields=True, gc=False):
+    """The probability that `edges` all exist if `given` does. Each is a place in a `Correlate`."""
+
+    edges: Annotated[Sequence[_Place], Meta(min_length=1)]
+    given: _Place
+    p: Annotated[float, Meta(ge=0, le=1)]
+
+
+class Correlate(_Tagged, tag="correlate"):
+    """Add edges that depend on each other, with a rule for each set of two or more of them."""
+
+    edges: Annotated[
+        Sequence[UncertainEdge], Meta(min_length=1, max_length=limits.CORRELATED_EDGES)
+    ]
+    rules: Sequence[Conditional] = ()
+
+
+class AddGraph(_Tagged, tag="add_graph"):
+    """Add a small graph to the collection, or replace it.
+
+    `nodes` gives each node's label. An edge is undirected: two nodes, and perhaps a label.
+    """
+
+    id: Name
+    nodes: Annotated[dict[str, Name | None], Meta(max_length=limits.SMALL_GRAPH_NODES)]
+    edges: Annotated[Sequence[_SmallEdge], Meta(max_length=limits.SMALL_GRAPH_EDGES)] = ()
+
+
+class RemoveGraph(_Tagged, tag="remove_graph"):
+    """Remove a small graph from the collection."""
+
+    id: Name
 
 
 class SetWindow(_Tagged, tag="set_window"):
@@ -129,13 +184,20 @@ class SetCapacity(_Tagged, tag="set_capacity"):
     max: _Count | None = None
 
 
-Edit: TypeAlias = AddRole | RemoveRole | AddLink | RemoveLink | SetCapacity
+class SetWeights(_Tagged, tag="set_weights"):
+    """Change some labels' weights, and perhaps the threshold. IDF weights are taken anew."""
+
+    weights: _Weights = {}
+    similarity: _Share | None = None
+
+
+Edit: TypeAlias = AddRole | RemoveRole | AddLink | RemoveLink | SetCapacity | SetWeights
 
 
 class PutQuery(_Tagged, tag="put_query"):
     """Start a standing query, or replace the one of that name.
 
-    `k` and `radius` are for `team`, `symmetric` for `isomorphism`, and the rest for all but `team`.
+    `docs/kinds.md` and `docs/inexact.md` say which options each kind of query reads.
     """
 
     query: _QueryName
@@ -147,6 +209,10 @@ class PutQuery(_Tagged, tag="put_query"):
     symmetric: str = "all"
     max_matches: Annotated[int, Meta(ge=1, le=limits.MATCHES)] = limits.DEFAULT_MATCHES
     max_steps: Annotated[int, Meta(ge=1, le=limits.STEPS)] = limits.DEFAULT_STEPS
+    similarity: _Share | None = None
+    weights: _Weights | None = None
+    default_weight: _Weight | Literal["idf"] = 1.0
+    tau: Annotated[int, Meta(ge=0, le=limits.TAU)] | None = None
 
 
 class EditQuery(_Tagged, tag="edit_query"):
@@ -162,6 +228,8 @@ class DropQuery(_Tagged, tag="drop_query"):
     query: _QueryName
 
 
-GraphEvent: TypeAlias = AddNode | RemoveNode | AddEdge | RemoveEdge | SetWindow
+GraphEvent: TypeAlias = (
+    AddNode | RemoveNode | AddEdge | RemoveEdge | SetWindow | Correlate | AddGraph | RemoveGraph
+)
 QueryEvent: TypeAlias = PutQuery | EditQuery | DropQuery
 Event: TypeAlias = GraphEvent | QueryEvent

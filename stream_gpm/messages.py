@@ -16,7 +16,7 @@ import msgspec
 
 from stream_gpm import limits
 from stream_gpm.errors import MessageError, TooLargeError, quoted, unknown
-from stream_gpm.events import AddNode, Edit, Event
+from stream_gpm.events import AddNode, Conditional, Edit, Event, UncertainEdge
 
 Message: TypeAlias = (
     bytes
@@ -169,6 +169,9 @@ def _explain(complaint: str, data: bytes, loads: Callable[..., Any]) -> MessageE
     if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
         return MessageError("it is missing", place, within(missing[1]))
     if extra := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.S):
+        if inner := re.fullmatch(r"(edges|rules)\[\d+\]", path):
+            fields = (UncertainEdge if inner[1] == "edges" else Conditional).__struct_fields__
+            return MessageError(unknown("field", extra[1], fields), place, within(extra[1]))
         try:
             raw = loads(data, type=list[msgspec.Raw])[place - 1] if index else data
             if edit:
@@ -179,6 +182,8 @@ def _explain(complaint: str, data: bytes, loads: Callable[..., Any]) -> MessageE
         return MessageError(unknown("field", extra[1], fields), place, within(extra[1]))
     if cause == "Invalid value 'add_subclass'" and not edit:
         return MessageError("op 'add_subclass' is not supported", place, path)
+    if path == "default_weight" and cause.startswith("Invalid enum"):
+        return MessageError("expected a number or 'idf'", place, path)
     if bad_op := re.fullmatch(r"Invalid value ['\"](.*)['\"]", cause, re.S):
         return MessageError(unknown("op", bad_op[1], kinds), place, path)
     if "e+308" in cause:

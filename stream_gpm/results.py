@@ -12,11 +12,11 @@ _SHOWN_MATCHES = 20
 
 
 class Team(Struct, frozen=True):
-    """One match of a `team` query.
+    """One match of a `team` query; or of a `probable` one, which lists only the pairs it uses.
 
     Attributes:
         id: Depends on the members alone.
-        score: Adjacent pairs of members, divided by members.
+        score: Adjacent pairs of members, divided by members; or the match's probability.
         nodes: Each role's nodes, sorted.
         edges: Each adjacent pair of members once, the smaller id first; sorted.
     """
@@ -31,23 +31,31 @@ class Team(Struct, frozen=True):
         """Every node of the team once, sorted."""
         return sorted({node for nodes in self.nodes.values() for node in nodes})
 
+    def copy(self) -> "Team":
+        """One whose lists are its own."""
+        nodes = {role: filling.copy() for role, filling in self.nodes.items()}
+        return Team(self.id, self.score, nodes, self.edges.copy())
+
     def __repr__(self) -> str:
         return f"Team(score={self.score:.3f}, {_roles_in_words(self.nodes)})"
 
 
-class Match(Struct, frozen=True, gc=False):
+class Match(Struct, frozen=True, gc=False, omit_defaults=True):
     """One match of a query that reports changes.
 
     Attributes:
         id: Depends on the members alone for `strong`, and otherwise on their roles too.
         nodes: Each role's nodes, sorted. `simulation` and `dual` have one role with one node.
+        distance: For `similar`, the edit distance of the graph that `nodes["graph"]` names.
     """
 
     id: str
     nodes: dict[str, list[str]]
+    distance: int | None = None
 
     def __repr__(self) -> str:
-        return f"Match({_roles_in_words(self.nodes)})"
+        distance = "" if self.distance is None else f", distance={self.distance}"
+        return f"Match({_roles_in_words(self.nodes)}{distance})"
 
 
 class Stats(Struct, frozen=True):
@@ -113,6 +121,7 @@ class TopK(_Result, tag="top_k", frozen=True):
     left: list[str]
     stats: Stats
     warning: str | None = None
+    semantics: str = "team"
 
     def __repr__(self) -> str:
         lines = [f"TopK {self.query!r} at version {self.version}: {self.summary()}"]
@@ -129,7 +138,8 @@ class TopK(_Result, tag="top_k", frozen=True):
 
     def summary(self) -> str:
         """How many teams there are, and how many entered and left."""
-        teams = "1 team" if len(self.matches) == 1 else f"{len(self.matches)} teams"
+        one, many = ("team", "teams") if self.semantics == "team" else ("match", "matches")
+        teams = f"{len(self.matches)} {one if len(self.matches) == 1 else many}"
         summary = f"{teams} ({len(self.entered)} entered, {len(self.left)} left)"
         return f"{summary}; {self.warning}" if self.warning else summary
 

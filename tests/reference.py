@@ -26,11 +26,20 @@ class Query:
     emit: str = "matches"
     symmetric: str = "all"
     max_matches: int = 300
+    similarity: float | None = None
+    weights: dict | None = None
 
     def fits(self, graph, role, node):
         condition = self.conditions.get(role)
         meets = not condition or graph.x.get(node) in CONDITIONS[condition]
-        return meets and graph.labels[node].issuperset(self.roles[role][0])
+        asked, held = set(self.roles[role][0]), graph.labels[node]
+        if not (self.similarity and asked):
+            return meets and held >= asked
+        shared, both = (
+            sum(Fraction(str((self.weights or {}).get(label, 1))) for label in labels)
+            for labels in (asked & held, asked | held)
+        )
+        return meets and shared > 0 and shared / both >= Fraction(str(self.similarity))
 
     def where(self, role):
         return self.conditions[role].format(role) if self.conditions.get(role) else None
@@ -46,7 +55,16 @@ class Query:
         return ", ".join(parts)
 
     def put(self, name):
-        options = ("k", "radius", "semantics", "emit", "symmetric", "max_matches")
+        options = (
+            "k",
+            "radius",
+            "semantics",
+            "emit",
+            "symmetric",
+            "max_matches",
+            "similarity",
+            "weights",
+        )
         event = {"op": "put_query", "query": name, "pattern": self.text()}
         return event | {option: getattr(self, option) for option in options}
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from stream_gpm import limits
-from stream_gpm.cli import clients, folders, output, servers
+from stream_gpm.cli import clients, folders, output, servers, similar
 from stream_gpm.cli.inputs import Inputs, Paths, input_options, reading_of
 from stream_gpm.cli.options import AsGraphml, output_options, taking
 from stream_gpm.cli.output import Printer
@@ -59,9 +59,9 @@ def match(
         str | None, typer.Option(metavar="FILE", help="JSON lines, applied after the others.")
     ] = None,
     semantics: Annotated[
-        str, typer.Option(help="team, simulation, dual, strong or isomorphism.")
+        str, typer.Option(help="team, simulation, dual, strong, isomorphism, probable or similar.")
     ] = "team",
-    k: Annotated[int, typer.Option("-k", min=1, max=limits.K, help="How many teams.")] = 10,
+    k: Annotated[int, typer.Option("-k", min=1, max=limits.K, help="How many of the best.")] = 10,
     radius: Annotated[
         int, typer.Option(min=1, max=limits.RADIUS, help="How far a team may lie from a centre.")
     ] = 2,
@@ -79,6 +79,14 @@ def match(
     max_steps: Annotated[
         int, typer.Option(min=1, max=limits.STEPS, help="Give up beyond this many search steps.")
     ] = limits.DEFAULT_STEPS,
+    similarity: Annotated[
+        float | None, typer.Option(help="Let nodes fit whose labels are at least this similar.")
+    ] = None,
+    weight: Annotated[
+        list[str] | None, typer.Option(metavar="LABEL=N", help="For --similarity. May repeat.")
+    ] = None,
+    idf: Annotated[bool, typer.Option("--idf", help="Weigh other labels by their rarity.")] = False,
+    tau: Annotated[int | None, typer.Option(help="For similar: the most edits.")] = None,
     as_graphml: AsGraphml = False,
 ) -> None:
     """Answer one pattern, once."""
@@ -95,6 +103,12 @@ def match(
     query = PutQuery(
         "match", pattern, semantics, k, radius, emit, symmetric, max_matches, max_steps
     )
+    query.similarity, query.weights, query.tau = (
+        similarity,
+        dict(map(_weight, weight or ())) or None,
+        tau,
+    )
+    query.default_weight = "idf" if idf else 1.0
     engine = loaded_for(query, chosen, inputs.layout)
     if as_graphml:
         output.write(to_graphml(whole(engine.stream(query)), engine).encode())
@@ -131,6 +145,7 @@ topics = typer.Typer(help="Manage the Kafka topics.", no_args_is_help=True, rich
 topics.command()(clients.create)
 app.add_typer(topics, name="topics")
 for command in (
+    similar.similar,
     servers.serve,
     servers.worker,
     clients.publish,
@@ -140,6 +155,14 @@ for command in (
     folders.export,
 ):
     app.command()(command)
+
+
+def _weight(setting: str) -> tuple[str, float]:
+    label, _, number = setting.rpartition("=")
+    try:
+        return label, float(number if label else "")
+    except ValueError:
+        raise typer.BadParameter("expected LABEL=NUMBER", param_hint="--weight") from None
 
 
 def _watch_for_compiling() -> None:

@@ -22,8 +22,8 @@ from stream_gpm.pattern.text import parse
 from stream_gpm.queries.team import marking, plan, ranking, region, schedule, store, visiting
 
 
-def watch_for_compiling() -> None:
-    event.register("numba:compile", _Listener())
+def watch_for_compiling(needs_teams: bool = True) -> None:
+    event.register("numba:compile", _Listener(needs_teams))
 
 
 def compile_largest_kernel() -> None:
@@ -43,7 +43,8 @@ def compile_largest_kernel() -> None:
 
 
 class _Listener(event.Listener):  # type: ignore[misc]
-    def __init__(self) -> None:
+    def __init__(self, needs_teams: bool) -> None:
+        self._needs_teams = needs_teams
         self._has_started = False
         self._second_process: subprocess.Popen[bytes] | None = None
 
@@ -52,7 +53,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
         if not self._has_started:
             self._has_started = True
             output.note("Compiling the kernels for this machine: under a minute, this once.")
-            if (os.cpu_count() or 1) > 1:
+            if self._needs_teams and (os.cpu_count() or 1) > 1:
                 self._second_process = _start_second_process()
 
     def on_end(self, compiled: Any) -> None:

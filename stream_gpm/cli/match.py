@@ -33,7 +33,7 @@ def loaded_for(query: PutQuery, files: list[File], layout: Layout) -> Engine:
                 raise outcome
     if query.query in engine.queries:  # or the answer would be told as a change to the file's own
         engine.drop_query(query.query)
-    for text in _doubts(pattern, graph_of(engine)):
+    for text in _doubts(pattern, graph_of(engine)) if query.semantics != "similar" else ():
         warn(text)
     if reading.undirected and not layout.both_ways and any(link.directed for link in pattern.links):
         warn(f"{reading.undirected[0]} is undirected; with --both-ways an edge serves either arrow")

@@ -74,7 +74,14 @@ def _show_table(result: News) -> None:
     name = result.query if result.graph == "default" else f"{result.graph}/{result.query}"
     screen.print(printable(f"{name} at version {result.version}: {result.summary()}"), style="bold")
     if isinstance(result, TopK) and result.matches:
-        table = empty_table(["#", "density", *result.matches[0].nodes, ""])
+        table = empty_table(
+            [
+                "#",
+                "density" if result.semantics == "team" else "probability",
+                *result.matches[0].nodes,
+                "",
+            ]
+        )
         for rank, team in enumerate(result.matches, 1):
             cells = [printable(abridged(nodes)) for nodes in team.nodes.values()]
             is_news = team.id in result.entered and len(result.entered) < len(result.matches)
@@ -92,10 +99,15 @@ def _show_table(result: News) -> None:
 
 def _table_of(matches: list[tuple[str, Match]]) -> Table:
     roles = list(dict.fromkeys(role for _, match in matches for role in match.nodes))
-    table = empty_table(["", *roles])
+    has_distance = matches[0][1].distance is not None
+    table = empty_table(["", *roles, *["distance"] * has_distance])
     for sign, match in matches:
         cells = (printable(abridged(match.nodes.get(role, []))) for role in roles)
-        table.add_row(Text(sign, "green" if sign == "+" else "red"), *cells)
+        table.add_row(
+            Text(sign, "green" if sign == "+" else "red"),
+            *cells,
+            *[str(match.distance)] * has_distance,
+        )
     return table
 
 

@@ -1,6 +1,7 @@
 """Keeps one pattern's index in step with the survivors, and runs the search on it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from stream_gpm import limits
 from stream_gpm.embedding import index as indexes
 from stream_gpm.embedding import orders, search
+from stream_gpm.embedding.odds import Odds, unranked
 from stream_gpm.embedding.orders import Plan
 from stream_gpm.graph import rows
 from stream_gpm.graph.edges import UPDATE
@@ -20,6 +22,8 @@ from stream_gpm.matching.tracking import Shift
 from stream_gpm.pattern.model import Pattern
 
 _NO_CHANGES = np.zeros(0, UPDATE)
+_UNRANKED = unranked()
+_SPARE_PLACES = 256
 
 
 class Found(NamedTuple):
@@ -46,13 +50,18 @@ class Finder:
         self._pattern = pattern
         self._peers = peers
         self._only_counts = only_counts
-        self._index = indexes.empty_index(pattern, survivors.bits, graph.types)
+        self.index = indexes.empty_index(pattern, survivors.bits, graph.types)
         nodes = survivors.nodes()
         _, facts = self._changes(nodes, np.zeros(len(nodes), np.int64), _NO_CHANGES, is_first=True)
-        self._set_facts(rows.inserted(self._index.facts, *indexes.entries(self._index, facts)))
+        self._set_facts(rows.inserted(self.index.facts, *indexes.entries(self.index, facts)))
         masks = survivors.relation.roles[nodes]
         self._sizes = {r: int(np.count_nonzero(masks >> b & 1)) for r, b in survivors.bits.items()}
-        self._from_facts = self._plan(indexes.linked_pairs(pattern))
+        self.from_facts = self.plan(indexes.linked_pairs(pattern))
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether so many places are of nodes that have left that it should be built anew."""
+        return self.places > 2 * self._survivors.count + _SPARE_PLACES
 
     def find_all(self, budget: Budget) -> Found:
         linked = self._pattern.neighbours()
@@ -65,18 +74,40 @@ class Finder:
         bits = np.array([self._survivors.bits[role] for role in roles])
         nodes = nodes[(self._survivors.relation.roles[nodes] >> bits & 1).all(axis=1)]
         starts = np.zeros((len(nodes), 1 + len(roles)), np.int32)
-        starts[:, 1:] = self._index.place[nodes]
-        return self._search(self._plan([roles]), starts, 0, budget, 0)
+        starts[:, 1:] = self.index.place[nodes]
+        return self._search(self.plan([roles]), starts, 0, budget, 0)
 
     def follow(
         self, shift: Shift, journal: Array, held: int, budget: Budget
     ) -> tuple[Found, Found]:
         """The embeddings that a message ends, of the `held` ones, and those that it makes."""
         ended, holding = self._changes(shift.nodes, shift.before, journal, is_first=False)
-        removed = self._search(self._from_facts, ended, -1, budget, 0)
-        return removed, self._search(self._from_facts, holding, 1, budget, held - removed.number)
+        removed = self._search(self.from_facts, ended, -1, budget, 0)
+        return removed, self._search(self.from_facts, holding, 1, budget, held - removed.number)
 
-    def _plan(self, starts: Sequence[Sequence[str]]) -> Plan:
+    def follow_quietly(self, shift: Shift, journal: Array, closed: Odds, budget: Budget) -> Array:
+        """Under odds that let nothing pass. Returns some facts, among them all that are new."""
+        ended, holding = self._changes(shift.nodes, shift.before, journal, is_first=False)
+        for facts, change in ((ended, -1), (holding, 1)):
+            self._search(self.from_facts, facts, change, replace(budget), 0, closed)
+        return holding
+
+    def facts_at(self, added: Array) -> Array:
+        """Those between the ends of some edges."""
+        return self._changes(np.zeros(0, np.int32), np.zeros(0, np.int64), added, False)[1]
+
+    def some(
+        self, plan: Plan, starts: Array, odds: Odds, room: int, budget: Budget
+    ) -> tuple[int, Array]:
+        """Embeddings within the odds, until the room is full; and how many starts are done."""
+        walk = search.empty_walk(self._scratch, len(self._pattern.roles), self.places, room, odds)
+        walk.tally[0] = 0, 0, room, budget.most_steps - budget.steps
+        done = search.search(self.index, plan, walk, self._graph.ids.spellings, starts, 0, 0)
+        found, steps, _, _ = walk.tally.item()
+        budget.spend(steps)
+        return done, walk.found[:found]
+
+    def plan(self, starts: Sequence[Sequence[str]]) -> Plan:
         return orders.plan(self._pattern, starts, self._sizes, self._peers, self._only_counts)
 
     def _changes(
@@ -87,38 +118,46 @@ class Finder:
         while True:
             facts = np.empty((room, 3), np.int32)
             ended, count = indexes.list_changes(
-                self._graph.edges, self._index, roles, nodes, before, journal, is_first, facts
+                self._graph.edges, self.index, roles, nodes, before, journal, is_first, facts
             )
             if count <= room:
                 return facts[:ended], facts[ended:count]
             _check_size(room := count)
 
     def _give_places(self, nodes: Array) -> None:
-        if len(self._index.place) < self._graph.capacity:
-            self._index = self._index._replace(place=grown(self._index.place, self._graph.capacity))
-        if len(nodes) and len(new := nodes[self._index.place[nodes] == 0]):
-            _check_size((self.places + len(new)) * len(self._index.arcs))
-            self._index = indexes.with_places(self._index, new, self.places)
+        if len(self.index.place) < self._graph.capacity:
+            self.index = self.index._replace(place=grown(self.index.place, self._graph.capacity))
+        if len(nodes) and len(new := nodes[self.index.place[nodes] == 0]):
+            _check_size((self.places + len(new)) * len(self.index.arcs))
+            self.index = indexes.with_places(self.index, new, self.places)
             self.places += len(new)
 
-    def _search(self, plan: Plan, starts: Array, change: int, budget: Budget, held: int) -> Found:
+    def _search(
+        self,
+        plan: Plan,
+        starts: Array,
+        change: int,
+        budget: Budget,
+        held: int,
+        odds: Odds = _UNRANKED,
+    ) -> Found:
         width = len(self._pattern.roles)
         if not len(starts):
             return Found(0, np.zeros((0, width), np.int32))
         most = search.MOST_FOUND - held if self._only_counts else budget.most_matches - held
         walk = search.empty_walk(
-            self._scratch, width, self.places, 0 if self._only_counts else most
+            self._scratch, width, self.places, 0 if self._only_counts else most, odds
         )
         walk.tally[0], done = (0, 0, most, budget.most_steps - budget.steps), 0
         while True:
             spellings = self._graph.ids.spellings
-            done = search.search(self._index, plan, walk, spellings, starts, change, done)
+            done = search.search(self.index, plan, walk, spellings, starts, change, done)
             found, steps, _, most_steps = walk.tally.item()
             if done == len(starts) or found > most or steps > most_steps:
                 break
-            incoming, _ = indexes.entries(self._index, starts[done:])
-            _check_size(int(self._index.facts.heads["size"].sum()) + len(incoming))
-            self._set_facts(rows.repacked(self._index.facts, incoming))
+            incoming, _ = indexes.entries(self.index, starts[done:])
+            _check_size(int(self.index.facts.heads["size"].sum()) + len(incoming))
+            self._set_facts(rows.repacked(self.index.facts, incoming))
         budget.spend(steps)
         if not self._only_counts:
             budget.hold(held + found)
@@ -127,7 +166,7 @@ class Finder:
         return Found(found, walk.found[:found].copy())
 
     def _set_facts(self, facts: rows.Rows) -> None:
-        self._index = self._index._replace(facts=facts)
+        self.index = self.index._replace(facts=facts)
 
 
 def _check_size(entries: int) -> None:

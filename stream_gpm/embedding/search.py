@@ -11,6 +11,7 @@ import numpy as np
 
 from stream_gpm import limits
 from stream_gpm.embedding.index import Index, row_of
+from stream_gpm.embedding.odds import Odds, may_rank
 from stream_gpm.embedding.orders import MOST_COUNTED, Plan
 from stream_gpm.graph import rows
 from stream_gpm.graph.ids import Spellings, precedes
@@ -21,7 +22,7 @@ MOST_FOUND = 2**61
 _STEPS_OF_A_ROW, _STEPS_OF_A_PROBE = 20, 2  # a row is seldom in the cache
 _BYTES_A_STEP = 8
 _TAKEN = 1 << MOST_COUNTED  # in a place's mark; the bits below say which counted roles it suits
-_LEVEL = record_type(place=np.int64, tried=np.int64, choices=np.int64)
+_LEVEL = record_type(place=np.int64, tried=np.int64, choices=np.int64, cost=np.int64)
 TALLY = record_type(found=np.int64, steps=np.int64, most_found=np.int64, most_steps=np.int64)
 
 
@@ -32,9 +33,10 @@ class Walk(NamedTuple):
     marked: Array  # how many places have each mark
     found: Array  # a row of nodes for each embedding; none if they are only counted
     tally: Array
+    odds: Odds
 
 
-def empty_walk(scratch: Scratch, roles: int, places: int, most_listed: int) -> Walk:
+def empty_walk(scratch: Scratch, roles: int, places: int, most_listed: int, odds: Odds) -> Walk:
     return Walk(
         scratch.array("search levels", _LEVEL, limits.ROLES),
         scratch.array("choices", np.int32, roles * places).reshape(roles, places),
@@ -42,6 +44,7 @@ def empty_walk(scratch: Scratch, roles: int, places: int, most_listed: int) -> W
         scratch.array("marked", np.int64, _TAKEN),
         scratch.array("embeddings", np.int32, most_listed * roles).reshape(most_listed, roles),
         scratch.array("tally", TALLY, 1),
+        odds,
     )
 
 
@@ -130,6 +133,10 @@ def _extend(
             continue
         if step.below | step.above and not _is_first_copy(index, walk, spellings, order, depth):
             continue
+        if len(walk.odds.best):
+            walk.tally[0].steps += _STEPS_OF_A_ROW * (depth > 0)
+            if not may_rank(index, plan, walk.odds, spellings, levels, order, depth):
+                continue
         if step.twins and not _leaves_enough(index, walk, spellings, depth, step.twins):
             continue
         if step.ready and not _list_ready(index, plan, walk, order, step.ready):

@@ -1,13 +1,15 @@
 """A graph as the events that build it."""
 
 from collections.abc import Container, Iterator
+from itertools import combinations
 from math import isnan
 
 import msgspec
 import numpy as np
 
-from stream_gpm.events import AddEdge, AddNode
+from stream_gpm.events import AddEdge, AddNode, Conditional, Correlate, UncertainEdge
 from stream_gpm.graph import rows
+from stream_gpm.graph.correlations import Edge
 from stream_gpm.graph.edges import INCOMING
 from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
@@ -32,6 +34,29 @@ def graph_events(graph: Graph, only: Container[str] | None = None) -> Iterator[A
             edge = AddEdge(ids[src], ids[dst], types[tag >> 1], ts=None if isnan(ts) else ts)
             # msgspec leaves out a default only if it is the very same object.
             yield edge if p == 1 else msgspec.structs.replace(edge, p=p)
+
+
+def correlation_events(graph: Graph) -> Iterator[Correlate]:
+    for group in graph.correlations.groups():
+        bits = [1 << place for place, edge in enumerate(group.edges) if edge]
+        kept = zip(filter(None, group.edges), bits, strict=True)
+        edges, rules = [_uncertain(graph, edge, group.joints[bit]) for edge, bit in kept], []
+        for size in range(2, len(bits) + 1):
+            for given, *others in combinations(range(len(bits)), size):
+                joint = group.joints[sum(bits[place] for place in (given, *others))]
+                rules.append(Conditional(others, given, joint / edges[given].p))
+        yield Correlate(edges, rules)
+
+
+def _uncertain(graph: Graph, edge: Edge, p: float) -> UncertainEdge:
+    src, dst, tag = edge
+    slots = graph.edges.heads["start"][src] + np.arange(graph.edges.heads["span"][src])
+    halves = graph.edges.slots[slots]
+    ts = graph.edges.values[slots[(halves["item"] == dst) & (halves["tag"] == tag)]].item()
+    first, second = graph.ids.spell(np.array([src, dst]))
+    return UncertainEdge(
+        first, second, p, [None, *graph.types][tag >> 1], None if isnan(ts) else ts
+    )
 
 
 def _edge_blocks(

@@ -69,6 +69,8 @@ def _read_text(text: Text, form: str, file: File, reading: Reading) -> Iterator[
     pieces = records.Records(file, reading).pieces
     if form in ("graphml", "gml"):
         return pieces((gml.read_gml if form == "gml" else graphml.read_graphml)(text, reading))
+    if form == "collection":
+        return (Message(where(text.path), [graph]) for graph in tve.small_graphs_in(text))
     if form == "tve":
         return tve.read_tve(text, file)
     content = "events" if form == "events" else file.content

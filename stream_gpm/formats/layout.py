@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted, unknown
 
-FORMATS = ("table", "parquet", "graphml", "gml", "tve", "json", "events")
+FORMATS = ("table", "parquet", "graphml", "gml", "tve", "collection", "json", "events")
 Content: TypeAlias = Literal["nodes", "edges", "events"] | None  # None if the file has to tell
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 

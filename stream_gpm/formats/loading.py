@@ -27,7 +27,7 @@ def feed(
 ) -> Iterator[Result | InputError]:
     """Every result and rejection, in order. What is loaded in bulk counts as one message."""
     for is_message, run in groupby(pieces, lambda piece: isinstance(piece, Message)):
-        if not (is_message or engine.queries or engine.window):
+        if not (is_message or engine.queries or engine.window or graph_of(engine).correlations):
             _load(graph_of(engine), run, warn)
             engine.apply([])
             continue

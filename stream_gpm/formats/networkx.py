@@ -5,7 +5,7 @@ from typing import Any
 
 from stream_gpm.engine import Engine
 from stream_gpm.errors import InputError, quoted, unknown
-from stream_gpm.events import AddNode, PutQuery
+from stream_gpm.events import AddEdge, AddNode, PutQuery
 from stream_gpm.graph.bulk import SEVERAL, is_missing
 from stream_gpm.pattern.logic import names_in
 from stream_gpm.pattern.model import Pattern
@@ -37,7 +37,7 @@ def match(
     Args:
         label: The node attribute that holds a label or a list of labels; by default `labels` or
             `label`.
-        edge_type: The edge attribute that holds a type.
+        edge_type: The edge attribute that holds a type. A probability is in `p`.
         options: Those of `Engine.put_query`.
     """
     if not hasattr(graph, "is_directed"):
@@ -61,6 +61,10 @@ def match(
     )
     if any(role.where for role in definition.pattern.roles.values()):
         engine.apply(_with_properties(graph, names, label, definition.pattern))
+    if semantics == "probable":
+        engine.apply(
+            _with_probabilities(graph, names, edge_type, len(edges) > graph.number_of_edges())
+        )
     return whole(engine.stream(query))
 
 
@@ -72,6 +76,17 @@ def _with_properties(
     for node, attributes in graph.nodes(data=True):
         props = {name: attributes[name] for name in read if not is_missing(attributes.get(name))}
         yield AddNode(names[node], _labels(attributes.get(label)), props)
+
+
+def _with_probabilities(
+    graph: Any, names: dict[Hashable, str], edge_type: str, both_ways: bool
+) -> Iterator[AddEdge]:
+    """Of parallel edges the likeliest comes last, and stands."""
+    for src, dst, data in sorted(graph.edges(data=True), key=lambda edge: edge[2].get("p", 1)):
+        for ends in ((src, dst), (dst, src))[: 1 + both_ways]:
+            yield AddEdge(
+                names[ends[0]], names[ends[1]], _text(data.get(edge_type)), data.get("p", 1)
+            )
 
 
 def _names(graph: Any) -> dict[Hashable, str]:

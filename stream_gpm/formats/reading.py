@@ -49,6 +49,10 @@ def read_events(
     return _checked(_pieces(files, nodes, edges, options))
 
 
+def default_reading() -> Reading:
+    return Reading(Layout(), _warn)
+
+
 def _checked(pieces: Iterable[Piece]) -> Iterator[list[Event]]:
     for place, content in messages_of(pieces):
         try:

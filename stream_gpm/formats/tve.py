@@ -13,12 +13,14 @@ from itertools import chain
 
 import pyarrow as pa
 
-from stream_gpm.errors import InputError, quoted
-from stream_gpm.events import RemoveEdge, RemoveNode
+from stream_gpm import limits
+from stream_gpm.errors import InputError, MessageError, quoted
+from stream_gpm.events import AddGraph, Name, RemoveEdge, RemoveNode
 from stream_gpm.formats.decoding import Text
 from stream_gpm.formats.layout import File
 from stream_gpm.formats.pieces import Edges, Message, Nodes, Piece
 from stream_gpm.formats.sources import where
+from stream_gpm.soundness import check_graph
 
 _BLOCK_BYTES = 256 * 1024
 _CELLS_A_PIECE = 250_000
@@ -48,6 +50,25 @@ def read_tve(text: Text, file: File) -> Iterator[Piece]:
         if len(gathered.nodes) + len(gathered.edges) > _CELLS_A_PIECE:
             yield from gathered.take()
     yield from gathered.take()
+
+
+def small_graphs_in(text: Text) -> Iterator[AddGraph]:
+    """Each graph as a member of a collection, checked."""
+    for name, rows in graphs_in(text):
+        cells = list(map(str.split, rows))
+        nodes: dict[str, Name | None] = {
+            c[1]: c[2] if c[2:] else None for c in cells if c[0] == "v"
+        }
+        graph = AddGraph(name, nodes, [c[1:4] for c in cells if c[0] == "e"])
+        try:
+            if len(nodes) + len(graph.edges) < len(cells):
+                raise MessageError("it has a removal, or a node twice")
+            if len(nodes) > limits.SMALL_GRAPH_NODES or len(graph.edges) > limits.SMALL_GRAPH_EDGES:
+                raise MessageError("it is too large for a collection")
+            check_graph(graph, 0)
+        except MessageError as error:
+            raise InputError(f"{where(text.path)}: graph {quoted(name)}: {error}") from None
+        yield graph
 
 
 class _Gathered:

@@ -90,8 +90,8 @@ def _rows(result: News) -> Iterator[tuple[object, ...]]:
         for rank, team in enumerate(result.matches, 1):
             listed.append(("entered" if team.id in entered else "stayed", team, rank, team.score))
     elif isinstance(result, Changes):
-        listed += (("removed", match, "", "") for match in result.removed)
-        listed += (("added", match, "", "") for match in result.added)
+        listed += (("removed", match, "", match.distance) for match in result.removed)
+        listed += (("added", match, "", match.distance) for match in result.added)
         if result.reset and (listed or not result.total):
             yield "reset", "", "", "", "", ""
         elif not listed:

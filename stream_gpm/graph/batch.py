@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
 from stream_gpm.events import (
     AddEdge,
+    AddGraph,
     AddNode,
+    Correlate,
     Event,
     Name,
     QueryEvent,
     RemoveEdge,
+    RemoveGraph,
     RemoveNode,
     SetWindow,
 )
@@ -22,8 +25,16 @@ from stream_gpm.graph.edges import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE,
 from stream_gpm.graph.labels import Vocabulary
 from stream_gpm.jit import Array
 from stream_gpm.messages import check_props
+from stream_gpm.soundness import check_graph, joint_probabilities
 
 NO_VALUES = np.zeros((0, 2))
+
+
+class Joints(NamedTuple):
+    """The last so many updates are correlated edges."""
+
+    edges: int
+    probabilities: list[float]
 
 
 @dataclass(slots=True)
@@ -38,7 +49,8 @@ class Batch:
     labels: Sequence[Sequence[Name]] = ()
     props: Sequence[bytes | None] = ()
     removes: bool = False
-    windows: Sequence[tuple[int, SetWindow]] = ()  # each with the number of updates before it
+    marks: Sequence[tuple[int, SetWindow | Joints]] = ()  # each with the updates before it
+    graphs: Sequence[AddGraph | RemoveGraph] = ()
 
 
 def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]]]:
@@ -50,12 +62,9 @@ def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]
     nodes: dict[str, tuple[int, Sequence[Name], bytes | None]] = {}
     types = Vocabulary()
     others: list[tuple[int, QueryEvent]] = []
-    windows: list[tuple[int, SetWindow]] = []
-
-    def place() -> int:
-        return len(kinds) + len(others) + len(windows) + 1
-
-    for event in events:
+    marks: list[tuple[int, SetWindow | Joints]] = []
+    graphs: list[AddGraph | RemoveGraph] = []
+    for place, event in enumerate(events, 1):
         if type(event) is AddEdge:
             if event.type is not None:
                 typed[len(kinds)] = types[event.type]
@@ -69,7 +78,7 @@ def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]
             ids += event.src, event.dst
             kinds.append(REMOVE_EDGE)
         elif type(event) is AddNode:
-            props = _packed(event, place()) if event.props else None
+            props = _packed(event, place) if event.props else None
             nodes[str(event.id)] = (len(ids), event.labels, props)
             ids += event.id, event.id
             kinds.append(ADD_NODE)
@@ -78,13 +87,24 @@ def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]
             ids += event.id, event.id
             kinds.append(REMOVE_NODE)
         elif type(event) is SetWindow:
-            windows.append((len(kinds), event))
+            marks.append((len(kinds), event))
+        elif type(event) is Correlate:
+            for edge in event.edges:
+                typed[len(kinds)] = 0 if edge.type is None else types[edge.type]
+                valued[len(kinds)] = (nan if edge.ts is None else edge.ts, edge.p)
+                ids += edge.src, edge.dst
+                kinds.append(ADD_EDGE)
+            marks.append((len(kinds), Joints(len(event.edges), joint_probabilities(event, place))))
+        elif type(event) is AddGraph or type(event) is RemoveGraph:
+            if type(event) is AddGraph:
+                check_graph(event, place)
+            graphs.append(event)
         else:
-            others.append((place(), event))  # type: ignore[arg-type]
+            others.append((place, event))  # type: ignore[arg-type]
 
     positions = np.arange(len(ids), dtype=np.int32)
     updates = update_array(np.frombuffer(kinds, np.uint8), positions[::2], positions[1::2])
-    batch = Batch(list(map(str, ids)), updates, types, windows=windows)
+    batch = Batch(list(map(str, ids)), updates, types, marks=marks, graphs=graphs)
     batch.removes = REMOVE_EDGE in kinds or REMOVE_NODE in kinds
     if typed:
         updates["tag"][list(typed)] = list(typed.values())

@@ -14,6 +14,7 @@ from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, Record, helper, kernel, prefetch, record_type
 
 ADD_NODE, REMOVE_NODE, ADD_EDGE, REMOVE_EDGE = range(4)
+REWEIGH_EDGE = 4  # it has another `p`. The graph takes these out of the journal.
 INCOMING = 1
 
 # An update asked for, or a change made. `tag` is that of the half-edge at `src`.
@@ -121,6 +122,9 @@ def _add_edge(
     if not _ensure_half(edges, src, dst, tag, ts):
         return False
     degree = edges.heads[dst].size
+    slot = rows.find(edges, dst, src, tag | INCOMING) if len(edges.values) else rows.ABSENT
+    if slot != rows.ABSENT and edges.values[slot] != p:
+        _note(graph, journal, REWEIGH_EDGE, src, dst, tag)
     if not _ensure_half(edges, dst, src, tag | INCOMING, p):
         return False
     if edges.heads[dst].size > degree:

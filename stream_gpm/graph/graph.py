@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.events import Name
+from stream_gpm.events import Name, SetWindow
 from stream_gpm.graph import edges, rows
-from stream_gpm.graph.batch import NO_VALUES, Batch, update_array
+from stream_gpm.graph.batch import NO_VALUES, Batch, Joints, update_array
 from stream_gpm.graph.bulk import EdgeBlock, Shelf
+from stream_gpm.graph.collection import Collection
+from stream_gpm.graph.correlations import Correlations, Group
 from stream_gpm.graph.edges import Topology
 from stream_gpm.graph.ids import Ids
 from stream_gpm.graph.labels import Labels, Vocabulary
@@ -17,6 +19,7 @@ from stream_gpm.graph.window import Window
 from stream_gpm.jit import Array, grown
 
 _SPARSEST_POOL = 8  # slots for each one in use, beyond which memory is given back
+_NO_CHANGES = np.zeros(0, edges.UPDATE)
 
 
 class Journalled(NamedTuple):
@@ -34,6 +37,10 @@ class Graph:
         self.props: dict[int, bytes] = {}  # as JSON, for the nodes that have any
         self.topology = Topology(rows.empty_rows(), np.zeros(1, bool), np.zeros(1, edges.COUNTS))
         self.window: Window | None = None
+        self.correlations = Correlations()
+        self.collection = Collection()
+        self.reweighed = _NO_CHANGES  # edges whose probabilities the last message changed
+        self.signatures: Array | None = None  # see `matching.seeking`; kept until the next change
         self._grow()
 
     @property
@@ -62,8 +69,10 @@ class Graph:
         if len(batch.values) and not len(self.edges.values):
             self._start_keeping_values()
         journal = self._new_journal(len(batch.updates))
-        if self.window or batch.windows:
-            journal = self._update_in_time(journal, batch, numbers)
+        if batch.graphs or self.collection.changed:
+            self.collection.apply(batch.graphs)
+        if self.window or batch.marks or self.correlations:
+            journal = self._update_in_stretches(journal, batch, numbers)
         else:
             journal = self._update(journal, batch.updates, numbers, batch.values)
         if batch.relabelled:
@@ -72,6 +81,11 @@ class Graph:
             if self.props or any(batch.props):
                 self._replace_props(nodes, batch)
         changes = journal[: self.topology.counts.item()[2]]
+        self.reweighed = _NO_CHANGES
+        if len(changes):
+            self.signatures = None
+        if len(self.edges.values) and (is_reweighed := changes["kind"] == edges.REWEIGH_EDGE).any():
+            self.reweighed, changes = changes[is_reweighed], changes[~is_reweighed]
         return Journalled(changes, numbers if batch.removes else numbers[:0])
 
     def release(self, changes: Journalled) -> None:
@@ -84,10 +98,11 @@ class Graph:
             self._shrink_if_sparse()
 
     def add_in_bulk(self, blocks: Iterable[EdgeBlock], shelf: Shelf) -> None:
-        """For a graph that has neither a window nor a query to tell.
+        """For a graph that has no window, no correlations, and no query to tell.
 
         All ends get their numbers first, so that the rows are laid out once, at their final size.
         """
+        self.signatures = None
         if not self._make_room_for(blocks, shelf):
             return
         for numbers, block in shelf:
@@ -139,20 +154,42 @@ class Graph:
                 ends = numbers[np.concatenate([added["src"], added["dst"]])]
                 self._set_edges(rows.repacked(self.edges, ends))
 
-    def _update_in_time(self, journal: Array, batch: Batch, numbers: Array) -> Array:
-        """Edges expire before each change of the window too, as if a message ended there."""
-        start = 0
-        for stop, event in [*batch.windows, (len(batch.updates), None)]:
+    def _update_in_stretches(self, journal: Array, batch: Batch, numbers: Array) -> Array:
+        """Edges expire before each mark too, as if a message ended there."""
+        start = seen = 0
+        for stop, mark in [*batch.marks, (len(batch.updates), None)]:
             updates, values = batch.updates[start:stop], batch.values[start:stop]
             journal, start = self._update(journal, updates, numbers, values), stop
+            if isinstance(mark, Joints):
+                seen = self._loosen_correlations(journal, seen)
+                journal = self._correlate(journal, updates[-mark.edges :], numbers, mark)
+                seen += mark.edges
             if self.window:
                 self.window.observe(updates, numbers, values)
                 journal = self._remove(journal, self.window.expired(self.edges, self.edge_count))
-            if event and event.seconds:
+            seen = self._loosen_correlations(journal, seen)
+            if isinstance(mark, SetWindow) and mark.seconds:
                 self.window = self.window or Window(self.edges)
-                self.window.set(event, event.seconds, self.edges)
-            elif event:
+                self.window.set(mark, mark.seconds, self.edges)
+            elif isinstance(mark, SetWindow):
                 self.window = None
+        return journal
+
+    def _loosen_correlations(self, journal: Array, seen: int) -> int:
+        end: int = self.topology.counts.item()[2]
+        if self.correlations and end > seen:
+            self.correlations.follow(journal[seen:end])
+        return end
+
+    def _correlate(self, journal: Array, updates: Array, numbers: Array, mark: Joints) -> Array:
+        changes = update_array(edges.REWEIGH_EDGE, numbers[updates["src"]], numbers[updates["dst"]])
+        changes["tag"], end = updates["tag"], self.topology.counts.item()[2]
+        self.correlations.add(
+            Group([change[1:] for change in changes.tolist()], mark.probabilities)
+        )
+        journal = grown(journal, end + len(changes))
+        journal[end : end + len(changes)] = changes
+        self.topology.counts["changes"] += len(changes)
         return journal
 
     def _remove(self, journal: Array, expired: Array) -> Array:
@@ -187,6 +224,7 @@ class Graph:
     def _grow(self) -> None:
         capacity = self.ids.capacity
         self.labels.grow(capacity)
+        self.correlations.grow(capacity)
         self.topology = self.topology._replace(
             edges=rows.with_rows(self.edges, capacity), exists=grown(self.topology.exists, capacity)
         )

@@ -76,6 +76,15 @@ def entries_of(rows: Rows, row: int) -> Array:
     return entries.compress(entries["item"] != 0)
 
 
+def items_of(rows: Rows, numbers: Array) -> Array:
+    """The items of some rows, end to end, and perhaps zeros."""
+    heads = rows.heads[numbers]
+    spans = heads["span"].astype(np.int64)
+    slots = np.arange(spans.sum()) + np.repeat(heads["start"] - (spans.cumsum() - spans), spans)
+    items: Array = rows.slots["item"][slots]
+    return items
+
+
 def every_entry(rows: Rows) -> tuple[Array, Array]:
     """The row and the slot of each entry."""
     spans = rows.heads["span"].astype(np.int64)

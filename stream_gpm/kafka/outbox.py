@@ -13,7 +13,7 @@ from aiokafka.errors import KafkaError
 from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.kafka import topics
 from stream_gpm.kafka.pacing import Pace
-from stream_gpm.results import Dropped, Oversized, Result, TopK
+from stream_gpm.results import Dropped, Oversized, Result
 from stream_gpm.service import log
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.outputs import (
@@ -131,7 +131,7 @@ class Outbox:
             key = b"/%d" % output.partition  # which no graph's name can be
             return _Letter(self._found[topics.STATUS.suffix].name, msgspec.json.encode(output), key)
         if isinstance(output, Answer):
-            topic = topics.RESULTS if isinstance(output.result, TopK) else topics.CHANGES
+            topic = topics.RESULTS if output.is_ranked else topics.CHANGES
             return self._result(output.result, topic)
         if isinstance(output, Ending):
             return self._ending(output)
@@ -150,7 +150,7 @@ class Outbox:
         if isinstance(status, QueryStatus) and len(value or b"") > topic.largest_value:
             _log.warning("the pattern of %s is too long to be listed", quoted(key))
             value = msgspec.json.encode(
-                msgspec.structs.replace(status, pattern="", roles=[], links=[])
+                msgspec.structs.replace(status, pattern="", roles=[], links=[], weights=None)
             )
         return _Letter(topic.name, value, key.encode(), headers={"version": status.version})
 

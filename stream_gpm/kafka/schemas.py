@@ -14,7 +14,7 @@ from stream_gpm.results import Changes, Dropped, Oversized, Suspended, TopK
 _VALUES: dict[str, Any] = {
     topics.GRAPH_UPDATES.suffix: GraphEvent | list[GraphEvent],
     topics.PATTERN_UPDATES.suffix: QueryEvent | list[QueryEvent],
-    topics.RESULTS.suffix: TopK | Oversized,
+    topics.RESULTS.suffix: TopK | Suspended | Oversized,
     topics.CHANGES.suffix: Changes | Suspended | Oversized | Dropped,
 }
 

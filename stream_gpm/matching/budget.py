@@ -8,6 +8,11 @@ from stream_gpm import limits
 class OverBudgetError(Exception):
     """The text says what was exceeded, and what would help besides a narrower pattern."""
 
+    def reason(self) -> str:
+        cause, *remedies = self.args
+        remedy = " or ".join(["a narrower pattern", *remedies])
+        return f"{cause}; to resume it, edit it, or put it again with {remedy}"
+
 
 @dataclass
 class Budget:

@@ -10,6 +10,7 @@ from stream_gpm.graph.edges import ADD_NODE
 from stream_gpm.graph.graph import Graph
 from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel, record_type
+from stream_gpm.matching.likeness import Scale, compile_scale, similar_roles
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.pattern.logic import evaluator
 from stream_gpm.pattern.model import Condition, Pattern
@@ -21,6 +22,7 @@ _NOTHING_BARRED = np.zeros(0, np.int64)
 class Demands(NamedTuple):
     labels: Array  # each label that some role asks for, with those roles
     roles: int
+    scale: Scale
 
 
 def compile_demands(graph: Graph, pattern: Pattern, bits: RoleBits) -> Demands:
@@ -30,7 +32,9 @@ def compile_demands(graph: Graph, pattern: Pattern, bits: RoleBits) -> Demands:
             askers.setdefault(label, []).append(name)
     numbers = graph.labels.number_all(askers).tolist()
     labels = list(zip(numbers, map(bits.mask, askers.values()), strict=True))
-    return Demands(np.array(labels, _DEMAND), bits.mask(pattern.roles))
+    return Demands(
+        np.array(labels, _DEMAND), bits.mask(pattern.roles), compile_scale(graph, pattern, bits)
+    )
 
 
 def compile_conditions(pattern: Pattern, bits: RoleBits) -> dict[Condition, int]:
@@ -65,6 +69,14 @@ def admit(graph: Graph, demands: Demands, role: int, where: Condition | None, fi
         fit[nodes[_failing(graph, where, nodes)]] &= ~role
 
 
+def permitted(graph: Graph, conditions: dict[Condition, int], nodes: Array, fits: Array) -> Array:
+    """The fits, less the roles whose conditions fail."""
+    for condition, roles in conditions.items():
+        asked = np.flatnonzero(fits & roles)
+        fits[asked[_failing(graph, condition, nodes[asked])]] &= ~roles
+    return fits
+
+
 def _failing(graph: Graph, condition: Condition, nodes: Array) -> Array:
     evaluate, decode, props = evaluator(condition), msgspec.json.decode, graph.props
     failures = (evaluate(decode(props.get(node, b"{}"))) is not True for node in nodes.tolist())
@@ -73,6 +85,8 @@ def _failing(graph: Graph, condition: Condition, nodes: Array) -> Array:
 
 @helper
 def fit_of(labels_of_node: Rows, demands: Demands, node: int) -> int:
+    if len(demands.scale.labels):
+        return similar_roles(labels_of_node, demands.scale, node)
     fit = demands.roles
     for demand in demands.labels:
         if rows.find(labels_of_node, node, demand.label, 0) == rows.ABSENT:

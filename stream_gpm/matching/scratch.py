@@ -1,5 +1,7 @@
 """Working memory, which the queries of one graph share because they run one at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -8,8 +10,19 @@ from stream_gpm.matching.simulation import empty_worklist
 from stream_gpm.matching.subgraph import empty_subgraph
 
 
+class Switches(NamedTuple):
+    """Which indexes are used. None changes an answer; the benchmarks show what each is worth."""
+
+    one_edge: bool = True
+    two_edges: bool = True
+    lattice: bool = True
+    dominating_set: bool = True
+    signatures: bool = False
+
+
 class Scratch:
     def __init__(self) -> None:
+        self.switches = Switches()
         self.subgraph = empty_subgraph(1, 16, 64)
         self._arrays: dict[str, Array] = {}
         self._allocate(1)

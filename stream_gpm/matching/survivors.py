@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm import limits
+from stream_gpm.graph.edges import REMOVE_NODE
 from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array, grown
 from stream_gpm.matching import candidates, revival
 from stream_gpm.matching.links import compile_links
-from stream_gpm.matching.masks import RoleBits
+from stream_gpm.matching.masks import EVERY_ROLE, RoleBits
 from stream_gpm.matching.revival import Relation
 from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.seeking import Seeker
 from stream_gpm.pattern.difference import Difference
 from stream_gpm.pattern.model import Link, Pattern, needs_of
 
@@ -37,7 +39,14 @@ class Survivors:
         self._nodes: Array | None = None  # while they are known without a scan
         self.bits = RoleBits().after_edit((), pattern.roles)
         fit = np.zeros(graph.capacity, np.int64)
-        self._compile(pattern, list(pattern.roles), fit)
+        self._compile(pattern, [], fit)
+        seeker = self._seeker()
+        found = seeker.from_dominators() if seeker and is_dual else None
+        self._is_partial = found is not None  # some nodes that cannot survive are not scored yet
+        if found:
+            fit[found[0]] = candidates.permitted(graph, self._conditions, *found)
+        else:
+            self._admit(list(pattern.roles), fit)
         self.relation = Relation(fit, fit.copy(), np.zeros(graph.capacity, np.int64))
         self._settle(0, self._needs([]), self._needs(list(pattern.links)))
 
@@ -51,6 +60,8 @@ class Survivors:
         graph, scratch = self._graph, self._scratch
         if len(self.relation.fit) < graph.capacity:
             self.relation = Relation(*(grown(masks, graph.capacity) for masks in self.relation))
+        if self._is_partial and len(journal):
+            self._score_the_rest(journal["src"][journal["kind"] <= REMOVE_NODE])
         if not revival.is_relevant(self.relation.fit, journal):
             return NO_NEWS
         refitted = np.empty(len(journal), np.int32)
@@ -71,6 +82,8 @@ class Survivors:
         return News(refitted[:refits], scratch.found[:gains].copy())
 
     def follow_edit(self, pattern: Pattern, edit: Difference) -> None:
+        if self._is_partial:
+            self._score_the_rest(NO_NEWS.gained)
         dropped_needs = self._needs(edit.removed_links)
         if edit.removed_roles:
             kept = self.bits.mask(edit.kept_roles)
@@ -89,8 +102,32 @@ class Survivors:
         self.links = compile_links(pattern.links, self.bits, self._graph.types, self._is_dual)
         self._demands = candidates.compile_demands(self._graph, pattern, self.bits)
         self._conditions = candidates.compile_conditions(pattern, self.bits)
-        for role in added_roles:
-            where = pattern.roles[role].where
+        self._pattern = pattern
+        self._admit(added_roles, fit)
+
+    def _seeker(self) -> Seeker | None:
+        scale = self._demands.scale
+        if not len(scale.labels):
+            return None
+        return Seeker(self._graph, self._scratch, self._pattern, self.bits, scale)
+
+    def _score_the_rest(self, changed: Array) -> None:
+        """Any role may be what such a node lacks. Those that have `changed` get their own turn."""
+        self._is_partial, (fit, _, blockers) = False, self.relation
+        whole = np.zeros_like(fit)
+        self._admit(list(self._pattern.roles), whole)
+        whole[changed] = 0
+        nodes = np.flatnonzero((fit == 0) & (whole != 0))
+        fit[nodes], blockers[nodes] = whole[nodes], EVERY_ROLE
+
+    def _admit(self, roles: list[str], fit: Array) -> None:
+        if roles and (seeker := self._seeker()):
+            nodes, fits = seeker.scored(seeker.hopefuls_of(roles))
+            fits &= self.bits.mask(roles)
+            fit[nodes] |= candidates.permitted(self._graph, self._conditions, nodes, fits)
+            return
+        for role in roles:
+            where = self._pattern.roles[role].where
             candidates.admit(self._graph, self._demands, self.bits.mask([role]), where, fit)
 
     def _anchor(self, pattern: Pattern, edit: Difference) -> int:

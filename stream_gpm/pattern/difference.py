@@ -6,7 +6,7 @@ from stream_gpm.pattern.model import Link, Pattern
 
 
 class Difference(NamedTuple):
-    """A role whose labels or condition differ counts as removed and added, and so do its links."""
+    """A role whose labels, weights or condition differ is removed and added, with its links."""
 
     kept_roles: list[str]
     removed_roles: list[str]
@@ -19,7 +19,7 @@ def difference(old: Pattern, new: Pattern) -> Difference:
     kept = [
         name
         for name, role in new.roles.items()
-        if name in old.roles and old.roles[name].admits_as(role)
+        if name in old.roles and old.roles[name].admits_as(role) and old.likeness == new.likeness
     ]
     shared = set(old.links) & set(new.links)
     kept_links = {link for link in shared if link.src in kept and link.dst in kept}

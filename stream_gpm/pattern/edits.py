@@ -3,7 +3,15 @@
 from collections.abc import Sequence
 
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
-from stream_gpm.events import AddLink, AddRole, Edit, RemoveLink, RemoveRole, SetCapacity
+from stream_gpm.events import (
+    AddLink,
+    AddRole,
+    Edit,
+    RemoveLink,
+    RemoveRole,
+    SetCapacity,
+    SetWeights,
+)
 from stream_gpm.pattern.conditions import parse_condition
 from stream_gpm.pattern.model import Condition, Link, Pattern, Role
 
@@ -13,7 +21,8 @@ def edited(pattern: Pattern, edits: Sequence[Edit]) -> Pattern:
     draft = _Draft(pattern)
     for index, edit in enumerate(edits):
         try:
-            draft.apply(edit)
+            if not isinstance(edit, SetWeights):  # weights are among a query's options
+                draft.apply(edit)
         except MessageError as error:
             raise MessageError(error.cause, field=f"edits[{index}].{error.field}") from None
     try:

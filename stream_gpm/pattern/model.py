@@ -17,6 +17,15 @@ class Condition:
 
 
 @dataclass(frozen=True)
+class Likeness:
+    """A node fits a role if the weighted Jaccard similarity of their labels reaches `threshold`."""
+
+    threshold: float
+    weights: dict[str, float]
+    default: float
+
+
+@dataclass(frozen=True)
 class Role:
     """Filled by between `min` and `max` nodes, each of which has `labels` and meets `where`."""
 
@@ -74,6 +83,7 @@ class Pattern:
 
     roles: dict[str, Role]
     links: tuple[Link, ...]
+    likeness: Likeness | None = None  # without it, a node needs all of a role's labels
 
     def __post_init__(self) -> None:
         if not self.roles:
@@ -97,6 +107,10 @@ class Pattern:
             others[link.src].append(link.dst)
             others[link.dst].append(link.src)
         return others
+
+    def has_edges(self) -> bool:
+        """Whether it has links, and none from a role to itself, which no edge would serve."""
+        return bool(self.links) and all(link.src != link.dst for link in self.links)
 
     def diameter(self) -> int:
         """The most links that lie between two roles, whatever their directions."""

@@ -32,8 +32,9 @@ def contradiction(pattern: Pattern) -> str | None:
     return None
 
 
-def _admits_all(outer: Role, inner: Role) -> bool:
-    return outer.labels <= inner.labels and outer.where in (None, inner.where)
+def _admits_all(outer: Role, inner: Role, is_exact: bool) -> bool:
+    has_labels = outer.labels <= inner.labels if is_exact else outer.labels in (inner.labels, set())
+    return has_labels and outer.where in (None, inner.where)
 
 
 def _contained_roles(pattern: Pattern) -> dict[str, set[str]]:
@@ -42,7 +43,11 @@ def _contained_roles(pattern: Pattern) -> dict[str, set[str]]:
     for need in needs_of(pattern.links):
         needs[need.role].append(need)
     contained = {
-        outer: {inner for inner, other in pattern.roles.items() if _admits_all(role, other)}
+        outer: {
+            inner
+            for inner, other in pattern.roles.items()
+            if _admits_all(role, other, not pattern.likeness)
+        }
         for outer, role in pattern.roles.items()
     }
 

@@ -1,9 +1,11 @@
 """Checks the query events of a message, before anything is changed."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
+from stream_gpm import limits
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
-from stream_gpm.events import DropQuery, EditQuery, PutQuery, QueryEvent
+from stream_gpm.events import DropQuery, EditQuery, PutQuery, QueryEvent, SetWeights
 from stream_gpm.messages import decode
 from stream_gpm.pattern.edits import edited
 from stream_gpm.pattern.symmetry import peers_of
@@ -11,7 +13,7 @@ from stream_gpm.pattern.text import parse
 from stream_gpm.queries.protocol import Definition, StandingQuery
 
 _CHOICES = {
-    "semantics": ("team", "simulation", "dual", "strong", "isomorphism"),
+    "semantics": ("team", "simulation", "dual", "strong", "isomorphism", "probable", "similar"),
     "emit": ("matches", "count"),
     "symmetric": ("all", "once"),
 }
@@ -29,8 +31,7 @@ def redefine(
                     definitions[event.query] = _put(event)
                 case EditQuery():
                     old = _current(event.query, definitions, standing)
-                    new = old._replace(pattern=edited(old.pattern, event.edits))
-                    definitions[event.query] = _with_symmetry_checked(new, "edits")
+                    definitions[event.query] = _edit(old, event)
                 case DropQuery():
                     definitions[event.query] = None
         except MessageError as error:
@@ -59,7 +60,46 @@ def _put(event: PutQuery) -> Definition:
         raise MessageError(str(error), field="pattern") from None
     if definition.is_ranked and event.emit == "count":
         raise MessageError(f"a {event.semantics} query lists its best k", field="emit")
+    if (event.tau is None) == (event.semantics == "similar"):
+        raise MessageError("a similar query needs it, and no other has it", field="tau")
+    if event.similarity is None and (event.weights or event.default_weight != 1):
+        raise MessageError("weights count only with this threshold", field="similarity")
+    _check_shape(definition, "pattern")
     return _with_symmetry_checked(definition, "symmetric")
+
+
+def _edit(old: Definition, event: EditQuery) -> Definition:
+    """A pattern without its likeness gets one when it meets the graph: see `weighing`."""
+    new, likeness = old._replace(pattern=edited(old.pattern, event.edits)), old.pattern.likeness
+    for index, edit in enumerate(event.edits):
+        if isinstance(edit, SetWeights):
+            weights, likeness = (new.weights or {}) | edit.weights, None
+            new = new._replace(
+                similarity=edit.similarity or new.similarity, weights=weights or None
+            )
+            if new.similarity is None or len(weights) > limits.WEIGHTS:
+                cause = "the query has no similarity threshold, or would have too many weights"
+                raise MessageError(cause, field=f"edits[{index}]")
+    new = new._replace(pattern=replace(new.pattern, likeness=likeness))
+    _check_shape(new, "edits")
+    return _with_symmetry_checked(new, "edits")
+
+
+def _check_shape(definition: Definition, field: str) -> None:
+    if definition.semantics != "similar":
+        return
+    roles, links = definition.pattern.roles.values(), definition.pattern.links
+    pairs = {frozenset(link[:2]) for link in links if not link.directed and link.src != link.dst}
+    if (
+        definition.similarity
+        or len(pairs) < len(links)
+        or any(r.where or len(r.labels) > 1 for r in roles)
+    ):
+        raise MessageError(
+            "a similar query is a plain graph: at most one label for a role and one undirected "
+            "link for a pair of roles, with no condition and no similarity threshold",
+            field=field,
+        )
 
 
 def _with_symmetry_checked(definition: Definition, field: str) -> Definition:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from stream_gpm import limits
 from stream_gpm.pattern.model import Pattern
-from stream_gpm.results import Result, Stats
+from stream_gpm.results import Result, Stats, Team
 
 if TYPE_CHECKING:  # a publisher checks definitions, and need not wait for numba
     from stream_gpm.jit import Array
@@ -22,15 +22,31 @@ class Definition(NamedTuple):
     symmetric: str = "all"
     max_matches: int = limits.DEFAULT_MATCHES
     max_steps: int = limits.DEFAULT_STEPS
+    similarity: float | None = None
+    weights: dict[str, float] | None = None
+    default_weight: float | str = 1.0
+    tau: int | None = None
 
     @property
     def is_ranked(self) -> bool:
         """Whether its results are `top_k`, and not `changes`."""
-        return self.semantics == "team"
+        return self.semantics in ("team", "probable")
 
     def options(self) -> dict[str, Any]:
         """The fields of `put_query` besides the name and the pattern."""
         return {name: value for name, value in self._asdict().items() if name != "pattern"}
+
+    def with_weights_spelled(self) -> "Definition":
+        """With numbers in place of IDF, which depends on the graph at the time."""
+        if likeness := self.pattern.likeness:
+            return self._replace(weights=likeness.weights or None, default_weight=likeness.default)
+        return self
+
+
+def movements(before: list[Team], after: list[Team]) -> tuple[list[str], list[str]]:
+    """The ids that entered, and those that left."""
+    old, new = {team.id for team in before}, {team.id for team in after}
+    return [t.id for t in after if t.id not in old], [t.id for t in before if t.id not in new]
 
 
 class Heading(NamedTuple):

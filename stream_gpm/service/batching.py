@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 
 import msgspec
 
-from stream_gpm import messages
+from stream_gpm import messages, soundness
 from stream_gpm.errors import MessageError, ServiceError
-from stream_gpm.events import AddNode, DropQuery, EditQuery, Event, PutQuery
+from stream_gpm.events import AddGraph, AddNode, Correlate, DropQuery, EditQuery, Event, PutQuery
 from stream_gpm.queries.definitions import check_query
 
 _BATCH_BYTES = 64 * 1024
@@ -32,6 +32,10 @@ def checked(message: messages.Message) -> list[Event]:
     for place, event in enumerate(events, 1):
         if type(event) is AddNode and event.props:
             messages.check_props(event, place)
+        elif type(event) is Correlate:
+            soundness.joint_probabilities(event, place)
+        elif type(event) is AddGraph:
+            soundness.check_graph(event, place)
         elif type(event) is PutQuery:
             try:
                 check_query(event)

@@ -15,6 +15,7 @@ from stream_gpm.service.log import Copy
 class Answer(NamedTuple):
     result: Result
     sent_at: int  # when its cause was produced
+    is_ranked: bool
 
 
 class Ending(NamedTuple):
@@ -88,6 +89,10 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
     symmetric: str = "all"
     max_matches: int = limits.DEFAULT_MATCHES
     max_steps: int = limits.DEFAULT_STEPS
+    similarity: float | None = None
+    weights: dict[str, float] | None = None
+    default_weight: float | str = 1.0
+    tau: int | None = None
 
     @classmethod
     def of(cls, heading: Heading, definition: Definition) -> "QueryStatus":

@@ -77,7 +77,7 @@ class Partition:
             yield shard.status()
             for status, parts in shard.standing():
                 yield status
-                yield from (Answer(part, 0) for part in parts)
+                yield from (Answer(part, 0, shard.is_ranked(part.query)) for part in parts)
 
     def save_answers(self) -> Iterator[Saved]:
         """For a server whose subscribers read a topic that forgets. Call it just before `draft`."""
@@ -156,7 +156,7 @@ class Partition:
                 elif isinstance(outcome, Ending | QueryStatus):
                     yield outcome
                 else:
-                    yield Answer(outcome, record.sent_at)
+                    yield Answer(outcome, record.sent_at, shard.is_ranked(outcome.query))
 
     def _shard(self, record: Intake | Copy, number: int) -> Shard:
         name = f"{record.graph}/{number}"

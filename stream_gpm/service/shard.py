@@ -16,7 +16,7 @@ from stream_gpm.capture.ledger import Ledger, StoredLedger
 from stream_gpm.engine import Engine
 from stream_gpm.errors import MessageError
 from stream_gpm.events import Event, PutQuery, SetWindow
-from stream_gpm.formats.export import graph_events
+from stream_gpm.formats.export import correlation_events, graph_events
 from stream_gpm.graph.batch import Batch, from_events
 from stream_gpm.jit import Array
 from stream_gpm.pattern.writing import to_text
@@ -88,6 +88,9 @@ class Shard(Engine):
         yield from self._commit(batch, definitions)
         self._count_work(len(events))
 
+    def is_ranked(self, query: str) -> bool:
+        return self._queries[query].definition.is_ranked
+
     def status(self) -> GraphStatus:
         sizes = self.node_count, self.edge_count, len(self._queries)
         return GraphStatus(self._name, self._version, *sizes, self.window)
@@ -119,12 +122,14 @@ class Shard(Engine):
     def as_events(self) -> Iterator[Event]:
         """Events that give an empty engine the same graph and queries."""
         yield from graph_events(self._graph)
+        yield from correlation_events(self._graph)
+        yield from self._graph.collection.events()
         if window := self.window:
             yield SetWindow(window.seconds, window.max_jump, window.now)
         for name, query in self._queries.items():
             plain, options = (
                 PutQuery(name, to_text(query.definition.pattern)),
-                query.definition.options(),
+                query.definition.with_weights_spelled().options(),
             )
             chosen = {key: value for key, value in options.items() if value != getattr(plain, key)}
             yield msgspec.structs.replace(plain, **chosen)

@@ -3,7 +3,8 @@
 import gc
 
 from stream_gpm.engine import Engine
-from stream_gpm.events import AddEdge, AddLink, AddNode, AddRole, RemoveNode
+from stream_gpm.events import AddEdge, AddGraph, AddLink, AddNode, AddRole, RemoveNode
+from stream_gpm.matching.scratch import Switches
 
 _LEAVES = [f"leaf {number}" for number in range(100)]  # enough for a hub, and for arrays to grow
 
@@ -15,6 +16,10 @@ def warm_up() -> None:
     for semantics in ("dual", "strong", "isomorphism"):
         engine.put_query(semantics, "(hub:Hub)--(leaf:Leaf)", semantics=semantics)
     engine.apply([AddEdge("hub", leaf, ts=0) for leaf in _LEAVES])
+    engine._scratch.switches = Switches(signatures=True)
+    engine.put_query("alike", "(hub:Hub)--(leaf:Leaf)", semantics="probable", similarity=0.5)
+    engine.apply(AddGraph("dot", {"only": None}))
+    engine.put_query("similar", "(only)", semantics="similar", tau=0)
     engine.set_window(1)
     engine.add_edge("hub", _LEAVES[0], ts=1)
     engine.edit_query("q", AddRole("other"), AddLink("hub", "other"))

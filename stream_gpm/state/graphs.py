@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+from stream_gpm.graph.correlations import Correlations, Group
 from stream_gpm.graph.edges import Topology
 from stream_gpm.graph.graph import Graph
 from stream_gpm.graph.ids import Spellings
@@ -19,6 +20,9 @@ class StoredGraph(Struct):
     labels: list[str]  # in the order of their numbers, as are the types
     types: list[str]
     props: dict[int, bytes]
+    correlations: list[Group] = []
+    collection: dict[str, bytes] = {}
+    collection_labels: list[str] = []
 
 
 def store_graph(graph: Graph, packer: Packer) -> StoredGraph:
@@ -30,11 +34,13 @@ def store_graph(graph: Graph, packer: Packer) -> StoredGraph:
         "edges": graph.edges,
         "others": (graph.ids.counts, graph.topology.exists, graph.topology.counts),
     }
+    groups["group_sizes"] = [graph.correlations.sizes]
     if graph.window:
         groups["clock"] = [graph.window.clock]
     arrays = {name: list(map(packer.pack, group)) for name, group in groups.items()}
     labels, types = (list(map(str, names)) for names in (graph.labels.numbers, graph.types))
-    return StoredGraph(arrays, labels, types, graph.props)
+    collection = graph.collection.graphs, list(map(str, graph.collection.labels))
+    return StoredGraph(arrays, labels, types, graph.props, graph.correlations.groups(), *collection)
 
 
 def load_graph(stored: StoredGraph, buffers: Sequence[bytearray]) -> Graph:
@@ -51,6 +57,10 @@ def load_graph(stored: StoredGraph, buffers: Sequence[bytearray]) -> Graph:
     graph.topology = Topology(Rows(*groups["edges"]), exists, counts)
     graph.types = _numbered(stored.types)
     graph.props = stored.props
+    graph.correlations = Correlations(stored.correlations, *groups.get("group_sizes", ()))
+    graph.correlations.grow(graph.capacity)
+    graph.collection.graphs = stored.collection
+    graph.collection.labels = _numbered(stored.collection_labels)
     if "clock" in groups:
         graph.window = Window(graph.edges, *groups["clock"])
     return graph

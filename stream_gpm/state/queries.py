@@ -9,6 +9,7 @@ import io
 import pickle
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import msgspec
@@ -16,7 +17,7 @@ import numpy as np
 
 from stream_gpm.jit.kernels import source_stamp
 from stream_gpm.pattern.conditions import parse_condition
-from stream_gpm.pattern.model import Link, Pattern, Role
+from stream_gpm.pattern.model import Likeness, Link, Pattern, Role
 from stream_gpm.queries.protocol import Definition, StandingQuery
 from stream_gpm.results import Result
 from stream_gpm.state.arrays import Packer, StoredArray, unpack
@@ -43,6 +44,7 @@ class StoredDefinition(msgspec.Struct):
     radius: int
     conditions: dict[str, str] = {}  # by role
     options: dict[str, Any] = {}  # the rest of `Definition`
+    likeness: tuple[float, dict[str, float], float] | None = None  # threshold, weights, default
 
 
 class StoredStructures(msgspec.Struct):
@@ -69,6 +71,7 @@ def store_definition(definition: Definition) -> StoredDefinition:
         options.pop("radius"),
         {name: role.where.text for name, role in pattern.roles.items() if role.where},
         options,
+        astuple(pattern.likeness) if pattern.likeness else None,
     )
 
 
@@ -78,7 +81,11 @@ def load_definition(stored: StoredDefinition) -> Definition:
         name: Role(frozenset(labels), least, most, where.get(name))
         for name, (labels, least, most) in stored.roles.items()
     }
-    pattern = Pattern(roles, tuple(Link(*link) for link in stored.links))
+    pattern = Pattern(
+        roles,
+        tuple(Link(*link) for link in stored.links),
+        Likeness(*stored.likeness) if stored.likeness else None,
+    )
     return Definition(stored.semantics, pattern, stored.k, stored.radius, **stored.options)
 
 

@@ -22,14 +22,17 @@ def test_each_kind_after_every_message(shared):
     )
     engine, subscribers = Engine(), defaultdict(Subscriber)
     for message, answers in zip(messages, expected, strict=True):
-        for result in engine.apply([event for event in message if event.get("query") != "q4"]):
+        for result in engine.apply(message):
             subscribers[result.query].take(result.to_dict())
-        for name in set(answers) - {"q4"}:  # which is `probable`
+        if "q4" in answers:  # probable
+            scores = [score for score, _, _ in subscribers["q4"].answer]
+            assert scores == pytest.approx(answers.pop("q4"), abs=1e-6), engine.version
+        for name in answers:
             found = list(map(reference.pairs, subscribers[name].matches.values()))
             if name == "q2":  # strong
                 found = [sorted({node for _, node in match}) for match in found]
             assert json.loads(json.dumps(sorted(found))) == answers[name], engine.version
-    assert len(subscribers) == 4
+    assert len(subscribers) == 5
 
 
 @pytest.mark.parametrize("emit", ["matches", "count"])

@@ -7,7 +7,8 @@ from itertools import pairwise
 import pytest
 
 from stream_gpm import Engine, limits
-from stream_gpm.queries.changes import isomorphism, strong
+from stream_gpm.embedding import finder
+from stream_gpm.queries.changes import strong
 from stream_gpm.queries.tuning import Tuning
 from tests.reference import Graph, Query
 from tests.streams import KINDS, Stream
@@ -17,12 +18,12 @@ from tests.subscriber import Subscriber, expected
 @pytest.fixture(autouse=True)
 def _small_thresholds(monkeypatch):
     monkeypatch.setattr(limits, "PART_BYTES", 1_000)
-    monkeypatch.setattr(isomorphism, "_SPARE_PLACES", 2)
+    monkeypatch.setattr(finder, "_SPARE_PLACES", 2)
     monkeypatch.setattr(strong, "_BATCH_MEMBERS", 2)
 
 
-def play(stream, messages, seen):
-    engine, subscribers = Engine(), defaultdict(Subscriber)
+def play(stream, messages, seen, engine=None):
+    engine, subscribers = engine or Engine(), defaultdict(Subscriber)
     engine._tuning = stream.random.choice([Tuning(), Tuning(), Tuning(slack=0)])
     for version in range(1, messages + 1):
         before = {name: subscriber.answer for name, subscriber in subscribers.items()}

@@ -20,7 +20,6 @@ from stream_gpm.queries.changes.ledger import Ledger, without
 from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.protocol import Definition
 
-_SPARE_PLACES = 256
 _FEW_COPIES = 24  # counting so many is quicker than telling them apart
 
 
@@ -53,7 +52,7 @@ class IsomorphismMatcher:
             return Delta()
         if self._finder:
             removed, added = self._finder.follow(shift, journal, self._found, budget)
-            if self._finder.places > 2 * self._tracker.survivors.count + _SPARE_PLACES:
+            if self._finder.is_sparse:
                 self._build_finder()
         else:
             removed, added = self._follow_lone_role(shift, budget)
@@ -102,7 +101,7 @@ class IsomorphismMatcher:
 
     def _build_finder(self) -> None:
         pattern, self._finder, self._copies = self._pattern, None, 1
-        if not pattern.links or any(link.src == link.dst for link in pattern.links):
+        if not pattern.has_edges():
             return
         peers = peers_of(pattern) if self._skips_copies else {}
         copies = prod(1 + len(others) for others in peers.values())

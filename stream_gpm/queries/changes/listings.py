@@ -43,9 +43,9 @@ class Mappings(NamedTuple):
         names, prefix = ids.spell(self.rows[span].ravel()), _encode(columns)
         if len(columns) == 1:  # nearly twice as quick
             (role,) = columns
-            return [Match(_id_of(prefix + _encode((n,))), {role: [n]}) for n in sorted(names)]
+            return [Match(id_of(prefix + _encode((n,))), {role: [n]}) for n in sorted(names)]
         return [
-            Match(_id_of(prefix + _encode(row)), {role: [row[at]] for role, at in places})
+            Match(id_of(prefix + _encode(row)), {role: [row[at]] for role, at in places})
             for row in sorted(zip(*[iter(names)] * len(columns), strict=False))
         ]
 
@@ -72,7 +72,7 @@ class Groups(NamedTuple):
             spelled.append(sorted(zip(names, np.frombuffer(masks, np.int64).tolist(), strict=True)))
         return [
             Match(
-                _id_of(_encode([name for name, _ in members])),
+                id_of(_encode([name for name, _ in members])),
                 {role: [name for name, mask in members if mask >> bit & 1] for role, bit in bits},
             )
             for members in sorted(spelled)
@@ -106,5 +106,5 @@ def parts_of(delta: Delta, ids: Ids) -> Iterator[tuple[list[Match], list[Match],
     yield *part, True
 
 
-def _id_of(distinction: bytes) -> str:
+def id_of(distinction: bytes) -> str:
     return blake2b(distinction, digest_size=12).hexdigest()

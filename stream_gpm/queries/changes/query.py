@@ -12,6 +12,7 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.changes.isomorphism import IsomorphismMatcher
 from stream_gpm.queries.changes.listings import Delta, parts_of
 from stream_gpm.queries.changes.matcher import Matcher
+from stream_gpm.queries.changes.similar import SimilarMatcher
 from stream_gpm.queries.changes.simulation import SimulationMatcher
 from stream_gpm.queries.changes.strong import StrongMatcher
 from stream_gpm.queries.protocol import Definition, Heading
@@ -23,6 +24,7 @@ _MATCHERS: dict[str, Callable[[Graph, Scratch, Definition], Matcher]] = {
     "dual": SimulationMatcher,
     "strong": StrongMatcher,
     "isomorphism": IsomorphismMatcher,
+    "similar": SimilarMatcher,
 }
 _NO_CHANGES = np.zeros(0, UPDATE)
 
@@ -56,7 +58,9 @@ class ChangesQuery:
     def refresh(self, heading: Heading) -> Iterable[Result]:
         journal, self._journal = self._journal, _NO_CHANGES
         is_due, self._is_due = self._is_due, False
-        if not (is_due or (len(journal) and self._matcher)):
+        is_similar = self.definition.semantics == "similar"
+        has_news = len(self._graph.collection.changed if is_similar else journal)
+        if not (is_due or (has_news and self._matcher)):
             return ()
         is_new, before = not self._matcher, self._total
         delta = Delta() if self._reason else self._work(journal)
@@ -103,10 +107,7 @@ class ChangesQuery:
                 budget.weigh(self._bytes)
             return delta
         except OverBudgetError as error:
-            cause, *remedies = error.args
-            remedy = " or ".join(["a narrower pattern", *remedies])
-            self._matcher = None
-            self._reason = f"{cause}; to resume it, edit it, or put it again with {remedy}"
+            self._matcher, self._reason = None, error.reason()
             return Delta()
 
     def _results(
@@ -124,4 +125,10 @@ class ChangesQuery:
 
 def _manner(definition: Definition) -> tuple[object, ...]:
     """What a matcher cannot change its mind about."""
-    return definition.semantics, definition.emit, definition.symmetric, definition.max_matches
+    return (
+        definition.semantics,
+        definition.emit,
+        definition.symmetric,
+        definition.max_matches,
+        definition.tau,
+    )

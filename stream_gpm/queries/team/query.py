@@ -8,7 +8,7 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.pattern.difference import difference
 from stream_gpm.pattern.satisfiability import contradiction
-from stream_gpm.queries.protocol import Definition, Heading
+from stream_gpm.queries.protocol import Definition, Heading, movements
 from stream_gpm.queries.team.balls import Balls
 from stream_gpm.queries.team.plan import Planner
 from stream_gpm.queries.team.spelling import Speller
@@ -61,11 +61,9 @@ class TeamQuery:
         self.stats = stats
         if not self._is_due and teams == self._teams:
             return []
-        before, after = {team.id for team in self._teams}, {team.id for team in teams}
-        entered = [team.id for team in teams if team.id not in before]
-        left = [team.id for team in self._teams if team.id not in after]
+        entered, left = movements(self._teams, teams)
         self._teams, self._is_due = teams, False
-        return [TopK(*heading, list(map(_copy, teams)), entered, left, stats, self._warning)]
+        return [TopK(*heading, list(map(Team.copy, teams)), entered, left, stats, self._warning)]
 
     def answer(self, latest: Result) -> list[Result]:
         return [latest]
@@ -121,12 +119,6 @@ class TeamQuery:
         self.balls = Balls(graph, scratch, survivors, self.planner.plan, k, radius, self._tuning)
         self._speller = Speller(graph, scratch, pattern, survivors.bits)
         return self.balls
-
-
-def _copy(team: Team) -> Team:
-    """A team that the caller may change."""
-    nodes = {role: filling.copy() for role, filling in team.nodes.items()}
-    return Team(team.id, team.score, nodes, team.edges.copy())
 
 
 def _is_same(first: Definition, second: Definition) -> bool:

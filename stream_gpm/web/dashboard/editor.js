@@ -5,6 +5,7 @@ import { byId } from "./dom.js";
 
 const BLANK = {
   pattern: "", semantics: "team", k: 10, radius: 2, emit: "matches", symmetric: "all", max_matches: 1e6, max_steps: 1e9,
+  similarity: null, tau: 2,
 };
 const FIELDS = Object.keys(BLANK);
 
@@ -28,8 +29,12 @@ export class Editor {
       event.preventDefault();
       const query = this.#status?.query ?? byId("name").value;
       if (!this.#status && this.#taken.includes(query)) return this.#showError("A query has that name already.");
-      const inputs = FIELDS.map(byId).filter((input) => !input.disabled);
+      const inputs = FIELDS.map(byId).filter((input) => !input.disabled && input.value !== "");
       const fields = inputs.map(({ id, type, value }) => [id, type === "number" ? +value : value]);
+      // The form has no fields for the weights, so they stay as they are.
+      if (this.#status && inputs.includes(byId("similarity"))) {
+        fields.push(["weights", this.#status.weights], ["default_weight", this.#status.default_weight]);
+      }
       if (await this.#send({ op: "put_query", query, ...Object.fromEntries(fields) })) onDone(query);
     };
     byId("revert").onclick = () => {
@@ -66,7 +71,7 @@ export class Editor {
 
   #fill(status) {
     this.#status = status;
-    for (const id of FIELDS) byId(id).value = (status ?? BLANK)[id];
+    for (const id of FIELDS) byId(id).value = status?.[id] ?? BLANK[id] ?? "";
     showFieldsOfKind();
   }
 

@@ -46,10 +46,11 @@ export class Matches {
     const result = this.#result;
     const left = [...this.#marks.values()].filter(({ mark }) => mark === "left").slice(-MOST_LEFT);
     const rows = [...left.map(({ match }) => match), ...(result?.added ?? [])].map((match) => [
-      match,
+      isSimilar ? { nodes: { ...match.nodes, distance: [`${match.distance}`] } } : match,
       this.#marks.get(match.id)?.mark ?? "",
     ]);
-    const roles = this.#status?.roles.map(({ role }) => role) ?? [];
+    const isSimilar = this.#status?.semantics === "similar";
+    const roles = isSimilar ? ["graph", "distance"] : (this.#status?.roles.map(({ role }) => role) ?? []);
     const arePairs = ["simulation", "dual"].includes(this.#status?.semantics);
     update(byId("matches"), [roles, arePairs, rows], () => (rows.length ? [table(roles, arePairs, rows)] : []));
     byId("matches").hidden = !rows.length;

@@ -53,6 +53,7 @@ export class Teams {
     update(byId("teams"), [...this.#cards.keys()], () => this.#cards.values());
     byId("more-teams").hidden = matches.length <= this.#shown;
     update(byId("answer-note"), this.#result?.version, () => [this.#result ? `as of version ${this.#result.version}` : ""]);
+    byId("ranked-kind").textContent = this.#result?.semantics === "probable" ? "Likeliest matches" : "Teams";
     byId("no-teams").hidden = matches.length > 0;
     update(byId("no-teams"), whyEmpty(this.#result), () => [whyEmpty(this.#result)]);
   }
@@ -63,7 +64,7 @@ export class Teams {
     card.className = `card ${mark}`;
     update(card.firstChild, [rank, team.score, mark], () => [
       rank ? html("strong", {}, `#${rank}`) : "",
-      html("span", { class: "muted" }, `density ${team.score.toFixed(2)}`),
+      html("span", { class: "muted" }, this.#result?.semantics === "probable" ? `probability ${team.score.toPrecision(3)}` : `density ${team.score.toFixed(2)}`),
       html("span", { class: "mark" }, mark),
     ]);
     const order = [...new Set([...this.#roles, ...Object.keys(team.nodes)])];
@@ -89,6 +90,8 @@ function whyEmpty(result) {
   if (!result) return "Waiting for the answer.";
   if (result.type === "dropped") return "This query has been dropped.";
   if (result.type === "oversized") return "The answer is too large for a Kafka record. Ask for fewer teams.";
-  if (result.warning) return `Change a capacity, because ${result.warning}.`;
+  if (result.type === "suspended") return `This query is suspended, because ${result.reason}.`;
+  if (result.warning) return `Change the pattern, because ${result.warning}.`;
+  if (result.semantics === "probable") return "Nothing matches. Check the labels and the links' directions.";
   return "No team matches. Check the labels, or widen a capacity: a ball with too many nodes for a role has no team.";
 }

@@ -1,0 +1,64 @@
+"""A first answer under set similarity, against scoring every node with the same compiled code."""
+
+from collections.abc import Iterator
+from statistics import geometric_mean
+
+import numpy as np
+
+from benchmarks.graphs import Network, community_graph
+from benchmarks.measure import Figure, best_of, duration
+from stream_gpm import Engine
+from stream_gpm.matching.scratch import Switches
+from stream_gpm.service.warming import warm_up
+
+LABELS, LABELS_A_NODE = 2_000, 8
+THRESHOLD = 0.5
+QUERIES = 8
+STEPS = {  # each has one index more than the one before
+    "nothing": Switches(lattice=False, dominating_set=False),
+    "lattice": Switches(dominating_set=False),
+    "dominating_set": Switches(),
+    "signatures": Switches(signatures=True),
+}
+
+
+def run(scale: float) -> Iterator[Figure]:
+    warm_up()
+    rng, nodes = np.random.default_rng(1), int(500_000 * scale)
+    network, engine = community_graph(nodes, 4 * nodes, 1, seed=1), Engine()
+    shares = 1 / np.arange(1, LABELS + 1)  # Zipf's law
+    labels = rng.choice(LABELS, (nodes, LABELS_A_NODE), p=shares / shares.sum()).tolist()
+    engine.load(network.src, network.dst, nodes=np.arange(nodes), labels=labels)
+    patterns = [_around(network, labels, rng) for _ in range(QUERIES)]
+    for semantics in ("isomorphism", "team"):
+        times, answers = {step: [] for step in STEPS}, {}
+        for pattern in patterns:
+            for step, switches in STEPS.items():
+                engine._scratch.switches = switches
+                seconds, answer = best_of(3, _answer, engine, pattern, semantics)
+                assert answer
+                assert answer == answers.setdefault(pattern, answer)
+                times[step].append(seconds)
+        means = {step: geometric_mean(each) for step, each in times.items()}
+        ours, theirs = means["dominating_set"], means["nothing"]
+        detail = f"{duration(ours)} against {duration(theirs)}"
+        yield Figure(f"Set similarity in `{semantics}`", theirs / ours, "×", detail, at_least=5)
+        for before, step in zip(STEPS, list(STEPS)[1:], strict=False):
+            yield Figure(f"Switching on `{step}`", means[before] / means[step], "×", semantics)
+
+
+def _around(network: Network, labels: list[list[int]], rng: np.random.Generator) -> str:
+    """A node and three neighbours, each with its labels but the commonest."""
+    while len(others := network.neighbours(centre := int(rng.integers(len(labels))))) < 3:
+        pass
+    roles = [
+        f"(r{n}:{':'.join(map(str, sorted({*labels[n]})[1:]))})" for n in (centre, *others[:3])
+    ]
+    return ", ".join([roles[0], *(f"(r{centre})--{role}" for role in roles[1:])])
+
+
+def _answer(engine: Engine, pattern: str, semantics: str) -> list:
+    options = {"semantics": semantics, "similarity": THRESHOLD, "default_weight": "idf"}
+    (result,) = engine.put_query("q", pattern, **options)
+    engine.drop_query("q")
+    return result.matches if semantics == "team" else result.added

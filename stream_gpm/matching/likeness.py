@@ -1,0 +1,85 @@
+"""Fits by the weighted Jaccard similarity of label sets (Hong 2016, chapter 1)."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm import limits
+from stream_gpm.graph import rows
+from stream_gpm.graph.graph import Graph
+from stream_gpm.graph.rows import Rows
+from stream_gpm.jit import Array, helper, kernel, lowest_bit, record_type
+from stream_gpm.matching.masks import RoleBits
+from stream_gpm.pattern.model import Pattern
+
+_LABEL = record_type(weight=np.float64, roles=np.int64)
+_LENIENCY = 1 - 1e-9  # so that rounding does not lose a node that is just at the threshold
+
+
+class Scale(NamedTuple):
+    labels: Array  # by number; the last stands for all that follow. Empty if labels must be exact.
+    totals: Array  # by role: its labels' weight
+    shared: Array  # by role; zeros between uses
+    threshold: float
+    open_roles: int  # those without labels, which take any node
+
+
+def compile_scale(graph: Graph, pattern: Pattern, bits: RoleBits) -> Scale:
+    totals, shared = np.zeros((2, limits.ROLES))
+    asked = {label for role in pattern.roles.values() for label in role.labels}
+    if not ((likeness := pattern.likeness) and asked):
+        return Scale(np.zeros(0, _LABEL), totals, shared, 1.0, 0)
+    weights: Mapping[str, float] = dict.fromkeys(sorted(asked), likeness.default) | likeness.weights
+    numbers = graph.labels.number_all(weights)
+    labels = np.zeros(numbers.max() + 2, _LABEL)
+    labels["weight"] = likeness.default
+    labels["weight"][numbers] = list(weights.values())
+    for name, role in pattern.roles.items():
+        own = graph.labels.number_all(sorted(role.labels))
+        labels["roles"][own] |= bits.mask([name])
+        totals[bits[name]] = labels["weight"][own].sum()
+    open_roles = bits.mask(name for name, role in pattern.roles.items() if not role.labels)
+    threshold = likeness.threshold * _LENIENCY
+    return Scale(labels, totals, shared, threshold, open_roles)
+
+
+@helper
+def similar_roles(labels_of_node: Rows, scale: Scale, node: int) -> int:
+    own, touched = 0.0, 0
+    for slot in rows.slots_of(labels_of_node, node):
+        number = labels_of_node.slots[slot].item
+        if number:
+            label = scale.labels[min(number, len(scale.labels) - 1)]
+            own, touched, roles = own + label.weight, touched | label.roles, label.roles
+            while roles:
+                scale.shared[lowest_bit(roles)] += label.weight
+                roles &= roles - 1
+    fit = scale.open_roles
+    while touched:
+        role = lowest_bit(touched)
+        shared, scale.shared[role] = scale.shared[role], 0
+        if shared > 0 and shared >= scale.threshold * (own + scale.totals[role] - shared):
+            fit |= 1 << role
+        touched &= touched - 1
+    return fit
+
+
+@kernel
+def score(labels_of_node: Rows, scale: Scale, nodes: Array, fits: Array) -> None:
+    for position, node in enumerate(nodes):
+        rows.expect_queued(labels_of_node, nodes, position)
+        fits[position] = similar_roles(labels_of_node, scale, node)
+
+
+@kernel
+def sign(edges: Rows, labels_of_node: Rows, own: Array, around: Array) -> None:
+    """A node's signature has a bit for each of its neighbours' labels, by number modulo 64."""
+    for node in range(len(own)):
+        for slot in rows.slots_of(labels_of_node, node):
+            number = labels_of_node.slots[slot].item
+            if number:
+                own[node] |= 1 << (number & 63)
+    for node in range(len(own)):
+        for slot in rows.slots_of(edges, node):
+            around[node] |= own[edges.slots[slot].item]

@@ -1,0 +1,1 @@
+"""`probable`: the k likeliest matches among uncertain edges."""

@@ -1,0 +1,95 @@
+"""A standing `probable` query: words its results, and suspends it past its budget."""
+
+import numpy as np
+
+from stream_gpm.graph.edges import UPDATE
+from stream_gpm.graph.graph import Graph
+from stream_gpm.jit import Array
+from stream_gpm.matching.budget import Budget, OverBudgetError
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.tracking import STILL, Tracker
+from stream_gpm.queries.probable.ranker import Ranker
+from stream_gpm.queries.protocol import Definition, Heading, movements
+from stream_gpm.queries.tuning import Tuning
+from stream_gpm.results import Result, Stats, Suspended, Team, TopK
+
+_NO_CHANGES = np.zeros(0, UPDATE)
+_NO_BALLS = Stats(False, 0, 0, 0)
+
+
+class ProbableQuery:
+    stats: Stats | None = None
+
+    def __init__(
+        self, graph: Graph, scratch: Scratch, definition: Definition, tuning: Tuning
+    ) -> None:
+        self.definition = definition
+        self.steps = 0  # of search, for the last message
+        self._graph = graph
+        self._scratch = scratch
+        self._tuning = tuning
+        self._tracker = Tracker(graph, scratch)
+        self._ranker: Ranker | None = None
+        self._journal = _NO_CHANGES
+        self._is_due = True
+        self._matches: list[Team] = []
+
+    def follow(self, journal: Array, definition: Definition | None) -> None:
+        self._journal = journal
+        if definition:
+            self.definition, self._is_due = definition, True
+
+    def refresh(self, heading: Heading) -> list[Result]:
+        journal, self._journal = self._journal, _NO_CHANGES
+        is_due, self._is_due, before = self._is_due, False, self._matches
+        if not (is_due or (self._ranker and (len(journal) or len(self._graph.reweighed)))):
+            return []
+        pattern, warning = self.definition.pattern, None
+        try:
+            if pattern.has_edges():
+                self._work(journal, is_due)
+            else:
+                self._let_go()
+                warning = "a probable pattern needs links, each between two different roles"
+        except OverBudgetError as error:
+            self._let_go()
+            return [Suspended(*heading, error.reason())]
+        if not is_due and self._matches == before:
+            return []
+        matches, moved = [team.copy() for team in self._matches], movements(before, self._matches)
+        return [TopK(*heading, matches, *moved, _NO_BALLS, warning, "probable")]
+
+    def answer(self, latest: Result) -> list[Result]:
+        return [latest]
+
+    def resume(self, latest: Result) -> None:
+        self._is_due = not isinstance(latest, Suspended)
+        outcome = self.refresh(Heading(latest.graph, latest.query, latest.version))
+        self._is_due = any(isinstance(result, Suspended) for result in outcome)
+
+    def idle(self, steps: int) -> int:
+        return 0
+
+    def _work(self, journal: Array, is_redefined: bool) -> None:
+        graph, definition, ranker = self._graph, self.definition, self._ranker
+        budget = Budget(definition.max_matches, definition.max_steps)
+        is_sweeping = self._tuning.is_sweeping(len(journal), graph.edge_count)
+        shift, self.steps = self._tracker.follow(journal, definition.pattern, is_sweeping), 0
+        if not ranker or is_redefined or shift.refitted is None or ranker.finder.is_sparse:
+            survivors = self._tracker.survivors
+            ranker = self._ranker = Ranker(graph, self._scratch, survivors, definition.pattern)
+            ranker.start(definition.k, budget)
+        elif shift is STILL and not len(graph.reweighed):
+            return
+        else:
+            known = list(ranker.pool.matches[: definition.k])
+            ranker.follow(shift, journal, shift.refitted, budget)
+            if ranker.pool.is_short:
+                ranker.start(definition.k, budget)
+            if known == ranker.pool.matches[: definition.k]:
+                self.steps = budget.steps
+                return
+        self._matches, self.steps = ranker.pool.top(), budget.steps
+
+    def _let_go(self) -> None:
+        self._tracker, self._ranker, self._matches = Tracker(self._graph, self._scratch), None, []

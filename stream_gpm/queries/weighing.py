@@ -1,0 +1,22 @@
+"""Settles the weights of a query's labels. IDF is that of the graph at the time."""
+
+from dataclasses import replace
+from math import log
+
+import numpy as np
+
+from stream_gpm.graph.graph import Graph
+from stream_gpm.pattern.model import Likeness
+from stream_gpm.queries.protocol import Definition
+
+
+def weighed(definition: Definition, graph: Graph) -> Definition:
+    if definition.similarity is None or definition.pattern.likeness:
+        return definition
+    weights, default = definition.weights or {}, definition.default_weight
+    if isinstance(default, str):
+        default, sizes = 1 + log(1 + graph.node_count), graph.labels.holders.heads["size"]
+        idf = default - np.log1p(sizes[sizes > 0])
+        weights = dict(zip(graph.labels.held(), idf.tolist(), strict=True)) | weights
+    likeness = Likeness(definition.similarity, weights, default)
+    return definition._replace(pattern=replace(definition.pattern, likeness=likeness))

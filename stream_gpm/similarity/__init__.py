@@ -1,0 +1,1 @@
+"""Edit-distance search over a collection of small graphs."""
