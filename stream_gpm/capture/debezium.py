@@ -1,6 +1,7 @@
 """Debezium's change events for relational databases, in JSON with or without their schema."""
 
 import base64
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -46,7 +47,7 @@ def translate(
         return Change(topic, _key(capture, key[0], before | key_row), presumed, None)
     if not after:
         raise InputError(f"its 'op' is {quoted(op)}, and it has no 'after'")
-    keys = capture.key or list(key_row)
+    keys = capture.key or list(key_row) or _key_columns(key[0], after)
     nodes = [_node(rule, after, keys) for rule in capture.nodes]
     timed = after | {_COMMIT_TIME: source.get("ts_ms")}
     edges = [_edge(rule, timed, fields) for rule in capture.edges]
@@ -65,6 +66,12 @@ def _key(capture: Capture, payload: object, row: Mapping[str, Any]) -> str:
     elif payload is None:
         raise InputError("the record has no key; name the table's key columns with key = [...]")
     return msgspec.json.encode(payload, order="sorted").decode()
+
+
+def _key_columns(key: object, row: Mapping[str, Any]) -> list[str]:
+    """Where the key is not an object: those of `Struct{id=5}`, or the first column that has it."""
+    named = [column for column in row if re.search(rf"[{{,]{re.escape(column)}=", str(key))]
+    return named or [column for column, cell in row.items() if str(cell) == str(key)][:1] or [*row]
 
 
 def _node(rule: NodeRule, row: Mapping[str, Any], keys: list[str]) -> NodeClaim | None:

@@ -148,7 +148,10 @@ def _keep_unmentioned(old: Row, new: Row, unset: list[str]) -> None:
     def kept(values: dict[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in values.items() if name not in unset}
 
-    for node, before in zip(new.nodes, old.nodes, strict=False):
-        node.props = kept(before.props) | node.props
+    before = {node.id: node.props for node in old.nodes}
+    if len(old.nodes) == len(new.nodes) == 1:  # its id may have changed
+        before = {new.nodes[0].id: old.nodes[0].props}
+    for node in new.nodes:
+        node.props = kept(before.get(node.id, {})) | node.props
     for edge, earlier in zip(new.edges, old.edges, strict=False):
         edge.values = kept(earlier.values) | edge.values

@@ -1,6 +1,7 @@
 """Neo4j's change events, as its CDC or its Kafka connector gives them, or its older Streams."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from stream_gpm.capture.changes import Change, EdgeClaim, NodeClaim, Row
@@ -33,12 +34,16 @@ def translate(topic: str, rule: Neo4jRule, record: Any) -> Change | None:
     is_partial = metadata.get("captureMode") == "DIFF" and bool(before or after)
     unset = [name for name in {**old, **new} if new.get(name) is None]
     new = {name: value for name, value in new.items() if value is not None}
+    was = Row([], [])
     if event["eventType"] in ("n", "NODE"):
         end, dropped = _end(event), before.get("labels") or ()
         kept = [label for label in end.labels if label not in dropped]
         labels = list(dict.fromkeys([*kept, *(after.get("labels") or ())]))
         node = _id(end._replace(labels=[*end.labels, *labels], keys=old | end.keys | new), rule)
         row, key = Row([NodeClaim(node, labels, new)], []), f"n{end.element}"
+        with suppress(InputError):
+            if before:
+                was.nodes.append(NodeClaim(_id(end._replace(keys=end.keys | old), rule), [], {}))
     else:
         timed = new | {_COMMIT_TIME: _unwrapped(metadata.get(_COMMIT_TIME))}
         ends = _id(_end(event["start"]), rule), _id(_end(event["end"]), rule)
@@ -49,9 +54,7 @@ def translate(topic: str, rule: Neo4jRule, record: Any) -> Change | None:
         raise InputError(f"{quoted(event['operation'])} is not one of Neo4j's operations")
     if operation == "d":
         return Change(topic, key, row, None)
-    return Change(
-        topic, key, Row([], []), row, unset=unset if is_partial and operation == "u" else None
-    )
+    return Change(topic, key, was, row, unset=unset if is_partial and operation == "u" else None)
 
 
 def _id(end: _End, rule: Neo4jRule) -> str:

@@ -91,13 +91,30 @@ def _known_header(rows: list[_Line], stated: str | None) -> Dialect | None:
                 return None
             if (
                 len(cells) > 1
-                and is_known(cells, is_strict=bool(above) or is_commented or delimiter == SPACE)
+                and is_known(
+                    cells,
+                    is_strict=bool(above)
+                    or is_commented
+                    or delimiter == SPACE
+                    or _comes_again(cells, rows[index + 1 :], delimiter),
+                )
                 and not any(_filled(text, delimiter) >= len(cells) for text in above)
                 and not (is_commented and len(_cells(below, delimiter)) != len(cells))
                 and not (delimiter == SPACE and re.search("[,;]", below) and not is_commented)
             ):
+                if (
+                    delimiter == SPACE
+                    and row.text[0] == '"'
+                    and len(_cells(below, SPACE)) == len(cells) + 1
+                ):
+                    cells.insert(0, "")  # R's write.table has no heading for the rows' names
                 return Dialect(delimiter, row.number, cells, len(cells))
     return None
+
+
+def _comes_again(cells: list[str], rows: list[_Line], delimiter: str) -> bool:
+    """Whether a row shares a node with those below it, as a header would not."""
+    return any({*cells[:2]} & {*_cells(row.text, delimiter)[:2]} for row in rows[:100])
 
 
 def _filled(text: str, delimiter: str) -> int:
@@ -108,6 +125,8 @@ def _delimiter(rows: list[_Line], path: str, reading: Reading) -> str:
     """One that nearly every line has outside quotes, or else white space."""
     texts = [_QUOTED.sub("x", row.text).strip(" ") for row in rows]
     texts = texts[1:] if len(texts) > 2 else texts  # the first may be a title
+    if any(re.fullmatch(r"\S+ \S+ \{.*\}", text) for text in texts):  # as NetworkX writes them
+        return SPACE
     common = [d for d in _DELIMITERS if sum(d in text for text in texts) > 0.8 * len(texts)]
     if not common:
         spaced = sum(bool(re.search(r"\s", text)) for text in texts)
@@ -146,7 +165,10 @@ def _after_title(rows: list[_Line], delimiter: str, path: str, reading: Reading)
 def _is_header(
     first: list[str], rest: list[list[str]], names: list[str], place: str, reading: Reading
 ) -> bool:
-    if is_known(first, is_strict=False) or {*map(str.lower, first)} & {*map(str.lower, names)}:
+    comes_again = any(set(first[:2]) & set(cells[:2]) for cells in rest)
+    if is_known(first, is_strict=comes_again) or {*map(str.lower, first)} & {
+        *map(str.lower, names)
+    }:
         return True
     if not rest or any(map(_NUMBER.fullmatch, first)):
         return False
@@ -155,6 +177,6 @@ def _is_header(
             if len(rest) < 3 or any(map(str.isdigit, first[index])):
                 reading.warn(f"{place}: reading this as a header; give --no-header if it is data")
             return True
-    if not any(set(first[:2]) & set(cells[:2]) for cells in rest):
+    if not comes_again:
         reading.warn(f"{place}: reading this as data; give --header if it names the columns")
     return False

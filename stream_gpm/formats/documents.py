@@ -21,13 +21,22 @@ def read_json(
     text: Text, content: Content, reading: Reading, is_indented: bool
 ) -> Iterator[Node | Edge | Message]:
     pieces = [(1, b"".join(text.chunks()))] if is_indented else text.lines()
+    maps = 0  # from ids to labels, of which a file has one
     for start, piece in pieces:
         for line, source, value in _values(piece.decode(), text.path, start):
+            walk = _Walk(text.path, line, reading)
             first = value[0] if isinstance(value, list) and value else value
             if content == "events" or value == [] or (isinstance(first, dict) and "op" in first):
                 yield Message(where(text.path, line), source.encode())
             else:
-                yield from _Walk(text.path, line, reading).records(value, content)
+                is_map = (
+                    content == "nodes" and isinstance(value, dict) and not walk.is_record(value)
+                )
+                maps += is_map and not _graph_in(value)
+                if maps > 1 or (is_map and _is_by_column(value)):
+                    cause = "expected an `id` in each node; for pandas, use orient='records'"
+                    raise InputError(f"{where(text.path, line)}: {cause}, or give --id-column")
+                yield from walk.records(value, content)
 
 
 def _values(text: str, path: str, line: int) -> Iterator[tuple[int, str, Any]]:
@@ -56,7 +65,7 @@ class _Walk:
         self._reading = reading
 
     def records(self, value: Any, content: Content) -> Iterator[Node | Edge]:
-        is_node = content == "nodes" and isinstance(value, dict) and self._is_record(value)
+        is_node = content == "nodes" and isinstance(value, dict) and self.is_record(value)
         if isinstance(value, dict) and not is_node and (graph := _graph_in(value)):
             yield from self._graph(graph)
         elif isinstance(value, dict) and content == "nodes" and not is_node:
@@ -67,9 +76,11 @@ class _Walk:
         else:
             yield self._record(value, content, self._line)
 
-    def _is_record(self, value: dict[str, Any]) -> bool:
+    def is_record(self, value: dict[str, Any]) -> bool:
         """As opposed to a map from ids to labels."""
-        return self._reading.layout.id_column in value or holds_nodes(list(value)[:100])
+        return self._reading.layout.id_column in value or (
+            holds_nodes(list(value)[:100]) and not _is_by_column(value)
+        )
 
     def _graph(self, graph: dict[str, Any]) -> Iterator[Node | Edge]:
         if graph.get("directed") is False:
@@ -141,6 +152,11 @@ def _graph_in(value: dict[str, Any]) -> dict[str, Any] | None:
         if isinstance(graph, dict) and any(isinstance(graph.get(n), list | dict) for n in lists):
             return {"directed": value.get("directed")} | graph
     return value if isinstance(value.get("elements"), list) else None
+
+
+def _is_by_column(value: dict[str, Any]) -> bool:
+    """As pandas writes a table by default: for each column, its values by row number."""
+    return all(isinstance(column, dict) and "0" in column for column in value.values())
 
 
 def _flat(item: dict[str, Any]) -> dict[str, Any]:

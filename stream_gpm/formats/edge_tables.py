@@ -7,14 +7,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stream_gpm.errors import InputError, quoted
-from stream_gpm.formats.headers import Column, chosen_for, ends_of, named_for
+from stream_gpm.formats.headers import Column, chosen_for, ends_of, named_for, plain, title_of
 from stream_gpm.formats.layout import File, Reading
-from stream_gpm.formats.names import ids_of, texts_of, warn_of_rounding
-from stream_gpm.formats.numbers import Numerals, is_missing, plain_floats
+from stream_gpm.formats.names import ids_of, texts_of, warn_of_doubtful
+from stream_gpm.formats.numbers import Numerals, is_missing, matching, plain_floats
 from stream_gpm.formats.pieces import Cells, Edges, Place, Strings
 from stream_gpm.formats.times import TimeReader
 from stream_gpm.jit import Array
 
+_DATE = r"^\d{4}-\d\d-\d\d"
 _GEPHI_TYPES = pa.array(["undirected", "mutual", "directed", "mixed", ""])
 
 
@@ -43,7 +44,7 @@ class EdgeTable:
         )
         if self._is_new:
             self._is_new = False
-            warn_of_rounding([src, dst], place, self._reading)
+            warn_of_doubtful([src, dst], place, self._reading)
         types = texts_of(columns["type"], "type", place) if "type" in columns else None
         if name := self._file.name:
             types = (
@@ -62,11 +63,27 @@ class EdgeTable:
         for job, found in chosen.items():
             if found is None:
                 named = [index for index in named_for(job, columns) if index not in taken]
+                if job == "type" and (self._file.name or any(c.marks for c in columns)):
+                    named = [
+                        i for i in named if columns[i].marks or columns[i].name.lower() == "type"
+                    ]
                 found = [i for i in named if not self._gives_direction(cells.columns[i])]
                 taken |= {*named}
             self.jobs |= {job: found[0]} if found else {}
         ends = ends_of(columns, layout, taken, head, self._reading.warn)
         self.jobs |= {"source": ends[0], "target": ends[1]}
+        if (
+            pa.types.is_string((first := cells.columns[ends[0]]).type)
+            and matching(first, _DATE).all()
+        ):
+            self._reading.warn(
+                f"{head}: taking the dates in {title_of(columns, ends[0])} for nodes; "
+                "--source-column and --target-column choose"
+            )
+        by_name = {plain(column.name): index for index, column in enumerate(columns)}
+        if chosen["time"] is None and by_name.keys() >= {"date", "time"}:
+            self._reading.warn(f"{head}: reading 'date' and not 'time'; --time-column chooses")
+            self.jobs["time"] = by_name["date"]
 
     def _gives_direction(self, column: Strings) -> bool:
         """Gephi's `Type` says whether an edge is directed."""

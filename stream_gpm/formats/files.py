@@ -8,6 +8,7 @@ from pathlib import PurePath
 from stream_gpm import limits
 from stream_gpm.errors import InputError
 from stream_gpm.formats.decoding import Text
+from stream_gpm.formats.headers import is_known
 from stream_gpm.formats.layout import File, Reading
 from stream_gpm.formats.merging import Merger
 from stream_gpm.formats.pieces import Edges, Message, Nodes, Piece
@@ -92,7 +93,8 @@ def _format_of(text: Text, file: File) -> str:
         # An event that has lost its `op` does not make the others into something else.
         return "json" if is_graph and not _EVENT_KEY.search(text.head) else "events"
     is_named_so = {".json", ".jsonl", ".ndjson"} & {*PurePath(text.path.lower()).suffixes}
-    if not file.content and (text.path == "-" or is_named_so or _EVENT_KEY.search(text.head)):
+    is_piped = text.path == "-" and not (lines and is_known(re.split("[,;\t|]", lines[0]), True))
+    if not file.content and (is_piped or is_named_so or _EVENT_KEY.search(text.head)):
         return "events"
     if is_named_so and lines:
         raise InputError(

@@ -75,7 +75,12 @@ def is_known(texts: Sequence[str], is_strict: bool) -> bool:
 
 def holds_nodes(texts: Sequence[str]) -> bool:
     columns = list(map(Column.of, texts))
-    return bool(named_for("id", columns)) and not _pairs(columns)
+    is_span = {plain(columns[i].name) for pair in pairs_in(columns) for i in pair} == {
+        "start",
+        "end",
+    }
+    has_labels = bool(named_for("label", columns))
+    return bool(named_for("id", columns)) and (not pairs_in(columns) or (is_span and has_labels))
 
 
 def named_for(job: str, columns: Sequence[Column]) -> list[int]:
@@ -109,7 +114,7 @@ def ends_of(
 ) -> tuple[int, int]:
     """The columns of the source and the target. Unnamed, they are the first that are free."""
     chosen = [chosen_for(job, columns, layout, place) for job in ("source", "target")]
-    pairs = _pairs(columns)
+    pairs = pairs_in(columns)
     ends: list[int] = []
     taken = taken | {index for found in chosen for index in found or ()}
     named = [
@@ -146,7 +151,7 @@ def _matching(names: str, columns: Sequence[Column]) -> list[int]:
     ]
 
 
-def _pairs(columns: Sequence[Column]) -> list[tuple[int, int]]:
+def pairs_in(columns: Sequence[Column]) -> list[tuple[int, int]]:
     """Each source and target whose names belong together."""
     marks = [column.marks for column in columns]
     if "source" in marks and "target" in marks:

@@ -3,7 +3,9 @@
 import codecs
 import os
 import re
+from ast import literal_eval
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -63,6 +65,9 @@ class Layout:
         return _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter) or None
 
     def split_labels(self, cell: str) -> tuple[str, ...]:
+        if cell[:2] in ("['", '["', "[]"):  # as pandas writes a list
+            with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+                return tuple(filter(None, map(str, literal_eval(cell))))
         for separator in self.label_separator:
             cell = cell.replace(separator, "\0")
         return tuple(filter(None, map(str.strip, cell.split("\0"))))

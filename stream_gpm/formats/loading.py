@@ -31,11 +31,24 @@ def feed(
             _load(graph_of(engine), run, warn)
             engine.apply([])
             continue
-        for place, content in messages_of(run):
+        for place, content in messages_of(_minding_times(run, warn) if engine.window else run):
             try:
                 yield from engine.stream(content)
             except MessageError as error:
                 yield InputError(f"{place}: {error}")
+
+
+def _minding_times(pieces: Iterable[Piece], warn: Callable[[str], None]) -> Iterator[Piece]:
+    has_warned = False
+    for piece in pieces:
+        if (
+            isinstance(piece, Edges)
+            and not has_warned
+            and (piece.ts is None or np.isnan(piece.ts).all())
+        ):
+            has_warned = True
+            warn("these edges have no times, so they will not expire; give --time-column")
+        yield piece
 
 
 def _load(graph: Graph, pieces: Iterable[Piece], warn: Callable[[str], None]) -> None:

@@ -7,7 +7,7 @@ from stream_gpm.errors import InputError, quoted
 from stream_gpm.formats.layout import Reading
 from stream_gpm.formats.pieces import Place, Strings
 
-_ROUNDED = r"^\d[.,]\d+E\+\d\d$"
+_DOUBTFUL = r"^(\d([.,]\d+)?[eE]\+\d\d|\d+\.0|NA|NaN|nan|NULL|#N/A)$"
 
 
 def texts_of(column: Strings, job: str, place: Place, is_lenient: bool = False) -> Strings:
@@ -30,9 +30,12 @@ def ids_of(column: Strings, space: str | None, job: str, place: Place) -> String
     return pc.binary_join_element_wise(space, column, ":") if space else column
 
 
-def warn_of_rounding(columns: list[Strings], place: Place, reading: Reading) -> None:
+def warn_of_doubtful(columns: list[Strings], place: Place, reading: Reading) -> None:
+    """Ids stay as written, even those that a program is likely to have rewritten."""
     for column in columns:
-        if (row := pc.index(pc.match_substring_regex(column, _ROUNDED), True).as_py()) >= 0:
-            cause = f"{quoted(column[row].as_py())} looks like an id that a spreadsheet has rounded"
-            reading.warn(f"{place(row)}: {cause}")
+        if (row := pc.index(pc.match_substring_regex(column, _DOUBTFUL), True).as_py()) >= 0:
+            reading.warn(
+                f"{place(row)}: taking {quoted(column[row].as_py())} as written, though it may be "
+                "a missing value, or a number that was reformatted or rounded"
+            )
             return

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.formats.headers import NUMBER_TYPES, Column, chosen_for, named_for, title_of
 from stream_gpm.formats.layout import File, Reading
-from stream_gpm.formats.names import ids_of, texts_of, warn_of_rounding
+from stream_gpm.formats.names import ids_of, texts_of, warn_of_doubtful
 from stream_gpm.formats.numbers import Numerals, is_missing, matching
 from stream_gpm.formats.pieces import Cells, Nodes, Place, Strings
 
@@ -37,7 +37,18 @@ def nodes_of(
     cells, place = _joined(blocks)
     id_index, label_indexes, is_guess = _assign(columns, file, reading, head)
     ids = ids_of(cells[id_index], columns[id_index].space, "id", place)
-    warn_of_rounding([ids], place, reading)
+    warn_of_doubtful(
+        [
+            ids,
+            *(
+                cells[i]
+                for i in label_indexes
+                if pa.types.is_string(cells[i].type) and not is_guess
+            ),
+        ],
+        place,
+        reading,
+    )
     if _FOOTER.fullmatch(last := ids[-1].as_py()):
         reading.warn(f"{place(len(ids) - 1)}: reading {quoted(last)} as a node; is it a footer?")
     common = (*(file.name or "").split(":"), columns[id_index].label)
@@ -91,6 +102,11 @@ def _assign(
         labels = labels if labels and columns[labels[0]].marks else labels[:1]
     free = [i for i, column in enumerate(columns) if column.type != "ignore" and i not in labels]
     is_sure = bool(ids := ids or [i for i in named_for("id", columns) if i not in labels])
+    if not ids and _is_index(columns[0]):  # pandas and R write the rows' names without a heading
+        reading.warn(f"{head}: taking the unnamed first column for the id; --id-column chooses")
+        ids, is_sure = [0], True
+    if sum(column.marks == "id" for column in columns) > 1:
+        raise InputError(f"{head}: an id cannot be made of several columns; join them into one")
     if not (ids := ids or free):
         raise InputError(f"{head}: nodes need a column of ids")
     rest = [index for index in free if index != ids[0]]
@@ -105,6 +121,10 @@ def _assign(
             "--id-column and --label-column choose"
         )
     return ids[0], labels, is_guess
+
+
+def _is_index(column: Column) -> bool:
+    return column.type == "ignore" and column.name in ("", "Unnamed: 0", "__index_level_0__")
 
 
 def _refuse_twins(names: list[str], head: str) -> None:

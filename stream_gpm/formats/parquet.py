@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
@@ -38,25 +39,39 @@ def read_parquet(source: Source, file: File, reading: Reading) -> Iterator[Piece
                 else field.name
                 for field in parquet.schema_arrow
             ]
+            index = _counted_index(parquet)
+            header += [index[0]] if index else []
             blocks = _blocks(parquet, source, size, reading if data is None else None)
             yield from pieces_of(blocks, header, file, reading, Numerals("."), name)
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeError, OverflowError) as error:
         raise InputError(f"{name}: the Parquet data cannot be read: {error}") from None
 
 
 def _blocks(parquet: Any, source: Source, size: int, reading: Reading | None) -> Iterator[Cells]:
-    start = expanded = 0
+    start, expanded, index = 0, 0, _counted_index(parquet)
     for batch in parquet.iter_batches(_ROWS):
         expanded += sum(map(_text_bytes, batch.columns))
         source.check_expansion(expanded, size)
         if len(batch):
+            columns = list(map(_plain, batch.columns))
+            if index:
+                columns.append(pa.array(index[1] + index[2] * np.arange(start, start + len(batch))))
             yield Cells(
-                list(map(_plain, batch.columns)),
+                columns,
                 lambda row, start=start: f"{where(source.path)}: row {start + row + 1}",  # type: ignore[misc]
             )
         start += len(batch)
         if reading:
             reading.advance(size * len(batch) // max(parquet.metadata.num_rows, 1))
+
+
+def _counted_index(parquet: Any) -> tuple[str, int, int] | None:
+    """pandas stores a named index of evenly spaced numbers as its name, start and step."""
+    try:
+        index = parquet.schema_arrow.pandas_metadata["index_columns"][0]
+        return (index["name"] + "", int(index["start"]), int(index["step"]))
+    except (TypeError, LookupError, ValueError):
+        return None
 
 
 def _is_text(kind: Any) -> bool:
@@ -78,6 +93,13 @@ def _text_bytes(column: Strings) -> int:
 
 def _plain(column: Strings) -> Strings:
     kind = column.type
+    column.validate(full=True)
+    if isinstance(kind, pa.BaseExtensionType):  # such as a UUID
+        return pa.array(
+            ["" if cell is None else str(cell) for cell in column.to_pylist()], pa.string()
+        )
+    if pa.types.is_dictionary(kind) and not _is_text(kind):
+        return _in_hex(column)
     if pa.types.is_dictionary(kind):
         return column.dictionary_decode().cast(pa.string()).fill_null("")
     if pa.types.is_decimal(kind):
@@ -85,5 +107,9 @@ def _plain(column: Strings) -> Strings:
     if pa.types.is_timestamp(kind):
         return column.cast(pa.timestamp("us", kind.tz and "UTC"), safe=False)
     if pa.types.is_fixed_size_binary(kind):
-        return pa.array([cell.hex() if cell else "" for cell in column.to_pylist()], pa.string())
+        return _in_hex(column)
     return column
+
+
+def _in_hex(column: Strings) -> Strings:
+    return pa.array([cell.hex() if cell else "" for cell in column.to_pylist()], pa.string())

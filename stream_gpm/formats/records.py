@@ -11,7 +11,7 @@ from stream_gpm import messages
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
 from stream_gpm.events import AddNode
 from stream_gpm.formats.edge_tables import EdgeTable
-from stream_gpm.formats.headers import Column, named_for, plain
+from stream_gpm.formats.headers import Column, named_for, pairs_in, plain
 from stream_gpm.formats.layout import File, Reading
 from stream_gpm.formats.numbers import Numerals
 from stream_gpm.formats.pieces import Cells, Message, Nodes, Piece
@@ -117,7 +117,10 @@ class Records:
         if (asked := getattr(self._reading.layout, f"{job}_column")) is not None:
             alike = (name for name in names if plain(name) == plain(str(asked)))
             return str(asked) if asked in names else next(alike, _NONE)
-        found = named_for(job, [Column(name) for name in names])
+        columns = [Column(name) for name in names]
+        if job in ("source", "target") and (pairs := pairs_in(columns)):
+            return names[pairs[0][job == "target"]]
+        found = named_for(job, columns)
         return names[found[0]] if found else _NONE
 
     def _check_options(self) -> None:

@@ -54,7 +54,7 @@ def pieces_of(
         raise InputError(f"{head}: {len(file.columns)} columns are named, and there are {width}")
     names = [*file.columns] or ([] if isinstance(header, int) else header)
     columns = list(map(Column.of, names))
-    columns += [Column("", "ignore" if names else None)] * (width - len(names))
+    columns += [Column("_", "ignore") if names else Column("")] * (width - len(names))
     if file.content == "nodes" or (not file.content and holds_nodes(names)):
         if everything := list(blocks):
             yield from nodes_of(everything, columns, file, reading, numerals, head)

@@ -88,7 +88,10 @@ def _tick(clock: Record, ts: float) -> None:
 
 @kernel
 def _tick_through(clock: Array, entries: Array) -> None:
+    """In order of time, typos would follow each other; so here a witness has to be near."""
     for entry in entries:
+        if entry.ts - clock[0].witness > clock[0].max_jump and clock[0].now > -inf:
+            clock[0].witness = nan
         _tick(clock[0], entry.ts)
 
 

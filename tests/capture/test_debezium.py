@@ -107,6 +107,15 @@ def test_a_large_value_that_an_update_leaves_out_is_kept(captured):
     assert captured(T_NODES).send("t", *records).nodes == {"1": (set(), {"id": 1, "bio": "long"})}
 
 
+@pytest.mark.parametrize("key", [{"id": 5}, 5, b"Struct{id=5}"])
+def test_a_rows_columns_go_only_to_its_own_node(captured, key):
+    bank = captured('[[nodes]]\ntopic = "t"\nid = "dept:{dept}"\n' + T_NODES)
+    bank.send("t", (key, {"op": "c", "after": {"id": 5, "dept": None, "bio": "long"}}))
+    after = {"id": 5, "dept": 7, "bio": "__debezium_unavailable_value"}
+    found = bank.send("t", (key, {"op": "u", "after": after}))
+    assert found.nodes == {"dept:7": (set(), {}), "5": (set(), after | {"bio": "long"})}
+
+
 @pytest.mark.parametrize(
     ("at", "logical", "setting"),
     [

@@ -33,6 +33,13 @@ def test_diff_mode_keeps_what_an_update_does_not_mention(captured):
     assert found.edges == {("n1", "n2", "K"): (1, None)}
 
 
+def test_a_node_from_before_the_capture_is_replaced_when_its_key_changes(captured):
+    graph, old = captured(KEYED), {"first_name": "A", "last_name": "B"}
+    graph.shard.add_node("A B")
+    update = node("u", ["Person"], (["Person"], old), (["Person"], old | {"last_name": "C"}))
+    assert list(graph.send("t", update).nodes) == ["A C"]
+
+
 def test_parallel_relationships_are_one_edge_until_both_are_gone(captured):
     graph = captured(PLAIN)
     graph.send("t", *(relationship(f"r{n}", "CREATE", None, {"since": n}) for n in (1, 2)))

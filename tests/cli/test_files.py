@@ -37,6 +37,10 @@ def test_replay_passes_through_each_time_of_a_table(run):
     ]
 
 
+def test_a_window_over_a_piped_table_without_times_is_pointed_out(run):
+    assert "will not expire" in run("replay", "setup.jsonl", "-", input="from,to\na,b\n").stderr
+
+
 def test_match_writes_graphml_that_it_can_read(run, tmp_path):
     pattern = "(pm:PM)--(dev:SD WHERE dev.Age < 28)"
     done = run("match", pattern, *TABLES, "--graphml")

@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import uuid
 
 import networkx as nx
 import pandas as pd
@@ -116,6 +117,7 @@ def test_nodes_in_json(read, text):
     [
         "[[0, 1], [1, 2]]",
         "[0, 1]\n[1, 2]\n",
+        '[{"source": "web", "from": 0, "to": 1}, {"payer": 1, "payee": 2, "destination": "DE"}]',
         '{"From": 0, "To": 1}\n{"From": 1.0, "To": "2"}',
         '{"nodes": [{}, {}, {}], "links": [{"source": 0, "target": 1}, [1, 2]]}',
         "t 3 2\nv 0 A 1\nv 1 A 2\nv 2 B 1\ne 0 1\ne 1 2\ne 2 0\n-e 2 0\n",
@@ -155,6 +157,15 @@ def test_parquet(read, packed):
     }
 
 
+def test_parquet_with_an_index_uuids_and_bytes(read):
+    table = pd.DataFrame({"label": ["A"], "raw": [b"\xff"]}, pd.RangeIndex(7, 8, name="id"))
+    assert read("nodes", table.to_parquet())[0].nodes == {"7": ({"A"}, {"raw": "ff"})}
+    ends = pa.array([uuid.UUID(int=1).bytes], pa.uuid())
+    assert list(read("edges", parquet({"src": ends, "dst": ends}))[0].nodes) == [
+        str(uuid.UUID(int=1))
+    ]
+
+
 def repeated(text, times):
     column = pa.DictionaryArray.from_arrays([0] * times, [text])
     return parquet({"src": column, "dst": column}, store_schema=False)
@@ -185,6 +196,18 @@ def repeated(text, times):
         (parquet({"src": ["a", None], "dst": ["b", "c"]}), {}, "file: row 2: the source is"),
         (parquet({"src": [1.5], "dst": [2]}), {}, "double cannot hold the source"),
         (parquet({"src": [1], "dst": [2]})[:-20], {}, "file: the Parquet data cannot be read"),
+        (
+            parquet({"src": ["abcd"], "dst": ["e"]}, compression=None).replace(
+                b"abcd", b"\xff" * 4
+            ),
+            {},
+            "file: the Parquet data",
+        ),
+        (
+            parquet({"id": [1], "at": pa.array([10**18], pa.timestamp("us"))}),
+            {},
+            "file: the Parquet",
+        ),
         (repeated("x" * 100_000, 60_000), {}, "file: it expands to more than 200 times"),
     ],
     ids=lambda value: value if isinstance(value, str) and value.startswith("file") else "",

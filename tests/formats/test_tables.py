@@ -30,6 +30,7 @@ SAME_EDGES = {
     "files joined end to end": f"\ufeff{CLEAN}\ufeff{CLEAN}",
     "a title": f"Links from March\n\n{CLEAN}",
     "a title with a comma": "Links, March\nexported today;\n" + CLEAN.replace(",", ";"),
+    "R's write.table": '"from" "to"\n"1" "007" "Zoë"\n"2" "Zoë" "x"\n',
     "Gephi": "Source,Target,Type,Weight\n007,Zoë,Directed,1\nZoë,x,Undirected,2\n",
     "neo4j-admin": ":END_ID|since:int|:START_ID\nZoë|1|007\nx|2|Zoë\n",
     "Neptune": "~id,~from,~to\n1,007,Zoë\n2,Zoë,x\n",
@@ -53,6 +54,7 @@ def test_edges_as_people_save_them(read, form):
         (CLEAN.encode("cp1252"), "file:2: this is not UTF-8; reading it as Windows-1252, .* 'Zoë'"),
         ("My graph\n007,Zoë\nZoë,x\n", "file:1: taking this for a title"),
         ("007,Zoë,1\nZoë,x,2\n", "file:1: taking column 1 and column 2 for the source and"),
+        ("007 Zoë {'w': 2, 't': 1}\nZoë x {'w': 2, 't': 1}\n", "file:1: taking column 1 and"),
         ("007 Zoë\nZoë x y\n", "file:2: ignoring what follows"),
         ("src,dst,date\n007,Zoë,Easter\nZoë,x,\n", "file:2: 'Easter' is no time"),
         ("src,dst,start,end\n007,Zoë,1,2\nZoë,x,3,4\n", "file:1: taking 'src' and 'dst'"),
@@ -83,8 +85,34 @@ def test_a_footer_and_a_file_without_rows_are_pointed_out(read):
         assert read("edges", content) == (({}, {}), ["file: it has no node, edge or event"])
 
 
+@pytest.mark.parametrize(
+    ("kind", "content", "nodes", "warning"),
+    [
+        ("nodes", ",label,age\nann,PM,30\n", {"ann"}, "the unnamed first column"),
+        (
+            "edges",
+            "a,b,start,end\nx,y,2020-01-01,2021-01-01\n",
+            {"2020-01-01", "2021-01-01"},
+            "dates",
+        ),
+        ("edges", "src,dst,date,time\na,b,2024-01-01,1030\n", {"a", "b"}, "'date' and not 'time'"),
+        ("edges", "src,dst\n1,2.0\n", {"1", "2.0"}, "'2.0' as written"),
+        ("edges", "head,body\nbody,leg\n", {"head", "body", "leg"}, None),
+        (None, "Id,Label,start,end\na,A,1,2\n", {"a"}, None),
+    ],
+)
+def test_names_that_mislead(read, kind, content, nodes, warning):
+    graph, told = read(kind, content)
+    assert (set(graph.nodes), [warning in text for text in told]) == (nodes, [True] * bool(warning))
+
+
+def test_a_files_type_outranks_a_column_that_only_sounds_like_one(read):
+    read("edges", ":START_ID,:END_ID,kind\na,b,x\n")
+    assert list(contents(read_graph(edges="LIKES=file")).edges) == [("a", "b", "LIKES")]
+
+
 def test_odd_ids_stay_as_written(read):
-    graph, (warning,) = read("edges", "src,dst\n#tag,NA\n1.0,1e3\n")
+    graph, (warning, _) = read("edges", "src,dst\n#tag,NA\n1.0,1e3\n")
     assert set(graph.nodes) == {"#tag", "NA", "1.0", "1e3"}
     assert warning.startswith("file:2: reading this as data")
     graph, _ = read("edges", 'a\t"Weird_Al"_Y\n"open\ta\n"b"\t5\'7"\n')
@@ -115,6 +143,7 @@ def test_types_probabilities_and_options(read):
         "label,id\nA|B,1\n,2\n",
         "id,labels\n1,A\n1,B\n2\n",
         "1 A;B\n2\n",
+        "id,labels\n1,\"['A', 'B']\"\n2,[]\n",
         "2\t\n1\tA; B\n",
         ":LABEL,:ID,:LABEL,x:IGNORE\nA,1,B,x\n,2,,y\n",
         'People\n\n Node ID ;LABELS\n1;"A;B"\n2;\n',
@@ -217,6 +246,9 @@ def test_one_odd_time_does_not_set_the_unit(read):
         ("nodes", 'id,label,x\n1,A,"1,234"\n', {}, "file:2: in '1,234' .*--decimal"),
         ("nodes", ":ID,x:int[]\n1,1\n2,3;y\n", {}, "file:3: 'y' is not a number"),
         ("nodes", "id,label,x,x\n1,A,1,2\n", {}, "file:1: two columns are called 'x'"),
+        ("nodes", "a:ID(P),b:ID(P)\n1,x\n", {}, "file:1: an id cannot be made of several"),
+        ("nodes", '{"name": "a"}\n{"name": "b"}', {}, "file:2: expected an `id`"),
+        ("nodes", '{"id": {"0": "a"}, "job": {"0": "b"}}', {}, "file:1: .*orient='records'"),
         ("nodes", "id,label\n,A\n", {}, "file:2: the id is missing"),
     ],
     ids=lambda value: value if isinstance(value, str) and value.startswith("file") else "",

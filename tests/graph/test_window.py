@@ -125,8 +125,9 @@ def test_a_real_gap_is_believed_at_the_second_time():
 
 def test_a_window_starts_from_the_edges_that_are_there_and_can_end():
     engine = Engine()
-    send(engine, x=NOON, a=0, b=100, c=130)
+    send(engine, x=NOON, a=0, b=100, y=2 * NOON, c=130)
     engine.set_window(60)
+    engine.remove_node("y")
     assert sources(engine) == "bcx"
     engine.set_window(60, now=NOON + 170)
     assert sources(engine) == "cx"
