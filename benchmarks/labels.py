@@ -8,7 +8,14 @@ import numpy as np
 from benchmarks.graphs import Network, community_graph
 from benchmarks.measure import Figure, best_of, duration
 from stream_gpm import Engine
-from stream_gpm.matching.scratch import Switches
+from stream_gpm.engine import graph_of
+from stream_gpm.events import PutQuery
+from stream_gpm.matching.likeness import compile_scale
+from stream_gpm.matching.masks import RoleBits
+from stream_gpm.matching.scratch import Scratch, Switches
+from stream_gpm.matching.seeking import Seeker
+from stream_gpm.queries.definitions import check_query
+from stream_gpm.queries.weighing import weighed
 from stream_gpm.service.warming import warm_up
 
 LABELS, LABELS_A_NODE = 2_000, 8
@@ -30,6 +37,7 @@ def run(scale: float) -> Iterator[Figure]:
     labels = rng.choice(LABELS, (nodes, LABELS_A_NODE), p=shares / shares.sum()).tolist()
     engine.load(network.src, network.dst, nodes=np.arange(nodes), labels=labels)
     patterns = [_around(network, labels, rng) for _ in range(QUERIES)]
+    yield _candidates(engine, patterns)
     for semantics in ("isomorphism", "team"):
         times, answers = {step: [] for step in STEPS}, {}
         for pattern in patterns:
@@ -42,9 +50,26 @@ def run(scale: float) -> Iterator[Figure]:
         means = {step: geometric_mean(each) for step, each in times.items()}
         ours, theirs = means["dominating_set"], means["nothing"]
         detail = f"{duration(ours)} against {duration(theirs)}"
-        yield Figure(f"Set similarity in `{semantics}`", theirs / ours, "×", detail, at_least=5)
+        yield Figure(
+            f"A whole first answer in `{semantics}`", theirs / ours, "×", detail, at_least=5
+        )
         for before, step in zip(STEPS, list(STEPS)[1:], strict=False):
             yield Figure(f"Switching on `{step}`", means[before] / means[step], "×", semantics)
+
+
+def _candidates(engine: Engine, patterns: list[str]) -> Figure:
+    """The step that the indexes replace, without what every query costs."""
+    graph, scratch, ratios = graph_of(engine), Scratch(), []
+    everyone = np.flatnonzero(graph.topology.exists).astype(np.int32)
+    for text in patterns:
+        put = PutQuery("q", text, similarity=THRESHOLD, default_weight="idf")
+        pattern = weighed(check_query(put), graph).pattern
+        bits = RoleBits().after_edit((), pattern.roles)
+        seeker = Seeker(graph, scratch, pattern, bits, compile_scale(graph, pattern, bits))
+        ratios.append(
+            best_of(3, seeker.scored, everyone)[0] / best_of(3, seeker.from_dominators)[0]
+        )
+    return Figure("Finding similar nodes", geometric_mean(ratios), "×", "geometric mean", 5)
 
 
 def _around(network: Network, labels: list[list[int]], rng: np.random.Generator) -> str:

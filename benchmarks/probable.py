@@ -26,8 +26,8 @@ PATTERNS = {
     "a triangle with two tails": "(a:0)--(b:1)--(c:2)--(a), (a)--(d:3), (b)--(e:0)",
 }
 INDEXES = {
-    "one_edge": Switches(one_edge=False, two_edges=False),
-    "two_edges": Switches(two_edges=False),
+    "one_edge": Switches(one_edge=False),
+    "two_edges": Switches(two_edges=True),
 }
 
 
@@ -47,8 +47,8 @@ def run(scale: float) -> Iterator[Figure]:
             engine._scratch.switches = switches
             times[variant], found = best_of(5, _ranked, engine, pattern)
             assert np.allclose(found, scores)
-        gains["one_edge"].append(times["one_edge"] / times["two_edges"])
-        gains["two_edges"].append(times["two_edges"] / times["all"])
+        gains["one_edge"].append(times["one_edge"] / times["all"])
+        gains["two_edges"].append(times["all"] / times["two_edges"])
         detail = f"{duration(times['all'])} against {duration(theirs)}; {count:,} matches"
         target = 20 if count >= 1_000_000 else None
         yield Figure(f"`probable`, {name}", theirs / times["all"], "×", detail, target)

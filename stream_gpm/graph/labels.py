@@ -1,7 +1,7 @@
 """Each node's labels, and each label's nodes."""
 
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
@@ -35,8 +35,7 @@ class Labels:
 
     def held(self) -> list[str]:
         """The labels that some node has."""
-        names = list(self.numbers)
-        return [str(names[number - 1]) for number in np.flatnonzero(self.holders.heads["size"])]
+        return list(map(str, compress(self.numbers, self.holders.heads["size"][1:].tolist())))
 
     def is_held(self, name: str) -> bool:
         return name in self.numbers and bool(self.holders.heads[self.numbers[name]]["size"])

@@ -14,7 +14,7 @@ class Switches(NamedTuple):
     """Which indexes are used. None changes an answer; the benchmarks show what each is worth."""
 
     one_edge: bool = True
-    two_edges: bool = True
+    two_edges: bool = False
     lattice: bool = True
     dominating_set: bool = True
     signatures: bool = False

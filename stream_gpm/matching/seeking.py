@@ -35,6 +35,7 @@ class Seeker:
         self._pattern = pattern
         self._bits = bits
         self._scale = scale
+        self._rarest = {role: self._rarest_labels(role) for role in pattern.roles}
 
     def scored(self, nodes: Array) -> tuple[Array, Array]:
         """Those of some nodes that fit a role, and their fits."""
@@ -52,7 +53,7 @@ class Seeker:
         if not (self._pattern.roles[role].labels and self._scratch.switches.lattice):
             return np.flatnonzero(self._graph.topology.exists)
         labels, scale = self._graph.labels, self._scale
-        lists = [rows.entries_of(labels.holders, label)["item"] for label in self._rarest(role)]
+        lists = [rows.entries_of(labels.holders, label)["item"] for label in self._rarest[role]]
         nodes = _distinct(lists)
         # Each label that is not the role's adds to the union, and to nothing else.
         lightest, total = scale.labels["weight"].min(), scale.totals[self._bits[role]]
@@ -90,7 +91,7 @@ class Seeker:
         nodes, fits = map(np.concatenate, zip(*found, strict=True))
         return nodes, fits
 
-    def _rarest(self, role: str) -> list[int]:
+    def _rarest_labels(self, role: str) -> list[int]:
         """So many of the role's labels that the others alone weigh too little."""
         labels, scale = self._graph.labels, self._scale
         own = labels.number_all(sorted(self._pattern.roles[role].labels))
@@ -103,7 +104,7 @@ class Seeker:
     def _cost(self, role: str) -> int:
         if not (self._pattern.roles[role].labels and self._scratch.switches.lattice):
             return self._graph.node_count
-        return int(self._graph.labels.holders.heads["size"][self._rarest(role)].sum())
+        return int(self._graph.labels.holders.heads["size"][self._rarest[role]].sum())
 
     def _signed(self, role: str, nodes: Array) -> Array:
         if not self._scratch.switches.signatures:

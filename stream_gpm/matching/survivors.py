@@ -44,10 +44,12 @@ class Survivors:
         found = seeker.from_dominators() if seeker and is_dual else None
         self._is_partial = found is not None  # some nodes that cannot survive are not scored yet
         if found:
-            fit[found[0]] = candidates.permitted(graph, self._conditions, *found)
+            roles = np.zeros(graph.capacity, np.int64)  # whose untouched pages cost nothing
+            fit[found[0]] = roles[found[0]] = candidates.permitted(graph, self._conditions, *found)
         else:
             self._admit(list(pattern.roles), fit)
-        self.relation = Relation(fit, fit.copy(), np.zeros(graph.capacity, np.int64))
+            roles = fit.copy()
+        self.relation = Relation(fit, roles, np.zeros(graph.capacity, np.int64))
         self._settle(0, self._needs([]), self._needs(list(pattern.links)))
 
     def nodes(self) -> Array:

@@ -16,7 +16,7 @@ def warm_up() -> None:
     for semantics in ("dual", "strong", "isomorphism"):
         engine.put_query(semantics, "(hub:Hub)--(leaf:Leaf)", semantics=semantics)
     engine.apply([AddEdge("hub", leaf, ts=0) for leaf in _LEAVES])
-    engine._scratch.switches = Switches(signatures=True)
+    engine._scratch.switches = Switches(two_edges=True, signatures=True)
     engine.put_query("alike", "(hub:Hub)--(leaf:Leaf)", semantics="probable", similarity=0.5)
     engine.apply(AddGraph("dot", {"only": None}))
     engine.put_query("similar", "(only)", semantics="similar", tau=0)

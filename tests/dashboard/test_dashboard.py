@@ -168,3 +168,18 @@ def test_locked_empty_disconnected_and_live_again(page, serve):
     expect(members(page)).to_have_text(["a annb bob", "a cyb dee"])
     expect(page.locator("#connection")).to_have_text("Live")
     expect(page.locator("#gauges dd")).to_have_text([re.compile(r"^\d")] * 4)
+
+
+def test_inexact_queries_show_their_scores_and_keep_their_weights(page, graph, server, request):
+    options = {"semantics": "probable", "similarity": 0.5, "weights": {"QA": 0.1}}
+    graph([edge("ann", "bob") | {"p": 0.25}, put("squad", "(pm:PM:QA)--(dev:SD)", **options)])
+    expect(page.locator("#teams")).to_contain_text("probability 0.250")
+    expect(page.get_by_label("Label similarity")).to_have_value("0.5")
+    page.get_by_label("Best (k)").fill("1")
+    page.get_by_role("button", name="Apply").click()
+    expect(members(page)).to_have_text(["pm anndev cy"])
+    (status,) = server.json("GET", f"/graphs/{request.node.name}/queries")
+    assert status["weights"] == {"QA": 0.1}
+    molecule = {"op": "add_graph", "id": "water", "nodes": {"0": "O"}}
+    graph([molecule, put("squad", "(a:O)--(b:H)", semantics="similar", tau=2)])
+    expect(page.locator("#matches tbody td")).to_contain_text(["water", "2"])

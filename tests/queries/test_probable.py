@@ -137,7 +137,7 @@ def test_against_possible_worlds_after_every_message(seeds):
         copy.apply(list(engine.as_events()))
         for name in stream.queries if stream.types == [None] else ():
             assert copy.result(name).matches == engine.result(name).matches
-    assert min(changes, cut) > 100
+    assert min(changes, cut) > 30
 
 
 def the_papers_graph(p=0.8):

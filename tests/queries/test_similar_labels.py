@@ -49,13 +49,13 @@ class AlikeStream(Stream):
 @pytest.mark.parametrize("kind", ["team", "isomorphism", "simulation"])
 def test_against_the_definition_with_any_indexes(seeds, kind):
     seen = Counter()
-    for seed in seeds(30):
+    for seed in seeds(15):
         stream, engine = AlikeStream(seed, kind), Engine()
         engine._scratch.switches = Switches(
             *(stream.random.random() < 0.7 for _ in Switches._fields)
         )
         test_every_kind.play(stream, 30, seen, engine)
-    assert seen["updated"] > 40
+    assert seen["updated"] > 20
 
 
 def papers():

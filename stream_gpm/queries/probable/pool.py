@@ -39,12 +39,18 @@ class Pool:
         columns, needs = columns_of(pattern), list(needs_of(pattern.links))[::2]
         self._columns = {role: columns.index(role) for role in pattern.roles}
         self._ends = [[self._columns[role] for role in need[:2]] for need in needs]
+        self._has_lone_links = len(set(map(frozenset, self._ends))) == len(self._ends)
         self._kinds = np.array([kind_of(need, graph.types) for need in needs], KIND)
 
     @property
     def is_short(self) -> bool:
         """Whether matches that it does not hold belong to the top k."""
         return self.is_cut and len(self.matches) < self._k
+
+    @property
+    def limit(self) -> int:
+        """The most that a match may cost to come in."""
+        return self.matches[-1].cost if self.is_cut else odds.NO_LIMIT
 
     def last_nodes(self) -> Array:
         last = self.matches[-1]
@@ -63,17 +69,15 @@ class Pool:
             ]
 
     def offer(self, rows: Array) -> None:
-        """Of embeddings that use the same pairs, the likeliest and then the first stands."""
-        if not len(rows):
-            return
-        offered = self._assessed(rows)
-        if self.is_cut:
-            offered = [match for match in offered if match[:2] <= self.matches[-1][:2]]
-        ranked = {match.pairs: match for match in sorted(self.matches + offered, reverse=True)}
-        self.matches = sorted(ranked.values())
-        if len(self.matches) > self.capacity:
-            last = self.matches[self.capacity - 1][:2]
-            self.matches, self.is_cut = [m for m in self.matches if m[:2] <= last], True
+        """The likeliest are looked at first, so that most of the others need not be spelled."""
+        graph, chosen = self._graph, np.zeros((len(rows), len(self._ends)), odds.CHOSEN)
+        ends = np.ascontiguousarray(rows[:, self._ends])
+        odds.choose_edges(graph.edges, graph.ids.spellings, self._kinds, ends, chosen)
+        floors = chosen["cost"].sum(axis=1) * (self._has_lone_links and not graph.correlations)
+        waiting = floors.argsort(kind="stable")
+        while len(waiting := waiting[floors[waiting] <= self.limit]):
+            some, waiting = waiting[: self.capacity + 1], waiting[self.capacity + 1 :]
+            self._take(self._assessed(rows[some], chosen[some]))
 
     def top(self) -> list[Team]:
         """Scores are cut to the digits that costs tell apart."""
@@ -88,11 +92,18 @@ class Pool:
             for score, match in sorted(rounded, key=lambda pair: (-pair[0], pair[1][1:3]))
         ]
 
-    def _assessed(self, rows: Array) -> list[Likely]:
+    def _take(self, offered: list[Likely]) -> None:
+        """Of embeddings that use the same pairs, the likeliest and then the first stands."""
+        if self.is_cut:
+            offered = [match for match in offered if match[:2] <= self.matches[-1][:2]]
+        ranked = {match.pairs: match for match in sorted(self.matches + offered, reverse=True)}
+        self.matches = sorted(ranked.values())
+        if len(self.matches) > self.capacity:
+            last = self.matches[self.capacity - 1][:2]
+            self.matches, self.is_cut = [m for m in self.matches if m[:2] <= last], True
+
+    def _assessed(self, rows: Array, chosen: Array) -> list[Likely]:
         graph, width = self._graph, rows.shape[1]
-        chosen = np.zeros((len(rows), len(self._ends)), odds.CHOSEN)
-        ends = np.ascontiguousarray(rows[:, self._ends])
-        odds.choose_edges(graph.edges, graph.ids.spellings, self._kinds, ends, chosen)
         spelled, assessed = graph.ids.spell(rows.ravel()), []
         for number, (nodes, edges) in enumerate(zip(rows.tolist(), chosen.tolist(), strict=True)):
             names, values = (

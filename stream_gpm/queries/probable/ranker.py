@@ -12,7 +12,6 @@ from contextlib import suppress
 import numpy as np
 
 from stream_gpm.embedding.finder import Finder
-from stream_gpm.embedding.odds import NO_LIMIT
 from stream_gpm.embedding.orders import Plan, columns_of
 from stream_gpm.errors import InputError
 from stream_gpm.graph.edges import ADD_EDGE
@@ -57,7 +56,7 @@ class Ranker:
         floors = self._features.floors(self._roles[number], first[:, 1].copy(), is_thorough=True)
         first, floors = first[floors.argsort(kind="stable")], np.sort(floors)
         self._search(
-            self._from_nodes, first, budget, lambda: floors.searchsorted(self._limit()), False
+            self._from_nodes, first, budget, lambda: floors.searchsorted(pool.limit), False
         )
         if not pool.is_cut:
             return
@@ -65,7 +64,7 @@ class Ranker:
         for number, role in enumerate(self._roles):
             is_own = starts[:, 0] == 2 * number
             floors[is_own] = self._features.floors(role, starts[is_own, 1], is_thorough=False)
-        starts = starts[floors <= self._limit()]
+        starts = starts[floors <= pool.limit]
         spelled = self._graph.ids.spell(self.finder.index.node_at[starts[:, 1]])
         smallest = pool.matches[-1].members[0]
         order = sorted(
@@ -93,9 +92,6 @@ class Ranker:
             starts = self._starts_at(refitted)
             self._search(self._from_nodes, starts, budget, starts.__len__, True)
 
-    def _limit(self) -> int:
-        return self.pool.matches[-1].cost if self.pool.is_cut else NO_LIMIT
-
     def _starts_at(self, nodes: Array) -> Array:
         """Each node in each of its roles."""
         bits = [self._survivors.bits[role] for role in self._roles]
@@ -115,8 +111,9 @@ class Ranker:
         room = least_room = 2 * pool.capacity
         while done < count():
             last = pool.last_nodes() if pool.is_cut and takes_ties else _NO_NODES
-            odds = self._features.odds(self._limit(), last)
+            odds = self._features.odds(pool.limit, last)
             finished, rows = self.finder.some(plan, starts[done : count()], odds, room, budget)
-            pool.offer(rows)
+            if len(rows):
+                pool.offer(rows)
             done, room = done + finished, least_room if finished else 2 * room
             budget.hold(room // 2 * (not finished), "matches that tie or are correlated")

@@ -44,12 +44,12 @@ export class Matches {
   #render() {
     for (const [id, { until }] of this.#marks) if (until < performance.now()) this.#marks.delete(id);
     const result = this.#result;
+    const isSimilar = this.#status?.semantics === "similar";
     const left = [...this.#marks.values()].filter(({ mark }) => mark === "left").slice(-MOST_LEFT);
     const rows = [...left.map(({ match }) => match), ...(result?.added ?? [])].map((match) => [
       isSimilar ? { nodes: { ...match.nodes, distance: [`${match.distance}`] } } : match,
       this.#marks.get(match.id)?.mark ?? "",
     ]);
-    const isSimilar = this.#status?.semantics === "similar";
     const roles = isSimilar ? ["graph", "distance"] : (this.#status?.roles.map(({ role }) => role) ?? []);
     const arePairs = ["simulation", "dual"].includes(this.#status?.semantics);
     update(byId("matches"), [roles, arePairs, rows], () => (rows.length ? [table(roles, arePairs, rows)] : []));
