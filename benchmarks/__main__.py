@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import (
+    advice,
     dual,
     first_answer,
     hubs,
@@ -33,10 +34,11 @@ SUITES = {
     "probable": probable,
     "labels": labels,
     "similar": similar,
+    "advice": advice,
     "serve": serve,
     "kafka": kafka,
 }
-NEEDS = {"isomorphism": ("lastfm", "csm"), "similar": ("aids", "ged")}
+NEEDS = {"isomorphism": ("lastfm", "csm"), "similar": ("aids", "ged"), "advice": ("dbpedia",)}
 
 
 def main() -> int:
@@ -47,6 +49,7 @@ def main() -> int:
     parser.add_argument("--csm", type=Path, help="the binary of ContinuousSubgraphMatching")
     parser.add_argument("--aids", type=Path, help="the AIDS molecules, in the t/v/e format")
     parser.add_argument("--ged", type=Path, help="the binary of Graph_Edit_Distance")
+    parser.add_argument("--dbpedia", type=Path, help="the folder of the DBpedia extract")
     options = parser.parse_args()
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"unknown suite: {', '.join(sorted(unknown))}")

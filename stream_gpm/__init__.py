@@ -11,6 +11,7 @@ from stream_gpm.errors import InputError, InputWarning, MessageError
 from stream_gpm.results import Changes, Match, Stats, Suspended, Team, TopK, WindowState
 
 if TYPE_CHECKING:
+    from stream_gpm.advice.asking import approximate, diagnose, explain, relax
     from stream_gpm.engine import Engine
     from stream_gpm.formats.collection_files import similar
     from stream_gpm.formats.networkx import match
@@ -29,10 +30,14 @@ __all__ = [
     "Team",
     "TopK",
     "WindowState",
+    "approximate",
+    "diagnose",
     "events",
+    "explain",
     "match",
     "read_events",
     "read_graph",
+    "relax",
     "similar",
     "to_csv",
     "to_graphml",
@@ -42,6 +47,7 @@ __all__ = [
 # These bring libraries with them that `--help` and a mere producer of events need not wait for.
 _LOADED_ON_USE = {
     "Engine": "stream_gpm.engine",
+    **dict.fromkeys(("approximate", "diagnose", "explain", "relax"), "stream_gpm.advice.asking"),
     "similar": "stream_gpm.formats.collection_files",
     "match": "stream_gpm.formats.networkx",
     **dict.fromkeys(("read_events", "read_graph"), "stream_gpm.formats.reading"),

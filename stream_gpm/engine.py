@@ -113,7 +113,9 @@ class Engine:
         """
         self._finish()
         self._version += 1
-        batch, query_events = batches.from_events(messages.decode(message))
+        batch, query_events = batches.from_events(
+            messages.decode(message), self._graph.labels.taxonomy
+        )
         self._unread = self._commit(batch, redefine(query_events, self._queries))
         return self._unread
 
@@ -277,6 +279,12 @@ def graph_of(engine: Engine) -> Graph:
     """For this package's readers and writers. They change it only while no query stands."""
     engine._finish()
     return engine._graph
+
+
+def parts_of(engine: Engine) -> tuple[Graph, Scratch, Mapping[str, StandingQuery]]:
+    """For this package's advice."""
+    engine._scratch.fit_graph(graph_of(engine).capacity)
+    return engine._graph, engine._scratch, engine._queries
 
 
 def _kind(definition: Definition) -> type[TeamQuery | ProbableQuery | ChangesQuery]:

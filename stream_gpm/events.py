@@ -19,6 +19,7 @@ __all__ = [
     "AddLink",
     "AddNode",
     "AddRole",
+    "AddSubclass",
     "Conditional",
     "Correlate",
     "DropQuery",
@@ -31,6 +32,7 @@ __all__ = [
     "RemoveLink",
     "RemoveNode",
     "RemoveRole",
+    "RemoveSubclass",
     "SetCapacity",
     "SetWeights",
     "SetWindow",
@@ -85,6 +87,20 @@ class RemoveEdge(_Tagged, tag="remove_edge"):
     src: Name
     dst: Name
     type: Name | None = None
+
+
+class AddSubclass(_Tagged, tag="add_subclass"):
+    """Make a label a kind of another, so that a role with `parent` accepts it too."""
+
+    label: Name
+    parent: Name
+
+
+class RemoveSubclass(_Tagged, tag="remove_subclass"):
+    """Take that back."""
+
+    label: Name
+    parent: Name
 
 
 class UncertainEdge(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
@@ -229,7 +245,16 @@ class DropQuery(_Tagged, tag="drop_query"):
 
 
 GraphEvent: TypeAlias = (
-    AddNode | RemoveNode | AddEdge | RemoveEdge | SetWindow | Correlate | AddGraph | RemoveGraph
+    AddNode
+    | RemoveNode
+    | AddEdge
+    | RemoveEdge
+    | SetWindow
+    | Correlate
+    | AddGraph
+    | RemoveGraph
+    | AddSubclass
+    | RemoveSubclass
 )
 QueryEvent: TypeAlias = PutQuery | EditQuery | DropQuery
 Event: TypeAlias = GraphEvent | QueryEvent

@@ -180,8 +180,6 @@ def _explain(complaint: str, data: bytes, loads: Callable[..., Any]) -> MessageE
         except (LookupError, msgspec.ValidationError):  # a key comes twice, or a later one is bad
             fields = ()
         return MessageError(unknown("field", extra[1], fields), place, within(extra[1]))
-    if cause == "Invalid value 'add_subclass'" and not edit:
-        return MessageError("op 'add_subclass' is not supported", place, path)
     if path == "default_weight" and cause.startswith("Invalid enum"):
         return MessageError("expected a number or 'idf'", place, path)
     if bad_op := re.fullmatch(r"Invalid value ['\"](.*)['\"]", cause, re.S):

@@ -32,12 +32,14 @@ class Query:
     def fits(self, graph, role, node):
         condition = self.conditions.get(role)
         meets = not condition or graph.x.get(node) in CONDITIONS[condition]
-        asked, held = set(self.roles[role][0]), graph.labels[node]
+        asked, own = set(self.roles[role][0]), graph.labels[node]
+        held = own.union(*map(graph.ancestors, own))
         if not (self.similarity and asked):
             return meets and held >= asked
+        foreign = {label for label in own - asked if not asked & graph.ancestors(label).keys()}
         shared, both = (
             sum(Fraction(str((self.weights or {}).get(label, 1))) for label in labels)
-            for labels in (asked & held, asked | held)
+            for labels in (asked & held, asked | foreign)
         )
         return meets and shared > 0 and shared / both >= Fraction(str(self.similarity))
 
@@ -84,6 +86,15 @@ class Graph:
     labels: dict = field(default_factory=dict)
     edges: set = field(default_factory=set)  # (src, dst, type)
     x: dict = field(default_factory=dict)  # the one property
+    subclasses: set = field(default_factory=set)  # (label, parent)
+
+    def ancestors(self, label):
+        """With their distances."""
+        found = {}
+        for parent in (parent for child, parent in self.subclasses if child == label):
+            for ancestor, distance in {parent: 0, **self.ancestors(parent)}.items():
+                found[ancestor] = min(found.get(ancestor, distance + 1), distance + 1)
+        return found
 
     def apply(self, event):
         match event["op"]:
@@ -100,6 +111,10 @@ class Graph:
                 self.edges.add((event["src"], event["dst"], event.get("type")))
             case "remove_edge":
                 self.edges.discard((event["src"], event["dst"], event.get("type")))
+            case "add_subclass":
+                self.subclasses.add((event["label"], event["parent"]))
+            case "remove_subclass":
+                self.subclasses.discard((event["label"], event["parent"]))
 
     def neighbours(self):
         neighbours = {node: set() for node in self.labels}

@@ -70,7 +70,7 @@ REJECTED = [
     (NODE | {"labels": [["PM"]]}, "labels[0]", "got array"),
     (NODE | {"props": {"x": nested(limits.PROPS_DEPTH)}}, "props", "more than 16 levels"),
     (put(edits={"op": "add_role"}), "edits", "unknown field 'edits'; did you"),
-    ({"op": "add_subclass"}, "op", "not supported"),
+    ({"op": "add_subclass", "label": "A", "parent": "A"}, "parent", "cycle"),
     (edit(op="add_role", role="qa", label=""), "edits[0].label", "it is empty"),
     (7, None, "expected object"),
     (put(k=0), "k", ">= 1"),

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from stream_gpm import limits
-from stream_gpm.cli import clients, folders, output, servers, similar
-from stream_gpm.cli.inputs import Inputs, Paths, input_options, reading_of
+from stream_gpm.cli import advising, clients, folders, output, servers, similar
+from stream_gpm.cli.inputs import Events, Inputs, Paths, input_options, reading_of
 from stream_gpm.cli.options import AsGraphml, output_options, taking
 from stream_gpm.cli.output import Printer
 from stream_gpm.errors import InputError, ServiceError
@@ -55,9 +55,7 @@ def match(
     inputs: Inputs,
     printer: Printer,
     files: Paths = None,
-    events: Annotated[
-        str | None, typer.Option(metavar="FILE", help="JSON lines, applied after the others.")
-    ] = None,
+    events: Events = None,
     semantics: Annotated[
         str, typer.Option(help="team, simulation, dual, strong, isomorphism, probable or similar.")
     ] = "team",
@@ -90,8 +88,7 @@ def match(
     as_graphml: AsGraphml = False,
 ) -> None:
     """Answer one pattern, once."""
-    if not (chosen := inputs.files(files, [events] if events else [])):
-        raise typer.BadParameter("give the graph as FILE, --edges FILE or --events FILE")
+    chosen = inputs.graph_files(files, events)
     if as_graphml and (printer.form or emit == "count"):
         raise typer.BadParameter("--graphml does not go with --json, --csv or --emit count")
     from stream_gpm.cli.match import loaded_for
@@ -146,6 +143,9 @@ topics.command()(clients.create)
 app.add_typer(topics, name="topics")
 for command in (
     similar.similar,
+    advising.relax,
+    advising.explain,
+    advising.approximate,
     servers.serve,
     servers.worker,
     clients.publish,

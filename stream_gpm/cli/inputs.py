@@ -20,6 +20,9 @@ Paths = Annotated[
         metavar="FILE", help="Events, graphs or tables, read last; - is standard input."
     ),
 ]
+Events = Annotated[
+    str | None, typer.Option(metavar="FILE", help="JSON lines, applied after the others.")
+]
 
 
 class Inputs(NamedTuple):
@@ -32,6 +35,11 @@ class Inputs(NamedTuple):
             return files_of(self.layout, self.nodes, self.edges, others or (), events)
         except InputError as error:
             raise typer.BadParameter(str(error)) from None
+
+    def graph_files(self, others: Sequence[str] | None, events: str | None) -> list[File]:
+        if not (files := self.files(others, [events] if events else [])):
+            raise typer.BadParameter("give the graph as FILE, --edges FILE or --events FILE")
+        return files
 
 
 def _option(metavar: str, help: str) -> Any:
@@ -64,6 +72,10 @@ def input_options(
     ] = None,
     both_ways: Annotated[
         bool, typer.Option("--both-ways", help="Add each edge's reverse too.")
+    ] = False,
+    taxonomy: Annotated[str | None, _option("FILE", "Labels and parents, or Turtle.")] = None,
+    snake_case: Annotated[
+        bool, typer.Option("--snake-case", help="Write the taxonomy's RecordLabel as record_label.")
     ] = False,
     header: Annotated[
         bool | None,

@@ -10,7 +10,7 @@ from stream_gpm.engine import Engine, graph_of
 from stream_gpm.errors import InputError, MessageError, quoted
 from stream_gpm.events import PutQuery
 from stream_gpm.formats.files import read_pieces
-from stream_gpm.formats.layout import File, Layout
+from stream_gpm.formats.layout import File, Layout, Reading
 from stream_gpm.formats.loading import feed
 from stream_gpm.graph.graph import Graph
 from stream_gpm.pattern.logic import names_in
@@ -21,16 +21,26 @@ from stream_gpm.queries.warnings import about_labels, missing_labels
 _SAMPLE_NODES = 10_000
 
 
-def loaded_for(query: PutQuery, files: list[File], layout: Layout) -> Engine:
+def checked(query: PutQuery) -> Pattern:
+    """Before a large graph is read for nothing."""
     try:
-        pattern = check_query(query).pattern  # before a large graph is read for nothing
+        return check_query(query).pattern
     except MessageError as error:
         raise InputError(f"{error.field}: {error.cause}") from None
+
+
+def loaded(files: list[File], layout: Layout) -> tuple[Engine, Reading]:
     engine = Engine()
     with reading_of(layout, files) as reading:
         for outcome in feed(engine, read_pieces(files, reading), warn):
             if isinstance(outcome, InputError):
                 raise outcome
+    return engine, reading
+
+
+def loaded_for(query: PutQuery, files: list[File], layout: Layout) -> Engine:
+    pattern = checked(query)
+    engine, reading = loaded(files, layout)
     if query.query in engine.queries:  # or the answer would be told as a change to the file's own
         engine.drop_query(query.query)
     for text in _doubts(pattern, graph_of(engine)) if query.semantics != "similar" else ():

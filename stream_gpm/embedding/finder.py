@@ -69,6 +69,14 @@ class Finder:
         nodes = self._survivors.nodes()
         return self.extend([role], nodes[:, np.newaxis], budget)
 
+    def has_any(self, budget: Budget) -> bool:
+        role, nodes = min(self._sizes, key=self._sizes.__getitem__), self._survivors.nodes()
+        places = self.index.place[
+            nodes[self._survivors.relation.roles[nodes] >> self._survivors.bits[role] & 1 != 0]
+        ]
+        starts = np.column_stack([np.zeros_like(places), places])
+        return len(self.some(self.plan([[role]]), starts, _UNRANKED, 1, budget)[1]) > 0
+
     def extend(self, roles: Sequence[str], nodes: Array, budget: Budget) -> Found:
         """The embeddings that give some connected roles the nodes of one of these rows."""
         bits = np.array([self._survivors.bits[role] for role in roles])

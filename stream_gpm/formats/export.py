@@ -24,11 +24,10 @@ def graph_events(graph: Graph, only: Container[str] | None = None) -> Iterator[A
     ids = {node: name for node, name in spelled if only is None or name in only}
     is_chosen = np.zeros(graph.capacity, bool)
     is_chosen[list(ids)] = True
-    labels, types = [None, *graph.labels.numbers], [None, *graph.types]
-    for node, name in ids.items():
-        held = rows.entries_of(graph.labels.of_node, node)["item"].tolist()
+    types = [None, *graph.types]
+    for (node, name), labels in zip(ids.items(), graph.labels.own(np.array([*ids])), strict=True):
         props = msgspec.json.decode(graph.props[node]) if node in graph.props else None
-        yield AddNode(name, tuple(sorted(str(labels[label]) for label in held)), props)
+        yield AddNode(name, tuple(sorted(map(str, labels))), props)
     for edges in _edge_blocks(graph, is_chosen):
         for src, dst, tag, p, ts in edges:
             edge = AddEdge(ids[src], ids[dst], types[tag >> 1], ts=None if isnan(ts) else ts)

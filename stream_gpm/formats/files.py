@@ -13,6 +13,7 @@ from stream_gpm.formats.layout import File, Reading
 from stream_gpm.formats.merging import Merger
 from stream_gpm.formats.pieces import Edges, Message, Nodes, Piece
 from stream_gpm.formats.sources import Source, where
+from stream_gpm.formats.taxonomies import read_taxonomy
 
 _SIGNS = {
     "graphml": re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml|gexf)"),
@@ -46,6 +47,9 @@ def _read(file: File, reading: Reading) -> Iterator[Piece]:
     """A format's module is loaded on use, since most bring Arrow with them."""
     with Source(file.paths[0], reading) as source:
         stated = "events" if file.content == "events" else reading.layout.format
+        if file.content == "taxonomy":
+            yield from read_taxonomy(Text(source, reading), reading)
+            return
         if stated == "parquet" or (not stated and source.head.startswith(b"PAR1\x15")):
             from stream_gpm.formats.parquet import read_parquet
 

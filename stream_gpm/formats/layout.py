@@ -13,7 +13,7 @@ from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted, unknown
 
 FORMATS = ("table", "parquet", "graphml", "gml", "tve", "collection", "json", "events")
-Content: TypeAlias = Literal["nodes", "edges", "events"] | None  # None if the file has to tell
+Content: TypeAlias = Literal["nodes", "edges", "events", "taxonomy"] | None  # None: it has to tell
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -38,6 +38,8 @@ class Layout:
     time_format: str | None = None
     p_column: str | int | None = None
     both_ways: bool = False
+    taxonomy: str | os.PathLike[str] | None = None
+    snake_case: bool = False
     max_expansion: float = limits.EXPANSION
 
     def __post_init__(self) -> None:
@@ -99,6 +101,7 @@ def files_of(
 ) -> list[File]:
     """In the order in which they are read."""
     files = [
+        *([File([os.fspath(layout.taxonomy)], "taxonomy")] if layout.taxonomy else []),
         *_files(nodes, "nodes", layout.node_columns),
         *_files(edges, "edges", layout.edge_columns),
         *_files(others, None, ()),

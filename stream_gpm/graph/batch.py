@@ -12,6 +12,7 @@ from stream_gpm.events import (
     AddEdge,
     AddGraph,
     AddNode,
+    AddSubclass,
     Correlate,
     Event,
     Name,
@@ -19,10 +20,12 @@ from stream_gpm.events import (
     RemoveEdge,
     RemoveGraph,
     RemoveNode,
+    RemoveSubclass,
     SetWindow,
 )
 from stream_gpm.graph.edges import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE
 from stream_gpm.graph.labels import Vocabulary
+from stream_gpm.graph.taxonomy import Parents, Taxonomy
 from stream_gpm.jit import Array
 from stream_gpm.messages import check_props
 from stream_gpm.soundness import check_graph, joint_probabilities
@@ -51,9 +54,12 @@ class Batch:
     removes: bool = False
     marks: Sequence[tuple[int, SetWindow | Joints]] = ()  # each with the updates before it
     graphs: Sequence[AddGraph | RemoveGraph] = ()
+    parents: Parents | None = None  # see `Taxonomy.amended`
 
 
-def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]]]:
+def from_events(
+    events: list[Event], taxonomy: Taxonomy, pending: Parents | None = None
+) -> tuple[Batch, list[tuple[int, QueryEvent]]]:
     """The batch of a message, and its other events with their places."""
     ids: list[Any] = []
     kinds = bytearray()
@@ -64,6 +70,7 @@ def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]
     others: list[tuple[int, QueryEvent]] = []
     marks: list[tuple[int, SetWindow | Joints]] = []
     graphs: list[AddGraph | RemoveGraph] = []
+    subclasses: list[tuple[int, AddSubclass | RemoveSubclass]] = []
     for place, event in enumerate(events, 1):
         if type(event) is AddEdge:
             if event.type is not None:
@@ -99,6 +106,8 @@ def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]
             if type(event) is AddGraph:
                 check_graph(event, place)
             graphs.append(event)
+        elif type(event) is AddSubclass or type(event) is RemoveSubclass:
+            subclasses.append((place, event))
         else:
             others.append((place, event))  # type: ignore[arg-type]
 
@@ -106,6 +115,7 @@ def from_events(events: list[Event]) -> tuple[Batch, list[tuple[int, QueryEvent]
     updates = update_array(np.frombuffer(kinds, np.uint8), positions[::2], positions[1::2])
     batch = Batch(list(map(str, ids)), updates, types, marks=marks, graphs=graphs)
     batch.removes = REMOVE_EDGE in kinds or REMOVE_NODE in kinds
+    batch.parents = taxonomy.amended(subclasses, pending or {}) if subclasses else pending
     if typed:
         updates["tag"][list(typed)] = list(typed.values())
     if valued:

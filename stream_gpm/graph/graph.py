@@ -81,6 +81,9 @@ class Graph:
             if self.props or any(batch.props):
                 self._replace_props(nodes, batch)
         changes = journal[: self.topology.counts.item()[2]]
+        if batch.parents:
+            nodes = self.labels.reclassify(batch.parents)
+            changes = np.concatenate([changes, update_array(edges.ADD_NODE, nodes, nodes)])
         self.reweighed = _NO_CHANGES
         if len(changes):
             self.signatures = None

@@ -1,6 +1,7 @@
-"""Each node's labels, and each label's nodes."""
+"""Each node's labels, and each label's nodes. A node also has its labels' ancestors."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import chain, compress
 
 import numpy as np
@@ -8,7 +9,10 @@ import numpy as np
 from stream_gpm.events import Name
 from stream_gpm.graph import rows
 from stream_gpm.graph.rows import Rows
+from stream_gpm.graph.taxonomy import Parents, Taxonomy
 from stream_gpm.jit import Array, kernel
+
+INHERITED = 1  # the tag of a label that a node has only as an ancestor
 
 
 class Vocabulary(dict[Name, int]):
@@ -23,6 +27,7 @@ class Labels:
         self.numbers = Vocabulary()
         self.of_node = rows.empty_rows()
         self.holders = rows.empty_rows()
+        self.taxonomy = Taxonomy()
 
     def grow(self, capacity: int) -> None:
         self.of_node = rows.with_rows(self.of_node, capacity)
@@ -37,16 +42,39 @@ class Labels:
         """The labels that some node has."""
         return list(map(str, compress(self.numbers, self.holders.heads["size"][1:].tolist())))
 
-    def is_held(self, name: str) -> bool:
-        return name in self.numbers and bool(self.holders.heads[self.numbers[name]]["size"])
+    def count(self, name: str) -> int:
+        """How many nodes have a label."""
+        return int(self.holders.heads[self.numbers[name]]["size"]) if name in self.numbers else 0
+
+    def own(self, nodes: Array) -> list[tuple[Name, ...]]:
+        """The labels that each was given."""
+        names = ["", *self.numbers]
+        entries = (rows.entries_of(self.of_node, node).tolist() for node in nodes.tolist())
+        return [tuple(names[label] for label, tag in own if tag != INHERITED) for own in entries]
 
     def replace(self, nodes: Array, labels: Sequence[Sequence[Name]]) -> None:
         """Give each of some distinct nodes its new labels."""
         _strip(self.of_node, self.holders, nodes)
+        self._add(nodes, labels, 0)
+        if self.taxonomy.parents:
+            self._add(nodes, list(map(cache(self._inherited), map(tuple, labels))), INHERITED)
+
+    def reclassify(self, parents: Parents) -> Array:
+        """Change the taxonomy, and return the nodes whose labels that may have changed."""
+        changed = [self.numbers[name] for name in self.taxonomy.adopt(parents) if self.count(name)]
+        nodes: Array = np.setdiff1d(rows.items_of(self.holders, np.array(changed, np.int64)), 0)
+        self.replace(nodes, self.own(nodes))
+        return nodes
+
+    def _add(self, nodes: Array, labels: Sequence[Sequence[Name]], tag: int) -> None:
         numbers = self.number_all(chain.from_iterable(labels))
         owners = nodes.repeat(np.fromiter(map(len, labels), np.int64, len(labels)))
-        self.of_node = rows.inserted(self.of_node, owners, numbers)
+        self.of_node = rows.inserted(self.of_node, owners, numbers, tag)
         self.holders = rows.inserted(self.holders, numbers, owners)
+
+    def _inherited(self, labels: tuple[Name, ...]) -> list[str]:
+        own = set(map(str, labels))
+        return sorted({other for label in own for other in self.taxonomy.ancestors(label)} - own)
 
 
 @kernel

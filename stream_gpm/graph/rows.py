@@ -61,10 +61,10 @@ def with_room(rows: Rows, more: Array | int) -> Rows:
     return packed
 
 
-def inserted(rows: Rows, numbers: Array, items: Array) -> Rows:
-    """The sets with `items[i]` added, untagged, to row `numbers[i]`."""
+def inserted(rows: Rows, numbers: Array, items: Array, tag: int = 0) -> Rows:
+    """The sets with `items[i]` added to row `numbers[i]`."""
     done = 0
-    while (done := _insert_all(rows, numbers, items, done)) < len(numbers):
+    while (done := _insert_all(rows, numbers, items, tag, done)) < len(numbers):
         rows = repacked(rows, numbers[done:])
     return rows
 
@@ -305,8 +305,8 @@ def _copy_rows(source: Rows, target: Rows) -> None:
 
 
 @kernel
-def _insert_all(rows: Rows, numbers: Array, items: Array, start: int) -> int:
+def _insert_all(rows: Rows, numbers: Array, items: Array, tag: int, start: int) -> int:
     for index in range(start, len(numbers)):
-        if ensure(rows, numbers[index], items[index], 0) == ABSENT:
+        if ensure(rows, numbers[index], items[index], tag) == ABSENT:
             return index
     return len(numbers)

@@ -82,6 +82,7 @@ class Worker:
         app = App(cluster, found, self._settings.data, options.session_timeout)
         agent = Agent(app, for_table, outbox, self._paces, backend.metrics)
         watchdog = Watchdog(cluster, for_lag, (app, agent, sequencer, outbox), backend.metrics)
+        backend.consult = agent.runner.consult
         backend.why_waiting = watchdog.why_unready
 
         self._stack.push_async_callback(_leave, app)

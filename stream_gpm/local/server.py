@@ -60,6 +60,7 @@ class Server:
                 self._runner = runner = Runner(self, backend.metrics, saves_answers=False)
                 try:
                     await self._recover()
+                    backend.consult = runner.consult
                     backend.open(self._post)
                     _log.info(
                         "ready, with %d graphs from %s", len(backend.board.graphs), settings.data

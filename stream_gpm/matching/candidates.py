@@ -89,9 +89,15 @@ def fit_of(labels_of_node: Rows, demands: Demands, node: int) -> int:
         return similar_roles(labels_of_node, demands.scale, node)
     fit = demands.roles
     for demand in demands.labels:
-        if rows.find(labels_of_node, node, demand.label, 0) == rows.ABSENT:
+        if not rows.has_item(labels_of_node, node, demand.label):
             fit &= ~demand.roles
     return fit
+
+
+@kernel
+def sift(labels_of_node: Rows, demands: Demands, nodes: Array, fits: Array) -> None:
+    for position, node in enumerate(nodes):
+        fits[position] &= fit_of(labels_of_node, demands, node)
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Fits by the weighted Jaccard similarity of label sets (Hong 2016, chapter 1)."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,29 +7,34 @@ import numpy as np
 from stream_gpm import limits
 from stream_gpm.graph import rows
 from stream_gpm.graph.graph import Graph
+from stream_gpm.graph.labels import INHERITED
 from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel, lowest_bit, record_type
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.pattern.model import Pattern
 
-_LABEL = record_type(weight=np.float64, roles=np.int64)
+# The roles that ask for a label, and as `kin` those that ask for it or an ancestor.
+_LABEL = record_type(weight=np.float64, roles=np.int64, kin=np.int64)
 _LENIENCY = 1 - 1e-9  # so that rounding does not lose a node that is just at the threshold
 
 
 class Scale(NamedTuple):
     labels: Array  # by number; the last stands for all that follow. Empty if labels must be exact.
     totals: Array  # by role: its labels' weight
-    shared: Array  # by role; zeros between uses
+    sums: Array  # [role]: the weight of its labels that a node has, and of the node's that it takes
     threshold: float
     open_roles: int  # those without labels, which take any node
 
 
 def compile_scale(graph: Graph, pattern: Pattern, bits: RoleBits) -> Scale:
-    totals, shared = np.zeros((2, limits.ROLES))
+    totals, sums = np.zeros(limits.ROLES), np.zeros((limits.ROLES, 2))
     asked = {label for role in pattern.roles.values() for label in role.labels}
     if not ((likeness := pattern.likeness) and asked):
-        return Scale(np.zeros(0, _LABEL), totals, shared, 1.0, 0)
-    weights: Mapping[str, float] = dict.fromkeys(sorted(asked), likeness.default) | likeness.weights
+        return Scale(np.zeros(0, _LABEL), totals, sums, 1.0, 0)
+    weights = dict.fromkeys(sorted(asked), likeness.default) | likeness.weights
+    taxonomy = graph.labels.taxonomy
+    kinds = [label for label in taxonomy.parents if not asked.isdisjoint(taxonomy.ancestors(label))]
+    weights = dict.fromkeys(kinds, likeness.default) | weights
     numbers = graph.labels.number_all(weights)
     labels = np.zeros(numbers.max() + 2, _LABEL)
     labels["weight"] = likeness.default
@@ -38,28 +42,34 @@ def compile_scale(graph: Graph, pattern: Pattern, bits: RoleBits) -> Scale:
     for name, role in pattern.roles.items():
         own = graph.labels.number_all(sorted(role.labels))
         labels["roles"][own] |= bits.mask([name])
+        below = (kind for kind in kinds if not role.labels.isdisjoint(taxonomy.ancestors(kind)))
+        labels["kin"][[*own, *graph.labels.number_all(below)]] |= bits.mask([name])
         totals[bits[name]] = labels["weight"][own].sum()
     open_roles = bits.mask(name for name, role in pattern.roles.items() if not role.labels)
     threshold = likeness.threshold * _LENIENCY
-    return Scale(labels, totals, shared, threshold, open_roles)
+    return Scale(labels, totals, sums, threshold, open_roles)
 
 
 @helper
 def similar_roles(labels_of_node: Rows, scale: Scale, node: int) -> int:
     own, touched = 0.0, 0
     for slot in rows.slots_of(labels_of_node, node):
-        number = labels_of_node.slots[slot].item
-        if number:
-            label = scale.labels[min(number, len(scale.labels) - 1)]
-            own, touched, roles = own + label.weight, touched | label.roles, label.roles
+        entry = labels_of_node.slots[slot]
+        if entry.item:
+            label = scale.labels[min(entry.item, len(scale.labels) - 1)]
+            weight = label.weight if entry.tag != INHERITED else 0.0
+            own, touched, roles = own + weight, touched | label.kin, label.kin
             while roles:
-                scale.shared[lowest_bit(roles)] += label.weight
+                role = lowest_bit(roles)
+                scale.sums[role, 0] += label.weight * (label.roles >> role & 1)
+                scale.sums[role, 1] += weight
                 roles &= roles - 1
     fit = scale.open_roles
     while touched:
         role = lowest_bit(touched)
-        shared, scale.shared[role] = scale.shared[role], 0
-        if shared > 0 and shared >= scale.threshold * (own + scale.totals[role] - shared):
+        shared, foreign = scale.sums[role, 0], own - scale.sums[role, 1]
+        scale.sums[role, 0] = scale.sums[role, 1] = 0
+        if shared > 0 and shared >= scale.threshold * (scale.totals[role] + foreign):
             fit |= 1 << role
         touched &= touched - 1
     return fit

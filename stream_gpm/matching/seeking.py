@@ -55,6 +55,8 @@ class Seeker:
         labels, scale = self._graph.labels, self._scale
         lists = [rows.entries_of(labels.holders, label)["item"] for label in self._rarest[role]]
         nodes = _distinct(lists)
+        if labels.taxonomy.parents:  # then the number of a node's labels tells nothing
+            return nodes
         # Each label that is not the role's adds to the union, and to nothing else.
         lightest, total = scale.labels["weight"].min(), scale.totals[self._bits[role]]
         foreign = labels.of_node.heads["size"][nodes] - len(self._pattern.roles[role].labels)

@@ -11,6 +11,7 @@ from stream_gpm.jit import Array, grown
 from stream_gpm.matching import candidates, revival
 from stream_gpm.matching.links import compile_links
 from stream_gpm.matching.masks import EVERY_ROLE, RoleBits
+from stream_gpm.matching.narrowing import Part, narrow
 from stream_gpm.matching.revival import Relation
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.seeking import Seeker
@@ -30,8 +31,14 @@ class Survivors:
     """Exact after every call. Masks are in terms of `bits`. For `is_dual`, see `needs_of`."""
 
     def __init__(
-        self, graph: Graph, scratch: Scratch, pattern: Pattern, is_dual: bool = True
+        self,
+        graph: Graph,
+        scratch: Scratch,
+        pattern: Pattern,
+        is_dual: bool = True,
+        fits: tuple[Array, Array] | None = None,
     ) -> None:
+        """`fits` are the only nodes to consider and their masks, for a one-off answer."""
         self._is_dual = is_dual
         self._graph = graph
         self._scratch = scratch
@@ -43,7 +50,10 @@ class Survivors:
         seeker = self._seeker()
         found = seeker.from_dominators() if seeker and is_dual else None
         self._is_partial = found is not None  # some nodes that cannot survive are not scored yet
-        if found:
+        if fits:
+            roles = np.zeros(graph.capacity, np.int64)
+            fit[fits[0]] = roles[fits[0]] = fits[1]
+        elif found:
             roles = np.zeros(graph.capacity, np.int64)  # whose untouched pages cost nothing
             fit[found[0]] = roles[found[0]] = candidates.permitted(graph, self._conditions, *found)
         else:
@@ -57,11 +67,20 @@ class Survivors:
             return np.flatnonzero(self.relation.roles).astype(np.int32)
         return self._nodes
 
+    def narrowed(self, above: Part, classes: Array, allowed: Array) -> Part:
+        """The largest simulation within another, if each class of nodes is allowed some roles."""
+        part, work = Part(*map(np.empty_like, above)), self._scratch.work
+        edges, relation = self._graph.edges, self.relation
+        count = narrow(edges, self.links, relation, work, above, classes, allowed, part)
+        return Part(part.nodes[:count], part.masks[:count])
+
     def follow_changes(self, journal: Array) -> News:
         """Gives `NO_NEWS` itself if no change is to a node, or to an edge that could match."""
         graph, scratch = self._graph, self._scratch
         if len(self.relation.fit) < graph.capacity:
             self.relation = Relation(*(grown(masks, graph.capacity) for masks in self.relation))
+        if self._edition != graph.labels.taxonomy.edition:
+            self._compile(self._pattern, [], self.relation.fit)
         if self._is_partial and len(journal):
             self._score_the_rest(journal["src"][journal["kind"] <= REMOVE_NODE])
         if not revival.is_relevant(self.relation.fit, journal):
@@ -104,7 +123,8 @@ class Survivors:
         self.links = compile_links(pattern.links, self.bits, self._graph.types, self._is_dual)
         self._demands = candidates.compile_demands(self._graph, pattern, self.bits)
         self._conditions = candidates.compile_conditions(pattern, self.bits)
-        self._pattern = pattern
+        self._pattern: Pattern = pattern
+        self._edition: int = self._graph.labels.taxonomy.edition
         self._admit(added_roles, fit)
 
     def _seeker(self) -> Seeker | None:

@@ -42,6 +42,10 @@ class Tracker:
     def roles(self) -> Array:
         return self.survivors.relation.roles
 
+    def nodes_of(self, role: str) -> Array:
+        nodes = self.survivors.nodes()
+        return np.extract(self.roles[nodes] >> self.survivors.bits[role] & 1, nodes)
+
     def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool) -> Shift:
         graph, scratch, old = self._graph, self._scratch, self._pattern
         self._pattern, self._seen = pattern, grown(self._seen, graph.capacity)

@@ -108,6 +108,12 @@ class Pattern:
             others[link.dst].append(link.src)
         return others
 
+    def with_links(self, links: Collection[Link]) -> "Pattern":
+        """Only these links, and the roles that they join."""
+        ends = {end for link in links for end in link[:2]}
+        roles = {name: role for name, role in self.roles.items() if name in ends}
+        return Pattern(roles, tuple(links), self.likeness)
+
     def has_edges(self) -> bool:
         """Whether it has links, and none from a role to itself, which no edge would serve."""
         return bool(self.links) and all(link.src != link.dst for link in self.links)

@@ -9,7 +9,7 @@ _MOST_NAMED = 3
 
 def missing_labels(pattern: Pattern, labels: Labels) -> list[str]:
     asked = (label for role in pattern.roles.values() for label in sorted(role.labels))
-    return [label for label in dict.fromkeys(asked) if not labels.is_held(label)]
+    return [label for label in dict.fromkeys(asked) if not labels.count(label)]
 
 
 def about_labels(pattern: Pattern, labels: Labels) -> str | None:

@@ -10,7 +10,16 @@ import msgspec
 
 from stream_gpm import messages, soundness
 from stream_gpm.errors import MessageError, ServiceError
-from stream_gpm.events import AddGraph, AddNode, Correlate, DropQuery, EditQuery, Event, PutQuery
+from stream_gpm.events import (
+    AddGraph,
+    AddNode,
+    AddSubclass,
+    Correlate,
+    DropQuery,
+    EditQuery,
+    Event,
+    PutQuery,
+)
 from stream_gpm.queries.definitions import check_query
 
 _BATCH_BYTES = 64 * 1024
@@ -45,7 +54,7 @@ def checked(message: messages.Message) -> list[Event]:
 
 
 class Batcher(ABC):
-    """Checked graph events cannot be rejected, so joining them puts none at risk."""
+    """Only events that cannot be rejected once they are checked are joined."""
 
     def __init__(self, batch: bool, msgpack: bool) -> None:
         self._batches = batch
@@ -71,9 +80,14 @@ class Batcher(ABC):
 
         One that is malformed raises `MessageError`, and none of it is sent.
         """
-        events = [self._encoded(event, n) for n, event in enumerate(checked(message), 1)]
+        decoded = checked(message)
+        events = [self._encoded(event, n) for n, event in enumerate(decoded, 1)]
         size = sum(len(event.data) + 1 for event in events)
-        goes_alone = not self._batches or size > _BATCH_BYTES or any(e.is_of_query for e in events)
+        goes_alone = (
+            not self._batches
+            or size > _BATCH_BYTES
+            or any(is_of_query(e) or type(e) is AddSubclass for e in decoded)
+        )
         async with self._turn:
             if self._lingering and self._lingering.done():
                 lingering, self._lingering = self._lingering, None

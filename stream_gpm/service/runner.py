@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NoReturn, Protocol, TypeVar
 
+from stream_gpm.engine import Engine
+from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.results import Changes
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.outputs import Answer, Output, Saved
@@ -53,6 +55,18 @@ class Runner:
         """Do a job, and pass each of its outputs to the sink as soon as it is there."""
         await self.run(lambda: self._pass_on(job()))
         self._has_worked.set()
+
+    async def consult(self, graph: str, question: Callable[[Engine], _Value]) -> _Value:
+        """Ask about a graph, between two records."""
+
+        def ask() -> _Value:
+            for partition in self.partitions.values() if self.is_running else ():
+                for shard in partition.shards.values():
+                    if shard.status().graph == graph:
+                        return question(shard)
+            raise ServiceError(f"this worker does not hold {quoted(graph)}; ask the one that does")
+
+        return await self.run(ask)
 
     def resume(self, partitions: dict[int, Partition]) -> None:
         self.partitions, self.is_running = partitions, True

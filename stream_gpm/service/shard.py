@@ -15,7 +15,7 @@ from stream_gpm import messages
 from stream_gpm.capture.ledger import Ledger, StoredLedger
 from stream_gpm.engine import Engine
 from stream_gpm.errors import MessageError
-from stream_gpm.events import Event, PutQuery, SetWindow
+from stream_gpm.events import AddSubclass, Event, PutQuery, SetWindow
 from stream_gpm.formats.export import correlation_events, graph_events
 from stream_gpm.graph.batch import Batch, from_events
 from stream_gpm.jit import Array
@@ -121,6 +121,8 @@ class Shard(Engine):
 
     def as_events(self) -> Iterator[Event]:
         """Events that give an empty engine the same graph and queries."""
+        for label, parents in self._graph.labels.taxonomy.parents.items():
+            yield from (AddSubclass(label, parent) for parent in parents)
         yield from graph_events(self._graph)
         yield from correlation_events(self._graph)
         yield from self._graph.collection.events()
@@ -196,7 +198,7 @@ class Shard(Engine):
         }
 
     def _checked(self, events: list[Event]) -> tuple[Batch, dict[str, Definition | None]]:
-        batch, query_events = from_events(events)
+        batch, query_events = from_events(events, self._graph.labels.taxonomy)
         return batch, redefine(query_events, self._queries)
 
     def _resolve(self, step: list[bytes], accepted: list[Event]) -> Iterator[Refusal]:
@@ -207,12 +209,13 @@ class Shard(Engine):
                 yield Refusal(index, error)
 
     def _sift(self, step: list[bytes], accepted: list[Event]) -> Iterator[Refusal]:
-        """Check messages one by one, each against the queries that those before it leave."""
-        standing = dict(self._queries)
+        """Check messages one by one, against the queries and taxonomy that earlier ones leave."""
+        standing, parents = dict(self._queries), None
         for index, message in enumerate(step):
             try:
                 events = messages.decode(message)
-                definitions = redefine(from_events(events)[1], standing)
+                batch, query_events = from_events(events, self._graph.labels.taxonomy, parents)
+                definitions, parents = redefine(query_events, standing), batch.parents
             except MessageError as error:
                 yield Refusal(index, error)
                 continue

@@ -2,8 +2,9 @@
 
 import gc
 
+from stream_gpm.advice.asking import approximate, relax
 from stream_gpm.engine import Engine
-from stream_gpm.events import AddEdge, AddGraph, AddLink, AddNode, AddRole, RemoveNode
+from stream_gpm.events import AddEdge, AddGraph, AddLink, AddNode, AddRole, AddSubclass, RemoveNode
 from stream_gpm.matching.scratch import Switches
 
 _LEAVES = [f"leaf {number}" for number in range(100)]  # enough for a hub, and for arrays to grow
@@ -20,6 +21,9 @@ def warm_up() -> None:
     engine.put_query("alike", "(hub:Hub)--(leaf:Leaf)", semantics="probable", similarity=0.5)
     engine.apply(AddGraph("dot", {"only": None}))
     engine.put_query("similar", "(only)", semantics="similar", tau=0)
+    engine.apply(AddSubclass("Leaf", "Any"))
+    relax(engine, "(hub:Hub)--(leaf:Leaf)")
+    approximate(engine, "(hub:Hub)--(leaf:Leaf)", semantics="isomorphism")
     engine.set_window(1)
     engine.add_edge("hub", _LEAVES[0], ts=1)
     engine.edit_query("q", AddRole("other"), AddLink("hub", "other"))

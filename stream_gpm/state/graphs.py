@@ -10,6 +10,7 @@ from stream_gpm.graph.graph import Graph
 from stream_gpm.graph.ids import Spellings
 from stream_gpm.graph.labels import Vocabulary
 from stream_gpm.graph.rows import Rows
+from stream_gpm.graph.taxonomy import Parents, Taxonomy
 from stream_gpm.graph.window import Window
 from stream_gpm.jit import Array
 from stream_gpm.state.arrays import Packer, StoredArray, unpack
@@ -23,6 +24,8 @@ class StoredGraph(Struct):
     correlations: list[Group] = []
     collection: dict[str, bytes] = {}
     collection_labels: list[str] = []
+    taxonomy: Parents = {}
+    taxonomy_edition: int = 0
 
 
 def store_graph(graph: Graph, packer: Packer) -> StoredGraph:
@@ -40,7 +43,16 @@ def store_graph(graph: Graph, packer: Packer) -> StoredGraph:
     arrays = {name: list(map(packer.pack, group)) for name, group in groups.items()}
     labels, types = (list(map(str, names)) for names in (graph.labels.numbers, graph.types))
     collection = graph.collection.graphs, list(map(str, graph.collection.labels))
-    return StoredGraph(arrays, labels, types, graph.props, graph.correlations.groups(), *collection)
+    return StoredGraph(
+        arrays,
+        labels,
+        types,
+        graph.props,
+        graph.correlations.groups(),
+        *collection,
+        graph.labels.taxonomy.parents,
+        graph.labels.taxonomy.edition,
+    )
 
 
 def load_graph(stored: StoredGraph, buffers: Sequence[bytearray]) -> Graph:
@@ -61,6 +73,8 @@ def load_graph(stored: StoredGraph, buffers: Sequence[bytearray]) -> Graph:
     graph.correlations.grow(graph.capacity)
     graph.collection.graphs = stored.collection
     graph.collection.labels = _numbered(stored.collection_labels)
+    graph.labels.taxonomy = Taxonomy(stored.taxonomy)
+    graph.labels.taxonomy.edition = stored.taxonomy_edition
     if "clock" in groups:
         graph.window = Window(graph.edges, *groups["clock"])
     return graph

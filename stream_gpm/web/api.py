@@ -8,13 +8,14 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from stream_gpm import messages
+from stream_gpm.advice.reports import Approximation, Diagnosis, Explanation, Relaxation
 from stream_gpm.errors import MessageError, ServiceError, unknown
 from stream_gpm.events import DropQuery, EditQuery, Event, PutQuery
 from stream_gpm.results import News, Oversized, Result
 from stream_gpm.service.board import RecentRejection
 from stream_gpm.service.log import key_of
 from stream_gpm.service.outputs import GraphStatus, QueryStatus
-from stream_gpm.web import streams
+from stream_gpm.web import advice, streams
 from stream_gpm.web.backend import Backend
 from stream_gpm.web.guards import RefusalError, as_json
 
@@ -186,6 +187,30 @@ ROUTES = [
     ),
     Route(
         "GET", "/results", follow_results, News, form=EVENTS, parameters=["graph", "query", "limit"]
+    ),
+    Route(
+        "GET", f"{_GRAPH}/diagnosis", advice.get_diagnosis, Diagnosis, parameters=advice.DIAGNOSIS
+    ),
+    Route(
+        "GET",
+        f"{_GRAPH}/relaxations",
+        advice.list_relaxations,
+        list[Relaxation],
+        parameters=advice.RELAXATIONS,
+    ),
+    Route(
+        "GET",
+        f"{_GRAPH}/explanation",
+        advice.get_explanation,
+        Explanation,
+        parameters=advice.EXPLANATION,
+    ),
+    Route(
+        "GET",
+        f"{_GRAPH}/approximation",
+        advice.get_approximation,
+        Approximation,
+        parameters=advice.APPROXIMATION,
     ),
     Route("GET", "/rejections", list_rejections, list[RecentRejection]),
 ]

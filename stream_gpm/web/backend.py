@@ -4,15 +4,18 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import TypeAlias
 
+from stream_gpm.engine import Engine
 from stream_gpm.service.board import Board
 from stream_gpm.service.metrics import Metrics
 
 # Takes a graph's name and a message. Returns the message's version, if it is applied already.
 Post: TypeAlias = Callable[[str, bytes], Awaitable[int | None]]
+Consult: TypeAlias = Callable[[str, Callable[[Engine], object]], Awaitable[object]]
 
 
 class Backend:
     post: Post
+    consult: Consult
 
     def __init__(self) -> None:
         self.board = Board()

@@ -170,6 +170,16 @@ def test_locked_empty_disconnected_and_live_again(page, serve):
     expect(page.locator("#gauges dd")).to_have_text([re.compile(r"^\d")] * 4)
 
 
+def test_an_empty_answer_says_why_and_one_click_relaxes_it(page, graph):
+    subclasses = [{"op": "add_subclass", "label": own, "parent": "<b>"} for own in ("QA", "SD")]
+    graph([*subclasses, node("dee", "QA"), put("squad", "(pm:PM*1)--(dev:QA*2)", k=7)])
+    expect(page.locator("#help-reason")).to_have_text("No edge serves the link (dev)--(pm).")
+    page.get_by_role("button", name="QA → <b>: 1 match").click()
+    expect(members(page)).to_have_text(["pm anndev bob, cy"])
+    expect(page.locator("#help")).to_be_hidden()
+    expect(page.get_by_label("Best (k)")).to_have_value("7")
+
+
 def test_inexact_queries_show_their_scores_and_keep_their_weights(page, graph, server, request):
     options = {"semantics": "probable", "similarity": 0.5, "weights": {"QA": 0.1}}
     graph([edge("ann", "bob") | {"p": 0.25}, put("squad", "(pm:PM:QA)--(dev:SD)", **options)])

@@ -17,7 +17,9 @@ from tests.formats.graphs import contents
 @pytest.fixture(autouse=True)
 def _in_the_data_folder(shared, monkeypatch):
     monkeypatch.chdir(shared / "data")
-    warnings.filterwarnings("ignore", "the edges name .* not listed|.* as written, though", InputWarning)
+    warnings.filterwarnings(
+        "ignore", "the edges name .* not listed|.* as written, though", InputWarning
+    )
 
 
 def table(path, **options):

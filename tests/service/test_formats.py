@@ -41,7 +41,9 @@ def test_a_stored_checkpoint_and_log_open_and_go_on(path):
     play(replayed, sample["log"][:CHECKPOINT_AT])
     assert contents(restored) == contents(replayed)
     for partition in (restored, replayed):
-        assert as_stored(play(partition, sample["log"][CHECKPOINT_AT:])) == sample["results"]
+        found = as_stored(play(partition, sample["log"][CHECKPOINT_AT:]))
+        for result, stored in zip(found, sample["results"], strict=True):
+            assert {field: result[field] for field in stored} == stored  # it may have gained fields
     assert contents(restored) == contents(replayed)
     assert sum(bool(result.get("matches")) for result in sample["results"]) > 10
 

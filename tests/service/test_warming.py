@@ -18,6 +18,5 @@ def test_warming_up_runs_every_kernel():
     done = subprocess.run([sys.executable, "-c", LIST_KERNELS], capture_output=True, text=True)
     kernels = [line.split() for line in done.stdout.splitlines()]
     assert len(kernels) > 15, done.stderr
-    assert [name for name, signatures in kernels if signatures == "0"] == [
-        "split_all"
-    ]  # for files only
+    unused = [name for name, signatures in kernels if signatures == "0"]
+    assert unused == ["split_all"]  # for files only

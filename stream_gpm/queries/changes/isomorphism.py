@@ -62,6 +62,11 @@ class IsomorphismMatcher:
         self._ledger.note(removed.rows, added.rows)
         return Delta(_listed(pattern, removed.rows), _listed(pattern, added.rows))
 
+    def nodes_of(self, role: str) -> Array:
+        if self._skips_copies or not self._lists:
+            return self._tracker.nodes_of(role)
+        return np.unique(self._ledger.rows()[:, columns_of(self._pattern).index(role)])
+
     def everything(self) -> list[Mappings]:
         return _listed(self._pattern, self._ledger.rows())
 

@@ -86,6 +86,15 @@ class ChangesQuery:
             self._work(_NO_CHANGES)
             self._is_due = bool(self._reason)
 
+    @property
+    def has_answer(self) -> bool:
+        return self._matcher is not None
+
+    def nodes_of(self, role: str) -> Array:
+        """Of a simulation or an isomorphism: at least the nodes that fill a role."""
+        assert isinstance(self._matcher, SimulationMatcher | IsomorphismMatcher)
+        return self._matcher.nodes_of(role)
+
     def idle(self, steps: int) -> int:
         return 0
 

@@ -52,6 +52,9 @@ class SimulationMatcher:
             _pairs(nodes, after, bits, before, old_bits),
         )
 
+    def nodes_of(self, role: str) -> Array:
+        return self._tracker.nodes_of(role)
+
     def everything(self) -> list[Mappings]:
         if not (self._lists and self.total):
             return []

@@ -18,7 +18,12 @@ from stream_gpm.results import Result, Stats, Team, TopK
 
 class TeamQuery:
     def __init__(
-        self, graph: Graph, scratch: Scratch, definition: Definition, tuning: Tuning
+        self,
+        graph: Graph,
+        scratch: Scratch,
+        definition: Definition,
+        tuning: Tuning,
+        survivors: Survivors | None = None,
     ) -> None:
         self.definition = definition
         self.stats: Stats | None = None
@@ -29,7 +34,7 @@ class TeamQuery:
         self._teams: list[Team] = []
         self._is_due = True
         self.balls: Balls | None = None  # there are none while the capacities contradict
-        self._start_over()
+        self._start_over(survivors)
 
     def follow(self, journal: Array, definition: Definition | None) -> None:
         old = self.definition
@@ -105,11 +110,11 @@ class TeamQuery:
             balls.follow_edit(self.planner.plan, loosened, self.definition.k)
             self._speller = Speller(self._graph, self._scratch, pattern, self.survivors.bits)
 
-    def _start_over(self) -> None:
+    def _start_over(self, known: Survivors | None = None) -> None:
         self.balls = None
         if not self._warning:
             pattern, parts = self.definition.pattern, self._tuning.fragments
-            self.survivors: Survivors = Survivors(self._graph, self._scratch, pattern)
+            self.survivors: Survivors = known or Survivors(self._graph, self._scratch, pattern)
             self.planner: Planner = Planner(pattern, self.survivors, self._graph.types, parts)
             self._rebuild_balls()
 

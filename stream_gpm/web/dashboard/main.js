@@ -6,6 +6,7 @@ import { drawPattern } from "./drawing.js";
 import { Editor } from "./editor.js";
 import { Gauges } from "./gauges.js";
 import { MOST_MATCHES, Matches } from "./matches.js";
+import { Help } from "./help.js";
 import { Teams } from "./teams.js";
 
 const POLL_MS = 1_000;
@@ -13,6 +14,7 @@ const MOST_REJECTIONS = 8;
 
 const gauges = new Gauges();
 const teams = new Teams();
+const help = new Help();
 const matches = new Matches();
 const editor = new Editor((query) => {
   choose(query ? { graph: open.graph, query } : { graph: open.graph, new: "" });
@@ -84,6 +86,7 @@ function showQueries(graph, query, queries) {
   const chosen = { graph, query, exists: Boolean(status), isRanked: ["team", "probable"].includes(status?.semantics) };
   if (JSON.stringify(chosen) !== JSON.stringify(open)) openQuery(chosen, status);
   matches.describe(status);
+  help.describe(status);
   editor.follow(status, names);
   teams.orderRoles(status?.roles.map(({ role }) => role) ?? []);
   update(byId("picture"), status, () => (status ? [drawPattern(status)] : []));
@@ -97,9 +100,11 @@ function openQuery(chosen, status) {
   if (isAnother) editor.open(open.graph, open.query, status);
   const view = open.isRanked ? teams : matches;
   view.clear();
+  help.show(null);
+  const show = (result) => [view, help].forEach((part) => part.show(result));
   byId("answer").hidden = !status || !open.isRanked;
   byId("changes").hidden = !status || open.isRanked;
-  if (status) api.follow(open.graph, open.query, MOST_MATCHES, (result) => view.show(result), following.signal);
+  if (status) api.follow(open.graph, open.query, MOST_MATCHES, show, following.signal);
   else if (location.hash.includes("&new=")) byId("name").focus();
 }
 

@@ -1,0 +1,130 @@
+"""Finds why a pattern has no match, by asking for more of it until none is left."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stream_gpm import limits
+from stream_gpm.advice.evaluation import Evaluator, fills
+from stream_gpm.advice.reports import Diagnosis
+from stream_gpm.embedding.finder import Finder
+from stream_gpm.errors import quoted
+from stream_gpm.graph.edges import UPDATE
+from stream_gpm.matching.budget import Budget
+from stream_gpm.pattern.model import Link, Pattern, Role
+from stream_gpm.pattern.satisfiability import contradiction
+from stream_gpm.pattern.writing import to_text
+from stream_gpm.queries.changes.strong import StrongMatcher
+from stream_gpm.queries.warnings import about_labels
+
+
+def diagnosis(evaluator: Evaluator) -> Diagnosis:
+    """Raises `OverBudgetError`."""
+    pattern, semantics = evaluator.definition.pattern, evaluator.definition.semantics
+    causes = [_roles, _links]
+    causes += {"team": [_balls], "strong": [_diameter]}.get(semantics, [])
+    causes += [_shape] * (semantics in ("isomorphism", "probable") and bool(pattern.links))
+    found = (each for cause in causes for each in cause(evaluator, pattern))
+    return next(found, Diagnosis(None, [], "the pattern has matches"))
+
+
+def _roles(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
+    for name, role in pattern.roles.items():
+        alone = Pattern({name: replace(role, where=None)}, (), pattern.likeness)
+        if not (count := evaluator.survivors(alone).count):
+            reason = about_labels(alone, evaluator.graph.labels) or (
+                "no node's labels are similar enough"
+                if pattern.likeness
+                else "no node has its labels"
+            )
+            yield Diagnosis("role", [name], f"role {quoted(name)} has no candidate: {reason}")
+        if role.where and not evaluator.survivors(replace(alone, roles={name: role})).count:
+            reason = f"none of its {count:,} nodes meets {role.where.text}"
+            yield Diagnosis("role", [name], f"role {quoted(name)} has no candidate: {reason}")
+
+
+def _links(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
+    def is_empty(part: Pattern) -> bool:
+        survivors = evaluator.survivors(part)
+        return not fills(part, survivors.relation.roles[survivors.nodes()])
+
+    for link in pattern.links if is_empty(pattern) else ():
+        if is_empty(pattern.with_links([link])):
+            yield _blaming("link", link, "no edge serves the link {}")
+    for part in filter(is_empty, _growing(pattern)) if is_empty(pattern) else ():
+        yield _blaming(
+            "link", part.links[-1], "no nodes that have the links before it also have {}"
+        )
+
+
+def _shape(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
+    def is_empty(part: Pattern) -> bool:
+        if not part.has_edges():  # a role is linked to itself
+            return True
+        survivors = evaluator.survivors(part)
+        finder = Finder(evaluator.graph, evaluator.scratch, survivors, part, {}, only_counts=False)
+        return not finder.has_any(Budget(1, evaluator.definition.max_steps))
+
+    for part in filter(is_empty, _growing(pattern)) if is_empty(pattern) else ():
+        reason = "every link is served, but from {} on not by distinct nodes at once; try 'dual'"
+        yield _blaming("shape", part.links[-1], reason)
+
+
+def _diameter(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
+    definition = evaluator.definition
+    matcher = StrongMatcher(evaluator.graph, evaluator.scratch, definition._replace(emit="count"))
+    matcher.follow(
+        np.zeros(0, UPDATE), pattern, True, Budget(definition.max_matches, definition.max_steps)
+    )
+    if not matcher.total:
+        reason = f"no match lies within the pattern's diameter, {pattern.diameter()}; try 'dual'"
+        yield Diagnosis("radius", [], reason)
+
+
+def _balls(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
+    def best(radius: int, limited: list[str]) -> dict[str, list[str]] | None:
+        """The densest team, with capacities for only some roles."""
+        roles = {
+            name: role if name in limited else replace(role, min=1, max=None)
+            for name, role in pattern.roles.items()
+        }
+        asked = evaluator._replace(definition=evaluator.definition._replace(k=1, radius=radius))
+        return next(
+            (team.nodes for team in asked.answer(replace(pattern, roles=roles)).teams), None
+        )
+
+    radius, names = evaluator.definition.radius, list(pattern.roles)
+    if reason := contradiction(pattern):
+        yield Diagnosis("capacity", [name for name in names if quoted(name) in reason], reason)
+    if best(radius, names):
+        return
+    if not (team := best(radius, [])):
+        wider = next((r for r in range(radius + 1, limits.RADIUS + 1) if best(r, [])), None)
+        hint = f"; one of radius {wider} does" if wider else ""
+        yield Diagnosis("radius", [], f"no ball of radius {radius} holds a match{hint}")
+    for count, name in enumerate(names, 1):
+        before, team = team, best(radius, names[:count])
+        if before and not team:
+            role = pattern.roles[name]
+            reason = (
+                f"no ball meets the capacity {role.min}..{role.max or ''} of role {quoted(name)}; "
+                f"the densest team without it has {len(before[name])} there"
+            )
+            yield Diagnosis("capacity", [name], reason)
+
+
+def _growing(pattern: Pattern) -> Iterator[Pattern]:
+    """One link more each time, and always connected."""
+    links, left = list[Link](), list(pattern.links)
+    while left:
+        reached = {end for link in links for end in link[:2]}
+        links.append(next(link for link in left if not links or reached & {*link[:2]}))
+        left.remove(links[-1])
+        yield pattern.with_links(links)
+
+
+def _blaming(cause: str, link: Link, reason: str) -> Diagnosis:
+    ends = list(dict.fromkeys(link[:2]))
+    text = to_text(Pattern(dict.fromkeys(ends, Role()), (link,)))
+    return Diagnosis(cause, ends, reason.format(text))

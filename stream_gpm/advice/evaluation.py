@@ -1,0 +1,106 @@
+"""Answers a pattern once, on an engine's graph, and leaves the engine as it was."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm.embedding.finder import Finder
+from stream_gpm.engine import Engine, parts_of
+from stream_gpm.graph.graph import Graph
+from stream_gpm.jit import Array
+from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.survivors import Survivors
+from stream_gpm.pattern.model import Pattern
+from stream_gpm.queries.changes.listings import Mappings
+from stream_gpm.queries.protocol import Definition, Heading
+from stream_gpm.queries.team.query import TeamQuery
+from stream_gpm.queries.tuning import Tuning
+from stream_gpm.results import Team, TopK
+
+_NO_NODES = np.zeros(0, np.int32)
+
+
+class Answer(NamedTuple):
+    total: int = 0
+    nodes: Array = _NO_NODES  # sorted
+    masks: Array | None = None  # a simulation's, for each of the nodes
+    rows: Array | None = None  # an isomorphism's
+    teams: tuple[Team, ...] = ()
+
+    def listings(self, pattern: Pattern) -> Iterator[Mappings]:
+        if self.rows is not None:
+            yield Mappings(list(pattern.roles), self.rows)
+        if self.masks is not None:
+            for bit, role in enumerate(pattern.roles):
+                yield Mappings([role], self.nodes[self.masks >> bit & 1 != 0, np.newaxis])
+
+
+class Evaluator(NamedTuple):
+    graph: Graph
+    scratch: Scratch
+    definition: Definition
+
+    @property
+    def is_dual(self) -> bool:
+        return self.definition.semantics != "simulation"
+
+    def survivors(self, pattern: Pattern, fits: tuple[Array, Array] | None = None) -> Survivors:
+        return Survivors(self.graph, self.scratch, pattern, self.is_dual, fits)
+
+    def answer(self, pattern: Pattern, fits: tuple[Array, Array] | None = None) -> Answer:
+        """`fits` are some nodes and their masks, beyond which there is no match."""
+        survivors = self.survivors(pattern, fits)
+        nodes = survivors.nodes()
+        masks = survivors.relation.roles[nodes]
+        if self.definition.semantics in ("simulation", "dual") or not fills(pattern, masks):
+            return pairs_of(pattern, nodes, masks)
+        if self.definition.semantics == "team":
+            return self._teams(pattern, survivors)
+        rows = nodes[: len(nodes) * (not pattern.links), np.newaxis]
+        if pattern.has_edges():
+            finder = Finder(self.graph, self.scratch, survivors, pattern, {}, only_counts=False)
+            budget = Budget(self.definition.max_matches, self.definition.max_steps)
+            rows = finder.find_all(budget).rows
+        return Answer(len(rows), np.unique(rows), rows=rows)
+
+    def ids(self, nodes: Array) -> list[str]:
+        return sorted(self.graph.ids.spell(nodes))
+
+    def _teams(self, pattern: Pattern, survivors: Survivors) -> Answer:
+        definition = self.definition._replace(pattern=pattern)
+        query = TeamQuery(self.graph, self.scratch, definition, Tuning(), survivors)
+        (result,) = query.refresh(Heading("", "", 0))
+        assert isinstance(result, TopK)
+        members = {member for team in result.matches for member in team.members}
+        nodes = np.sort(self.graph.ids.intern(list(members)))  # all are known, so nothing changes
+        return Answer(len(result.matches), nodes, teams=tuple(result.matches))
+
+
+def fills(pattern: Pattern, masks: Array) -> bool:
+    """Whether every role has a node."""
+    return int(np.bitwise_count(np.bitwise_or.reduce(masks.view(np.uint64)))) == len(pattern.roles)
+
+
+def pairs_of(pattern: Pattern, nodes: Array, masks: Array) -> Answer:
+    """A simulation's matches, from masks whose bits are in the order of the roles."""
+    if not fills(pattern, masks):
+        return Answer()
+    return Answer(int(np.bitwise_count(masks.view(np.uint64)).sum()), nodes, masks)
+
+
+@contextmanager
+def borrowed(engine: Engine, definition: Definition) -> Iterator[Evaluator]:
+    """Forgets the names that a pattern brings, since a replay would not number them."""
+    graph, scratch, _ = parts_of(engine)
+    vocabularies, holders = (graph.labels.numbers, graph.types), graph.labels.holders
+    lengths = list(map(len, vocabularies))
+    try:
+        yield Evaluator(graph, scratch, definition)
+    finally:
+        graph.labels.holders = holders
+        for vocabulary, length in zip(vocabularies, lengths, strict=True):
+            while len(vocabulary) > length:
+                vocabulary.popitem()

@@ -1,0 +1,106 @@
+"""Relaxations of a pattern with what they gain, and the explanation of a gained node."""
+
+from collections.abc import Callable, Mapping
+from itertools import combinations, islice
+
+import numpy as np
+
+from stream_gpm.advice import ranking, sharing
+from stream_gpm.advice.evaluation import Answer, Evaluator
+from stream_gpm.advice.ranking import Change, Costed, relaxed
+from stream_gpm.advice.reports import Explanation, Relaxation, Search
+from stream_gpm.errors import InputError, quoted
+from stream_gpm.pattern.writing import to_text
+
+_LISTED_NODES = 100
+
+
+def relaxations(evaluator: Evaluator, search: Search) -> list[Relaxation]:
+    ranked = best(evaluator, search)
+    answers = sharing.answers(evaluator, [(), *(change for _, change in ranked)])
+    base, reports = _certain(answers[()]), []
+    for cost, change in ranked:
+        heading = dict(change), cost, to_text(relaxed(evaluator.definition.pattern, change))
+        if (answer := answers[change]) is None:
+            reports.append(Relaxation(*heading, None, None, []))
+            continue
+        teams = {team.id for team in answer.teams} - {team.id for team in base.teams}
+        gained = len(teams) if evaluator.definition.is_ranked else answer.total - base.total
+        nodes = evaluator.ids(np.setdiff1d(answer.nodes, base.nodes, assume_unique=True))
+        reports.append(Relaxation(*heading, answer.total, gained, nodes[:_LISTED_NODES]))
+    return reports
+
+
+def best(evaluator: Evaluator, search: Search) -> list[Costed]:
+    pattern = evaluator.definition.pattern
+    costs = ranking.step_costs(pattern, evaluator.graph.labels, search.max_distance)
+    if search.balance == 1:
+        return list(islice(ranking.cheapest(costs), search.k))
+    return ranking.diversified(pattern, costs, search.k, search.balance, search.max_distance)
+
+
+def explanation(
+    evaluator: Evaluator, search: Search, node: str, within: Mapping[str, str] | None, tries: int
+) -> Explanation:
+    """Without a relaxation to stay `within`, any of the k best will do."""
+    pattern, labels = evaluator.definition.pattern, evaluator.graph.labels
+    changes = [(), *(change for _, change in best(evaluator, search))]
+    if within is not None:
+        for label, other in within.items():
+            is_asked = any(label in role.labels for role in pattern.roles.values())
+            if not (is_asked and other in labels.taxonomy.ancestors(label)):
+                raise InputError(
+                    f"{quoted(other)} is not above a label {quoted(label)} of the pattern"
+                )
+        whole = tuple(sorted(within.items()))
+        changes = [whole, *(change for change in changes if {*change} < {*whole})]
+
+    def holds(answer: Answer | None) -> bool:
+        return node in evaluator.graph.ids.spell(_certain(answer).nodes)
+
+    def evaluate(change: Change) -> bool:
+        return holds(sharing.answers(evaluator, [change])[change])
+
+    known = {
+        change: holds(answer) for change, answer in sharing.answers(evaluator, changes).items()
+    }
+    if not (holding := [change for change in changes if known[change]]):
+        raise InputError(f"{quoted(node)} is in no match of the pattern or of these relaxations")
+    smallest, is_minimal = pared(
+        min(holding, key=len), within, known, evaluate, tries, labels.count
+    )
+    return Explanation(node, dict(smallest), is_minimal)
+
+
+def pared(
+    change: Change,
+    within: Mapping[str, str] | None,
+    known: dict[Change, bool],
+    evaluate: Callable[[Change], bool],
+    tries: int,
+    count: Callable[[str], int],
+) -> tuple[Change, bool]:
+    """expTF has chosen `change` among the known answers. expDF drops what it can do without, and
+    with the tries that are left, all smaller parts are checked. Tells whether they all were.
+    """
+    most = len(known) + tries
+
+    def suffices(part: Change) -> bool | None:
+        if part not in known and len(known) < most:
+            known[part] = evaluate(part)
+        return known.get(part)
+
+    whole = change if within is None else tuple(sorted(within.items()))
+    for step in sorted(change, key=lambda step: -count(step[1])):
+        if suffices(rest := tuple(other for other in change if other != step)):
+            change = rest
+    for part in (part for size in range(len(change)) for part in combinations(whole, size)):
+        if (verdict := suffices(part)) is not False:
+            return (part, True) if verdict else (change, False)
+    return change, True
+
+
+def _certain(answer: Answer | None) -> Answer:
+    if answer is None:
+        raise InputError("it has too many matches, or takes too many steps; narrow the pattern")
+    return answer

@@ -1,0 +1,72 @@
+"""The routes that give advice on a pattern. They take their turn on the engine's thread."""
+
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+from aiohttp import web
+
+from stream_gpm.advice import asking
+from stream_gpm.errors import InputError, unknown
+from stream_gpm.web.backend import Backend
+from stream_gpm.web.guards import RefusalError, as_json
+
+_TYPES = {"radius": int, "k": int, "max_distance": int, "balance": float, "tries": int}
+_ASKED = ["pattern", "query", "semantics"]
+DIAGNOSIS = [*_ASKED, "radius"]
+RELAXATIONS = [*DIAGNOSIS, "k", "max_distance", "balance"]
+EXPLANATION = [*RELAXATIONS, "node", "relax", "tries"]
+APPROXIMATION = _ASKED
+
+
+async def get_diagnosis(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """Why a pattern, or a standing query, has no match."""
+    return await _ask(request, backend, asking.diagnose, DIAGNOSIS)
+
+
+async def list_relaxations(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """The best ways to generalise a pattern's labels, with what each gains."""
+    return await _ask(request, backend, asking.relax, RELAXATIONS)
+
+
+async def get_explanation(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """The fewest relaxed labels with which a node matches."""
+    return await _ask(request, backend, asking.explain, EXPLANATION)
+
+
+async def get_approximation(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """A pattern's answer, or bounds on it, from the standing queries alone."""
+    return await _ask(request, backend, asking.approximate, APPROXIMATION)
+
+
+async def _ask(
+    request: web.Request, backend: Backend, question: Callable[..., object], known: list[str]
+) -> web.StreamResponse:
+    graph, options = request.match_info["graph"], _options(request, known)
+    if graph not in backend.board.graphs:
+        raise RefusalError(404, unknown("graph", graph, backend.board.graphs))
+    if "query" in options:
+        name, standing = options.pop("query"), {s.query: s for s in backend.board.queries(graph)}
+        if name not in standing:
+            raise RefusalError(404, unknown("query", name, standing))
+        taken: list[str] = [field for field in ("pattern", "semantics", "radius") if field in known]
+        taken += ["similarity", "weights", "default_weight"] * (question is asking.diagnose)
+        options = {field: getattr(standing[name], field) for field in taken} | options
+    for field in {"pattern", "node"}.intersection(known).difference(options):
+        raise InputError(f"the parameter {field!r} is missing")
+    return as_json(await backend.consult(graph, lambda engine: question(engine, **options)))
+
+
+def _options(request: web.Request, known: list[str]) -> dict[str, Any]:
+    options: dict[str, Any] = dict(request.query)
+    for name, text in request.query.items():
+        if name not in known:
+            raise InputError(unknown("parameter", name, known))
+        try:
+            if name == "relax":
+                options[name] = msgspec.json.decode(text, type=dict[str, str])
+            elif name in _TYPES:
+                options[name] = msgspec.convert(text, _TYPES[name], strict=False)
+        except ValueError as error:
+            raise InputError(f"the parameter {name!r}: {error}") from None
+    return options

@@ -1,0 +1,58 @@
+// Under an empty answer: why it is empty, and looser patterns that have matches.
+
+import * as api from "./api.js";
+import { byId, counted, html } from "./dom.js";
+
+const AGAIN_MS = 10_000; // the graph may change without changing an empty answer
+const MOST_OFFERS = 5;
+const RELAXABLE = ["team", "isomorphism", "dual", "simulation"];
+const OPTIONS = ["semantics", "k", "radius", "emit", "symmetric", "max_matches", "max_steps"];
+
+export class Help {
+  #status = null;
+  #isEmpty = false;
+  #asked = { key: null, at: 0 };
+
+  describe(status) {
+    this.#status = status;
+    this.#update();
+  }
+
+  show(result) {
+    this.#isEmpty = result?.total === 0 || result?.matches?.length === 0;
+    this.#update();
+  }
+
+  async #update() {
+    const status = this.#isEmpty && this.#status?.semantics !== "similar" ? this.#status : null;
+    const key = status && JSON.stringify([status.graph, status.query, status.version]);
+    if (key !== this.#asked.key) byId("help").hidden = true;
+    else if (!key || performance.now() < this.#asked.at + AGAIN_MS) return;
+    const asked = (this.#asked = { key, at: Infinity });
+    if (!key) return;
+    const started = performance.now();
+    const ask = (route, more) =>
+      api.request(`${api.graphPath(status.graph)}/${route}?${new URLSearchParams({ query: status.query, ...more })}`, {})
+        .then((response) => response.json())
+        .catch(() => null); // the general hint stays, as on a worker that does not hold the graph
+    const diagnosis = await ask("diagnosis");
+    const canRelax = RELAXABLE.includes(status.semantics) && !status.similarity;
+    const relaxations = (canRelax && (await ask("relaxations", { k: 30 }))) || [];
+    asked.at = performance.now() + 10 * (performance.now() - started); // so a slow one is asked for seldom
+    if (asked !== this.#asked || !diagnosis?.cause) return;
+    const offers = relaxations.filter(({ gained }) => gained).slice(0, MOST_OFFERS);
+    byId("help-reason").textContent = `${diagnosis.reason[0].toUpperCase()}${diagnosis.reason.slice(1)}.`;
+    byId("help-offers").replaceChildren(...offers.map((offer) => button(status, offer)));
+    byId("help").hidden = false;
+  }
+}
+
+function button(status, { relax, pattern, gained }) {
+  const changes = Object.entries(relax).map(([label, broader]) => `${label} → ${broader}`).join(", ");
+  const element = html("button", { type: "button" }, `${changes}: ${counted(gained, "match", "matches")}`);
+  const options = Object.fromEntries(OPTIONS.map((name) => [name, status[name]]));
+  element.onclick = () =>
+    api.post(status.graph, { op: "put_query", query: status.query, pattern, ...options })
+      .catch((error) => (byId("help-reason").textContent = error.message));
+  return element;
+}
