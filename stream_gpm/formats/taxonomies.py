@@ -22,8 +22,9 @@ def read_taxonomy(text: Text, reading: Reading) -> Iterator[Message]:
     pairs = _from_turtle(text) if _TURTLE.search(text.head) else _from_table(text, reading)
     if reading.layout.snake_case:
         pairs = [(_in_snake_case(label), _in_snake_case(parent)) for label, parent in pairs]
-    if pairs:
-        yield Message(where(text.path), [AddSubclass(*pair) for pair in pairs])
+    if not pairs:
+        raise InputError(f"{where(text.path)}: the taxonomy has no label with a parent")
+    yield Message(where(text.path), [AddSubclass(*pair) for pair in pairs])
 
 
 def _from_table(text: Text, reading: Reading) -> list[tuple[str, str]]:
@@ -54,9 +55,8 @@ def _from_turtle(text: Text) -> list[tuple[str, str]]:
     except Exception as error:  # rdflib has no one type for them
         line = getattr(error, "lines", None)
         place = where(text.path, line + 1 if isinstance(line, int) else None)
-        raise InputError(
-            f"{place}: this is not valid Turtle: {getattr(error, '_why', error)}"
-        ) from None
+        cause = getattr(error, "_why", error)
+        raise InputError(f"{place}: this is not valid Turtle: {cause}") from None
     pairs = {
         (re.split("[/#]", label)[-1], re.split("[/#]", parent)[-1])
         for label, parent in triples.subject_objects(RDFS.subClassOf)

@@ -116,6 +116,7 @@ def test_files(read, text):
         (TURTLE + "<urn:a> s:subClassOf .", "classes:4: this is not valid Turtle"),
         ("A,B\nB,A\n", "classes.*cycle"),
         ("A\nB\n", "classes"),
+        ("label,parent\n", "classes: the taxonomy has no label"),
     ],
 )
 def test_bad_files(read, text, cause):
