@@ -19,12 +19,20 @@ from stream_gpm.queries.definitions import check_query
 from stream_gpm.queries.weighing import weighed
 
 _RELAXABLE = ("simulation", "dual", "isomorphism", "team")
+_SECONDS = 30.0
 
 
-def diagnose(engine: Engine, pattern: str, *, semantics: str = "team", **options: Any) -> Diagnosis:
+def diagnose(
+    engine: Engine,
+    pattern: str,
+    *,
+    semantics: str = "team",
+    seconds: float = _SECONDS,
+    **options: Any,
+) -> Diagnosis:
     """Why a pattern has no match. The options are those of `Engine.put_query`."""
     query = PutQuery("advice", pattern, semantics, **options)
-    with _evaluating(engine, query, (*_RELAXABLE, "strong", "probable")) as evaluator:
+    with _evaluating(engine, query, (*_RELAXABLE, "strong", "probable"), seconds) as evaluator:
         return diagnosis(evaluator)
 
 
@@ -37,17 +45,18 @@ def relax(
     k: int = 10,
     max_distance: int = 2,
     balance: float = 1.0,
+    seconds: float = _SECONDS,
 ) -> list[Relaxation]:
     """The k best ways to replace a pattern's labels by their ancestors, cheapest first.
 
     Args:
         max_distance: How far up the taxonomy a label may go.
         balance: From 1, for the cheapest, down to 0, for the most varied.
+        seconds: After about this long, the remaining relaxations are left without numbers.
     """
     search = _search(k=k, max_distance=max_distance, balance=balance)
-    with _evaluating(
-        engine, PutQuery("advice", pattern, semantics, radius=radius), _RELAXABLE
-    ) as evaluator:
+    query = PutQuery("advice", pattern, semantics, radius=radius)
+    with _evaluating(engine, query, _RELAXABLE, seconds) as evaluator:
         return relaxing.relaxations(evaluator, search)
 
 
@@ -56,13 +65,14 @@ def explain(
     pattern: str,
     node: Name,
     *,
-    relax: Mapping[str, str] | None = None,
+    relax: Mapping[Any, Name] | None = None,
     semantics: str = "simulation",
     radius: int = 2,
     k: int = 10,
     max_distance: int = 2,
     balance: float = 1.0,
     tries: int = 64,
+    seconds: float = _SECONDS,
 ) -> Explanation:
     """The fewest relaxed labels with which a node matches.
 
@@ -73,16 +83,18 @@ def explain(
     search = _search(k=k, max_distance=max_distance, balance=balance)
     if not 0 <= tries <= 1_000:
         raise InputError("tries is from 0 to 1,000")
-    with _evaluating(
-        engine, PutQuery("advice", pattern, semantics, radius=radius), _RELAXABLE
-    ) as evaluator:
-        return relaxing.explanation(evaluator, search, str(node), relax, tries)
+    query = PutQuery("advice", pattern, semantics, radius=radius)
+    within = None if relax is None else {str(label): str(up) for label, up in relax.items()}
+    with _evaluating(engine, query, _RELAXABLE, seconds) as evaluator:
+        return relaxing.explanation(evaluator, search, str(node), within, tries)
 
 
-def approximate(engine: Engine, pattern: str, *, semantics: str = "simulation") -> Approximation:
+def approximate(
+    engine: Engine, pattern: str, *, semantics: str = "simulation", seconds: float = _SECONDS
+) -> Approximation:
     """What the engine's standing `simulation` and `isomorphism` queries alone tell of a pattern."""
     query, kinds = PutQuery("advice", pattern, semantics), ("simulation", "isomorphism")
-    with _evaluating(engine, query, kinds) as evaluator:
+    with _evaluating(engine, query, kinds, seconds) as evaluator:
         return Answerer(evaluator, views_among(parts_of(engine)[2], semantics)).approximation()
 
 
@@ -95,10 +107,12 @@ def _search(**fields: object) -> Search:
 
 
 @contextmanager
-def _evaluating(engine: Engine, query: PutQuery, kinds: tuple[str, ...]) -> Iterator[Evaluator]:
+def _evaluating(
+    engine: Engine, query: PutQuery, kinds: tuple[str, ...], seconds: float
+) -> Iterator[Evaluator]:
     if query.semantics not in kinds:
         raise InputError(f"this is for {', '.join(kinds)}, and not for {quoted(query.semantics)}")
-    with borrowed(engine, weighed(check_query(query), parts_of(engine)[0])) as evaluator:
+    with borrowed(engine, weighed(check_query(query), parts_of(engine)[0]), seconds) as evaluator:
         try:
             yield evaluator
         except OverBudgetError as error:

@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
+from stream_gpm.advice.deadline import Deadline
 from stream_gpm.graph.taxonomy import Taxonomy
 from stream_gpm.pattern.model import Link, Need, Pattern, needs_of
 
@@ -20,8 +22,15 @@ class Comparison:
     """Of a view with a pattern. A view of isomorphisms has to map to distinct roles."""
 
     def __init__(
-        self, view: Pattern, is_injective: bool, pattern: Pattern, held: dict[str, frozenset[str]]
+        self,
+        view: Pattern,
+        is_injective: bool,
+        pattern: Pattern,
+        held: dict[str, frozenset[str]],
+        deadline: Deadline,
     ) -> None:
+        self._deadline = deadline
+        self._is_implied = cache(partial(is_implied, links=pattern.links))
         self._view = view
         self._is_injective = is_injective
         self._pattern = pattern
@@ -63,6 +72,7 @@ class Comparison:
         related = {(role, other) for role, others in self._choices.items() for other in others}
 
         def serving(need: Need, role: str) -> list[Need]:
+            self._deadline.check()
             return [
                 own
                 for own in given
@@ -109,12 +119,13 @@ class Comparison:
     ) -> Iterator[tuple[dict[str, str], set[Link]]]:
         """Ever better ones, each with the links that it needs and the pattern lacks."""
         self._tries += 1
+        self._deadline.check()
         mapped = [
             Link.between(mapping[link.src], mapping[link.dst], link.directed, link.type)
             for link in self._view.links
             if link.src in mapping and link.dst in mapping
         ]
-        extra = {link for link in mapped if not is_implied(link, self._pattern.links)}
+        extra = {link for link in mapped if not self._is_implied(link)}
         if (
             len(extra) > self._most_extra
             or self._tries > _MOST_TRIES

@@ -11,12 +11,16 @@ from stream_gpm.advice.reports import Diagnosis
 from stream_gpm.embedding.finder import Finder
 from stream_gpm.errors import quoted
 from stream_gpm.graph.edges import UPDATE
-from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.pattern.model import Link, Pattern, Role
 from stream_gpm.pattern.satisfiability import contradiction
 from stream_gpm.pattern.writing import to_text
 from stream_gpm.queries.changes.strong import StrongMatcher
+from stream_gpm.queries.probable.query import ProbableQuery
+from stream_gpm.queries.protocol import Heading
+from stream_gpm.queries.tuning import Tuning
 from stream_gpm.queries.warnings import about_labels
+from stream_gpm.results import TopK
 
 
 def diagnosis(evaluator: Evaluator) -> Diagnosis:
@@ -25,6 +29,7 @@ def diagnosis(evaluator: Evaluator) -> Diagnosis:
     causes = [_roles, _links]
     causes += {"team": [_balls], "strong": [_diameter]}.get(semantics, [])
     causes += [_shape] * (semantics in ("isomorphism", "probable") and bool(pattern.links))
+    causes += [_odds] * (semantics == "probable")
     found = (each for cause in causes for each in cause(evaluator, pattern))
     return next(found, Diagnosis(None, [], "the pattern has matches"))
 
@@ -46,6 +51,7 @@ def _roles(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
 
 def _links(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
     def is_empty(part: Pattern) -> bool:
+        evaluator.deadline.check()
         survivors = evaluator.survivors(part)
         return not fills(part, survivors.relation.roles[survivors.nodes()])
 
@@ -69,6 +75,17 @@ def _shape(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
     for part in filter(is_empty, _growing(pattern)) if is_empty(pattern) else ():
         reason = "every link is served, but from {} on not by distinct nodes at once; try 'dual'"
         yield _blaming("shape", part.links[-1], reason)
+
+
+def _odds(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
+    definition = evaluator.definition._replace(k=1)
+    query = ProbableQuery(evaluator.graph, evaluator.scratch, definition, Tuning())
+    (result,) = query.refresh(Heading("", "", 0))
+    if not isinstance(result, TopK):
+        raise OverBudgetError("it takes too many steps")
+    if not result.matches:
+        reason = result.warning or "every match has edges that cannot all be there together"
+        yield Diagnosis("shape", [], reason)
 
 
 def _diameter(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
+from stream_gpm.advice.deadline import Deadline
 from stream_gpm.embedding.finder import Finder
 from stream_gpm.engine import Engine, parts_of
 from stream_gpm.graph.graph import Graph
@@ -21,6 +23,7 @@ from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Team, TopK
 
 _NO_NODES = np.zeros(0, np.int32)
+_VISITS_AT_ONCE = 64
 
 
 class Answer(NamedTuple):
@@ -42,6 +45,7 @@ class Evaluator(NamedTuple):
     graph: Graph
     scratch: Scratch
     definition: Definition
+    deadline: Deadline
 
     @property
     def is_dual(self) -> bool:
@@ -52,6 +56,7 @@ class Evaluator(NamedTuple):
 
     def answer(self, pattern: Pattern, fits: tuple[Array, Array] | None = None) -> Answer:
         """`fits` are some nodes and their masks, beyond which there is no match."""
+        self.deadline.check()
         survivors = self.survivors(pattern, fits)
         nodes = survivors.nodes()
         masks = survivors.relation.roles[nodes]
@@ -72,6 +77,8 @@ class Evaluator(NamedTuple):
     def _teams(self, pattern: Pattern, survivors: Survivors) -> Answer:
         definition = self.definition._replace(pattern=pattern)
         query = TeamQuery(self.graph, self.scratch, definition, Tuning(), survivors)
+        while query.balls and query.balls.visit(_VISITS_AT_ONCE, is_idle=False) == _VISITS_AT_ONCE:
+            self.deadline.check()
         (result,) = query.refresh(Heading("", "", 0))
         assert isinstance(result, TopK)
         members = {member for team in result.matches for member in team.members}
@@ -92,13 +99,13 @@ def pairs_of(pattern: Pattern, nodes: Array, masks: Array) -> Answer:
 
 
 @contextmanager
-def borrowed(engine: Engine, definition: Definition) -> Iterator[Evaluator]:
+def borrowed(engine: Engine, definition: Definition, seconds: float = inf) -> Iterator[Evaluator]:
     """Forgets the names that a pattern brings, since a replay would not number them."""
     graph, scratch, _ = parts_of(engine)
     vocabularies, holders = (graph.labels.numbers, graph.types), graph.labels.holders
     lengths = list(map(len, vocabularies))
     try:
-        yield Evaluator(graph, scratch, definition)
+        yield Evaluator(graph, scratch, definition, Deadline(seconds))
     finally:
         graph.labels.holders = holders
         for vocabulary, length in zip(vocabularies, lengths, strict=True):

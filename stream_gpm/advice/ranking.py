@@ -75,9 +75,8 @@ def diversified(
     if k == 1 or len(pool) <= k:
         return pool[:k]
     label_sets = [{dict(change).get(label, label) for label in costs} for _, change in pool]
-    has = np.array(
-        [[label in own for label in sorted(set().union(*label_sets))] for own in label_sets], float
-    )
+    every_label = sorted(set().union(*label_sets))
+    has = np.array([[label in own for label in every_label] for own in label_sets], float)
     shared, sizes = has @ has.T, has.sum(axis=1)
     normal = np.array([cost for cost, _ in pool]) / (
         len(pattern.roles) * len(costs) * exp(max_distance)
@@ -100,11 +99,12 @@ def _share(part: int, whole: int) -> float:
 
 def _ranks(pattern: Pattern) -> dict[str, int]:
     """How many roles reach each one, itself included. An undirected link leads both ways."""
-    ranks = {}
+    ranks, dependants = {}, {role: set[str]() for role in pattern.roles}
+    for need in needs_of(pattern.links, is_dual=False):
+        dependants[need.other].add(need.role)
     for role in pattern.roles:
         reached = [role]
         for other in reached:
-            needs = needs_of(pattern.links, is_dual=False)
-            reached += {need.role for need in needs if need.other == other}.difference(reached)
+            reached += dependants[other].difference(reached)
         ranks[role] = len(reached)
     return ranks

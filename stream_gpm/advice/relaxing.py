@@ -10,15 +10,20 @@ from stream_gpm.advice.evaluation import Answer, Evaluator
 from stream_gpm.advice.ranking import Change, Costed, relaxed
 from stream_gpm.advice.reports import Explanation, Relaxation, Search
 from stream_gpm.errors import InputError, quoted
+from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.pattern.writing import to_text
 
 _LISTED_NODES = 100
+_MOST_LABELS = 64
+_TOO_MUCH = "it has too many matches, or takes too long"
 
 
 def relaxations(evaluator: Evaluator, search: Search) -> list[Relaxation]:
     ranked = best(evaluator, search)
     answers = sharing.answers(evaluator, [(), *(change for _, change in ranked)])
-    base, reports = _certain(answers[()]), []
+    if (base := answers[()]) is None:
+        raise OverBudgetError(_TOO_MUCH)
+    reports = []
     for cost, change in ranked:
         heading = dict(change), cost, to_text(relaxed(evaluator.definition.pattern, change))
         if (answer := answers[change]) is None:
@@ -34,6 +39,8 @@ def relaxations(evaluator: Evaluator, search: Search) -> list[Relaxation]:
 def best(evaluator: Evaluator, search: Search) -> list[Costed]:
     pattern = evaluator.definition.pattern
     costs = ranking.step_costs(pattern, evaluator.graph.labels, search.max_distance)
+    if len(costs) > _MOST_LABELS:
+        raise InputError(f"a pattern to relax has at most {_MOST_LABELS} different labels")
     if search.balance == 1:
         return list(islice(ranking.cheapest(costs), search.k))
     return ranking.diversified(pattern, costs, search.k, search.balance, search.max_distance)
@@ -55,16 +62,18 @@ def explanation(
         whole = tuple(sorted(within.items()))
         changes = [whole, *(change for change in changes if {*change} < {*whole})]
 
-    def holds(answer: Answer | None) -> bool:
-        return node in evaluator.graph.ids.spell(_certain(answer).nodes)
+    def holds(answer: Answer | None) -> bool | None:
+        return None if answer is None else node in evaluator.graph.ids.spell(answer.nodes)
 
-    def evaluate(change: Change) -> bool:
+    def evaluate(change: Change) -> bool | None:
         return holds(sharing.answers(evaluator, [change])[change])
 
     known = {
         change: holds(answer) for change, answer in sharing.answers(evaluator, changes).items()
     }
     if not (holding := [change for change in changes if known[change]]):
+        if None in known.values():
+            raise OverBudgetError(_TOO_MUCH)
         raise InputError(f"{quoted(node)} is in no match of the pattern or of these relaxations")
     smallest, is_minimal = pared(
         min(holding, key=len), within, known, evaluate, tries, labels.count
@@ -75,8 +84,8 @@ def explanation(
 def pared(
     change: Change,
     within: Mapping[str, str] | None,
-    known: dict[Change, bool],
-    evaluate: Callable[[Change], bool],
+    known: dict[Change, bool | None],
+    evaluate: Callable[[Change], bool | None],
     tries: int,
     count: Callable[[str], int],
 ) -> tuple[Change, bool]:
@@ -98,9 +107,3 @@ def pared(
         if (verdict := suffices(part)) is not False:
             return (part, True) if verdict else (change, False)
     return change, True
-
-
-def _certain(answer: Answer | None) -> Answer:
-    if answer is None:
-        raise InputError("it has too many matches, or takes too many steps; narrow the pattern")
-    return answer

@@ -43,13 +43,15 @@ def answers(evaluator: Evaluator, changes: Sequence[Change]) -> dict[Change, Ans
     hopefuls = np.flatnonzero((tree.allowed != 0).take(classes))
     root = evaluator.survivors(pattern, (hopefuls, tree.allowed.take(classes.take(hopefuls))))
 
-    def descend(branch: _Branch, part: Part) -> Iterator[tuple[Change, Answer | None]]:
+    def descend(branch: _Branch, part: Part) -> Iterator[tuple[Change, Part]]:
         if branch.change is not None:
-            yield branch.change, _answer(evaluator, patterns[branch.change], *part)
+            yield branch.change, part
         for child in branch.children:
             yield from descend(child, root.narrowed(part, classes, child.allowed))
 
-    return dict(descend(tree, Part(root.nodes(), root.relation.roles.take(root.nodes()))))
+    parts = dict(descend(tree, Part(root.nodes(), root.relation.roles.take(root.nodes()))))
+    # In the caller's order, so that those that matter most come before the deadline.
+    return {change: _answer(evaluator, own, *parts[change]) for change, own in patterns.items()}
 
 
 def _fits(evaluator: Evaluator, patterns: Iterable[Pattern]) -> dict[object, Array]:

@@ -6,6 +6,7 @@ search over those takes the place of the thesis's joins.
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import reduce
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from stream_gpm.advice.evaluation import Answer, Evaluator
 from stream_gpm.advice.reports import Approximation, Bound
 from stream_gpm.jit import Array
 from stream_gpm.matching import candidates
+from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.pattern.model import Link, Pattern
 from stream_gpm.pattern.writing import to_text
@@ -57,7 +59,10 @@ class Answerer:
             matches = [match for listing in listings for match in listing.spell(ids, slice(None))]
             return Approximation(True, bound, bound, matches)
         upper = _largest_part(pattern, {link for cover in covers.values() for link in cover.links})
-        return Approximation(False, self._bound_by(upper), self._bound_by(self._lower(pattern)))
+        above, below = self._bound_by(upper), None
+        with suppress(OverBudgetError):
+            below = self._bound_by(self._lower(pattern))
+        return Approximation(False, above, below)
 
     def exactly(
         self, pattern: Pattern, covers: dict[str, Cover] | None = None
@@ -135,7 +140,9 @@ class Answerer:
         held = with_ancestors(pattern, self._evaluator.graph.labels.taxonomy)
         labels = frozenset[str]().union(*held.values())
         return {
-            name: Comparison(view.pattern, view.is_injective, pattern, held)
+            name: Comparison(
+                view.pattern, view.is_injective, pattern, held, self._evaluator.deadline
+            )
             for name, view in self._views.items()
             if all(role.labels <= labels for role in view.pattern.roles.values())
         }

@@ -52,12 +52,12 @@ def relax(
         balance=balance,
     )
     if not found:
-        output.note("none of the pattern's labels has a parent; give --taxonomy FILE")
+        output.note("none of the pattern's labels has a parent, by --taxonomy or add_subclass")
     rows = (
         (
             f"{r.cost:.3f}",
             _in_words(r.relax),
-            "too many" if r.gained is None else f"{r.gained:,}",
+            "unknown" if r.gained is None else f"{r.gained:,}",
             abridged(r.nodes[:3]),
         )
         for r in found
@@ -75,7 +75,9 @@ def explain(
     relax: Annotated[
         list[str] | None, typer.Option(metavar="LABEL=ANCESTOR", help="Among these. May repeat.")
     ] = None,
-    semantics: Annotated[str, typer.Option(help="The kind of query.")] = "simulation",
+    semantics: Annotated[
+        str | None, typer.Option(help="By default team, as in match; with --node, simulation.")
+    ] = None,
     radius: _Radius = 2,
     k: _K = 10,
     max_distance: _Distance = 2,
@@ -90,7 +92,7 @@ def explain(
     from stream_gpm.advice import asking
 
     if node is None:
-        diagnosis = asking.diagnose(engine, pattern, semantics=semantics, radius=radius)
+        diagnosis = asking.diagnose(engine, pattern, semantics=semantics or "team", radius=radius)
         _show(
             [diagnosis], as_json, ["cause", "reason"], [(diagnosis.cause or "", diagnosis.reason)]
         )
@@ -101,7 +103,7 @@ def explain(
         pattern,
         node,
         relax=within,
-        semantics=semantics,
+        semantics=semantics or "simulation",
         radius=radius,
         k=k,
         max_distance=max_distance,

@@ -9,12 +9,12 @@ from stream_gpm.errors import InputError
 from stream_gpm.events import AddSubclass
 from stream_gpm.formats.decoding import Text
 from stream_gpm.formats.headers import plain
-from stream_gpm.formats.layout import File, Layout, Reading
-from stream_gpm.formats.pieces import Edges, Message
+from stream_gpm.formats.layout import Layout, Reading
+from stream_gpm.formats.pieces import Message
 from stream_gpm.formats.sources import where
 
 _TURTLE = re.compile(r"^\s*(@prefix|@base|PREFIX|BASE)\s|^\s*<[^>\s]*>\s+<", re.M)
-_CHILD, _PARENT = ("label", "child", "subclass", "class"), ("parent", "superclass", "broader")
+_PARENT = ("parent", "parentid", "superclass", "broader")  # as a column's name
 
 
 def read_taxonomy(text: Text, reading: Reading) -> Iterator[Message]:
@@ -28,20 +28,24 @@ def read_taxonomy(text: Text, reading: Reading) -> Iterator[Message]:
 
 
 def _from_table(text: Text, reading: Reading) -> list[tuple[str, str]]:
-    from stream_gpm.formats.tables import read_text
+    from stream_gpm.formats import delimited, dialects
 
-    layout = Layout(delimiter=reading.layout.delimiter, header=False)
-    file = File([text.path], "edges", columns=["source", "target"])
+    reading = replace(reading, layout=Layout(delimiter=reading.layout.delimiter, header=False))
+    blocks = list(text.blocks(delimited.BLOCK_BYTES))
+    if not (dialect := blocks and dialects.sniff(blocks[0][1], text.path, reading, [])):
+        return []
+    if dialect.width < 2:
+        raise InputError(f"{where(text.path)}: a taxonomy has two columns, a label and its parent")
     pairs = [
-        pair
-        for edges in read_text(text, file, replace(reading, layout=layout))
-        if isinstance(edges, Edges)
-        for pair in zip(edges.src.to_pylist(), edges.dst.to_pylist(), strict=True)
+        (label.strip(), parent.strip())
+        for cells in delimited.Parser(text.path, dialect, reading).parse(iter(blocks))
+        for label, parent in zip(*(column.to_pylist() for column in cells.columns[:2]), strict=True)
+        if label and parent  # a root may have a row of its own
     ]
     first, second = map(plain, pairs[0]) if pairs else ("", "")
-    if first in _PARENT and second in _CHILD:
+    if first in _PARENT and second not in _PARENT:
         return [(label, parent) for parent, label in pairs[1:]]
-    return pairs[first in _CHILD and second in _PARENT :]
+    return pairs[second in _PARENT :]
 
 
 def _from_turtle(text: Text) -> list[tuple[str, str]]:
@@ -58,11 +62,15 @@ def _from_turtle(text: Text) -> list[tuple[str, str]]:
         cause = getattr(error, "_why", error)
         raise InputError(f"{place}: this is not valid Turtle: {cause}") from None
     pairs = {
-        (re.split("[/#]", label)[-1], re.split("[/#]", parent)[-1])
+        (_last_part(label), _last_part(parent))
         for label, parent in triples.subject_objects(RDFS.subClassOf)
         if isinstance(label, URIRef) and isinstance(parent, URIRef)
     }
     return sorted(pair for pair in pairs if pair[0] != pair[1])
+
+
+def _last_part(iri: str) -> str:
+    return re.split("[/#]", iri.rstrip("/#"))[-1]
 
 
 def _in_snake_case(name: str) -> str:

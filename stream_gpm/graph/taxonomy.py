@@ -31,14 +31,18 @@ class Taxonomy:
     ) -> Parents:
         """The new parents of the labels that events change, after those `pending`."""
         pending = dict(pending)
+        with_children = set[str]().union(*self.parents.values(), *pending.values())
         for place, event in events:
             label, parent = str(event.label), str(event.parent)
             parents = {*pending.get(label, self.parents.get(label, ()))} - {parent}
             if isinstance(event, AddSubclass):
-                if label == parent or label in self._reached(parent, pending):
+                if label == parent or (
+                    label in with_children and label in self._reached(parent, pending)
+                ):
                     cause = f"{quoted(parent)} is a kind of {quoted(label)}, so this makes a cycle"
                     raise MessageError(cause, place, "parent")
                 parents.add(parent)
+                with_children.add(parent)
             pending[label] = tuple(sorted(parents))
         return pending
 

@@ -7,10 +7,12 @@ import msgspec
 from aiohttp import web
 
 from stream_gpm.advice import asking
+from stream_gpm.engine import Engine, parts_of
 from stream_gpm.errors import InputError, unknown
 from stream_gpm.web.backend import Backend
 from stream_gpm.web.guards import RefusalError, as_json
 
+_SECONDS = 2.0  # for which messages may have to wait
 _TYPES = {"radius": int, "k": int, "max_distance": int, "balance": float, "tries": int}
 _ASKED = ["pattern", "query", "semantics"]
 DIAGNOSIS = [*_ASKED, "radius"]
@@ -45,16 +47,30 @@ async def _ask(
     graph, options = request.match_info["graph"], _options(request, known)
     if graph not in backend.board.graphs:
         raise RefusalError(404, unknown("graph", graph, backend.board.graphs))
-    if "query" in options:
-        name, standing = options.pop("query"), {s.query: s for s in backend.board.queries(graph)}
+    if (name := options.pop("query", None)) is not None:
+        standing = {status.query: status for status in backend.board.queries(graph)}
         if name not in standing:
             raise RefusalError(404, unknown("query", name, standing))
         taken: list[str] = [field for field in ("pattern", "semantics", "radius") if field in known]
-        taken += ["similarity", "weights", "default_weight"] * (question is asking.diagnose)
+        if standing[name].similarity and question is not asking.diagnose:
+            raise InputError("this is for exact labels, and the query has a similarity")
         options = {field: getattr(standing[name], field) for field in taken} | options
     for field in {"pattern", "node"}.intersection(known).difference(options):
         raise InputError(f"the parameter {field!r} is missing")
-    return as_json(await backend.consult(graph, lambda engine: question(engine, **options)))
+
+    def ask(engine: Engine) -> object:
+        return question(engine, seconds=_SECONDS, **_likeness_of(engine, name), **options)
+
+    return as_json(await backend.consult(graph, ask))
+
+
+def _likeness_of(engine: Engine, name: str | None) -> dict[str, Any]:
+    """With the weights that the query has, since IDF would give others by now."""
+    query = None if name is None else parts_of(engine)[2].get(name)
+    if not (query and query.definition.similarity):
+        return {}
+    options = query.definition.with_weights_spelled().options()
+    return {field: options[field] for field in ("similarity", "weights", "default_weight")}
 
 
 def _options(request: web.Request, known: list[str]) -> dict[str, Any]:

@@ -62,3 +62,10 @@ def test_reasons(pattern, options, roles, reason):
     found = diagnose(engine, pattern, **options)
     assert reason in found.reason
     assert found.roles == [*roles]
+
+
+def test_edges_that_exclude_each_other():
+    engine, edges = Engine(), [{"src": "a", "dst": end, "p": 0.5} for end in "bc"]
+    engine.apply({"op": "correlate", "edges": edges, "rules": [{"edges": [0], "given": 1, "p": 0}]})
+    assert diagnose(engine, "(a)--(b)--(c)", semantics="probable").cause == "shape"
+    assert diagnose(engine, "(a)--(b)", semantics="probable").cause is None

@@ -61,3 +61,14 @@ def test_bad_requests(server, path, status, cause):
     found, text = server.get(f"/graphs/{path}")
     assert found == status
     assert cause in text
+
+
+def test_a_query_with_similar_labels_is_diagnosed_with_its_own_weights(server):
+    put = {"op": "put_query", "query": "q", "pattern": "(a:Radio:TV)-->(b)", "similarity": 0.3}
+    server.post([*EVENTS, put | {"default_weight": "idf"}], "alike")
+    server.post([{"op": "add_node", "id": n, "labels": ["Radio"]} for n in range(200)], "alike")
+    assert server.json("GET", "/graphs/alike/queries/q")["matches"]
+    assert server.json("GET", "/graphs/alike/diagnosis?query=q")["cause"] is None
+    assert (
+        "similarity" in server.json("GET", "/graphs/alike/relaxations?query=q", status=400)["error"]
+    )

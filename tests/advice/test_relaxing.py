@@ -5,7 +5,7 @@ from math import exp
 import networkx as nx
 import pytest
 
-from stream_gpm import Engine, InputError, explain, relax
+from stream_gpm import Engine, InputError, approximate, diagnose, explain, relax
 from stream_gpm.engine import graph_of
 from stream_gpm.events import AddSubclass
 from tests.advice.worlds import World, relaxed
@@ -173,3 +173,23 @@ def test_asking_leaves_the_engine_as_it_was():
 def test_bad_questions(question, options, cause):
     with pytest.raises(InputError, match=cause):
         question(World(1, "team").engine, "(a:A)--(b)", **options)
+
+
+def test_past_the_deadline_a_question_says_so():
+    engine = World(1, "team").engine
+    engine.put_query("view", "(x)--(y)", semantics="simulation")
+    for question in (relax, diagnose, approximate):
+        with pytest.raises(InputError, match="over the budget"):
+            question(engine, "(a)--(b)", semantics="isomorphism", seconds=0)
+
+
+def test_a_relaxation_that_is_over_budget_does_not_keep_another_from_explaining():
+    engine, crowd = Engine(), [f"n{number}" for number in range(1_100)]
+    engine.apply([AddSubclass(1, "P"), AddSubclass("B", "Q")])
+    labels = ["P", "B", "B", "P", *"Q" * len(crowd)]
+    nodes = ["few", "b", "c", "hub", *crowd]
+    engine.load(["few"] * 2 + ["hub"] * len(crowd), ["b", "c", *crowd], nodes=nodes, labels=labels)
+    pattern, options = "(b:B)<--(a:1)-->(c:B)", {"semantics": "isomorphism"}
+    assert [found.gained for found in relax(engine, pattern, **options)] == [2, 0, None]
+    assert explain(engine, pattern, "few", **options).relax == {"1": "P"}
+    assert explain(engine, pattern, "few", relax={1: "P", "B": "Q"}, **options).minimal

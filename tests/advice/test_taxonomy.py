@@ -102,6 +102,9 @@ def read(tmp_path):
         "HouseCat,Pet\nPet,Being\n",
         "# a comment\nHouseCat Pet\nPet Being",
         "\ufeffLabel;Parent\r\nHouseCat;Pet\r\n\r\nPet;Being\r\n",
+        TURTLE.replace("#Being>", "/Being/>"),
+        "parent,name\n,Being\nPet,HouseCat\nBeing,Pet\n",
+        "HouseCat,Pet\nPet,Being\nBeing,\n",
         "parent\tchild\nPet\tHouseCat\nBeing\tPet\n",
     ],
 )

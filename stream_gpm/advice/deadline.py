@@ -1,0 +1,15 @@
+"""A question changes nothing, so unlike a message it can be cut short by the clock."""
+
+import time
+
+from stream_gpm.matching.budget import OverBudgetError
+
+
+class Deadline:
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._end = time.monotonic() + seconds
+
+    def check(self) -> None:
+        if time.monotonic() > self._end:
+            raise OverBudgetError(f"it takes more than {self._seconds:g} s")
