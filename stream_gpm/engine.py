@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Container, Iterable, Iterator, Mapping
+from itertools import islice
 from math import inf
 from typing import Any, Literal
 
@@ -31,11 +32,14 @@ from stream_gpm.queries.changes.query import ChangesQuery
 from stream_gpm.queries.definitions import redefine
 from stream_gpm.queries.probable.query import ProbableQuery
 from stream_gpm.queries.protocol import Definition, Heading, StandingQuery, movements
+from stream_gpm.queries.routing.router import Router
 from stream_gpm.queries.team.query import TeamQuery
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.queries.warnings import about_labels
 from stream_gpm.queries.weighing import weighed
 from stream_gpm.results import Changes, Result, Suspended, TopK, WindowState, whole
+
+_STEPS_OF_A_BACKLOG = 20
 
 
 class Engine:
@@ -65,7 +69,9 @@ class Engine:
         self._graph = Graph()
         self._scratch = Scratch()
         self._tuning = Tuning()
+        self._router = Router()
         self._queries: dict[str, StandingQuery] = {}
+        self._refreshed: list[str] = []  # by the last message
         self._results: dict[str, Result] = {}  # each query's last, without its changes
         self._unread: Iterator[Result] = iter(())
 
@@ -147,7 +153,8 @@ class Engine:
         This is optional and never changes an answer. A step is one ball.
         """
         self._finish()
-        for query in self._queries.values():
+        steps -= _STEPS_OF_A_BACKLOG * self._catch_up(-(-steps // _STEPS_OF_A_BACKLOG))
+        for query in self._queries.values() if steps > 0 else ():
             steps -= query.idle(steps)
         return steps <= 0
 
@@ -227,11 +234,41 @@ class Engine:
     def _finish(self) -> None:
         deque(self._unread, maxlen=0)
 
+    def _catch_up(self, most: int | None = None) -> int:
+        """Let queries follow the changes that could not alter their answers. Returns how many."""
+        backlogs = list(islice(self._router.backlogs(), most))
+        for name, backlog in backlogs:
+            self._queries[name].follow(backlog, None)
+        return len(backlogs)
+
     def _commit(self, batch: Batch, definitions: dict[str, Definition | None]) -> Iterator[Result]:
         """Changes the graph, and gives results as they become certain. Take them all."""
-        changes = self._graph.apply(batch)
-        if self._queries or definitions:
-            self._scratch.fit_graph(self._graph.capacity)
+        graph = self._graph
+        if not (self._queries or definitions):
+            graph.release(graph.apply(batch))
+            self._refreshed = []
+            return iter(())
+        for name in definitions:
+            if (backlog := self._router.dismiss(name)) is not None and definitions[name]:
+                self._queries[name].follow(backlog, None)
+        changes = graph.apply(batch)
+        self._scratch.fit_graph(graph.capacity)
+        self._redefine(definitions)
+        is_sweeping = self._tuning.is_sweeping(len(changes.journal), graph.edge_count)
+        journals = self._router.deliveries(graph, self._scratch, changes, is_sweeping)
+        self._refreshed, started = sorted(journals), {}
+        for name in self._refreshed:
+            definition = definitions.get(name)
+            if definition and name not in self._queries:
+                started[name] = self._start(name, definition)
+            elif len(journals[name]) or definition:
+                self._queries[name].follow(journals[name], definition)
+        if started:
+            self._queries = dict(sorted({**self._queries, **started}.items()))
+        return self._refresh(changes, definitions, len(changes.journal) > 0 and not is_sweeping)
+
+    def _redefine(self, definitions: dict[str, Definition | None]) -> None:
+        """Weigh the new definitions, and end the queries that cannot follow theirs."""
         for name, definition in definitions.items():
             definitions[name] = definition and weighed(definition, self._graph)
             if self._ends(name, definition):
@@ -243,26 +280,22 @@ class Engine:
                 and _kind(definition) != _kind(self._queries[name].definition)
             ):
                 del self._queries[name]
-        for name, query in self._queries.items():
-            if len(changes.journal) or name in definitions:
-                query.follow(changes.journal, definitions.get(name))
-        started = {
-            name: self._start(name, definition)
-            for name, definition in definitions.items()
-            if definition and name not in self._queries
-        }
-        if started:
-            self._queries = dict(sorted({**self._queries, **started}.items()))
-        return self._refresh(changes, definitions)
+            if definition:
+                self._router.admit(name)
 
-    def _refresh(self, changes: Journalled, redefined: Container[str]) -> Iterator[Result]:
-        for name, query in self._queries.items():
+    def _refresh(
+        self, changes: Journalled, redefined: Container[str], is_flowing: bool
+    ) -> Iterator[Result]:
+        for name in self._refreshed:
+            query = self._queries[name]
             for result in query.refresh(Heading(self._name, name, self._version)):
                 if name in redefined and not isinstance(result, Suspended):
                     result = _following(result, self._results.get(name))
                     result = _warned(result, query.definition, self._graph)
                 self._results[name] = _without_changes(result)
                 yield result
+            if is_flowing and name not in redefined:
+                self._router.seat(name, query, self._graph, self._tuning)
         self._graph.release(changes)
 
     def _ends(self, name: str, definition: Definition | None) -> bool:

@@ -31,6 +31,8 @@ from stream_gpm.messages import check_props
 from stream_gpm.soundness import check_graph, joint_probabilities
 
 NO_VALUES = np.zeros((0, 2))
+_EDGE_KINDS: dict[type, int] = {AddEdge: ADD_EDGE, RemoveEdge: REMOVE_EDGE}
+_FEW = 16
 
 
 class Joints(NamedTuple):
@@ -44,7 +46,7 @@ class Joints(NamedTuple):
 class Batch:
     """Nodes are named by their position in `ids`, and edge types by their number in `types`."""
 
-    ids: list[str]
+    ids: Sequence[Name]
     updates: Array
     types: Vocabulary
     values: Array = field(default_factory=lambda: NO_VALUES)  # (ts, p) for each update
@@ -61,6 +63,9 @@ def from_events(
     events: list[Event], taxonomy: Taxonomy, pending: Parents | None = None
 ) -> tuple[Batch, list[tuple[int, QueryEvent]]]:
     """The batch of a message, and its other events with their places."""
+    if len(events) > _FEW and (plain := _of_edges(events)):
+        plain.parents = pending
+        return plain, []
     ids: list[Any] = []
     kinds = bytearray()
     typed: dict[int, int] = {}
@@ -113,7 +118,7 @@ def from_events(
 
     positions = np.arange(len(ids), dtype=np.int32)
     updates = update_array(np.frombuffer(kinds, np.uint8), positions[::2], positions[1::2])
-    batch = Batch(list(map(str, ids)), updates, types, marks=marks, graphs=graphs)
+    batch = Batch(ids, updates, types, marks=marks, graphs=graphs)
     batch.removes = REMOVE_EDGE in kinds or REMOVE_NODE in kinds
     batch.parents = taxonomy.amended(subclasses, pending or {}) if subclasses else pending
     if typed:
@@ -124,6 +129,27 @@ def from_events(
     if nodes:
         batch.relabelled, batch.labels, batch.props = zip(*nodes.values(), strict=True)
     return batch, others
+
+
+def _of_edges(events: list[Any]) -> Batch | None:
+    """A column at a time, which takes a third as long. None if not all are about an edge."""
+    try:
+        kinds = bytes([_EDGE_KINDS[type(event)] for event in events])
+    except KeyError:
+        return None
+    count, types = len(events), Vocabulary()
+    ids = [event.src for event in events] + [event.dst for event in events]
+    positions = np.arange(2 * count, dtype=np.int32).reshape(2, count)
+    updates = update_array(np.frombuffer(kinds, np.uint8), *positions)
+    batch = Batch(ids, updates, types, removes=REMOVE_EDGE in kinds)
+    if (names := [event.type for event in events]).count(None) < count:
+        updates["tag"] = [0 if name is None else types[name] for name in names]
+    added = [event for event in events if type(event) is AddEdge] if batch.removes else events
+    times, odds = [event.ts for event in added], [event.p for event in added]
+    if times.count(None) < len(added) or odds.count(1.0) < len(added):
+        batch.values = np.tile([nan, 1.0], (count, 1))
+        batch.values[updates["kind"] == ADD_EDGE] = np.array([times, odds], float).T
+    return batch
 
 
 def update_array(kinds: Array | int, src: Array, dst: Array) -> Array:

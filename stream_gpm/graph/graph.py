@@ -19,12 +19,14 @@ from stream_gpm.graph.window import Window
 from stream_gpm.jit import Array, grown
 
 _SPARSEST_POOL = 8  # slots for each one in use, beyond which memory is given back
+_NO_LABELS = np.zeros((0, 2), np.int32)
 _NO_CHANGES = np.zeros(0, edges.UPDATE)
 
 
 class Journalled(NamedTuple):
     journal: Array  # what changed, in order: see `edges.UPDATE`
     mentioned: Array  # the nodes that may be gone
+    stripped: Array  # a row for each node and label that it had before it was labelled anew
 
 
 class Graph:
@@ -75,21 +77,24 @@ class Graph:
             journal = self._update_in_stretches(journal, batch, numbers)
         else:
             journal = self._update(journal, batch.updates, numbers, batch.values)
+        stripped = _NO_LABELS
         if batch.relabelled:
             nodes = numbers[list(batch.relabelled)]
-            self.labels.replace(nodes, batch.labels)
+            stripped = self.labels.replace(nodes, batch.labels)
             if self.props or any(batch.props):
                 self._replace_props(nodes, batch)
         changes = journal[: self.topology.counts.item()[2]]
         if batch.parents:
             nodes = self.labels.reclassify(batch.parents)
+            inherited = self.labels.replace(nodes, self.labels.own(nodes))
+            stripped = np.concatenate([stripped, inherited])
             changes = np.concatenate([changes, update_array(edges.ADD_NODE, nodes, nodes)])
         self.reweighed = _NO_CHANGES
         if len(changes):
             self.signatures = None
         if len(self.edges.values) and (is_reweighed := changes["kind"] == edges.REWEIGH_EDGE).any():
             self.reweighed, changes = changes[is_reweighed], changes[~is_reweighed]
-        return Journalled(changes, numbers if batch.removes else numbers[:0])
+        return Journalled(changes, numbers if batch.removes else numbers[:0], stripped)
 
     def release(self, changes: Journalled) -> None:
         """Free what was removed. Until now, queries could still sort their teams by its ids."""

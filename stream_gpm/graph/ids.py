@@ -4,7 +4,8 @@ Ids lie end to end as UTF-8, whose byte order is code point order, so kernels ca
 The numbers of removed nodes are used again.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,11 +40,14 @@ class Ids:
     def capacity(self) -> int:
         return len(self.spellings.of_node)
 
-    def intern(self, ids: list[str]) -> Array:
-        """The number of each id. Unknown ids get one."""
-        separator, joined = 0, "\0".join(ids).encode()
+    def intern(self, ids: Sequence[Any]) -> Array:
+        """The number of each id, which is a string or an integer. Unknown ids get one."""
+        try:
+            separator, joined = 0, "\0".join(ids).encode()
+        except TypeError:
+            separator, joined = 0, "\0".join(map(str, ids)).encode()
         if joined.count(0) >= len(ids):
-            separator, joined = SEPARATOR[0], SEPARATOR.join([name.encode() for name in ids])
+            separator, joined = SEPARATOR[0], SEPARATOR.join([str(name).encode() for name in ids])
         return self.intern_joined(joined, len(ids), separator)
 
     def intern_joined(self, joined: bytes, count: int, separator: int = SEPARATOR[0]) -> Array:

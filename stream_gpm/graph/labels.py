@@ -52,18 +52,19 @@ class Labels:
         entries = (rows.entries_of(self.of_node, node).tolist() for node in nodes.tolist())
         return [tuple(names[label] for label, tag in own if tag != INHERITED) for own in entries]
 
-    def replace(self, nodes: Array, labels: Sequence[Sequence[Name]]) -> None:
-        """Give each of some distinct nodes its new labels."""
-        _strip(self.of_node, self.holders, nodes)
+    def replace(self, nodes: Array, labels: Sequence[Sequence[Name]]) -> Array:
+        """Give each of some distinct nodes its new labels. Returns each with each of its old."""
+        stripped = np.empty((self.of_node.heads["size"][nodes].sum(), 2), np.int32)
+        _strip(self.of_node, self.holders, nodes, stripped)
         self._add(nodes, labels, 0)
         if self.taxonomy.parents:
             self._add(nodes, list(map(cache(self._inherited), map(tuple, labels))), INHERITED)
+        return stripped
 
     def reclassify(self, parents: Parents) -> Array:
-        """Change the taxonomy, and return the nodes whose labels that may have changed."""
+        """Change the taxonomy, and return the nodes whose labels have to be replaced."""
         changed = [self.numbers[name] for name in self.taxonomy.adopt(parents) if self.count(name)]
         nodes: Array = np.setdiff1d(rows.items_of(self.holders, np.array(changed, np.int64)), 0)
-        self.replace(nodes, self.own(nodes))
         return nodes
 
     def _add(self, nodes: Array, labels: Sequence[Sequence[Name]], tag: int) -> None:
@@ -78,9 +79,12 @@ class Labels:
 
 
 @kernel
-def _strip(of_node: Rows, holders: Rows, nodes: Array) -> None:
+def _strip(of_node: Rows, holders: Rows, nodes: Array, stripped: Array) -> None:
+    count = 0
     for node in nodes:
         for slot in rows.slots_of(of_node, node):
             if of_node.slots[slot].item != 0:
                 rows.discard(holders, of_node.slots[slot].item, node, 0)
+                stripped[count, 0], stripped[count, 1] = node, of_node.slots[slot].item
+                count += 1
         rows.clear(of_node, node)

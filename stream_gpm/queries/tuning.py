@@ -10,6 +10,8 @@ class Tuning:
     hub_size: int = 64  # a node with this many contacts is tested for crowding
     slack: int = 1024  # sizes below this are never worth starting over for
     stored_members_per_edge: float = 1.0
+    routed_places: int = 50_000  # a query with a larger region gets every change
+    backlog: int = 512  # the most changes that wait for one query
 
     def ball_budget(self, edges: int) -> int:
         """The most members that stored balls may have in all. Others are matched anew."""

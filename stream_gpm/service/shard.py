@@ -138,6 +138,7 @@ class Shard(Engine):
 
     def snapshot(self) -> list[Buffer]:
         """Buffers for `restored`. They hold only until the next step or idle time."""
+        self._catch_up()
         packer, shared = Packer(), self._shared()
         stored = _StoredShard(
             self._name,
@@ -186,6 +187,7 @@ class Shard(Engine):
             if stored.result:
                 query.resume(stored.result)
         self._queries[name] = query
+        self._router.admit(name)
 
     def _shared(self) -> Mapping[str, object]:
         graph = self._graph
@@ -235,8 +237,8 @@ class Shard(Engine):
         metrics = self._metrics
         if self.number == 0:
             metrics.updates.inc(events)
-        for query in self._queries.values():
-            if stats := query.stats:
+        for name in self._refreshed:
+            if stats := self._queries[name].stats:
                 metrics.balls_affected.inc(stats.balls_affected)
                 metrics.balls_skipped.inc(max(stats.balls_affected - stats.balls_visited, 0))
                 metrics.early_returns.inc(stats.early)

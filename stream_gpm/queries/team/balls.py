@@ -48,6 +48,7 @@ class Balls:
         self.ranking = ranking.empty_ranking(k, graph.ids.spellings)
         self.changes_seen = 0
         self.affected = 0
+        self.edition = 0  # grows when a node is newly watched, or may fit other roles
         self.follow_changes(NO_CHANGES, NO_NODES, survivors.nodes())
 
     @property
@@ -68,6 +69,7 @@ class Balls:
         if self.ranking.spellings is not self._graph.ids.spellings:
             self.ranking = self.ranking._replace(spellings=self._graph.ids.spellings)
         arrivals = self._extend(journal, survivors)
+        self.edition += len(arrivals) + len(refitted)
         sown = np.empty(2 * len(journal), seeds.SEED)
         edges, zeros = self._graph.edges, self._scratch.subgraph.position
         sown = sown[: seeds.of_changes(edges, self.keeper.region, journal, refitted, zeros, sown)]

@@ -1,0 +1,76 @@
+"""Queries that get only some changes, and late, answer as those do that get them all at once."""
+
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+
+from stream_gpm import Engine
+from stream_gpm.events import AddEdge, AddNode
+from stream_gpm.queries.tuning import Tuning
+from tests import reference
+from tests.advice.worlds import Classifying
+from tests.service.logs import without_stats
+
+
+class Sparse(Classifying):
+    """Many small queries with labels, of which most changes concern few."""
+
+    def __init__(self, seed):
+        super().__init__(seed, nodes=40 + seed % 3 * 30, hubs=seed % 5 == 0)
+        self.labels = "ABCDEFG"[: self.random.randint(4, 7)]
+
+    def opening(self):
+        events = super(Classifying, self).opening()
+        return [*events, *(self._put(f"q{number}") for number in range(12))]
+
+    def message(self):
+        self.redefined = set()
+        if self.random.random() < 0.05:
+            return [self._graph_event(), self._query_event()]
+        return [self._graph_event() for _ in range(self.random.choice([1, 1, 1, 2, 5, 20]))]
+
+    def _graph_event(self):
+        is_of_taxonomy = self.random.random() < 0.003
+        return self._subclass() if is_of_taxonomy else super(Classifying, self)._graph_event()
+
+    def _role(self):
+        return self.random.sample(self.labels, 1 + (self.random.random() < 0.1)), *self._capacity()
+
+    def _sizes(self):
+        return self.random.choice([1, 3, 50]), self.random.choice([1, 2, 2, 2])
+
+
+@pytest.mark.parametrize(
+    "tuning", [Tuning(), Tuning(backlog=3, hub_size=3), Tuning(routed_places=30, slack=0)]
+)
+def test_against_every_change_at_once(seeds, tuning):
+    seen = Counter()
+    for seed in seeds(12):
+        stream, routed, plain = Sparse(seed), Engine(), Engine()
+        routed._tuning, plain._tuning = tuning, replace(tuning, routed_places=0)
+        for version in range(150):
+            message = stream.message() if version else stream.opening()
+            ours, theirs = (list(map(without_stats, e.apply(message))) for e in (routed, plain))
+            assert ours == theirs, (seed, version)
+            if stream.random.random() < 0.1:
+                routed.idle(stream.random.choice([1, 50, 10_000]))
+            seen.update(results=len(ours), spared=len(plain._refreshed) - len(routed._refreshed))
+        for name, query in stream.queries.items():
+            teams = [(t.score, t.nodes, t.edges) for t in routed.result(name).matches]
+            assert teams == reference.teams(stream.graph, query)
+    assert seen["results"] > 1_000
+    assert seen["spared"] > 5_000
+
+
+def test_a_change_reaches_only_the_queries_that_it_can_affect():
+    engine = Engine()
+    for number in range(200):
+        a, b, c = (f"{role}{number}" for role in "abc")
+        engine.apply([*(AddNode(node, [node.upper()]) for node in (a, b, c)), AddEdge(a, b)])
+        engine.put_query(f"q{number}", f"(a:A{number})--(b:B{number})--(c:C{number})")
+    engine.add_edge("x", "y")
+    assert engine.add_edge("a7", "c9") == engine._refreshed == []
+    assert [result.query for result in engine.add_edge("b7", "c7")] == engine._refreshed == ["q7"]
+    assert [result.left != [] for result in engine.add_node("b7", "B8")] == [True]
+    assert engine._refreshed == ["q7"]
