@@ -8,49 +8,73 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import (
+    ablation,
     advice,
     dual,
+    embedded,
     first_answer,
+    halo,
     hubs,
     isomorphism,
     kafka,
     labels,
+    largest,
     loading,
     memory,
+    plots,
     probable,
     serve,
+    shares,
     similar,
+    throughput,
     updates,
 )
 
 SUITES = {
     "first-answer": first_answer,
     "updates": updates,
+    "throughput": throughput,
+    "shares": shares,
+    "ablation": ablation,
     "hubs": hubs,
     "memory": memory,
     "dual": dual,
     "loading": loading,
     "isomorphism": isomorphism,
+    "embedded": embedded,
     "probable": probable,
     "labels": labels,
     "similar": similar,
     "advice": advice,
     "serve": serve,
     "kafka": kafka,
+    "halo": halo,
+    "largest": largest,
 }
-NEEDS = {"isomorphism": ("lastfm", "csm"), "similar": ("aids", "ged"), "advice": ("dbpedia",)}
+NEEDS = {
+    "isomorphism": ("lastfm", "csm", "rapidflow"),
+    "similar": ("aids", "ged"),
+    "advice": ("dbpedia",),
+    "halo": ("graphs",),
+}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; all by default")
+    parser.add_argument(
+        "suites", nargs="*", help=f"any of {', '.join(SUITES)}; all but the last by default"
+    )
     parser.add_argument("--scale", type=float, default=1, help="shrink the graphs for a trial")
     parser.add_argument("--lastfm", type=Path, help="the folder of the LastFM streams")
     parser.add_argument("--csm", type=Path, help="the binary of ContinuousSubgraphMatching")
+    parser.add_argument("--rapidflow", type=Path, help="the binary of RapidFlow")
+    parser.add_argument("--graphs", type=Path, help="the folder of the social networks")
     parser.add_argument("--aids", type=Path, help="the AIDS molecules, in the t/v/e format")
     parser.add_argument("--ged", type=Path, help="the binary of Graph_Edit_Distance")
     parser.add_argument("--dbpedia", type=Path, help="the folder of the DBpedia extract")
+    parser.add_argument("--plots", type=Path, help="a folder to draw plots into")
     options = parser.parse_args()
+    plots.folder = options.plots
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"unknown suite: {', '.join(sorted(unknown))}")
 
@@ -58,7 +82,7 @@ def main() -> int:
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}\n")
     print("| Measure | Result | Target | Detail |\n| --- | ---: | --- | --- |")
     all_met = True
-    for name in options.suites or SUITES:
+    for name in options.suites or [name for name in SUITES if name != "largest"]:
         needed = NEEDS.get(name, ("scale",))
         inputs = [getattr(options, option) for option in needed]
         if not all(inputs):

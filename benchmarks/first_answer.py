@@ -29,4 +29,4 @@ def run(scale: float) -> Iterator[Figure]:
         ratios.append(median(theirs) / median(ours))
         details.append(f"{duration(median(ours))} against {duration(median(theirs))}")
     name = f"First answer against every ball, the worst of {PATTERNS} patterns"
-    yield Figure(name, min(ratios), "×", "; ".join(details), at_least=40)
+    yield Figure(name, min(ratios), "×", "; ".join(details), at_least=100)

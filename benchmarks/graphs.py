@@ -57,7 +57,9 @@ def community_graph(nodes: int, edges: int, labels: int, seed: int) -> Network:
         community = np.searchsorted(bounds, src, side="right") - 1
         is_local = rng.random(len(src)) >= SHARE_BETWEEN_COMMUNITIES
         dst = draw(bounds[community] * is_local, np.where(is_local, bounds[community + 1], nodes))
-        pairs = np.union1d(pairs, (np.minimum(src, dst) * nodes + np.maximum(src, dst))[src != dst])
+        drawn = (np.minimum(src, dst) * nodes + np.maximum(src, dst))[src != dst]
+        pairs = np.sort(np.concatenate([pairs, drawn]))  # `np.unique` hashes, which is far slower
+        pairs = pairs[np.diff(pairs, prepend=-1) != 0]
     pairs = rng.permutation(pairs)[:edges]
     # Shuffled, so that neither contender finds a community's nodes side by side in memory.
     names = rng.permutation(nodes)

@@ -1,4 +1,4 @@
-"""Continuous isomorphism on the LastFM streams, beside SymBi and Graphflow. All of them count."""
+"""Continuous isomorphism on the LastFM streams, beside three peers. All of them count."""
 
 import re
 import subprocess
@@ -14,30 +14,31 @@ from benchmarks.measure import Figure, duration, timed
 from stream_gpm import Engine
 from stream_gpm.service.warming import warm_up
 
-PEERS = ("symbi", "graphflow")
+PEERS = {"rapidflow": 0.5, "symbi": 1, "graphflow": 1}  # with the targets
 MESSAGE_SIZES = (1_000, 1)
 PEER_SECONDS = 120
 
 
-def run(folder: Path, binary: Path) -> Iterator[Figure]:
+def run(folder: Path, binary: Path, rapidflow: Path) -> Iterator[Figure]:
     warm_up()
     rows = (line.split("\t") for line in (folder / "expected.tsv").read_text().splitlines())
     counts = {name: int(count) for name, count in rows if count.isdigit()}
     ratios = {(peer, size): [] for size in MESSAGE_SIZES for peer in PEERS}
     for name, count in counts.items():
         query = folder / "queries" / f"{name}.graph"
-        theirs = {peer: _peer(binary, peer, folder, query, count) for peer in PEERS}
+        theirs = {"rapidflow": _rapidflow(rapidflow, folder, query, count)}
+        theirs |= {peer: _peer(binary, peer, folder, query, count) for peer in [*PEERS][1:]}
         ours = {size: _ours(folder, query, count, size) for size in MESSAGE_SIZES}
         for peer, size in ratios:
             ratios[peer, size].append(theirs[peer] / ours[size])
         detail = [f"{duration(seconds)} at {size:,} a message" for size, seconds in ours.items()]
         detail += (f"{peer} {duration(seconds)}" for peer, seconds in theirs.items())
         best = min(theirs.values()) / ours[MESSAGE_SIZES[0]]
-        yield Figure(f"`{name}` against the faster peer", best, "×", "; ".join(detail))
+        yield Figure(f"`{name}` against the fastest peer", best, "×", "; ".join(detail))
     for (peer, size), each in ratios.items():
         name = f"Update rate against {peer}'s, {size:,} a message"
         detail = f"geometric mean; ahead on {sum(ratio >= 1 for ratio in each)} of {len(each)}"
-        yield Figure(name, geometric_mean(each), "×", detail, at_least=1)
+        yield Figure(name, geometric_mean(each), "×", detail, at_least=PEERS[peer])
 
 
 def _ours(folder: Path, query: Path, count: int, size: int) -> float:
@@ -56,13 +57,24 @@ def _ours(folder: Path, query: Path, count: int, size: int) -> float:
 
 def _peer(binary: Path, algorithm: str, folder: Path, query: Path, count: int) -> float:
     """By its own clock, which leaves out reading the stream. It stops at `PEER_SECONDS`."""
-    with tempfile.NamedTemporaryFile() as both:
-        both.writelines((folder / f"{name}.graph").read_bytes() for name in ("insert", "delete"))
-        both.flush()
-        files = "-q", query, "-d", folder / "initial.graph", "-u", both.name
-        options = "--report-initial=0", "--print-prep=0", f"--time-limit={PEER_SECONDS}"
-        report = subprocess.check_output([binary, "-a", algorithm, *files, *options], text=True)
+    options = "--report-initial=0", "--print-prep=0", f"--time-limit={PEER_SECONDS}"
+    report = _report([binary, "-a", algorithm, *options], folder, query)
     seconds = float(re.search(r"Incremental Matching: ([\d.e+]+)", report)[1]) / 1000
     found = re.findall(r"(\d+) (?:positive|negative) matches", report)
     assert seconds >= PEER_SECONDS or found == [str(count)] * 2, report
     return seconds
+
+
+def _rapidflow(binary: Path, folder: Path, query: Path, count: int) -> float:
+    """By its own clock too."""
+    report = _report([binary, "-num", "MAX"], folder, query)
+    assert f"Result count: {2 * count}\n" in report, report
+    return float(re.search(r"Query time \(seconds\): ([\d.]+)", report)[1])
+
+
+def _report(command: list, folder: Path, query: Path) -> str:
+    with tempfile.NamedTemporaryFile() as both:
+        both.writelines((folder / f"{name}.graph").read_bytes() for name in ("insert", "delete"))
+        both.flush()
+        files = "-q", query, "-d", folder / "initial.graph", "-u", both.name
+        return subprocess.check_output([*command, *files], text=True)

@@ -4,7 +4,7 @@ import gc
 import tracemalloc
 from collections.abc import Iterator
 
-from benchmarks.graphs import community_graph
+from benchmarks.graphs import Network, community_graph
 from benchmarks.measure import Figure
 from benchmarks.patterns import cut_out
 from stream_gpm import Engine
@@ -27,6 +27,10 @@ def run(scale: float) -> Iterator[Figure]:
         "Bytes a node", node_bytes / len(nodes), "", "13-character id, one label", at_most=256
     )
     yield Figure("Bytes an edge", edge_bytes / len(ends), "", "with a type", at_most=64)
+    graph_bytes = node_bytes + edge_bytes
+    share, detail = 100 * _structures(network) / graph_bytes, "of the graph; the worst of 3 queries"
+    yield Figure("FBM, BF, UP and partial matches", share, "%", detail, at_most=25)
+    yield Figure("… and all else that a query has", 100 * query_bytes / graph_bytes, "%", "")
     _, edge_bytes, _ = _measure(nodes, ends, {"p": 0.5, "ts": 1.7e9}, pattern)
     yield Figure(
         "Bytes an edge", edge_bytes / len(ends), "", "with a type, `p` and `ts`", at_most=64
@@ -55,6 +59,23 @@ def _measure(nodes: list[dict], ends: list, extra: dict, pattern: str) -> tuple[
     with_query = _allocated()
     tracemalloc.stop()
     return with_nodes - empty, with_edges - with_nodes, with_query - with_edges
+
+
+def _structures(network: Network) -> int:
+    """After idle time, spare room included. FBM's lists run through the centres' records."""
+    engine, sizes = network.engine(), []
+    for seed in range(3):
+        engine.put_query(str(seed), cut_out(network, roles=5, links=6, seed=seed).text())
+        engine.idle(10**9)
+        query = engine._queries[str(seed)]
+        balls = query.balls
+        parts = balls.keeper.region.centres, balls.schedule, balls.partial_matches
+        sizes.append(_size((*parts, query.planner.plan)))
+    return max(sizes)
+
+
+def _size(part: object) -> int:
+    return sum(map(_size, part)) if isinstance(part, tuple) else getattr(part, "nbytes", 0)
 
 
 def _allocated() -> int:

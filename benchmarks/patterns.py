@@ -23,6 +23,15 @@ class Cutting:
         roles = [f"(r{role}:{label}*1..{self.maxima[role]})" for role, label in self.labels.items()]
         return ", ".join(roles + [f"(r{a})--(r{b})" for a, b in sorted(self.links)])
 
+    def allows(self, kind: str) -> bool:
+        """Whether some edit of a kind leaves it connected, with two roles or more."""
+        roles, links = len(self.labels), len(self.links)
+        return {
+            "remove_role": roles > 2,
+            "remove_link": links >= roles,
+            "add_link": links < roles * (roles - 1) // 2,
+        }.get(kind, True)
+
     def is_connected(self) -> bool:
         graph = nx.Graph(list(self.links))
         graph.add_nodes_from(self.labels)

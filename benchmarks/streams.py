@@ -1,13 +1,16 @@
-"""What the servers' benchmarks send, and the process that they send it to."""
+"""Streams of events, and a server to send them to."""
 
 import asyncio
 import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+import msgspec
+import numpy as np
+
 from benchmarks.graphs import Network, community_graph
 from benchmarks.patterns import cut_out
-from stream_gpm.events import AddEdge, AddNode, Event, PutQuery
+from stream_gpm.events import AddEdge, AddNode, Event, PutQuery, RemoveEdge
 
 LABELS = 200  # so that the engine is quick, and the transport's share large
 MARK = PutQuery("mark", "(a:Ping)--(b:Pong)")
@@ -26,6 +29,30 @@ def in_messages(network: Network, size: int) -> list[list[Event]]:
     events = [AddNode(node, [label]) for node, label in enumerate(network.labels.tolist())]
     events += map(AddEdge, network.src.tolist(), network.dst.tolist())
     return [events[start : start + size] for start in range(0, len(events), size)]
+
+
+def churn(network: Network, events: int, size: int, rng: np.random.Generator) -> list[bytes]:
+    """Random edges are removed and then put back, so the graph ends as it began."""
+    chosen = rng.choice(len(network.src), events // 2, replace=False)
+    ends = network.src[chosen], network.dst[chosen]
+    stream = _events(RemoveEdge, *ends) + _events(AddEdge, *ends)
+    return [msgspec.json.encode(stream[at : at + size]) for at in range(0, len(stream), size)]
+
+
+def mixed_changes(network: Network, events: int, rng: np.random.Generator) -> tuple[bytes, bytes]:
+    """One message that removes edges and adds as many among their ends, and one that undoes it."""
+    chosen = rng.choice(len(network.src), -(-events // 2), replace=False)
+    old = network.src[chosen], network.dst[chosen]
+    new = old[1][: events // 2], rng.permutation(old[0])[: events // 2]
+    is_new = ~np.isin(new[0] << 32 | new[1], network.src << 32 | network.dst)
+    new = new[0][is_new], new[1][is_new]
+    there = _events(RemoveEdge, *old) + _events(AddEdge, *new)
+    back = _events(RemoveEdge, *new) + _events(AddEdge, *old)
+    return msgspec.json.encode(there), msgspec.json.encode(back)
+
+
+def _events(kind: type, src: np.ndarray, dst: np.ndarray) -> list[Event]:
+    return list(map(kind, map(str, src.tolist()), map(str, dst.tolist())))
 
 
 @asynccontextmanager

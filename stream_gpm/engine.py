@@ -254,7 +254,7 @@ class Engine:
         changes = graph.apply(batch)
         self._scratch.fit_graph(graph.capacity)
         self._redefine(definitions)
-        is_sweeping = self._tuning.is_sweeping(len(changes.journal), graph.edge_count)
+        is_sweeping = self._tuning.sweeps_teams(len(changes.journal), graph.edge_count)
         journals = self._router.deliveries(graph, self._scratch, changes, is_sweeping)
         self._refreshed, started = sorted(journals), {}
         for name in self._refreshed:

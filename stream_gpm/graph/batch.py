@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import compress
 from math import nan
 from typing import Any, NamedTuple
 
@@ -32,6 +34,7 @@ from stream_gpm.soundness import check_graph, joint_probabilities
 
 NO_VALUES = np.zeros((0, 2))
 _EDGE_KINDS: dict[type, int] = {AddEdge: ADD_EDGE, RemoveEdge: REMOVE_EDGE}
+_ONLY_ADDITIONS = bytes(kind == ADD_EDGE for kind in range(256))
 _FEW = 16
 
 
@@ -116,8 +119,8 @@ def from_events(
         else:
             others.append((place, event))  # type: ignore[arg-type]
 
-    positions = np.arange(len(ids), dtype=np.int32)
-    updates = update_array(np.frombuffer(kinds, np.uint8), positions[::2], positions[1::2])
+    numbers = _few_in_turn(bytes(kinds)).copy() if len(kinds) <= _FEW else _in_turn(kinds)
+    updates = numbers.view(UPDATE)
     batch = Batch(ids, updates, types, marks=marks, graphs=graphs)
     batch.removes = REMOVE_EDGE in kinds or REMOVE_NODE in kinds
     batch.parents = taxonomy.amended(subclasses, pending or {}) if subclasses else pending
@@ -131,10 +134,20 @@ def from_events(
     return batch, others
 
 
+def _in_turn(kinds: bytes | bytearray) -> Array:
+    """Updates whose ends follow each other, as plain numbers."""
+    positions = np.arange(2 * len(kinds), dtype=np.int32)
+    updates = update_array(np.frombuffer(kinds, np.uint8), positions[::2], positions[1::2])
+    return updates.view(np.int32)
+
+
+_few_in_turn = lru_cache(256)(_in_turn)  # or it would be a fifth of a small message's cost
+
+
 def _of_edges(events: list[Any]) -> Batch | None:
     """A column at a time, which takes a third as long. None if not all are about an edge."""
     try:
-        kinds = bytes([_EDGE_KINDS[type(event)] for event in events])
+        kinds = bytes(map(_EDGE_KINDS.__getitem__, map(type, events)))
     except KeyError:
         return None
     count, types = len(events), Vocabulary()
@@ -144,7 +157,7 @@ def _of_edges(events: list[Any]) -> Batch | None:
     batch = Batch(ids, updates, types, removes=REMOVE_EDGE in kinds)
     if (names := [event.type for event in events]).count(None) < count:
         updates["tag"] = [0 if name is None else types[name] for name in names]
-    added = [event for event in events if type(event) is AddEdge] if batch.removes else events
+    added = list(compress(events, kinds.translate(_ONLY_ADDITIONS))) if batch.removes else events
     times, odds = [event.ts for event in added], [event.p for event in added]
     if times.count(None) < len(added) or odds.count(1.0) < len(added):
         batch.values = np.tile([nan, 1.0], (count, 1))

@@ -69,8 +69,12 @@ def is_edge(change: Record) -> bool:
 def _expect(edges: Rows, numbers: Array, later: Record, sooner: Record) -> None:
     prefetch(edges.heads, numbers[later.src])
     prefetch(edges.heads, numbers[later.dst])
-    rows.expect_item(edges, numbers[sooner.src], numbers[sooner.dst])
-    rows.expect_item(edges, numbers[sooner.dst], numbers[sooner.src])
+    for node, other in ((sooner.src, sooner.dst), (sooner.dst, sooner.src)):
+        rows.expect_item(edges, numbers[node], numbers[other])
+        head = edges.heads[numbers[node]]
+        if head.room <= rows.LONGEST_LIST:  # a list is read to its end
+            prefetch(edges.slots, head.start + head.span // 2)
+            prefetch(edges.slots, head.start + head.span)
 
 
 @helper

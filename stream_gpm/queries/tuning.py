@@ -9,7 +9,7 @@ class Tuning:
     fragments: int = 3
     hub_size: int = 64  # a node with this many contacts is tested for crowding
     slack: int = 1024  # sizes below this are never worth starting over for
-    stored_members_per_edge: float = 1.0
+    stored_members_per_edge: float = 0.125
     routed_places: int = 50_000  # a query with a larger region gets every change
     backlog: int = 512  # the most changes that wait for one query
 
@@ -21,13 +21,18 @@ class Tuning:
         """Whether starting over is cheaper than following this many changes."""
         return changes > edges // 8 + self.slack
 
+    def sweeps_teams(self, changes: int, edges: int) -> bool:
+        """The same for a team query, where each change unsettles many balls."""
+        return changes > edges // 16 + self.slack
+
     def is_worn(self, changes_seen: int, edges: int) -> bool:
         """Whether a region, which only ever grows, has seen enough to be built anew."""
         return changes_seen > 2 * edges + 64 * self.slack
 
-    def is_outgrown(self, watched: int, survivors: int) -> bool:
-        """Whether so many survivors are new that nothing known of the balls would be left."""
-        return survivors > 2 * watched + self.slack
+    def is_outdated(self, watched: int, survivors: int, newcomers: int, is_looser: bool) -> bool:
+        """Whether an edit leaves so little of what is known that a new region is quicker."""
+        most_newcomers = survivors // 8 if is_looser else watched
+        return newcomers > most_newcomers + self.slack // 4 or watched > 8 * survivors + self.slack
 
     def screens(self, watched: int, survivors: int) -> bool:
         """Whether enough watched nodes have stopped surviving to try each ball without them."""
@@ -35,8 +40,8 @@ class Tuning:
 
     def visits_before_rebuilding(self, watched: int, survivors: int, places: int) -> int:
         """Where most watched nodes have stopped surviving, a new region has far fewer balls. The
-        old one has tighter bounds, so it gets about as many visits as building anew would cost.
+        old one has tighter bounds, so it gets visits for a part of what building anew would cost.
         """
         if watched <= 2 * survivors:
             return sys.maxsize
-        return places * survivors // watched + self.slack
+        return places * survivors // (8 * watched) + self.slack

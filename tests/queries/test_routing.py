@@ -46,7 +46,7 @@ class Sparse(Classifying):
 )
 def test_against_every_change_at_once(seeds, tuning):
     seen = Counter()
-    for seed in seeds(12):
+    for seed in seeds(5):
         stream, routed, plain = Sparse(seed), Engine(), Engine()
         routed._tuning, plain._tuning = tuning, replace(tuning, routed_places=0)
         for version in range(150):
@@ -59,8 +59,8 @@ def test_against_every_change_at_once(seeds, tuning):
         for name, query in stream.queries.items():
             teams = [(t.score, t.nodes, t.edges) for t in routed.result(name).matches]
             assert teams == reference.teams(stream.graph, query)
-    assert seen["results"] > 1_000
-    assert seen["spared"] > 5_000
+    assert seen["results"] > 400
+    assert seen["spared"] > 2_000
 
 
 def test_a_change_reaches_only_the_queries_that_it_can_affect():

@@ -29,13 +29,18 @@ class RegionKeeper:
             )
         newcomers = survivors
         if len(survivors):
-            newcomers = survivors[region.closeness[survivors] <= region.radius]
+            newcomers = self.unwatched(survivors)
             self.watched += len(newcomers)
         count = come_closer(graph.edges, region, scratch.work, journal, newcomers, scratch.found)
         if count:
             self._give_places(scratch.found[:count])
         self._update_contacts(journal, newcomers)
         return newcomers
+
+    def unwatched(self, nodes: Array) -> Array:
+        """A node that the region has no room for yet is one."""
+        closeness = grown(self.region.closeness, self._graph.capacity)
+        return nodes.compress(closeness[nodes] <= self.region.radius)
 
     def _give_places(self, nodes: Array) -> None:
         first, region = self.places, self.region

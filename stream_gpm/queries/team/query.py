@@ -46,7 +46,7 @@ class TeamQuery:
         if (
             not balls
             or self._warning
-            or self._tuning.is_sweeping(len(journal), self._graph.edge_count)
+            or self._tuning.sweeps_teams(len(journal), self._graph.edge_count)
         ):
             self._start_over()
             return
@@ -103,8 +103,9 @@ class TeamQuery:
             return
         self.survivors.follow_edit(pattern, edit)
         loosened = self.planner.follow_edit(pattern, edit)
-        is_outgrown = self._tuning.is_outgrown(balls.keeper.watched, self.survivors.count)
-        if self.definition.radius != old.radius or is_outgrown:
+        newcomers = balls.keeper.unwatched(self.survivors.nodes())
+        sizes = balls.keeper.watched, self.survivors.count, len(newcomers)
+        if self.definition.radius != old.radius or self._tuning.is_outdated(*sizes, loosened != 0):
             self._rebuild_balls()
         else:
             balls.follow_edit(self.planner.plan, loosened, self.definition.k)

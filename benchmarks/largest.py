@@ -1,0 +1,89 @@
+"""The thesis's largest setting. Each stage has a process of its own, so that its memory shows."""
+
+import asyncio
+import multiprocessing
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from benchmarks.graphs import community_graph
+from benchmarks.measure import Figure, timed
+from benchmarks.patterns import cut_out
+from benchmarks.streams import churn
+from stream_gpm import read_graph
+from stream_gpm.engine import graph_of
+from stream_gpm.local.store import Store
+from stream_gpm.service.metrics import Metrics
+from stream_gpm.service.shard import Shard
+from stream_gpm.service.warming import warm_up
+
+UPDATES = 1_000_000
+MOST_GB = 8
+
+
+def run(scale: float) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        pattern, stream = _apart(_write_graph, folder, scale)
+        figures, teams = _apart(_load_and_save, folder, pattern, stream)
+        yield from figures
+        yield from _apart(_recover, folder, teams)
+
+
+def _apart(stage: Callable, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(stage, *arguments).result()
+
+
+def _write_graph(folder: Path, scale: float) -> tuple[str, list[bytes]]:
+    network = community_graph(int(10**7 * scale), int(5 * 10**7 * scale), 200, seed=1)
+    nodes = {"id": np.arange(len(network.labels)), "label": network.labels}
+    csv.write_csv(pa.table(nodes), folder / "nodes.csv")
+    csv.write_csv(pa.table({"source": network.src, "target": network.dst}), folder / "edges.csv")
+    stream = churn(network, int(UPDATES * scale), 1_000, np.random.default_rng(1))
+    return cut_out(network, roles=10, links=12, seed=0).text(), stream
+
+
+def _load_and_save(folder: Path, pattern: str, stream: list[bytes]) -> tuple[list[Figure], list]:
+    warm_up()
+    seconds, engine = timed(read_graph, nodes=folder / "nodes.csv", edges=folder / "edges.csv")
+    figures = [Figure("Loading from CSV", seconds, " s", repr(engine).strip("<>"))]
+    shard = Shard("default", 0, 1, Metrics())
+    shard._graph = graph_of(engine)
+    seconds, (first,) = timed(shard.put_query, "q", pattern)
+    figures.append(Figure("First answer", seconds, " s", f"{len(first.matches)} teams"))
+    seconds, _ = timed(list, map(shard.apply, stream))
+    figures.append(Figure("Updates a second", 1_000 * len(stream) / seconds, "", "1,000 a message"))
+    assert shard.result("q").matches == first.matches != []
+    (folder / "data").mkdir()
+    with Store(folder / "data") as store:
+        partition = store.partition(Metrics())
+        partition.shards["default/0"] = shard
+        partition._changed.add("default/0")
+        pause, draft = timed(partition.draft)
+        seconds, _ = timed(asyncio.run, partition.checkpoints.commit(draft))
+    size = sum(file.stat().st_size for file in (folder / "data").rglob("*")) / 1e9
+    detail = f"the engine waits for {pause:.1f} s; {size:.1f} GB on disk"
+    figures.append(Figure("Checkpoint", pause + seconds, " s", detail))
+    return [*figures, _peak_memory("until then")], first.matches
+
+
+def _recover(folder: Path, teams: list) -> list[Figure]:
+    warm_up()
+    with Store(folder / "data") as store:
+        seconds, partition = timed(store.partition, Metrics())
+    shard = partition.shards["default/0"]
+    assert shard.result("q").matches == teams
+    figures = [Figure("Recovery", seconds, " s", f"{shard.edge_count:,} edges")]
+    return [*figures, _peak_memory("in recovery")]
+
+
+def _peak_memory(when: str) -> Figure:
+    kilobytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+    return Figure(f"Peak memory {when}", kilobytes * 1024 / 1e9, " GB", "", at_most=MOST_GB)
