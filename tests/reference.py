@@ -135,10 +135,16 @@ class Graph:
         return forward, backward
 
 
-def simulation(graph, query, nodes, partners=None):
+def demands(graph, query):
+    """The nodes that fit each role, and the partners along each link."""
+    fitting = {r: {n for n in graph.labels if query.fits(graph, r, n)} for r in query.roles}
+    return fitting, [graph.partners(*link[2:]) for link in query.links]
+
+
+def simulation(graph, query, nodes, known=None):
     """The largest simulation among some nodes; None if a role has no node."""
-    partners = partners or [graph.partners(*link[2:]) for link in query.links]
-    related = {r: {node for node in nodes if query.fits(graph, r, node)} for r in query.roles}
+    fitting, partners = known or demands(graph, query)
+    related = {role: fitting[role].intersection(nodes) for role in query.roles}
     size = None
     while all(related.values()) and size != (size := sum(map(len, related.values()))):
         for (src, dst, directed, _), (forward, backward) in zip(query.links, partners, strict=True):
@@ -158,10 +164,9 @@ def teams(graph, query):
             ball = ball.union(*(neighbours[node] for node in ball))
             balls.add(frozenset(ball))
 
-    found = {}
-    partners = [graph.partners(*link[2:]) for link in query.links]
+    found, known = {}, demands(graph, query)
     for ball in balls:
-        related = simulation(graph, query, ball, partners)
+        related = simulation(graph, query, ball, known)
         if related and all(
             low <= len(related[role]) <= (high or len(ball))
             for role, (_, low, high) in query.roles.items()
@@ -207,11 +212,11 @@ def embeddings(graph, query):
 
 def _symmetries(query):
     def shape(swap):
-        demands = {
+        asked = {
             swap[r]: (set(role[0]), query.conditions.get(r)) for r, role in query.roles.items()
         }
         ends = ((swap[a], swap[b], directed, kind) for a, b, directed, kind in query.links)
-        return demands, {((a, b) if d else frozenset((a, b)), kind) for a, b, d, kind in ends}
+        return asked, {((a, b) if d else frozenset((a, b)), kind) for a, b, d, kind in ends}
 
     swaps = [dict(zip(query.roles, order, strict=True)) for order in permutations(query.roles)]
     return [swap for swap in swaps if shape(swap) == shape(swaps[0])]
@@ -221,10 +226,10 @@ def _strong(graph, query):
     shape = nx.Graph([link[:2] for link in query.links])
     shape.add_nodes_from(query.roles)
     diameter, whole, found = nx.diameter(shape), nx.Graph(graph.neighbours()), set()
-    partners = [graph.partners(*link[2:]) for link in query.links]
+    _, partners = known = demands(graph, query)
     for centre in graph.labels:
         ball = nx.single_source_shortest_path_length(whole, centre, diameter)
-        related = simulation(graph, query, ball, partners)
+        related = simulation(graph, query, ball, known)
         if related and any(centre in nodes for nodes in related.values()):
             matching = nx.empty_graph([centre])
             for (src, dst, _, _), (forward, _) in zip(query.links, partners, strict=True):

@@ -11,6 +11,7 @@ from openapi_spec_validator import validate
 
 from devkafka.broker import free_port
 from stream_gpm import Engine, limits
+from tests.advice.test_interfaces import EVENTS
 from tests.processes import COMMAND, run
 from tests.streams import Stream
 from tests.web.routes import (
@@ -138,7 +139,8 @@ def test_a_body_may_be_compressed(server):
 def test_the_description_is_openapi_and_fits_the_answers(server):
     description = server.json("GET", "/openapi.json")
     validate(description)
-    server.post([edge("a", "b"), PUT], "described")
+    server.post([*EVENTS, edge("a", "b"), PUT], "described")
+    asked = {"diagnosis": "", "relaxations": "", "approximation": "", "explanation": "&node=fm"}
     server.post(b"?", "described", status=400)
     checked = 0
     for path, operations in description["paths"].items():
@@ -147,11 +149,14 @@ def test_the_description_is_openapi_and_fits_the_answers(server):
             schema = content["application/json"]["schema"] | {
                 "components": description["components"]
             }
-            answer = server.json("GET", path.format(graph="described", query="q"))
+            url = path.format(graph="described", query="q")
+            if (more := asked.get(path.rsplit("/")[-1])) is not None:
+                url += f"?query=empty{more}"
+            answer = server.json("GET", url)
             assert answer
             jsonschema.validate(answer, schema)
             checked += 1
-    assert checked == 7
+    assert checked == 11
 
 
 def test_publish_names_the_line_that_the_server_rejects(server):

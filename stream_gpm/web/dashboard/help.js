@@ -50,9 +50,14 @@ export class Help {
 function button(status, { relax, pattern, gained }) {
   const changes = Object.entries(relax).map(([label, broader]) => `${label} → ${broader}`).join(", ");
   const element = html("button", { type: "button" }, `${changes}: ${counted(gained, "match", "matches")}`);
-  const options = Object.fromEntries(OPTIONS.map((name) => [name, status[name]]));
-  element.onclick = () =>
-    api.post(status.graph, { op: "put_query", query: status.query, pattern, ...options })
-      .catch((error) => (byId("help-reason").textContent = error.message));
+  element.onclick = () => adopt(status, pattern).catch((error) => (byId("help-reason").textContent = error.message));
   return element;
+}
+
+// Results arrive at once and statuses by polling, so the options at hand may be out of date.
+async function adopt({ graph, query }, pattern) {
+  const status = (await api.get(`${api.graphPath(graph)}/queries`)).find((each) => each.query === query);
+  if (!status) throw new Error("The query has been dropped.");
+  const options = Object.fromEntries(OPTIONS.map((name) => [name, status[name]]));
+  await api.post(graph, { op: "put_query", query, pattern, ...options });
 }
