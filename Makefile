@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench kafka topics clean
+.PHONY: demo test test-long lint bench kafka topics clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/stream-gpm demo
@@ -11,6 +11,10 @@ test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.installed-dev
 	@$(BIN)/python -m stream_gpm.service.warming # compiles the kernels once, not in each process
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
+
+test-long:
+	$(MAKE) test ARGS="-m long $(ARGS)"
+	$(MAKE) test ARGS="tests/queries tests/matching --seeds 2 $(ARGS)"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -152,7 +152,7 @@ def test_tables(nodes, edges, options, read_nodes, read_edges):
 @pytest.mark.parametrize(
     ("path", "label"),
     [
-        ("dblp-skills/db.gml.gz", "skills"),
+        pytest.param("dblp-skills/db.gml.gz", "skills", marks=pytest.mark.long),
         ("dblp-skills/icdt.gml", "skills"),
         ("formats-gml/dolphins.gml", "group"),
         ("formats-gml/football.gml", "value"),
@@ -182,7 +182,12 @@ def test_graph_files(path, label):
 
 
 @pytest.mark.parametrize(
-    "path", ["hprd/HPRD.graph.gz", "hprd/queries/query_dense_16_1.graph", "aids/AIDS.gz"]
+    "path",
+    [
+        "hprd/HPRD.graph.gz",
+        "hprd/queries/query_dense_16_1.graph",
+        pytest.param("aids/AIDS.gz", marks=pytest.mark.long),
+    ],
 )
 def test_benchmark_graphs(path):
     kinds = pd.read_csv(path, sep=" ", header=None, names=range(4), usecols=[0])[0].value_counts()

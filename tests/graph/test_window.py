@@ -163,7 +163,13 @@ def test_a_bad_window_is_rejected(fields, error):
 @pytest.mark.parametrize(
     ("name", "delimiter", "columns", "seconds"),
     [
-        ("sociopatterns-iccss17/tij_ICCSS17.dat.gz", "\t", ("ts", "source", "target"), 600),
+        pytest.param(
+            "sociopatterns-iccss17/tij_ICCSS17.dat.gz",
+            "\t",
+            ("ts", "source", "target"),
+            600,
+            marks=pytest.mark.long,
+        ),
         (
             "bitcoin-otc/soc-sign-bitcoinotc.csv.gz",
             ",",

@@ -87,8 +87,8 @@ def verify(service, scenario):
         killed_mid_checkpoint,
         data_folder_wiped,
         second_worker_joins,
-        worker_leaves,
-        worker_freezes_and_wakes,
+        pytest.param(worker_leaves, marks=pytest.mark.long),
+        pytest.param(worker_freezes_and_wakes, marks=pytest.mark.long),
     ],
 )
 def test_nothing_is_lost_and_no_version_has_two_answers(service, fault):
@@ -99,6 +99,7 @@ def test_nothing_is_lost_and_no_version_has_two_answers(service, fault):
         check_that_the_verifier_can_fail(scenario, results, dead_letters)
 
 
+@pytest.mark.long
 async def test_a_broker_restart_is_ridden_out_by_those_who_wait_long_enough(
     own_service, own_broker
 ):

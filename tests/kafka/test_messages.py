@@ -35,7 +35,12 @@ def dead_letters(service, key, count):
 
 
 @pytest.mark.parametrize(
-    ("case", "form"), [("team-email", "json"), ("team-dblp", "json"), ("team-deezer", "msgpack")]
+    ("case", "form"),
+    [
+        ("team-email", "json"),
+        ("team-dblp", "msgpack"),
+        pytest.param("team-deezer", "msgpack", marks=pytest.mark.long),
+    ],
 )
 async def test_the_public_cases_end_in_the_expected_teams(running, shared, case, form):
     messages, expected = (

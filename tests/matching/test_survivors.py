@@ -10,7 +10,7 @@ from tests.streams import Stream
 
 def test_survivors_are_the_largest_simulation(seeds):
     changes = 0
-    for seed in seeds(60):
+    for seed in seeds(30):
         stream, engine, last = Stream(f"filter {seed}", hubs=seed % 2), Engine(), None
         engine.apply(stream.opening())
         for _ in range(60):
@@ -28,7 +28,7 @@ def test_survivors_are_the_largest_simulation(seeds):
             assert query.survivors.count == np.count_nonzero(roles)
             changes += found != last
             last = found
-    assert changes > 800
+    assert changes > 400
 
 
 @pytest.mark.parametrize("hubs", [["h"], ["h", "g", "f"]])

@@ -35,7 +35,7 @@ def test_each_kind_after_every_message(shared):
     assert len(subscribers) == 5
 
 
-@pytest.mark.parametrize("emit", ["matches", "count"])
+@pytest.mark.parametrize("emit", [pytest.param("matches", marks=pytest.mark.long), "count"])
 def test_the_200_counts_of_hprd(shared, emit):
     folder, engine = shared / "data/hprd", Engine()
     engine.apply(graph_files.events(folder / "HPRD.graph.gz"))
@@ -53,6 +53,7 @@ def test_the_200_counts_of_hprd(shared, emit):
     assert len(expected) == 200
 
 
+@pytest.mark.long
 def test_the_counts_that_the_lastfm_streams_add_and_remove(shared):
     folder, engine = shared / "cases/isomorphism-lastfm", Engine()
     rows = (line.split("\t") for line in (folder / "expected.tsv").read_text().splitlines())

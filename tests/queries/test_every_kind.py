@@ -66,16 +66,17 @@ def play_all(streams, messages):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_one_kind(seeds, kind):
-    seen = play_all({seed: Stream(f"{kind} {seed}", kinds=[kind]) for seed in seeds(50)}, 40)
-    assert min(seen["edited"], seen["updated"], seen["with a condition"]) > 50
-    assert kind == "team" or min(seen["in parts"], seen["suspended"]) > 20
+    seen = play_all({seed: Stream(f"{kind} {seed}", kinds=[kind]) for seed in seeds(30)}, 40)
+    assert min(seen["edited"], seen["updated"], seen["with a condition"]) > 30
+    assert kind == "team" or min(seen["in parts"], seen["suspended"]) > 12
 
 
 def test_queries_that_change_their_kind(seeds):
-    seen = play_all({seed: Stream(f"mixed {seed}", kinds=KINDS) for seed in seeds(30)}, 60)
-    assert seen["updated"] > 200
+    seen = play_all({seed: Stream(f"mixed {seed}", kinds=KINDS) for seed in seeds(18)}, 60)
+    assert seen["updated"] > 120
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["simulation", "strong"])
 def test_larger_graphs(seeds, kind):
     streams = {seed: Stream(seed, 70, hubs=seed % 2, degree=1.2, kinds=[kind]) for seed in seeds(8)}

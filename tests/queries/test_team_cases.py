@@ -9,7 +9,9 @@ from stream_gpm import Engine
 
 
 @pytest.mark.parametrize("idle_steps", [0, 5_000])
-@pytest.mark.parametrize("case", ["team-email", "team-dblp", "team-deezer"])
+@pytest.mark.parametrize(
+    "case", ["team-email", "team-dblp", pytest.param("team-deezer", marks=pytest.mark.long)]
+)
 def test_the_expected_teams_after_every_message(shared, case, idle_steps):
     messages, expected = (
         gzip.decompress((shared / "cases" / case / name).read_bytes()).splitlines()

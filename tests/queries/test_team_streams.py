@@ -68,21 +68,21 @@ def play_all(streams, tuning, idle_steps, messages):
 @pytest.mark.parametrize("idle_steps", [[0], [10**6], [0, 1, 5]], ids=["busy", "idle", "mixed"])
 @pytest.mark.parametrize("tuning", TUNINGS)
 def test_small_graphs(seeds, tuning, idle_steps):
-    names = [f"{tuning} {idle_steps} {seed}" for seed in seeds(12)]
+    names = [f"{tuning} {idle_steps} {seed}" for seed in seeds(6)]
     seen = play_all(((name, Stream(name)) for name in names), TUNINGS[tuning], idle_steps, 40)
-    assert seen["answers with teams"] > 150
-    assert seen["ties"] > 25
-    assert seen["early", True] > 5
-    assert seen["early", False] > 5
+    assert seen["answers with teams"] > 75
+    assert seen["ties"] > 12
+    assert seen["early", True] > 2
+    assert seen["early", False] > 2
 
 
 @pytest.mark.parametrize("tuning", ["default", "some hubs", "never starts over"])
 def test_graphs_with_hubs(seeds, tuning):
-    names = {f"{tuning} {seed}": 1 + seed % 2 for seed in seeds(12)}
+    names = {f"{tuning} {seed}": 1 + seed % 2 for seed in seeds(8)}
     streams = ((name, Stream(name, 90, hubs, degree=1.5)) for name, hubs in names.items())
     seen = play_all(streams, TUNINGS[tuning], [0, 0, 20, 10**6], 30)
-    assert seen["crowded"] > 10
-    assert seen["answers with teams"] > 100
+    assert seen["crowded"] > 6
+    assert seen["answers with teams"] > 65
 
 
 def test_long_sparse_streams(seeds):

@@ -188,6 +188,7 @@ def test_the_command_and_its_budget(tmp_path):
         similar({}, {}, -1)
 
 
+@pytest.mark.long
 def test_the_aids_molecules(shared):
     with (shared / "cases/similar-aids/expected.tsv").open() as file:
         rows = list(csv.DictReader(file, delimiter="\t"))
