@@ -77,4 +77,4 @@ def _report(command: list, folder: Path, query: Path) -> str:
         both.writelines((folder / f"{name}.graph").read_bytes() for name in ("insert", "delete"))
         both.flush()
         files = "-q", query, "-d", folder / "initial.graph", "-u", both.name
-        return subprocess.check_output([*command, *files], text=True)
+        return subprocess.check_output([*command, *files], text=True, timeout=2 * PEER_SECONDS)

@@ -32,7 +32,7 @@ def run(scale: float) -> Iterator[Figure]:
     warm_up()
     network = streamed_graph(scale)
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
-        for size, share in ((1_000, 1 / 2), (1, 1 / 3)):
+        for size, share in ((1_000, 0.7), (1, 1 / 3)):
             parts = in_messages(network, size)
             events = sum(map(len, parts))
             # The last query's result marks the end.
