@@ -57,6 +57,8 @@ class Finder:
         masks = survivors.relation.roles[nodes]
         self._sizes = {r: int(np.count_nonzero(masks >> b & 1)) for r, b in survivors.bits.items()}
         self.from_facts = self.plan(indexes.linked_pairs(pattern))
+        if only_counts and not any(peers.values()):
+            self.from_facts = self.from_facts._replace(alike=orders.alike_arcs(pattern))
 
     @property
     def is_sparse(self) -> bool:

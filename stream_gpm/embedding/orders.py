@@ -5,17 +5,21 @@ last: their choices depend only on each other's, so a count need not try them on
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from stream_gpm import limits
 from stream_gpm.embedding.index import linked_pairs
+from stream_gpm.errors import InputError
 from stream_gpm.jit import Array, record_type
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.pattern.model import Pattern, needs_of
+from stream_gpm.pattern.symmetry import alike_pairs
 
 MOST_COUNTED = 3
+_MOST_ALIKE_PAIRS = 31  # so that their arcs fit in a mask
 
 # A role at its depth in an order. The masks are of depths.
 _STEP = record_type(
@@ -32,6 +36,7 @@ _STEP = record_type(
 class Plan(NamedTuple):
     steps: Array  # [order, depth]
     arc_between: Array  # [column, column]
+    alike: Array  # by order: a mask of the other arcs whose facts a count takes along
 
 
 def columns_of(pattern: Pattern) -> list[str]:
@@ -78,7 +83,18 @@ def plan(
                 column[role],
                 1 << counted.index(role) if role in counted else 0,
             )
-    return Plan(steps, arc_between)
+    return Plan(steps, arc_between, np.zeros(len(starts), np.int64))
+
+
+def alike_arcs(pattern: Pattern) -> Array:
+    """For each even arc, a mask of those that a symmetry maps it to; none if that is hard."""
+    pairs = linked_pairs(pattern)
+    masks = np.zeros(len(pairs), np.int64)
+    if len(pairs) <= _MOST_ALIKE_PAIRS:
+        with suppress(InputError):
+            alike = alike_pairs(pattern, [arc for pair in pairs for arc in (pair, pair[::-1])])
+            masks[:] = [sum(1 << arc for arc in arcs) for arcs in alike[::2]]
+    return masks
 
 
 def _order(

@@ -22,6 +22,8 @@ MOST_FOUND = 2**61
 _STEPS_OF_A_ROW, _STEPS_OF_A_PROBE = 20, 2  # a row is seldom in the cache
 _BYTES_A_STEP = 8
 _TAKEN = 1 << MOST_COUNTED  # in a place's mark; the bits below say which counted roles it suits
+_IN_ROW = _TAKEN << 1
+_MARKS_A_PROBE = 8  # a probe branches unpredictably, and marking does not
 _LEVEL = record_type(place=np.int64, tried=np.int64, choices=np.int64, cost=np.int64)
 TALLY = record_type(found=np.int64, steps=np.int64, most_found=np.int64, most_steps=np.int64)
 
@@ -71,9 +73,11 @@ def search(
         if _is_known(index, plan, order, places) == (change > 0):
             continue
         _extend(index, plan, walk, spellings, order, places)
+        alike = plan.alike[arc >> 1]
+        _count_copies(walk, tally.found - found, alike)
         if _is_over(walk):
             return position
-        if change and not _change_fact(index, arc, places[0], places[1], change > 0):
+        if change and not _change_facts(index, arc, alike, places[0], places[1], change > 0):
             tally.found, tally.steps = found, steps
             return position
     return len(starts)
@@ -97,6 +101,27 @@ def _is_known(index: Index, plan: Plan, order: Array, places: Array) -> bool:
             if not rows.has_item(index.facts, row_of(index, places[depth], arc), places[earlier]):
                 return False
     return True
+
+
+@helper
+def _count_copies(walk: Walk, found: int, alike: int) -> None:
+    """Each alike arc has as many embeddings on these two places, and none has two such facts."""
+    tally = walk.tally[0]
+    while alike and tally.found <= MOST_FOUND:
+        alike &= alike - 1
+        tally.found += found
+
+
+@helper
+def _change_facts(index: Index, arc: int, alike: int, src: int, dst: int, adds: bool) -> bool:
+    """False if room ran out. The start's own fact comes last, so it is then tried again."""
+    while alike:
+        other = lowest_bit(alike)
+        alike ^= 1 << other
+        first, second = (dst, src) if other & 1 else (src, dst)
+        if not _change_fact(index, other & ~1, first, second, adds):
+            return False
+    return _change_fact(index, arc, src, dst, adds)
 
 
 @helper
@@ -218,13 +243,29 @@ def _list_choices(index: Index, plan: Plan, walk: Walk, order: Array, depth: int
         row = _row_toward(index, plan, walk, order, lowest_bit(back), depth)
         back ^= 1 << lowest_bit(back)
         if row != shortest:
-            unsifted, count = count, 0
-            steps += _STEPS_OF_A_ROW + _STEPS_OF_A_PROBE * unsifted
-            for place in choices[:unsifted]:
-                choices[count] = place
-                count += rows.has_item(facts, row, place)
+            steps += _STEPS_OF_A_ROW + _STEPS_OF_A_PROBE * count
+            count = _sift(facts, row, choices[:count], walk.marks)
     walk.levels[depth].choices = count
     walk.tally[0].steps += steps
+
+
+@helper
+def _sift(facts: rows.Rows, row: int, choices: Array, marks: Array) -> int:
+    """Move the choices that a row has to the front, and count them."""
+    count = 0
+    if facts.heads[row].span > _MARKS_A_PROBE * len(choices):
+        for place in choices:
+            choices[count] = place
+            count += rows.has_item(facts, row, place)
+        return count
+    for slot in rows.slots_of(facts, row):
+        marks[facts.slots[slot].item] |= _IN_ROW
+    for place in choices:
+        choices[count] = place
+        count += marks[place] & _IN_ROW != 0
+    for slot in rows.slots_of(facts, row):
+        marks[facts.slots[slot].item] &= _IN_ROW - 1
+    return count
 
 
 @helper

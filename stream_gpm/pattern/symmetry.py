@@ -6,6 +6,7 @@ sorts before those of its peers.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 from stream_gpm.errors import InputError
 from stream_gpm.pattern.model import Pattern, needs_of
@@ -27,6 +28,34 @@ def peers_of(pattern: Pattern) -> dict[str, list[str]]:
         peers[name] = [names[other] for other in others if shape.allows(choices, role, other)]
         choices = shape.narrowed(choices, role, role)
     return peers
+
+
+def alike_pairs(pattern: Pattern, pairs: Sequence[tuple[str, str]]) -> list[set[int]]:
+    """For each pair of roles, the positions of the other pairs whose place it can take.
+
+    Raises `InputError` if they are too hard to find.
+
+    >>> from stream_gpm.pattern.text import parse
+    >>> alike_pairs(parse("(a)--(b)--(c)"), [("a", "b"), ("b", "c"), ("c", "b")])
+    [{2}, set(), {0}]
+    """
+    names, shape = sorted(pattern.roles), _Shape(pattern)
+    choices = shape.choices()
+    numbered = [(names.index(first), names.index(second)) for first, second in pairs]
+
+    def can_move(pair: tuple[int, int], to: tuple[int, int]) -> bool:
+        if not choices[pair[0]] >> to[0] & 1:
+            return False
+        rest = shape.narrowed(choices, pair[0], to[0])
+        return bool(rest[pair[1]] >> to[1] & 1) and shape.allows(rest, pair[1], to[1])
+
+    orbits: dict[int, set[int]] = {}
+    for position, pair in enumerate(numbered):
+        if position not in orbits:
+            others = (n for n in range(position + 1, len(pairs)) if n not in orbits)
+            orbit = {position, *(n for n in others if can_move(pair, numbered[n]))}
+            orbits |= dict.fromkeys(orbit, orbit)
+    return [orbits[position] - {position} for position in range(len(pairs))]
 
 
 class _Shape:

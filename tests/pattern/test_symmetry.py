@@ -3,7 +3,7 @@ from math import factorial, prod
 import networkx as nx
 import pytest
 
-from stream_gpm.pattern.symmetry import peers_of
+from stream_gpm.pattern.symmetry import alike_pairs, peers_of
 from stream_gpm.pattern.text import parse
 
 
@@ -35,3 +35,17 @@ def test_random_graphs_against_networkx(seeds):
         graph = nx.gnp_random_graph(6, 0.4, seed, directed=seed % 3 == 0)
         if nx.is_connected(graph.to_undirected()):
             assert copies(graph) == len(list(nx.vf2pp_all_isomorphisms(graph, graph))), seed
+
+
+def test_alike_pairs_against_networkx(seeds):
+    for seed in seeds(100):
+        graph = nx.gnp_random_graph(6, 0.4, seed)
+        if nx.is_connected(graph):
+            pairs = list(graph.to_directed().edges)
+            moves = list(nx.vf2pp_all_isomorphisms(graph, graph))
+            expected = [
+                {pairs.index((move[a], move[b])) for move in moves} - {position}
+                for position, (a, b) in enumerate(pairs)
+            ]
+            pattern = parse(",".join(f"(r{a})--(r{b})" for a, b in graph.edges))
+            assert alike_pairs(pattern, [(f"r{a}", f"r{b}") for a, b in pairs]) == expected, seed

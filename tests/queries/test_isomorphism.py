@@ -69,6 +69,33 @@ def test_counting_agrees_with_listing_where_many_roles_share_choices(seeds):
         assert engine.result("count").total == len(engine.result("matches").added), seed
 
 
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "(a)--(b)--(c)--(a)",
+        "(a)-->(b)-->(c)-->(d)-->(a)",
+        "(a:A)--(b:B)--(c:A)--(d:B)--(a)",
+        "(a:A)--(b)--(c)--(d:A)",
+        "(a)--(b)--(c)--(a), (c)--(d:B)",
+        "(a)-->(b)-->(a), (b)--(c:A), (a)--(d:A)",
+    ],
+)
+def test_a_count_that_uses_symmetries_agrees_with_listing(pattern, seeds):
+    found = 0
+    for seed in seeds(4):
+        rng, engine = random.Random(seed), Engine()
+        for emit in ("count", "matches"):
+            engine.put_query(emit, pattern, emit=emit, **ISO)
+        engine.apply([AddNode(node, ["AB"[node % 2]]) for node in range(14)])
+        for _ in range(40):
+            kinds = rng.choices([AddEdge, RemoveEdge], [3, 2], k=rng.randint(1, 6))
+            events = [kind(*rng.sample(range(14), 2)) for kind in kinds]
+            engine.apply([*events, AddNode(rng.randrange(14), [rng.choice("AB")])])
+            assert engine.result("count").total == len(engine.result("matches").added), seed
+        found += engine.result("count").total
+    assert found
+
+
 def test_a_match_that_comes_and_goes_within_a_message_is_not_reported():
     engine = Engine()
     engine.put_query("q", "(a)--(b)--(c)--(a)", symmetric="once", **ISO)
