@@ -57,7 +57,7 @@ def _load_and_save(folder: Path, pattern: str, stream: list[bytes]) -> tuple[lis
     shard = Shard("default", 0, 1, Metrics())
     shard._graph = graph_of(engine)
     seconds, (first,) = timed(shard.put_query, "q", pattern)
-    figures.append(Figure("First answer", seconds, " s", f"{len(first.matches)} teams"))
+    figures.append(Figure("First answer", 1_000 * seconds, " ms", f"{len(first.matches)} teams"))
     seconds, _ = timed(list, map(shard.apply, stream))
     figures.append(Figure("Updates a second", 1_000 * len(stream) / seconds, "", "1,000 a message"))
     assert shard.result("q").matches == first.matches != []
