@@ -2,8 +2,9 @@
 
 import asyncio
 import sys
+import tempfile
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import msgspec
 import numpy as np
@@ -59,13 +60,24 @@ def _events(kind: type, src: np.ndarray, dst: np.ndarray) -> list[Event]:
 async def running(command: str, **options: object) -> AsyncIterator[None]:
     """A server that writes a checkpoint every two seconds."""
     arguments = [f"--{name}={value}" for name, value in options.items()]
-    process = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-m", "stream_gpm", command, "--checkpoint-interval=2", *arguments),
-        stderr=asyncio.subprocess.DEVNULL,
-    )
-    try:
-        async with asyncio.timeout(900):
-            yield
-    finally:
-        process.terminate()
-        assert await process.wait() == 0
+    with tempfile.TemporaryFile("w+") as log:
+        process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-m", "stream_gpm", command, "--checkpoint-interval=2", *arguments),
+            stderr=log,
+        )
+        try:
+            async with asyncio.timeout(900) as deadline:
+                watcher = asyncio.create_task(_expire_at_exit(process, deadline))
+                yield
+        finally:
+            watcher.cancel()
+            with suppress(ProcessLookupError):
+                process.terminate()
+            status = await process.wait()
+            log.seek(0)
+            assert status == 0, log.read()
+
+
+async def _expire_at_exit(process: asyncio.subprocess.Process, deadline: asyncio.Timeout) -> None:
+    await process.wait()
+    deadline.reschedule(0)
