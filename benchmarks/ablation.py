@@ -9,7 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.graphs import Network, community_graph
-from benchmarks.measure import Figure, duration, timed
+from benchmarks.measure import ALL_STEPS, Figure, duration, timed
 from benchmarks.patterns import EDIT_KINDS, cut_out, random_edit
 from benchmarks.streams import churn
 from stream_gpm import Engine
@@ -22,7 +22,6 @@ from stream_gpm.service.warming import warm_up
 
 PARTS = ("the filter", "fragments", "lazy refresh", "early return")
 WORKS = ("first answer", "update", "edit")
-ALL_STEPS = 10**9
 
 
 class Unfiltered(Survivors):

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+ALL_STEPS = 10**9  # of idle work
+
 
 @dataclass
 class Figure:

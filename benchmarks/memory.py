@@ -5,7 +5,7 @@ import tracemalloc
 from collections.abc import Iterator
 
 from benchmarks.graphs import Network, community_graph
-from benchmarks.measure import Figure
+from benchmarks.measure import ALL_STEPS, Figure
 from benchmarks.patterns import cut_out
 from stream_gpm import Engine
 
@@ -55,7 +55,7 @@ def _measure(nodes: list[dict], ends: list, extra: dict, pattern: str) -> tuple[
         )
     with_edges = _allocated()
     engine.put_query("q", pattern)
-    engine.idle(10**9)
+    engine.idle(ALL_STEPS)
     with_query = _allocated()
     tracemalloc.stop()
     return with_nodes - empty, with_edges - with_nodes, with_query - with_edges
@@ -66,7 +66,7 @@ def _structures(network: Network) -> int:
     engine, sizes = network.engine(), []
     for seed in range(3):
         engine.put_query(str(seed), cut_out(network, roles=5, links=6, seed=seed).text())
-        engine.idle(10**9)
+        engine.idle(ALL_STEPS)
         query = engine._queries[str(seed)]
         balls = query.balls
         parts = balls.keeper.region.centres, balls.schedule, balls.partial_matches

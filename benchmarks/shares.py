@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import plots
 from benchmarks.graphs import Network, community_graph
-from benchmarks.measure import Figure, timed
+from benchmarks.measure import ALL_STEPS, Figure, timed
 from benchmarks.patterns import EDIT_KINDS, cut_out, random_edit
 from benchmarks.streams import mixed_changes
 from stream_gpm import Engine
@@ -17,7 +17,6 @@ from stream_gpm.service.warming import warm_up
 PERCENTS_OF_EDGES = (0.0001, 0.01, 0.1, 0.3, 1, 3, 6, 10, 20, 30, 50)
 ROLES, LINKS = 5, 6
 RUNS = 3
-ALL_STEPS = 10**9
 
 
 def run(scale: float) -> Iterator[Figure]:

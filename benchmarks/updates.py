@@ -9,7 +9,7 @@ from statistics import mean, median, quantiles
 import msgspec
 
 from benchmarks.graphs import Network, community_graph
-from benchmarks.measure import Figure, duration, timed
+from benchmarks.measure import ALL_STEPS, Figure, duration, timed
 from benchmarks.patterns import EDIT_KINDS, Cutting, cut_out, random_edit
 from stream_gpm import Engine
 from stream_gpm.queries.team.schedule import RESERVE, SETTLED
@@ -18,7 +18,6 @@ LABELS = 8
 PATTERNS = 3
 UPDATES = 2_000
 EDITS_OF_EACH_KIND = 3
-ALL_STEPS = 10**9
 
 
 def run(scale: float) -> Iterator[Figure]:
