@@ -23,9 +23,6 @@ class Taxonomy:
             self._ancestors[label] = self._reached(label, {})
         return self._ancestors[label]
 
-    def is_kind_of(self, label: str, other: str) -> bool:
-        return label == other or other in self.ancestors(label)
-
     def amended(
         self, events: Iterable[tuple[int, AddSubclass | RemoveSubclass]], pending: Parents
     ) -> Parents:
