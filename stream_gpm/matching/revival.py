@@ -73,6 +73,8 @@ def follow_changes(
                 fit[node] = now
                 refitted[refits] = node
                 refits += 1
+        elif change.kind == REMOVE_NODE:  # it is back, with edges that a backlog may lack
+            end = doubt(work, end, change.src, EVERY_ROLE)
     for change in journal:
         if change.kind == ADD_EDGE and is_edge(change):
             end = _reopen_by_edge(edges, links, relation, work, end, change)

@@ -1,12 +1,13 @@
 """Queries that get only some changes, and late, answer as those do that get them all at once."""
 
+import random
 from collections import Counter
 from dataclasses import replace
 
 import pytest
 
 from stream_gpm import Engine
-from stream_gpm.events import AddEdge, AddNode
+from stream_gpm.events import AddEdge, AddNode, AddSubclass, PutQuery, RemoveNode, RemoveSubclass
 from stream_gpm.queries.tuning import Tuning
 from tests import reference
 from tests.advice.worlds import Classifying
@@ -61,6 +62,39 @@ def test_against_every_change_at_once(seeds, tuning):
             assert teams == reference.teams(stream.graph, query)
     assert seen["results"] > 400
     assert seen["spared"] > 2_000
+
+
+def test_nodes_that_change_and_change_back_while_a_query_sleeps(seeds):
+    """Few nodes and few edges, so that a node often returns to what the query last saw."""
+    patterns, teams = ["(a:A)--(b:B)", "(a:A)--(b:B)--(c:C)", "(a:A:C)-->(b:B)"], 0
+    for seed in seeds(150):
+        rng, routed, plain = random.Random(seed), Engine(), Engine()
+        plain._tuning = Tuning(routed_places=0)
+        opening = [AddNode(node, [rng.choice("ABC")]) for node in range(4)]
+        for engine in (routed, plain):
+            engine.apply([*opening, *(PutQuery(pattern, pattern) for pattern in patterns)])
+        for _ in range(25):
+            node, other = rng.sample(range(4), 2)
+            relabelling = AddNode(node, rng.sample("ABC", rng.choice([0, 1, 1, 2])))
+            kinship = rng.choice([AddSubclass, RemoveSubclass])("C", "B")
+            choices = relabelling, AddEdge(node, other), RemoveNode(node), kinship
+            message = rng.choices(choices, [6, 3, 2, 1])
+            ours, theirs = (list(map(without_stats, e.apply(message))) for e in (routed, plain))
+            assert ours == theirs, seed
+            teams += len(ours)
+    assert teams > 300
+
+
+@pytest.mark.parametrize(
+    ("leaving", "heir"), [(AddNode("bob", ["QA"]), "bob"), (RemoveNode("bob"), "cy")]
+)
+def test_an_edge_that_came_while_a_label_was_away(leaving, heir):
+    engine = Engine()
+    engine.load(nodes=["ann", "bob"], labels=["PM", "SD"])
+    engine.put_query("q", "(pm:PM)--(dev:SD)")
+    for event in (AddEdge("x", "y"), leaving, AddEdge("ann", heir), AddNode(heir, ["SD"])):
+        engine.apply([event])
+    assert [team.nodes for team in engine.result("q").matches] == [{"pm": ["ann"], "dev": [heir]}]
 
 
 def test_a_change_reaches_only_the_queries_that_it_can_affect():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.graph import rows
-from stream_gpm.graph.edges import ADD_EDGE, ADD_NODE, REMOVE_EDGE, is_edge
+from stream_gpm.graph.edges import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, is_edge
 from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, Record, helper, kernel, lowest_bit, prefetch, record_type
 from stream_gpm.queries.routing.directory import (
@@ -76,13 +76,21 @@ def sort_changes(
             _sort_by_labels(edges, labels, directory, mail, change)
     for index in range(len(stripped)):
         node, label = stripped[index, 0], stripped[index, 1]
-        mail.clock[1] += 1
-        for slot in rows.slots_of(directory.askers, label):
-            if directory.askers.slots[slot].item:
-                _note(mail, directory.askers.slots[slot].item, ADD_NODE, node, node, 0)
+        _tell_askers(directory, mail, label, ADD_NODE, node)
+        if not rows.has_item(labels, node, label):
+            # Its new edges are not noted from now on, so it must be reopened if the label returns.
+            _tell_askers(directory, mail, label, REMOVE_NODE, node)
     for change in journal:
         lost_to[change.src] = lost_to[change.dst] = 0
     return int(mail.due[0])
+
+
+@helper
+def _tell_askers(directory: Directory, mail: Mail, label: int, kind: int, node: int) -> None:
+    mail.clock[1] += 1
+    for slot in rows.slots_of(directory.askers, label):
+        if directory.askers.slots[slot].item:
+            _note(mail, directory.askers.slots[slot].item, kind, node, node, 0)
 
 
 @helper
