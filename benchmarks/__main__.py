@@ -29,6 +29,7 @@ from benchmarks import (
     throughput,
     updates,
 )
+from stream_gpm.service.warming import warm_up
 
 SUITES = {
     "first-answer": first_answer,
@@ -81,6 +82,7 @@ def main() -> int:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy"))
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}\n")
     print("| Measure | Result | Target | Detail |\n| --- | ---: | --- | --- |")
+    warm_up()  # so that no suite times the loading of kernels
     all_met = True
     for name in options.suites or [name for name in SUITES if name != "largest"]:
         needed = NEEDS.get(name, ("scale",))

@@ -18,7 +18,6 @@ from stream_gpm.matching.survivors import Survivors
 from stream_gpm.queries.team import query, schedule
 from stream_gpm.queries.team.plan import Planner
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.service.warming import warm_up
 
 PARTS = ("the filter", "fragments", "lazy refresh", "early return")
 WORKS = ("first answer", "update", "edit")
@@ -42,7 +41,6 @@ class PlannerWithLinks(Planner):
 
 
 def run(scale: float) -> Iterator[Figure]:
-    warm_up()
     for labels in (8, 40):
         network = community_graph(int(50_000 * scale), int(240_000 * scale), labels, seed=1)
         engine, times = network.engine(), {part: [] for part in (None, *PARTS)}

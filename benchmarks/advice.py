@@ -20,7 +20,6 @@ from stream_gpm.events import AddEdge, AddNode, PutQuery
 from stream_gpm.formats.export import graph_events
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.queries.definitions import check_query
-from stream_gpm.service.warming import warm_up
 
 PATTERNS = 50
 SEARCH = {"k": 15, "max_distance": 3}
@@ -54,7 +53,6 @@ class Cutter:
 
 
 def run(folder: Path) -> Iterator[Figure]:
-    warm_up()
     with warnings.catch_warnings(action="ignore"):
         engine = read_graph(
             nodes=folder / "db_InsType_mini.txt.gz",

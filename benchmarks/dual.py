@@ -7,7 +7,6 @@ from statistics import median
 from benchmarks.graphs import community_graph
 from benchmarks.measure import Figure, duration, timed
 from benchmarks.patterns import cut_out, random_edit
-from stream_gpm.service.warming import warm_up
 
 LABELS = 8
 PATTERNS = 10
@@ -16,7 +15,6 @@ TARGETS = {"add_link": 20, "remove_link": 70}
 
 
 def run(scale: float) -> Iterator[Figure]:
-    warm_up()
     network = community_graph(int(200_000 * scale), int(950_000 * scale), LABELS, seed=1)
     engine = network.engine()
     patterns = [cut_out(network, roles=5, links=6, seed=seed) for seed in range(PATTERNS)]

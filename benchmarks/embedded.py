@@ -10,7 +10,6 @@ import numpy as np
 from benchmarks.graphs import community_graph
 from benchmarks.measure import Figure, timed
 from stream_gpm import Engine
-from stream_gpm.service.warming import warm_up
 
 LABELS = "ABCD"
 PATTERNS = {  # with a label for each role, Cypher's matches are the isomorphic ones
@@ -21,7 +20,6 @@ MESSAGE_SIZES = {1_000: 30, 1: None}  # with the target
 
 
 def run(scale: float) -> Iterator[Figure]:
-    warm_up()
     network = community_graph(int(10_000 * scale), int(40_000 * scale), len(LABELS), seed=1)
     labels = {str(node): LABELS[label] for node, label in enumerate(network.labels.tolist())}
     ends = np.random.default_rng(1).permuted(np.column_stack([network.src, network.dst]), axis=1)

@@ -7,14 +7,12 @@ from benchmarks import baseline
 from benchmarks.graphs import community_graph
 from benchmarks.measure import Figure, duration, timed
 from benchmarks.patterns import cut_out
-from stream_gpm.service.warming import warm_up
 
 PATTERNS = 3
 REPEATS = 3
 
 
 def run(scale: float) -> Iterator[Figure]:
-    warm_up()
     network = community_graph(int(1_390_000 * scale), int(3_000_000 * scale), 200, seed=1)
     engine = network.engine()
     ratios, details = [], []

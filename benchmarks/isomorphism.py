@@ -12,7 +12,6 @@ import msgspec
 from benchmarks import graph_files
 from benchmarks.measure import Figure, duration, timed
 from stream_gpm import Engine
-from stream_gpm.service.warming import warm_up
 
 PEERS = {"rapidflow": 0.5, "symbi": 1, "graphflow": 1}  # with the targets
 MESSAGE_SIZES = (1_000, 1)
@@ -20,7 +19,6 @@ PEER_SECONDS = 120
 
 
 def run(folder: Path, binary: Path, rapidflow: Path) -> Iterator[Figure]:
-    warm_up()
     rows = (line.split("\t") for line in (folder / "expected.tsv").read_text().splitlines())
     counts = {name: int(count) for name, count in rows if count.isdigit()}
     ratios = {(peer, size): [] for size in MESSAGE_SIZES for peer in PEERS}

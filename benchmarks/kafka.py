@@ -21,7 +21,6 @@ from stream_gpm.events import AddEdge, AddNode, RemoveEdge
 from stream_gpm.kafka import Cluster, Publisher, Subscriber, topics
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.shard import Shard
-from stream_gpm.service.warming import warm_up
 
 REPEATS = 3
 PINGS = 500
@@ -29,7 +28,6 @@ PINGS = 500
 
 def run(scale: float) -> Iterator[Figure]:
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs each retry as an error
-    warm_up()
     network = streamed_graph(scale)
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
         for size, share in ((1_000, 0.7), (1, 1 / 3)):

@@ -16,7 +16,6 @@ from stream_gpm.matching.scratch import Scratch, Switches
 from stream_gpm.matching.seeking import Seeker
 from stream_gpm.queries.definitions import check_query
 from stream_gpm.queries.weighing import weighed
-from stream_gpm.service.warming import warm_up
 
 LABELS, LABELS_A_NODE = 2_000, 8
 THRESHOLD = 0.5
@@ -30,7 +29,6 @@ STEPS = {  # each has one index more than the one before
 
 
 def run(scale: float) -> Iterator[Figure]:
-    warm_up()
     rng, nodes = np.random.default_rng(1), int(500_000 * scale)
     network, engine = community_graph(nodes, 4 * nodes, 1, seed=1), Engine()
     shares = 1 / np.arange(1, LABELS + 1)  # Zipf's law

@@ -17,7 +17,6 @@ from stream_gpm.matching.scratch import Scratch, Switches
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.pattern.symmetry import peers_of
 from stream_gpm.pattern.text import parse
-from stream_gpm.service.warming import warm_up
 
 K = 10
 PATTERNS = {
@@ -32,7 +31,6 @@ INDEXES = {
 
 
 def run(scale: float) -> Iterator[Figure]:
-    warm_up()
     network, engine = community_graph(int(5_000 * scale), int(40_000 * scale), 4, seed=1), Engine()
     chances = np.random.default_rng(1).uniform(0.01, 1, len(network.src))
     engine.load(nodes=np.arange(len(network.labels)), labels=network.labels)

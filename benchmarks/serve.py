@@ -19,7 +19,6 @@ from benchmarks.streams import MARK, in_messages, running, streamed_graph, teams
 from devkafka.broker import free_port
 from stream_gpm import Engine
 from stream_gpm.events import AddEdge, AddNode, Event, PutQuery, RemoveNode
-from stream_gpm.service.warming import warm_up
 
 EVENTS_A_MESSAGE = 1_000
 SUBSCRIBERS = 100
@@ -29,7 +28,6 @@ CHURN_NODES = 50_000
 
 
 def run(scale: float) -> Iterator[Figure]:
-    warm_up()
     messages, events = _stream(scale)
     for producers, target in ((4, 50), (1, None)):
         trials = [asyncio.run(_race(messages, producers)) for _ in range(REPEATS)]

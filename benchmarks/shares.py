@@ -12,7 +12,6 @@ from benchmarks.measure import ALL_STEPS, Figure, timed
 from benchmarks.patterns import EDIT_KINDS, cut_out, random_edit
 from benchmarks.streams import mixed_changes
 from stream_gpm import Engine
-from stream_gpm.service.warming import warm_up
 
 PERCENTS_OF_EDGES = (0.0001, 0.01, 0.1, 0.3, 1, 3, 6, 10, 20, 30, 50)
 ROLES, LINKS = 5, 6
@@ -20,7 +19,6 @@ RUNS = 3
 
 
 def run(scale: float) -> Iterator[Figure]:
-    warm_up()
     graph_lines, pattern_lines = {}, {}
     for labels in (8, 200):
         network = community_graph(int(200_000 * scale), int(950_000 * scale), labels, seed=1)

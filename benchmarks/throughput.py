@@ -12,7 +12,6 @@ from benchmarks.patterns import cut_out
 from benchmarks.streams import churn, streamed_graph
 from stream_gpm import messages
 from stream_gpm.engine import graph_of
-from stream_gpm.service.warming import warm_up
 
 EVENTS_BY_SIZE = {1_000: 100_000, 1: 10_000}  # in one round, for each size of message
 TARGETS = {1: None, 10: 50, 100: None, 1_000: 10}
@@ -20,7 +19,6 @@ ROUNDS = 5
 
 
 def run(scale: float) -> Iterator[Figure]:
-    warm_up()
     yield from _rates(scale)
     yield from _larger_graphs(scale)
 
