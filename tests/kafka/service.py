@@ -21,8 +21,8 @@ _READING = {
 
 
 class Service:
-    def __init__(self, brokers, session_timeout, folder):
-        self.cluster = Cluster(brokers, prefix=f"test-{secrets.token_hex(4)}")
+    def __init__(self, brokers, session_timeout, folder, prefix=None):
+        self.cluster = Cluster(brokers, prefix=prefix or f"test-{secrets.token_hex(4)}")
         self.options = ["--brokers", brokers, "--prefix", self.cluster.prefix]
         self.workers = []
         self._session_timeout = session_timeout

@@ -112,8 +112,9 @@ def test_publish_and_watch(running, tmp_path):
     assert json.loads(running.run("watch", "--once", "--graph", "cli").stdout) == result
 
 
-def test_the_example_in_the_manual(running):
-    manual = (Path(__file__).parents[2] / "docs/kafka.md").read_text()
+@pytest.mark.parametrize("folder", ["docs", "tests/releases/4b90d92/manual"])
+def test_the_example_in_the_manual(running, folder):
+    manual = (Path(__file__).parents[2] / folder / "kafka.md").read_text()
     example = re.search("```python(.*?)```", manual, re.S)[1]
     program = example.replace('"127.0.0.1:9092"', repr(running.cluster))
     command = [sys.executable, "-c", f"from stream_gpm.kafka import Cluster{program}"]
