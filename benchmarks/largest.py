@@ -18,9 +18,12 @@ from benchmarks.patterns import cut_out
 from benchmarks.streams import churn
 from stream_gpm import read_graph
 from stream_gpm.engine import graph_of
-from stream_gpm.local.store import Store
+from stream_gpm.local.store import PLACE, Store
+from stream_gpm.service.lane import Lane
 from stream_gpm.service.metrics import Metrics
+from stream_gpm.service.partition import Partition
 from stream_gpm.service.shard import Shard
+from stream_gpm.service.snapshots import Inflow
 from stream_gpm.service.warming import warm_up
 
 UPDATES = 1_000_000
@@ -63,10 +66,9 @@ def _load_and_save(folder: Path, pattern: str, stream: list[bytes]) -> tuple[lis
     assert shard.result("q").matches == first.matches != []
     (folder / "data").mkdir()
     with Store(folder / "data") as store:
-        partition = store.partition(Metrics())
-        partition.shards["default/0"] = shard
-        partition._changed.add("default/0")
-        pause, draft = timed(partition.draft)
+        partition = Partition(PLACE, store, Metrics())
+        pause, cut = timed(partition.cut, Lane(shard, Inflow(0, {}, {}, {}), Metrics()))
+        draft = partition.checkpoints.draft(partition.bookmark, [cut])
         seconds, _ = timed(asyncio.run, partition.checkpoints.commit(draft))
     size = sum(file.stat().st_size for file in (folder / "data").rglob("*")) / 1e9
     detail = f"the engine waits for {pause:.1f} s; {size:.1f} GB on disk"
@@ -77,8 +79,8 @@ def _load_and_save(folder: Path, pattern: str, stream: list[bytes]) -> tuple[lis
 def _recover(folder: Path, teams: list) -> list[Figure]:
     warm_up()
     with Store(folder / "data") as store:
-        seconds, partition = timed(store.partition, Metrics())
-    shard = partition.shards["default/0"]
+        seconds, partition = timed(Partition, PLACE, store, Metrics())
+    shard = partition.lanes["default/0"].shard
     assert shard.result("q").matches == teams
     figures = [Figure("Recovery", seconds, " s", f"{shard.edge_count:,} edges")]
     return [*figures, _peak_memory("in recovery")]

@@ -1,14 +1,13 @@
-"""Messages in, results out. No I/O, no clock and no threads."""
+"""The library's face: messages in, results out."""
 
-from collections import deque
-from collections.abc import Container, Iterable, Iterator, Mapping
-from itertools import islice
+from collections.abc import Iterable, Iterator, Mapping
 from math import inf
 from typing import Any, Literal
 
 import msgspec
 
 from stream_gpm import limits, messages
+from stream_gpm.core import Core
 from stream_gpm.errors import unknown
 from stream_gpm.events import (
     AddEdge,
@@ -23,26 +22,16 @@ from stream_gpm.events import (
 )
 from stream_gpm.graph import batch as batches
 from stream_gpm.graph import bulk
-from stream_gpm.graph.batch import Batch
 from stream_gpm.graph.bulk import Column
-from stream_gpm.graph.graph import Graph, Journalled
+from stream_gpm.graph.graph import Graph
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.messages import Message
-from stream_gpm.queries.changes.query import ChangesQuery
 from stream_gpm.queries.definitions import redefine
-from stream_gpm.queries.probable.query import ProbableQuery
-from stream_gpm.queries.protocol import Definition, Heading, StandingQuery, movements
-from stream_gpm.queries.routing.router import Router
-from stream_gpm.queries.team.query import TeamQuery
-from stream_gpm.queries.tuning import Tuning
-from stream_gpm.queries.warnings import about_labels
-from stream_gpm.queries.weighing import weighed
-from stream_gpm.results import Changes, Result, Suspended, TopK, WindowState, whole
-
-_STEPS_OF_A_BACKLOG = 20
+from stream_gpm.queries.protocol import StandingQuery
+from stream_gpm.results import Result, Team, TopK, WindowState, whole
 
 
-class Engine:
+class Engine(Core):
     """One graph and its standing queries. Use it from one thread at a time.
 
     Each method that changes something is one message. It returns the results that the message
@@ -64,16 +53,7 @@ class Engine:
     def __init__(self, graph: str = "default") -> None:
         if not isinstance(graph, str):
             raise TypeError("Engine takes a graph's name; see `load` and `match` for its contents")
-        self._name = graph
-        self._version = 0
-        self._graph = Graph()
-        self._scratch = Scratch()
-        self._tuning = Tuning()
-        self._router = Router()
-        self._queries: dict[str, StandingQuery] = {}
-        self._refreshed: list[str] = []  # by the last message
-        self._results: dict[str, Result] = {}  # each query's last, without its changes
-        self._unread: Iterator[Result] = iter(())
+        super().__init__(graph)
 
     @property
     def version(self) -> int:
@@ -96,17 +76,18 @@ class Engine:
     @property
     def window(self) -> WindowState | None:
         """The sliding window and its clock, if the graph has one."""
-        if not self._graph.window:
+        if not (window := self._graph.window):
             return None
-        seconds, max_jump, now, _, late, ahead = self._graph.window.clock.item()
-        return WindowState(seconds, max_jump, now if now > -inf else None, late, ahead)
+        seconds, max_jump, now, _, late, ahead = window.clock.item()
+        clock = now if now > -inf else None
+        return WindowState(seconds, max_jump, clock, late, ahead, window.expires_nodes)
 
     def result(self, query: str) -> Result:
         """A standing query's whole current answer, as of its latest result."""
         self._finish()
-        if query not in self._results:
-            raise KeyError(unknown("query", query, self._results))
-        return whole(self._queries[query].answer(self._results[query]))
+        if query not in self._queries:
+            raise KeyError(unknown("query", query, self._queries))
+        return _copied(whole(self._whole_answer(query)))
 
     def apply(self, message: Message) -> list[Result]:
         """Apply JSON or MessagePack, an event, or a list of events: dicts or typed objects."""
@@ -122,8 +103,8 @@ class Engine:
         batch, query_events = batches.from_events(
             messages.decode(message), self._graph.labels.taxonomy
         )
-        self._unread = self._commit(batch, redefine(query_events, self._queries))
-        return self._unread
+        results = self._commit(batch, redefine(query_events, self._queries))
+        return (_copied(result) for result in results)  # closing this one does not end the step
 
     def load(
         self,
@@ -145,7 +126,8 @@ class Engine:
         """
         self._finish()
         self._version += 1
-        return list(self._commit(bulk.from_columns(src, dst, types, nodes, labels), {}))
+        batch = bulk.from_columns(src, dst, types, nodes, labels)
+        return list(map(_copied, self._commit(batch, {})))
 
     def idle(self, steps: int = 1000) -> bool:
         """Do up to `steps` of the work that early answers left, and tell whether more may remain.
@@ -153,10 +135,7 @@ class Engine:
         This is optional and never changes an answer. A step is one ball.
         """
         self._finish()
-        steps -= _STEPS_OF_A_BACKLOG * self._catch_up(-(-steps // _STEPS_OF_A_BACKLOG))
-        for query in self._queries.values() if steps > 0 else ():
-            steps -= query.idle(steps)
-        return steps <= 0
+        return self._idle(steps)
 
     def add_node(
         self,
@@ -191,10 +170,15 @@ class Engine:
         return self.apply(RemoveEdge(src, dst, type))
 
     def set_window(
-        self, seconds: float | None, *, max_jump: float | None = None, now: float | None = None
+        self,
+        seconds: float | None,
+        *,
+        max_jump: float | None = None,
+        now: float | None = None,
+        expire_nodes: bool = False,
     ) -> list[Result]:
         """Let edges expire once their `ts` is more than `seconds` behind the latest."""
-        return self.apply(SetWindow(seconds, max_jump, now))
+        return self.apply(SetWindow(seconds, max_jump, now, expire_nodes))
 
     def put_query(
         self,
@@ -207,7 +191,7 @@ class Engine:
         emit: str = "matches",
         symmetric: str = "all",
         max_matches: int = limits.DEFAULT_MATCHES,
-        max_steps: int = limits.DEFAULT_STEPS,
+        max_steps: int | None = None,
         similarity: float | None = None,
         weights: dict[str, float] | None = None,
         default_weight: float | Literal["idf"] = 1.0,
@@ -231,82 +215,6 @@ class Engine:
             f"{self.edge_count:,} edges, queries {self.queries}>"
         )
 
-    def _finish(self) -> None:
-        deque(self._unread, maxlen=0)
-
-    def _catch_up(self, most: int | None = None) -> int:
-        """Let queries follow the changes that could not alter their answers. Returns how many."""
-        backlogs = list(islice(self._router.backlogs(), most))
-        for name, backlog in backlogs:
-            self._queries[name].follow(backlog, None)
-        return len(backlogs)
-
-    def _commit(self, batch: Batch, definitions: dict[str, Definition | None]) -> Iterator[Result]:
-        """Changes the graph, and gives results as they become certain. Take them all."""
-        graph = self._graph
-        if not (self._queries or definitions):
-            graph.release(graph.apply(batch))
-            self._refreshed = []
-            return iter(())
-        for name in definitions:
-            if (backlog := self._router.dismiss(name)) is not None and definitions[name]:
-                self._queries[name].follow(backlog, None)
-        changes = graph.apply(batch)
-        self._scratch.fit_graph(graph.capacity)
-        self._redefine(definitions)
-        is_sweeping = self._tuning.sweeps_teams(len(changes.journal), graph.edge_count)
-        journals = self._router.deliveries(graph, self._scratch, changes, is_sweeping)
-        self._refreshed, started = sorted(journals), {}
-        for name in self._refreshed:
-            definition = definitions.get(name)
-            if definition and name not in self._queries:
-                started[name] = self._start(name, definition)
-            elif len(journals[name]) or definition:
-                self._queries[name].follow(journals[name], definition)
-        if started:
-            self._queries = dict(sorted({**self._queries, **started}.items()))
-        return self._refresh(changes, definitions, len(changes.journal) > 0 and not is_sweeping)
-
-    def _redefine(self, definitions: dict[str, Definition | None]) -> None:
-        """Weigh the new definitions, and end the queries that cannot follow theirs."""
-        for name, definition in definitions.items():
-            definitions[name] = definition and weighed(definition, self._graph)
-            if self._ends(name, definition):
-                del self._queries[name]
-                self._results.pop(name, None)
-            elif (
-                definition
-                and name in self._queries
-                and _kind(definition) != _kind(self._queries[name].definition)
-            ):
-                del self._queries[name]
-            if definition:
-                self._router.admit(name)
-
-    def _refresh(
-        self, changes: Journalled, redefined: Container[str], is_flowing: bool
-    ) -> Iterator[Result]:
-        for name in self._refreshed:
-            query = self._queries[name]
-            for result in query.refresh(Heading(self._name, name, self._version)):
-                if name in redefined and not isinstance(result, Suspended):
-                    result = _following(result, self._results.get(name))
-                    result = _warned(result, query.definition, self._graph)
-                self._results[name] = _without_changes(result)
-                yield result
-            if is_flowing and name not in redefined:
-                self._router.seat(name, query, self._graph, self._tuning)
-        self._graph.release(changes)
-
-    def _ends(self, name: str, definition: Definition | None) -> bool:
-        """Whether a query is dropped, or gives way to one with the other type of result."""
-        if name not in self._queries:
-            return False
-        return not definition or definition.is_ranked != self._queries[name].definition.is_ranked
-
-    def _start(self, name: str, definition: Definition) -> StandingQuery:
-        return _kind(definition)(self._graph, self._scratch, definition, self._tuning)
-
 
 def graph_of(engine: Engine) -> Graph:
     """For this package's readers and writers. They change it only while no query stands."""
@@ -320,30 +228,9 @@ def parts_of(engine: Engine) -> tuple[Graph, Scratch, Mapping[str, StandingQuery
     return engine._graph, engine._scratch, engine._queries
 
 
-def _kind(definition: Definition) -> type[TeamQuery | ProbableQuery | ChangesQuery]:
-    if definition.is_ranked:
-        return TeamQuery if definition.semantics == "team" else ProbableQuery
-    return ChangesQuery
-
-
-def _following(result: TopK | Changes, last: Result | None) -> TopK | Changes:
-    """A ranked query may have taken the place of one of the other kind."""
-    if not (isinstance(result, TopK) and isinstance(last, TopK)):
+def _copied(result: Result) -> Result:
+    """A ranked query goes on using its teams, and the caller may change what it gets."""
+    if not isinstance(result, TopK):
         return result
-    entered, left = movements(last.matches, result.matches)
-    return msgspec.structs.replace(result, entered=entered, left=left)
-
-
-def _warned(result: TopK | Changes, definition: Definition, graph: Graph) -> Result:
-    if definition.semantics == "similar" or not (
-        warning := about_labels(definition.pattern, graph.labels)
-    ):
-        return result
-    both = f"{result.warning}; {warning}" if result.warning else warning
-    return msgspec.structs.replace(result, warning=both)
-
-
-def _without_changes(result: Result) -> Result:
-    if isinstance(result, Changes):
-        return msgspec.structs.replace(result, added=[], removed=[])
-    return result
+    matches, entered, left = map(Team.copy, result.matches), result.entered, result.left
+    return msgspec.structs.replace(result, matches=[*matches], entered=[*entered], left=[*left])

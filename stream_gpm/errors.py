@@ -42,6 +42,10 @@ class TooLargeError(MessageError):
     """A message that is over a limit on its size."""
 
 
+class KeyReusedError(MessageError):
+    """A post whose idempotency key has come before, with another body."""
+
+
 class ServiceError(Exception):
     """A broker, a topic or stored state is not as it has to be. The text says what to do."""
 

@@ -151,11 +151,13 @@ class SetWindow(_Tagged, tag="set_window"):
     """Let edges expire once their `ts` is more than `seconds` behind the latest; None ends that.
 
     One edge alone moves the graph's clock by at most `max_jump` seconds. `now` sets the clock.
+    With `expire_nodes`, a node that no `AddNode` has added goes with its last edge.
     """
 
     seconds: _Seconds | None
     max_jump: _Seconds | None = None
     now: _Finite | None = None
+    expire_nodes: bool = False
 
 
 class AddRole(_Tagged, tag="add_role"):
@@ -224,7 +226,7 @@ class PutQuery(_Tagged, tag="put_query"):
     emit: str = "matches"
     symmetric: str = "all"
     max_matches: Annotated[int, Meta(ge=1, le=limits.MATCHES)] = limits.DEFAULT_MATCHES
-    max_steps: Annotated[int, Meta(ge=1, le=limits.STEPS)] = limits.DEFAULT_STEPS
+    max_steps: Annotated[int, Meta(ge=1, le=limits.STEPS)] | None = None
     similarity: _Share | None = None
     weights: _Weights | None = None
     default_weight: _Weight | Literal["idf"] = 1.0

@@ -18,6 +18,7 @@ TAU = 32
 SMALL_GRAPH_NODES, SMALL_GRAPH_EDGES = 1_000, 10_000
 MATCHES, DEFAULT_MATCHES = 10_000_000, 1_000_000
 MATCH_BYTES = 512  # of JSON, for each match that the budget allows
+RANKED_MATCH_BYTES = 64  # the same for the whole answer of a ranked query
 STEPS, DEFAULT_STEPS = 100_000_000_000, 1_000_000_000
 PART_BYTES = 512 * 1024  # of JSON, roughly, at which a result of changes is cut
 LEAST_DEFAULT_JUMP = 86_400  # seconds by which one edge may move the clock of a shorter window

@@ -74,13 +74,14 @@ class Stats(Struct, frozen=True):
     balls_waiting: int
 
 
-class WindowState(Struct, frozen=True):
+class WindowState(Struct, frozen=True, omit_defaults=True, repr_omit_defaults=True):
     """A graph's sliding window.
 
     Attributes:
         now: The graph's clock, or None until two edges with different times have come.
         late: How many edges were outside the window when they came.
         ahead: How many times an edge was too far ahead to move the clock on its own.
+        expire_nodes: Whether nodes that exist only as edges' ends go with their last edge.
     """
 
     seconds: float
@@ -88,6 +89,7 @@ class WindowState(Struct, frozen=True):
     now: float | None
     late: int
     ahead: int
+    expire_nodes: bool = False
 
 
 class _Result(Struct, tag_field="type", frozen=True, omit_defaults=True):
@@ -192,7 +194,7 @@ class Changes(_Result, tag="changes", frozen=True):
 
 
 class Suspended(_Result, tag="suspended", frozen=True):
-    """The query went over its budget, and has no answer until it is put or edited."""
+    """The query has no answer. The reason says why, and what gives it one again."""
 
     type: ClassVar[str] = "suspended"
 

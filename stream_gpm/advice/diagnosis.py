@@ -11,7 +11,6 @@ from stream_gpm.advice.reports import Diagnosis
 from stream_gpm.embedding.finder import Finder
 from stream_gpm.errors import quoted
 from stream_gpm.graph.edges import UPDATE
-from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.pattern.model import Link, Pattern, Role
 from stream_gpm.pattern.satisfiability import contradiction
 from stream_gpm.pattern.writing import to_text
@@ -70,7 +69,7 @@ def _shape(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
             return True
         survivors = evaluator.survivors(part)
         finder = Finder(evaluator.graph, evaluator.scratch, survivors, part, {}, only_counts=False)
-        return not finder.has_any(Budget(1, evaluator.definition.max_steps))
+        return not finder.has_any(evaluator.budget())
 
     for part in filter(is_empty, _growing(pattern)) if is_empty(pattern) else ():
         reason = "every link is served, but from {} on not by distinct nodes at once; try 'dual'"
@@ -81,8 +80,7 @@ def _odds(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
     definition = evaluator.definition._replace(k=1)
     query = ProbableQuery(evaluator.graph, evaluator.scratch, definition, Tuning())
     (result,) = query.refresh(Heading("", "", 0))
-    if not isinstance(result, TopK):
-        raise OverBudgetError("it takes too many steps")
+    assert isinstance(result, TopK)
     if not result.matches:
         reason = result.warning or "every match has edges that cannot all be there together"
         yield Diagnosis("shape", [], reason)
@@ -91,9 +89,7 @@ def _odds(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
 def _diameter(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
     definition = evaluator.definition
     matcher = StrongMatcher(evaluator.graph, evaluator.scratch, definition._replace(emit="count"))
-    matcher.follow(
-        np.zeros(0, UPDATE), pattern, True, Budget(definition.max_matches, definition.max_steps)
-    )
+    matcher.follow(np.zeros(0, UPDATE), pattern, True, evaluator.budget())
     if not matcher.total:
         reason = f"no match lies within the pattern's diameter, {pattern.diameter()}; try 'dual'"
         yield Diagnosis("radius", [], reason)

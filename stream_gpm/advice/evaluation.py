@@ -12,7 +12,7 @@ from stream_gpm.embedding.finder import Finder
 from stream_gpm.engine import Engine, parts_of
 from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
-from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.pattern.model import Pattern
@@ -23,7 +23,6 @@ from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Team, TopK
 
 _NO_NODES = np.zeros(0, np.int32)
-_VISITS_AT_ONCE = 64
 
 
 class Answer(NamedTuple):
@@ -51,6 +50,9 @@ class Evaluator(NamedTuple):
     def is_dual(self) -> bool:
         return self.definition.semantics != "simulation"
 
+    def budget(self) -> Budget:
+        return self.definition.budget(self.scratch.check)
+
     def survivors(self, pattern: Pattern, fits: tuple[Array, Array] | None = None) -> Survivors:
         return Survivors(self.graph, self.scratch, pattern, self.is_dual, fits)
 
@@ -67,8 +69,7 @@ class Evaluator(NamedTuple):
         rows = nodes[: len(nodes) * (not pattern.links), np.newaxis]
         if pattern.has_edges():
             finder = Finder(self.graph, self.scratch, survivors, pattern, {}, only_counts=False)
-            budget = Budget(self.definition.max_matches, self.definition.max_steps)
-            rows = finder.find_all(budget).rows
+            rows = finder.find_all(self.budget()).rows
         return Answer(len(rows), np.unique(rows), rows=rows)
 
     def ids(self, nodes: Array) -> list[str]:
@@ -77,10 +78,9 @@ class Evaluator(NamedTuple):
     def _teams(self, pattern: Pattern, survivors: Survivors) -> Answer:
         definition = self.definition._replace(pattern=pattern)
         query = TeamQuery(self.graph, self.scratch, definition, Tuning(), survivors)
-        while query.balls and query.balls.visit(_VISITS_AT_ONCE, is_idle=False) == _VISITS_AT_ONCE:
-            self.deadline.check()
         (result,) = query.refresh(Heading("", "", 0))
-        assert isinstance(result, TopK)
+        if not isinstance(result, TopK):
+            raise OverBudgetError("its teams are too large")
         members = {member for team in result.matches for member in team.members}
         nodes = np.sort(self.graph.ids.intern(list(members)))  # all are known, so nothing changes
         return Answer(len(result.matches), nodes, teams=tuple(result.matches))
@@ -104,10 +104,23 @@ def borrowed(engine: Engine, definition: Definition, seconds: float = inf) -> It
     graph, scratch, _ = parts_of(engine)
     vocabularies, holders = (graph.labels.numbers, graph.types), graph.labels.holders
     lengths = list(map(len, vocabularies))
+    deadline, usual_check = Deadline(seconds), scratch.check
+
+    def check(_: int) -> None:
+        try:
+            deadline.check()
+        except OverBudgetError:  # a question may go on to its next pattern
+            scratch.clear()
+            raise
+
     try:
-        yield Evaluator(graph, scratch, definition, Deadline(seconds))
+        scratch.check = check
+        yield Evaluator(graph, scratch, definition, deadline)
+    except BaseException:
+        scratch.clear()
+        raise
     finally:
-        graph.labels.holders = holders
+        graph.labels.holders, scratch.check = holders, usual_check
         for vocabulary, length in zip(vocabularies, lengths, strict=True):
             while len(vocabulary) > length:
                 vocabulary.popitem()

@@ -75,8 +75,9 @@ def match(
         int, typer.Option(min=1, max=limits.MATCHES, help="Give up beyond this many matches.")
     ] = limits.DEFAULT_MATCHES,
     max_steps: Annotated[
-        int, typer.Option(min=1, max=limits.STEPS, help="Give up beyond this many search steps.")
-    ] = limits.DEFAULT_STEPS,
+        int | None,
+        typer.Option(min=1, max=limits.STEPS, help="Give up beyond this many search steps."),
+    ] = None,
     similarity: Annotated[
         float | None, typer.Option(help="Let nodes fit whose labels are at least this similar.")
     ] = None,
@@ -113,7 +114,7 @@ def match(
     for result in engine.stream(query):
         printer.show(result)
         if result.type == "suspended":
-            raise InputError("the query is over its budget; see --max-matches and --max-steps")
+            raise InputError("the query is over its budget; see -k, --max-matches and --max-steps")
 
 
 @app.command()

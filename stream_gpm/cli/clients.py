@@ -51,10 +51,10 @@ def publish(
     inputs: Inputs,
     files: Paths = None,
     graph: Graph = "default",
-    batch: Annotated[bool, typer.Option(help="Whether lines may share a message.")] = True,
+    batch: Annotated[bool, typer.Option(help="Whether messages may travel together.")] = True,
     msgpack: Annotated[bool, typer.Option("--msgpack", help="Write MessagePack.")] = False,
     ordered: Annotated[
-        bool, typer.Option("--ordered", help="Send query events to the graph's topic too.")
+        bool, typer.Option("--ordered", help="Write query events only to the graph's topic.")
     ] = False,
     demo: Annotated[
         bool, typer.Option("--demo", help="Send an invented, ever-changing company instead.")

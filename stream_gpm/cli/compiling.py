@@ -37,7 +37,8 @@ def compile_largest_kernel() -> None:
         plan.Planner(pattern, Survivors(graph, scratch, pattern), graph.types, 1).plan,
         schedule.empty_schedule(1),
         store.empty_store(),
-        ranking.empty_ranking(1, graph.ids.spellings),
+        ranking.empty_ranking(1),
+        0,
         0,
     )
 

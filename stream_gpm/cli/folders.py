@@ -40,19 +40,20 @@ def restore(file: _File, data: _Data) -> None:
 def export(data: _Data, graph: Graph = "default") -> None:
     """Print a graph and its queries as JSON lines, for `replay` or `publish`."""
     from stream_gpm.cli.compiling import watch_for_compiling
-    from stream_gpm.local.store import Store
+    from stream_gpm.local.store import PLACE, Store
     from stream_gpm.service.metrics import Metrics
+    from stream_gpm.service.partition import Partition, Terms
+    from stream_gpm.service.snapshots import as_events
 
     output.show_logs()
-    watch_for_compiling()
+    watch_for_compiling(needs_teams=False)
     with Store(data, is_read_only=True) as store:
-        partition = store.partition(Metrics())
+        partition = Partition(PLACE, store, Metrics(), Terms(only=graph))
         for record in store.records(partition.position):
             list(partition.handle(record))
-    shards = {shard.status().graph: shard for shard in partition.shards.values()}
-    if graph not in shards:
-        raise InputError(unknown("graph", graph, shards))
-    for line in _lines(map(msgspec.json.encode, shards[graph].as_events())):
+    if not (lane := partition.lanes.get(f"{graph}/0")):
+        raise InputError(unknown("graph", graph, sorted(partition.passed_over)))
+    for line in _lines(map(msgspec.json.encode, as_events(lane.shard))):
         sys.stdout.buffer.write(b"[%b]\n" % b",".join(line))
     sys.stdout.buffer.flush()
 

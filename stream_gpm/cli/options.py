@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, get_args
 import typer
 
 from stream_gpm.cli.output import Printer
-from stream_gpm.errors import InputError
+from stream_gpm.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
@@ -127,11 +127,22 @@ def serving_options(
         list[str] | None, typer.Option(metavar="NAME", help="A name by which clients come here.")
     ] = None,
     packing: Annotated[
-        bool, typer.Option(help="Whether waiting messages may share one refresh.")
+        bool, typer.Option(help="Whether team results may skip to the last waiting message.")
     ] = True,
     checkpoint_interval: Annotated[
         float, typer.Option(min=0.1, metavar="SECONDS", help="How often to write a checkpoint.")
     ] = 30,
+    query_seconds: Annotated[
+        float, typer.Option(min=0.1, help="Suspend a query that one message takes longer.")
+    ] = 120,
+    query_memory: Annotated[
+        float | None,
+        typer.Option(min=1, metavar="MB", help="Suspend a query that needs more; by default half."),
+    ] = None,
+    without_query: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GRAPH/QUERY", help="Start with this query suspended. May repeat."),
+    ] = None,
 ) -> "Callable[[Path | None], Settings]":
     """Returns a function that takes the folder to use if none was given."""
     from stream_gpm.web.settings import Settings
@@ -149,8 +160,20 @@ def serving_options(
                 allow_host or (),
                 packing,
                 checkpoint_interval,
+                query_seconds,
+                query_memory,
+                list(map(_query_named, without_query or ())),
             )
         except InputError as error:
             raise typer.BadParameter(str(error)) from None
 
     return settings
+
+
+def _query_named(name: str) -> tuple[str, str]:
+    graph, _, query = name.partition("/")
+    if not (graph and query):
+        raise InputError(
+            f"--without-query takes GRAPH/QUERY, such as default/squad, not {quoted(name)}"
+        )
+    return graph, query

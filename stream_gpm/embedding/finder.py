@@ -24,6 +24,7 @@ from stream_gpm.pattern.model import Pattern
 _NO_CHANGES = np.zeros(0, UPDATE)
 _UNRANKED = unranked()
 _SPARE_PLACES = 256
+_NODES_A_SPARE_PLACE = 256  # building anew costs a little for every node of the graph
 
 
 class Found(NamedTuple):
@@ -63,7 +64,8 @@ class Finder:
     @property
     def is_sparse(self) -> bool:
         """Whether so many places are of nodes that have left that it should be built anew."""
-        return self.places > 2 * self._survivors.count + _SPARE_PLACES
+        spare = _SPARE_PLACES + self._graph.capacity // _NODES_A_SPARE_PLACE
+        return self.places > 2 * self._survivors.count + spare
 
     def find_all(self, budget: Budget) -> Found:
         linked = self._pattern.neighbours()
@@ -111,9 +113,8 @@ class Finder:
     ) -> tuple[int, Array]:
         """Embeddings within the odds, until the room is full; and how many starts are done."""
         walk = search.empty_walk(self._scratch, len(self._pattern.roles), self.places, room, odds)
-        walk.tally[0] = 0, 0, room, budget.most_steps - budget.steps
-        done = search.search(self.index, plan, walk, self._graph.ids.spellings, starts, 0, 0)
-        found, steps, _, _ = walk.tally.item()
+        walk.tally[0] = _new_tally(room, budget)
+        done, found, steps = self._walk(plan, walk, starts, 0, 0, budget)
         budget.spend(steps)
         return done, walk.found[:found]
 
@@ -158,12 +159,10 @@ class Finder:
         walk = search.empty_walk(
             self._scratch, width, self.places, 0 if self._only_counts else most, odds
         )
-        walk.tally[0], done = (0, 0, most, budget.most_steps - budget.steps), 0
+        walk.tally[0], done = _new_tally(most, budget), 0
         while True:
-            spellings = self._graph.ids.spellings
-            done = search.search(self.index, plan, walk, spellings, starts, change, done)
-            found, steps, _, most_steps = walk.tally.item()
-            if done == len(starts) or found > most or steps > most_steps:
+            done, found, steps = self._walk(plan, walk, starts, change, done, budget)
+            if done == len(starts) or found > most or budget.steps + steps > budget.most_steps:
                 break
             incoming, _ = indexes.entries(self.index, starts[done:])
             _check_size(int(self.index.facts.heads["size"].sum()) + len(incoming))
@@ -175,8 +174,25 @@ class Finder:
             raise OverBudgetError("it has too many matches to count")
         return Found(found, walk.found[:found].copy())
 
+    def _walk(
+        self, plan: Plan, walk: search.Walk, starts: Array, change: int, done: int, budget: Budget
+    ) -> tuple[int, int, int]:
+        """Slice after slice. Returns the starts that are done, the matches and the steps."""
+        spellings = self._graph.ids.spellings
+        while True:
+            done = search.search(self.index, plan, walk, spellings, starts, change, done)
+            found, steps, _, _, paused, _, _, _ = walk.tally.item()
+            if not paused:
+                return done, found, steps
+            budget.check(0)
+            walk.tally["slice_end"] = steps + budget.slice
+
     def _set_facts(self, facts: rows.Rows) -> None:
         self.index = self.index._replace(facts=facts)
+
+
+def _new_tally(most_found: int, budget: Budget) -> tuple[int, ...]:
+    return 0, 0, most_found, budget.most_steps - budget.steps, 0, budget.slice, 0, 0
 
 
 def _check_size(entries: int) -> None:

@@ -25,7 +25,16 @@ _TAKEN = 1 << MOST_COUNTED  # in a place's mark; the bits below say which counte
 _IN_ROW = _TAKEN << 1
 _MARKS_A_PROBE = 8  # a probe branches unpredictably, and marking does not
 _LEVEL = record_type(place=np.int64, tried=np.int64, choices=np.int64, cost=np.int64)
-TALLY = record_type(found=np.int64, steps=np.int64, most_found=np.int64, most_steps=np.int64)
+TALLY = record_type(
+    found=np.int64,
+    steps=np.int64,
+    most_found=np.int64,
+    most_steps=np.int64,
+    paused=np.int64,  # 1 more than the depth at which a slice ended; 0 between starts
+    slice_end=np.int64,
+    earlier_found=np.int64,  # before the start at hand
+    earlier_steps=np.int64,
+)
 
 
 class Walk(NamedTuple):
@@ -64,21 +73,26 @@ def search(
 
     With a `change` of 1 or -1 the starts are facts. Each is added to the index or removed from it
     in turn, so that an embedding with several of them is found once. Returns how many starts are
-    done, which is not all if the tally is over a limit or the index needs room.
+    done, which is not all if the tally is over a limit or paused, or the index needs room.
     """
     tally = walk.tally[0]
     for position in range(done, len(starts)):
         arc, places = starts[position, 0], starts[position, 1:]
-        order, found, steps = plan.steps[arc >> 1], tally.found, tally.steps
-        if _is_known(index, plan, order, places) == (change > 0):
-            continue
-        _extend(index, plan, walk, spellings, order, places)
+        order = plan.steps[arc >> 1]
+        if not tally.paused:
+            if _is_known(index, plan, order, places) == (change > 0):
+                continue
+            tally.earlier_found, tally.earlier_steps = tally.found, tally.steps
+            _begin(walk, order, places)
+        _extend(index, plan, walk, spellings, order)
+        if tally.paused:
+            return position
         alike = plan.alike[arc >> 1]
-        _count_copies(walk, tally.found - found, alike)
+        _count_copies(walk, tally.found - tally.earlier_found, alike)
         if _is_over(walk):
             return position
         if change and not _change_facts(index, arc, alike, places[0], places[1], change > 0):
-            tally.found, tally.steps = found, steps
+            tally.found, tally.steps = tally.earlier_found, tally.earlier_steps
             return position
     return len(starts)
 
@@ -136,15 +150,21 @@ def _change_fact(index: Index, arc: int, src: int, dst: int, adds: bool) -> bool
 
 
 @helper
-def _extend(
-    index: Index, plan: Plan, walk: Walk, spellings: Spellings, order: Array, start: Array
-) -> None:
-    levels, marks = walk.levels, walk.marks
+def _begin(walk: Walk, order: Array, start: Array) -> None:
     for depth in range(len(order)):
-        levels[depth].choices = depth < len(start)
+        walk.levels[depth].choices = depth < len(start)
         walk.choices[depth, 0] = start[depth] if depth < len(start) else 0
-    depth = levels[0].tried = 0
+    walk.levels[0].tried = 0
+
+
+@helper
+def _extend(index: Index, plan: Plan, walk: Walk, spellings: Spellings, order: Array) -> None:
+    levels, marks, tally = walk.levels, walk.marks, walk.tally[0]
+    depth, tally.paused = max(tally.paused - 1, 0), 0
     while depth >= 0:
+        if tally.steps > tally.slice_end:
+            tally.paused = depth + 1
+            return
         level, step = levels[depth], order[depth]
         if level.tried == level.choices or _is_over(walk):
             depth -= 1
@@ -153,13 +173,13 @@ def _extend(
             continue
         level.place = walk.choices[depth, level.tried]
         level.tried += 1
-        walk.tally[0].steps += 1
+        tally.steps += 1
         if marks[level.place] & _TAKEN:
             continue
         if step.below | step.above and not _is_first_copy(index, walk, spellings, order, depth):
             continue
         if len(walk.odds.best):
-            walk.tally[0].steps += _STEPS_OF_A_ROW * (depth > 0)
+            tally.steps += _STEPS_OF_A_ROW * (depth > 0)
             if not may_rank(index, plan, walk.odds, spellings, levels, order, depth):
                 continue
         if step.twins and not _leaves_enough(index, walk, spellings, depth, step.twins):

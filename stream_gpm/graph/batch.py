@@ -56,10 +56,15 @@ class Batch:
     relabelled: Sequence[int] = ()  # distinct nodes, with what each has after the batch:
     labels: Sequence[Sequence[Name]] = ()
     props: Sequence[bytes | None] = ()
+    removed: Sequence[int] = ()  # those of them whose last event removes them
     removes: bool = False
     marks: Sequence[tuple[int, SetWindow | Joints]] = ()  # each with the updates before it
     graphs: Sequence[AddGraph | RemoveGraph] = ()
     parents: Parents | None = None  # see `Taxonomy.amended`
+
+    @property
+    def has_events(self) -> bool:
+        return bool(len(self.updates) or self.marks or self.graphs or self.parents)
 
 
 def from_events(
@@ -131,6 +136,8 @@ def from_events(
         batch.values[list(valued)] = list(valued.values())
     if nodes:
         batch.relabelled, batch.labels, batch.props = zip(*nodes.values(), strict=True)
+        if REMOVE_NODE in kinds:
+            batch.removed = [at for at in batch.relabelled if kinds[at // 2] == REMOVE_NODE]
     return batch, others
 
 
@@ -151,9 +158,9 @@ def _of_edges(events: list[Any]) -> Batch | None:
     except KeyError:
         return None
     count, types = len(events), Vocabulary()
-    ids = [event.src for event in events] + [event.dst for event in events]
-    positions = np.arange(2 * count, dtype=np.int32).reshape(2, count)
-    updates = update_array(np.frombuffer(kinds, np.uint8), *positions)
+    ids: list[Any] = [None] * (2 * count)
+    ids[::2], ids[1::2] = [event.src for event in events], [event.dst for event in events]
+    updates = _in_turn(kinds).view(UPDATE)
     batch = Batch(ids, updates, types, removes=REMOVE_EDGE in kinds)
     if (names := [event.type for event in events]).count(None) < count:
         updates["tag"] = [0 if name is None else types[name] for name in names]

@@ -59,6 +59,15 @@ def apply_updates(
     return len(updates), 0
 
 
+@kernel
+def remove_bare_ends(graph: Topology, is_declared: Array, changes: Array, journal: Array) -> None:
+    """Remove the ends of these changes that have no edge, unless `add_node` has added them."""
+    for change in changes:
+        for node in (change.src, change.dst):
+            if not (is_declared[node] or graph.edges.heads[node].size):
+                _remove_node(graph, journal, node)
+
+
 @helper
 def is_edge(change: Record) -> bool:
     """Whether a change is to an edge that takes part in matching."""

@@ -19,6 +19,7 @@ from stream_gpm.graph.window import Window
 from stream_gpm.jit import Array, grown
 
 _SPARSEST_POOL = 8  # slots for each one in use, beyond which memory is given back
+_NODES_LIKE_AN_EDGE = 16
 _NO_LABELS = np.zeros((0, 2), np.int32)
 _NO_CHANGES = np.zeros(0, edges.UPDATE)
 
@@ -38,6 +39,7 @@ class Graph:
         self.types = Vocabulary()
         self.props: dict[int, bytes] = {}  # as JSON, for the nodes that have any
         self.topology = Topology(rows.empty_rows(), np.zeros(1, bool), np.zeros(1, edges.COUNTS))
+        self.is_declared = np.zeros(1, bool)  # by node: whether `add_node` has added it
         self.window: Window | None = None
         self.correlations = Correlations()
         self.collection = Collection()
@@ -61,6 +63,11 @@ class Graph:
     def edge_count(self) -> int:
         return int(self.topology.counts.item()[1])
 
+    @property
+    def extent(self) -> int:
+        """The cost of a pass over the whole graph, in edges."""
+        return self.edge_count + self.capacity // _NODES_LIKE_AN_EDGE
+
     def apply(self, batch: Batch) -> Journalled:
         """Change the graph. Call `release` once the queries have seen the changes."""
         numbers = self.ids.intern(batch.ids)
@@ -83,6 +90,13 @@ class Graph:
             stripped = self.labels.replace(nodes, batch.labels)
             if self.props or any(batch.props):
                 self._replace_props(nodes, batch)
+            self.is_declared[nodes] = True
+            if batch.removed:
+                self.is_declared[numbers[batch.removed]] = False
+        mentioned = numbers if batch.removes else numbers[:0]
+        if self.window and self.window.expires_nodes:
+            journal, gone = self._expire_nodes(journal, batch)
+            mentioned = np.concatenate([mentioned, gone])
         changes = journal[: self.topology.counts.item()[2]]
         if batch.parents:
             nodes = self.labels.reclassify(batch.parents)
@@ -94,7 +108,7 @@ class Graph:
             self.signatures = None
         if len(self.edges.values) and (is_reweighed := changes["kind"] == edges.REWEIGH_EDGE).any():
             self.reweighed, changes = changes[is_reweighed], changes[~is_reweighed]
-        return Journalled(changes, numbers if batch.removes else numbers[:0], stripped)
+        return Journalled(changes, mentioned, stripped)
 
     def release(self, changes: Journalled) -> None:
         """Free what was removed. Until now, queries could still sort their teams by its ids."""
@@ -210,6 +224,17 @@ class Graph:
             journal, updates, np.concatenate([expired["src"], expired["dst"]]), NO_VALUES
         )
 
+    def _expire_nodes(self, journal: Array, batch: Batch) -> tuple[Array, Array]:
+        """Returns the journal, and the nodes that went."""
+        end: int = self.topology.counts.item()[2]
+        suspects = journal[:end]
+        if any(isinstance(mark, SetWindow) for _, mark in batch.marks):
+            nodes = np.flatnonzero(self.topology.exists & ~self.is_declared)
+            suspects = update_array(edges.REMOVE_NODE, nodes, nodes)
+        journal = grown(journal, end + 2 * len(suspects))
+        edges.remove_bare_ends(self.topology, self.is_declared, suspects, journal)
+        return journal, journal["src"][end : self.topology.counts.item()[2]]
+
     def _shrink_if_sparse(self) -> None:
         if len(self.edges.slots) > _SPARSEST_POOL * 2 * self.edge_count + self.capacity + 4096:
             self._set_edges(rows.repacked(self.edges))
@@ -236,3 +261,4 @@ class Graph:
         self.topology = self.topology._replace(
             edges=rows.with_rows(self.edges, capacity), exists=grown(self.topology.exists, capacity)
         )
+        self.is_declared = grown(self.is_declared, self.capacity)[: self.capacity]

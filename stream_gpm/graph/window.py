@@ -33,6 +33,7 @@ _FEW_ENTRIES = 1_024
 class Window:
     _heap: Array
     _size: int
+    expires_nodes = False
 
     def __init__(self, edges: Rows, clock: Array | None = None) -> None:
         """Without a clock to go on from, call `set` next."""
@@ -40,7 +41,7 @@ class Window:
         self._rebuild(edges)
 
     def set(self, event: SetWindow, seconds: float, edges: Rows) -> None:
-        self.clock["seconds"] = seconds
+        self.clock["seconds"], self.expires_nodes = seconds, event.expire_nodes
         self.clock["max_jump"] = event.max_jump or max(seconds, limits.LEAST_DEFAULT_JUMP)
         if event.now is not None:
             self.clock["now"], self.clock["witness"] = event.now, nan

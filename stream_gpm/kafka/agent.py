@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable
 from typing import Any, NoReturn
+from weakref import WeakKeyDictionary
 
 from aiokafka import AIOKafkaProducer
 
@@ -13,10 +14,11 @@ from stream_gpm.kafka.faust_parts import App
 from stream_gpm.kafka.outbox import Outbox
 from stream_gpm.kafka.pacing import Paces
 from stream_gpm.kafka.table import TablePartition
+from stream_gpm.service.lane import Lane
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.outputs import Output
 from stream_gpm.service.partition import Partition, Place
 from stream_gpm.service.runner import Runner
+from stream_gpm.web.settings import Settings
 
 OTHER_TOPICS = "the data folder was used with other topics of the same name; empty it"
 _log = logging.getLogger(__name__)
@@ -24,16 +26,25 @@ _log = logging.getLogger(__name__)
 
 class Agent:
     def __init__(
-        self, app: App, producer: AIOKafkaProducer, outbox: Outbox, paces: Paces, metrics: Metrics
+        self,
+        app: App,
+        producer: AIOKafkaProducer,
+        log_ends: Callable[[list[int]], Awaitable[dict[int, int]]],
+        outbox: Outbox,
+        paces: Paces,
+        metrics: Metrics,
+        settings: Settings,
     ) -> None:
-        self.runner = Runner(outbox, metrics, saves_answers=True)
+        self.runner = Runner(outbox, metrics, settings.policy(), saves_answers=True)
         self.records = 0  # taken from the stream
         self._app = app
         self._producer = producer
+        self._log_ends = log_ends
         self._outbox = outbox
         self._paces = paces
-        self._behind_since: float | None = None
-        self._metrics = metrics
+        self._without = settings.without
+        self._has_owned: set[int] = set()
+        self._behind_since: WeakKeyDictionary[Lane, float] = WeakKeyDictionary()
         self._failure: asyncio.Future[NoReturn] = asyncio.get_running_loop().create_future()
         app.agent(app.log_topic, name="engine", concurrency=1)(self._consume)
         app.on_revoked(self.runner.pause)
@@ -55,50 +66,57 @@ class Agent:
             async for event in stream.events():
                 if self.runner.is_running:
                     await self._take(event.message)
-                    self._keep_pace(event.message.partition, not stream.channel.queue.empty())
         except Exception as error:  # Faust would skip the record and go on
             self.runner.is_running = False
             if not self._failure.done():
                 self._failure.set_exception(error)
 
     async def _take(self, message: Any) -> None:
-        partition = self.runner.partitions[message.partition]
+        partition, value = self.runner.partitions[message.partition], message.value or b""
         self.records += 1
-        await self.runner.emit(lambda: _handle(partition, message.offset, message.value or b""))
-        await self._outbox.room()
+        if message.offset > partition.position:
+            raise cut_short(partition, message.offset)
+        if message.offset == partition.position - 1 and not partition.follows(value):
+            raise other_log(partition)
+        if message.offset == partition.position and (lane := self.runner.feed(partition, value)):
+            self._keep_pace(message.partition, lane)
+            await self.runner.room(lane)
 
-    def _keep_pace(self, partition: int, is_behind: bool) -> None:
+    def _keep_pace(self, partition: int, lane: Lane) -> None:
+        """For a lane that has just been given a record."""
         now = time.monotonic()
-        self._behind_since = (self._behind_since or now) if is_behind else None
-        if self._behind_since and (pace := self._paces.ask(partition, now - self._behind_since)):
+        if len(lane.backlog) < 2:
+            self._behind_since.pop(lane, None)
+            return
+        behind_for = now - self._behind_since.setdefault(lane, now)
+        if pace := self._paces.ask(partition, lane.graph, behind_for):
             self._outbox.put(pace)
 
     async def _resume(self) -> None:
         numbers, runner = self._app.log_partitions(), self.runner
-        runner.partitions = await runner.run(lambda: {n: self._kept_or_loaded(n) for n in numbers})
+        for number in list(runner.partitions):
+            if number not in numbers or runner.partitions[number].is_stale():
+                runner.let_go_of(number)
+        for number in numbers:
+            if number not in runner.partitions:
+                runner.partitions[number] = await self._load(number)
+        for number, end in (await self._log_ends(numbers)).items():
+            runner.partitions[number].take_over(end)
         positions = {number: partition.position for number, partition in runner.partitions.items()}
         if not self._app.rebalancing:
             runner.resume(runner.partitions)
-            self._behind_since = None
+            self._has_owned.update(numbers)
             # The record before is read too, if the log still has it, to see that it is our log.
             await self._app.read_from({n: max(at - 1, 0) for n, at in positions.items()})
             _log.info("ready; log partitions and their next offsets: %s", positions)
 
-    def _kept_or_loaded(self, number: int) -> Partition:
-        kept = self.runner.partitions.get(number)
-        if kept and not kept.checkpoints.is_stale():
-            return kept
+    async def _load(self, number: int) -> Partition:
+        """A query that has been put again since the start stays, whoever takes over."""
         place = Place(self._app.log_name, number, self._app.table.partitions)
-        return Partition(place, TablePartition(self._app, self._producer, number), self._metrics)
-
-
-def _handle(partition: Partition, offset: int, value: bytes) -> Iterator[Output]:
-    if offset > partition.position:
-        raise cut_short(partition, offset)
-    if offset == partition.position - 1 and not partition.follows(value):
-        raise other_log(partition)
-    if offset == partition.position:
-        yield from partition.handle(value)
+        table = TablePartition(self._app, self._producer, number)
+        return await self.runner.load(
+            place, table, () if number in self._has_owned else self._without
+        )
 
 
 def other_log(partition: Partition) -> ServiceError:

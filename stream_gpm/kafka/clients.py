@@ -45,11 +45,12 @@ def new_consumer(cluster: Cluster, **options: Any) -> AIOKafkaConsumer:
     return AIOKafkaConsumer(**settings(cluster), **defaults | options)
 
 
-def new_producer(cluster: Cluster) -> AIOKafkaProducer:
+def new_producer(cluster: Cluster, compression: str | None = None) -> AIOKafkaProducer:
     """Idempotent, so that its retries neither repeat nor reorder records."""
     return AIOKafkaProducer(
         **settings(cluster),
         enable_idempotence=True,
+        compression_type=compression,
         max_batch_size=256 * 1024,
         max_request_size=_LARGEST_REQUEST,
     )

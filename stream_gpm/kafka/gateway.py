@@ -6,20 +6,22 @@ from typing import NoReturn
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord
 
-from stream_gpm.errors import TooLargeError
+from stream_gpm.errors import MessageError, TooLargeError
 from stream_gpm.kafka import following, topics
 from stream_gpm.kafka.clients import answered
 from stream_gpm.kafka.cluster import Cluster
+from stream_gpm.kafka.envelopes import Envelope, envelopes
 from stream_gpm.kafka.following import Following, decoded
 from stream_gpm.kafka.pacing import Pace, Paces
 from stream_gpm.kafka.tail import Tail
-from stream_gpm.service.batching import checked, is_of_query
+from stream_gpm.service.batching import checked
 from stream_gpm.service.board import Board
-from stream_gpm.service.outputs import GraphStatus, QueryStatus
+from stream_gpm.service.outputs import Progress, Status
+from stream_gpm.service.posts import Outcome, Post
 from stream_gpm.web.backend import Backend
 
 _DEAD_LETTERS_A_PARTITION = 5
-_SECONDS_OF_A_PACE = 10  # the topic keeps old ones
+_RECENT_SECONDS = 10  # the topic keeps old paces and progress
 
 
 class Gateway:
@@ -43,16 +45,17 @@ class Gateway:
         self._board = board
         self._paces = paces
 
-    async def post(self, graph: str, message: bytes) -> None:
-        """A message stays whole, so one with any graph event goes to the graph's topic."""
-        events = await asyncio.to_thread(checked, message)
-        topic = self._updates[all(map(is_of_query, events))]
-        if len(message) > topic.largest_value:
-            raise TooLargeError(
-                f"{topic.name} takes {topic.largest_value} bytes; split the message"
-            )
-        async with answered(self._cluster, f"write to {topic.name}"):
-            await self._producer.send_and_wait(topic.name, message, graph.encode())
+    async def post(self, graph: str, post: Post) -> Outcome:
+        """Sends the messages that pass every check which needs no state."""
+        letters, errors = await asyncio.to_thread(self._envelopes, post)
+        async with answered(self._cluster, f"write to {self._updates[0].name}"):
+            send, key = self._producer.send, graph.encode()
+            sendings = [
+                await send(topic.name, value, key, headers=headers)
+                for topic, value, headers in letters
+            ]
+            await asyncio.gather(*sendings)
+        return Outcome(None, errors)
 
     async def follow_forever(self, backend: Backend) -> NoReturn:
         await self._tail.skip(self._dead_letters, _DEAD_LETTERS_A_PARTITION)
@@ -62,6 +65,21 @@ class Gateway:
         while True:
             for record in await self._tail.read():
                 self._take(record)
+
+    def _envelopes(self, post: Post) -> tuple[list[Envelope], dict[int, MessageError]]:
+        letters, errors, tickets, topic = [], {}, post.tickets(), self._updates[0]
+        for index, message in enumerate(post.messages):
+            try:
+                events = checked(message)
+                if len(message) > topic.largest_value:
+                    cause = f"{topic.name} takes {topic.largest_value} bytes; split the message"
+                    raise TooLargeError(cause)
+            except MessageError as error:
+                errors[index] = error
+            else:
+                ticket = tickets[index] if tickets else None
+                letters += envelopes(message, events, self._updates, ticket)
+        return letters, errors
 
     def _take(self, record: ConsumerRecord) -> None:
         if record.topic == self._dead_letters:
@@ -74,8 +92,9 @@ class Gateway:
                 self._board.put_result(*item)
         elif record.value is None:
             self._board.drop_status(following.name_in(record), following.version_in(record) or 0)
-        elif status := decoded(record, GraphStatus | QueryStatus | Pace):
-            if not isinstance(status, Pace):
-                self._board.put_status(status)
-            elif time.time() - record.timestamp / 1000 < _SECONDS_OF_A_PACE:
+        elif status := decoded(record, Status | Pace):
+            is_recent = time.time() - record.timestamp / 1000 < _RECENT_SECONDS
+            if isinstance(status, Pace) and is_recent:
                 self._paces.note(status)
+            elif not isinstance(status, Pace) and (is_recent or not isinstance(status, Progress)):
+                self._board.put_status(status)

@@ -20,7 +20,9 @@ from stream_gpm.service.outputs import (
     Answer,
     Ending,
     GraphStatus,
+    Handled,
     Output,
+    Progress,
     QueryStatus,
     Rejection,
     Saved,
@@ -72,6 +74,8 @@ class Outbox:
     def put(self, output: Output | Pace) -> None:
         if isinstance(output, GraphStatus):  # each record gives one, and only the last matters
             self._statuses[output.graph] = output
+            return
+        if isinstance(output, Handled):
             return
         self._queue(output)
         if isinstance(output, Ending) and not output.is_replaced:
@@ -127,8 +131,8 @@ class Outbox:
     def _letter(self, output: _Item) -> _Letter:
         if isinstance(output, GraphStatus | QueryStatus | Dropped):
             return self._status(output)
-        if isinstance(output, Pace):
-            key = b"/%d" % output.partition  # which no graph's name can be
+        if isinstance(output, Pace | Progress):  # under a key that no graph's name can be
+            key = b"/%d" % output.partition if isinstance(output, Pace) else b"/progress"
             return _Letter(self._found[topics.STATUS.suffix].name, msgspec.json.encode(output), key)
         if isinstance(output, Answer):
             topic = topics.RESULTS if output.is_ranked else topics.CHANGES
@@ -139,6 +143,7 @@ class Outbox:
             return self._saved(output)
         if isinstance(output, Rejection):
             return self._dead_letter(output)
+        assert isinstance(output, log.Copy)
         found = self._found[topics.LOG.suffix]
         partition = log.partition_of(output.graph, output.shard, found.partitions)
         return _Letter(found.name, log.encode(output), partition=partition)

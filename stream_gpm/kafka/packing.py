@@ -9,6 +9,7 @@ from aiokafka import ConsumerRecord
 from stream_gpm.capture.mapping import Capture
 from stream_gpm.capture.records import message_of
 from stream_gpm.errors import InputError, MessageError
+from stream_gpm.kafka.envelopes import opened
 from stream_gpm.kafka.topics import Found
 from stream_gpm.service import log
 from stream_gpm.service.outputs import Rejection
@@ -32,6 +33,12 @@ class Packer:
         capture = self.captures.get(records[0].topic)
         return self._pack_captured(records, capture) if capture else self._pack_messages(records)
 
+    def graph_of(self, record: ConsumerRecord) -> str:
+        """The name that it gives, which may be no graph's."""
+        if capture := self.captures.get(record.topic):
+            return capture.graph
+        return str(record.key.decode(errors="replace")) if record.key else log.DEFAULT_GRAPH
+
     def _pack_captured(
         self, records: Sequence[ConsumerRecord], capture: Capture
     ) -> Iterator[Packed | Rejection]:
@@ -39,7 +46,7 @@ class Packer:
         for record in records:
             try:
                 if message := message_of(record.topic, capture, record.key, record.value):
-                    mapped.append(replace(record, key=key, value=message))
+                    mapped.append(replace(record, key=key, value=message, headers=()))
             except InputError as error:
                 yield _rejection(record, str(error))
         yield from self._pack_messages(mapped)
@@ -48,6 +55,8 @@ class Packer:
         by_key: dict[bytes | None, list[ConsumerRecord]] = {}
         default = log.DEFAULT_GRAPH.encode()
         for record in records:
+            if record.headers:
+                record = replace(record, value=opened(record)[0])
             if record.value is not None:  # a tombstone says nothing to us
                 by_key.setdefault(record.key or default, []).append(record)
         for key, keyed in by_key.items():
@@ -72,6 +81,7 @@ class Packer:
             offsets=[record.offset for record in run],
             latest_at=max(times),
             is_captured=first.topic in self.captures,
+            tickets={r.offset: ticket for r in run if r.headers and (ticket := opened(r)[1])},
         )
         value = log.encode(intake)
         if len(value) > self.topic.largest_value:  # only a message on its own can be

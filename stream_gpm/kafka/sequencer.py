@@ -21,13 +21,11 @@ from aiokafka.errors import (
 from stream_gpm.errors import ServiceError
 from stream_gpm.kafka.leniency import read_leniently
 from stream_gpm.kafka.outbox import Outbox
-from stream_gpm.kafka.pacing import Paces
+from stream_gpm.kafka.pacing import Pacer, Paces
 from stream_gpm.kafka.packing import Packed, Packer
-from stream_gpm.service.log import RECORD_BYTES
 
 _SECONDS_BETWEEN_COMMITS = 1
 _MESSAGES_A_ROUND = 5_000
-_SHORTEST_PAUSE = 0.001
 _log = logging.getLogger(__name__)
 
 
@@ -48,17 +46,13 @@ class Sequencer:
         self._producer = producer
         self._packer = packer
         self._outbox = outbox
-        self._paces = paces
-        self._pause = 0.0
+        self._pacer = Pacer(paces if packer.is_packed else Paces(), packer.graph_of)
 
     async def run(self, stopping: asyncio.Event) -> None:
         committed_at = time.monotonic()
         while not stopping.is_set():
             await self._round()
             self.rounds += 1
-            if self._pause > _SHORTEST_PAUSE:
-                await asyncio.sleep(self._pause)
-            self._pause = 0
             if time.monotonic() - committed_at > _SECONDS_BETWEEN_COMMITS:
                 await self._commit()
                 committed_at = time.monotonic()
@@ -67,7 +61,8 @@ class Sequencer:
     async def _round(self) -> None:
         """Take what is there."""
         try:
-            read = await self._consumer.getmany(timeout_ms=200, max_records=_MESSAGES_A_ROUND)
+            wait = 10 if self._pacer else 200
+            read = await self._consumer.getmany(timeout_ms=wait, max_records=_MESSAGES_A_ROUND)
         except NoOffsetForPartitionError as error:
             await self._start_at_first(error.args[0])
             return
@@ -75,6 +70,7 @@ class Sequencer:
             if not read_leniently():
                 raise
             _log.warning("a record's header name is not UTF-8; reading more slowly from now on")
+            self._pacer.forget()
             for tp in self._consumer.assignment():  # all that this call had read is lost
                 if (committed := await self._consumer.committed(tp)) is None:
                     await self._start_at_first(tp)
@@ -90,7 +86,7 @@ class Sequencer:
             ) from None
         values: dict[int, list[bytes]] = {}
         has_rejected = False
-        for records in read.values():
+        for records in self._pacer.due(read):
             for outcome in self._packer.pack(records):
                 if isinstance(outcome, Packed):
                     values.setdefault(outcome.partition, []).append(outcome.value)
@@ -100,11 +96,6 @@ class Sequencer:
         await asyncio.gather(*map(self._append, values, values.values()))
         if has_rejected:
             await self._outbox.flush()
-        is_full = sum(map(len, read.values())) == _MESSAGES_A_ROUND or any(
-            len(value) > RECORD_BYTES / 2 for part in values.values() for value in part
-        )
-        if values and self._packer.is_packed and not is_full:
-            self._pause = max(map(self._paces.seconds, values))
 
     async def _start_at_first(self, tp: TopicPartition) -> None:
         """On our own topics that is offset 0, since "earliest" would hide a loss."""
@@ -131,6 +122,8 @@ class Sequencer:
         ):
             async with asyncio.timeout(_SECONDS_BETWEEN_COMMITS):
                 positions = {tp: await consumer.position(tp) for tp in consumer.assignment()}
+            held = self._pacer.first_offsets()
+            positions = {tp: min(at, held.get(tp, at)) for tp, at in positions.items()}
             if positions and positions != self.positions:
                 await consumer.commit(positions)
             self.positions = positions

@@ -21,6 +21,7 @@ class TablePartition:
         self._app = app
         self._producer = producer
         self._number = number
+        self._turn = asyncio.Lock()  # or the offset that is noted could pass unwritten entries
 
     def keys(self, prefix: bytes = b"") -> list[bytes]:
         with _whole():
@@ -32,8 +33,11 @@ class TablePartition:
             return rocks.read(self._app.database(self._number), key)
 
     async def write(self, entries: Mapping[bytes, bytes | None]) -> None:
-        if not entries:
-            return
+        if entries:
+            async with self._turn:
+                await self._write(entries)
+
+    async def _write(self, entries: Mapping[bytes, bytes | None]) -> None:
         table = self._app.table
         topic = table.changelog_topic_name
         try:

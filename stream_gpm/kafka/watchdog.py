@@ -124,6 +124,7 @@ class Watchdog:
         metrics.lag.clear()
         metrics.checkpoint_age.clear()
         for tp, lag in lags.items():
-            metrics.lag.labels(*tp).set(lag)
+            lanes = list(owned[tp].lanes.values()) if tp in owned else ()
+            metrics.lag.labels(*tp).set(lag + sum(len(lane.backlog) for lane in lanes))
         for tp in owned:
             metrics.checkpoint_age.labels(tp.partition).set(runner.checkpoint_age(tp.partition))

@@ -5,15 +5,17 @@ import logging
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from stream_gpm.capture.mapping import Capture
 from stream_gpm.errors import InputError, ServiceError, quoted
 from stream_gpm.kafka import topics
 from stream_gpm.kafka.agent import Agent
-from stream_gpm.kafka.clients import connected, new_consumer, new_producer
+from stream_gpm.kafka.clients import answered, connected, new_consumer, new_producer
 from stream_gpm.kafka.cluster import Cluster
 from stream_gpm.kafka.faust_parts import App, group_settings
 from stream_gpm.kafka.gateway import Gateway
@@ -23,6 +25,7 @@ from stream_gpm.kafka.packing import Packer
 from stream_gpm.kafka.sequencer import Sequencer
 from stream_gpm.kafka.watchdog import Lease, Watchdog
 from stream_gpm.service.folder import claimed
+from stream_gpm.service.posts import Post
 from stream_gpm.service.tasks import Tasks
 from stream_gpm.service.warming import warm_up
 from stream_gpm.web.backend import Backend
@@ -80,7 +83,11 @@ class Worker:
         gateway = Gateway(cluster, found, for_results, for_board, backend.board, self._paces)
         sequencer = await self._sequencer(found[topics.LOG.suffix], for_log, outbox)
         app = App(cluster, found, self._settings.data, options.session_timeout)
-        agent = Agent(app, for_table, outbox, self._paces, backend.metrics)
+        log_ends = partial(self._ends, for_lag, app.log_name)
+        agent = Agent(
+            app, for_table, log_ends, outbox, self._paces, backend.metrics, self._settings
+        )
+        agent.runner.post = lambda graph, message: gateway.post(graph, Post([message]))
         watchdog = Watchdog(cluster, for_lag, (app, agent, sequencer, outbox), backend.metrics)
         backend.consult = agent.runner.consult
         backend.why_waiting = watchdog.why_unready
@@ -94,8 +101,7 @@ class Worker:
             gateway.follow_forever(backend),
             agent.watch_for_failure(),
             agent.resume_forever(),
-            agent.runner.idle_forever(),
-            agent.runner.checkpoint_forever(self._settings.checkpoint_interval),
+            agent.runner.keep_house_forever(self._settings.checkpoint_interval),
             watchdog.measure_forever(),
             watchdog.watch_forever(),
         )
@@ -117,6 +123,11 @@ class Worker:
         consumer.subscribe([*(topic.name(self._cluster) for topic in topics.UPDATES), *captures])
         packer = Packer(log, self._options.shards, self._settings.packing, captures)
         return Sequencer(consumer, group, producer, packer, outbox, self._paces)
+
+    async def _ends(self, consumer: Any, topic: str, numbers: list[int]) -> dict[int, int]:
+        async with answered(self._cluster, f"read {topic}"):
+            ends = await consumer.end_offsets([TopicPartition(topic, n) for n in numbers])
+        return {tp.partition: end for tp, end in ends.items()}
 
     async def _connect(self, client: Any) -> Any:
         return await self._stack.enter_async_context(connected(client, self._cluster))

@@ -1,6 +1,6 @@
 """A data folder as one file: a line that names the format, then its entries, then their checksum.
 
-"stream-gpm backup 1\\n"   { key length: 4   value length: 4   key   value }   8 zeros   SHA-256
+"stream-gpm backup 2\\n"   { key length: 4   value length: 4   key   value }   8 zeros   SHA-256
 """
 
 import hashlib

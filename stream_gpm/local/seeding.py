@@ -21,26 +21,24 @@ class Seed(NamedTuple):
 
 
 class _Poster(Batcher):
-    def __init__(self, post: Callable[[bytes], Awaitable[object]], batch: bool) -> None:
-        super().__init__(batch, msgpack=False)
+    def __init__(self, post: Callable[..., Awaitable[object]]) -> None:
+        super().__init__(batch=True, msgpack=False)
         self._post = post
 
     async def __aenter__(self) -> Self:
         return self
 
-    async def _deliver(self, events: list[Encoded]) -> None:
-        await self._post(self._joined(events))
+    async def _deliver(self, batch: list[Encoded]) -> None:
+        await self._post(*(message.data for message in batch))
 
 
-async def plant(
-    seed: Seed, folder: Path, post: Callable[[bytes], Awaitable[object]], batch: bool
-) -> None:
-    """Loading again at each start would bring back what has been removed since."""
+async def plant(seed: Seed, folder: Path, post: Callable[..., Awaitable[object]]) -> None:
+    """`post` takes messages. Loading at each start would bring back what has been removed since."""
     mark = _mark(seed, folder)
     if mark and mark.exists():
         _log.info("these files were loaded before, so they are not loaded again")
         return
-    async with _Poster(post, batch) as poster:
+    async with _Poster(post) as poster:
         events = await upload(poster, seed.files, Reading(seed.layout, _log.warning), _refuse)
     try:
         if mark:

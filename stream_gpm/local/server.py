@@ -4,20 +4,22 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import groupby
-from typing import Any, NoReturn
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import chain
+from typing import NamedTuple, NoReturn
 
 import msgspec
 
-from stream_gpm.errors import MessageError, ServiceError
+from stream_gpm.errors import MessageError, ServiceError, quoted
 from stream_gpm.events import Event
 from stream_gpm.local.seeding import Seed, plant
-from stream_gpm.local.store import Store
+from stream_gpm.local.store import PLACE, Store
 from stream_gpm.service import feed, log
 from stream_gpm.service.folder import claimed
-from stream_gpm.service.outputs import Answer, Ending, GraphStatus, Output, QueryStatus, Rejection
-from stream_gpm.service.partition import Partition
+from stream_gpm.service.lane import Lane
+from stream_gpm.service.outputs import Answer, Ending, Handled, Output, Rejection, Status
+from stream_gpm.service.posts import Outcome, Post
 from stream_gpm.service.runner import Runner
 from stream_gpm.service.tasks import Tasks
 from stream_gpm.service.warming import warm_up
@@ -25,16 +27,28 @@ from stream_gpm.web.backend import Backend
 from stream_gpm.web.settings import Settings
 from stream_gpm.web.site import listening
 
-_POSTS_A_RECORD = 1 << 12  # a post's offset is its record's position times this, plus its index
+_MESSAGES_A_RECORD = 1 << 12  # an offset is a record's position times this, plus an index
 _log = logging.getLogger(__name__)
 
 
-@dataclass
-class _Post:
-    graph: str
-    message: bytes
+@dataclass(eq=False)
+class _Pending:
+    post: Post
     sent_at: int
-    outcome: asyncio.Future[int | MessageError | ServiceError]
+    outcome: asyncio.Future[Outcome | ServiceError]
+    errors: dict[int, MessageError] = field(default_factory=dict)
+
+    @cached_property
+    def has_query_event(self) -> bool:
+        return any(map(log.may_have_query_event, self.post.messages))
+
+
+class _Entry(NamedTuple):
+    """A message of a post."""
+
+    pending: _Pending
+    number: int
+    ticket: log.Ticket | None
 
 
 class Server:
@@ -46,10 +60,12 @@ class Server:
         self._has_demo = has_demo
         self._seed = seed  # until it is loaded
         self.backend.why_waiting = lambda: "loading files" if self._seed else None
-        self._waiting: list[_Post] = []
+        self._waiting: dict[str, list[_Pending]] = {}  # by graph, and not in the log yet
+        self._logged: dict[int, tuple[str, list[_Entry]]] = {}  # by position, until handled
+        self._last_position: dict[str, int] = {}  # of each graph that has such a record
         self._has_posts = asyncio.Event()
-        self._unanswered: set[asyncio.Future[Any]] = set()
-        self._rejected: dict[int, MessageError] = {}  # by offset, in the record being handled
+        self._unanswered: set[_Pending] = set()
+        self._started_at = _now()
 
     async def run(self) -> None:
         """Work until the backend is stopping. Raises `ServiceError` if it cannot."""
@@ -57,17 +73,13 @@ class Server:
         with claimed(settings.data), Tasks() as tasks:
             self._store = Store(settings.data)
             async with listening(backend, settings):
-                self._runner = runner = Runner(self, backend.metrics, saves_answers=False)
+                self._runner = runner = Runner(self, backend.metrics, settings.policy(), False)
+                runner.post, backend.consult = self._post_own, runner.consult
                 try:
-                    await self._recover()
-                    backend.consult = runner.consult
+                    tasks.start(runner.keep_house_forever(settings.checkpoint_interval))
+                    await tasks.see_through(self._replay())
                     backend.open(self._post)
-                    _log.info(
-                        "ready, with %d graphs from %s", len(backend.board.graphs), settings.data
-                    )
-                    checkpoints = runner.checkpoint_forever(settings.checkpoint_interval)
-                    tasks.start(self._apply_forever(), self._tidy_forever(), runner.idle_forever())
-                    tasks.start(checkpoints)
+                    tasks.start(self._log_forever(), self._tidy_forever(), self._follow_replay())
                     if self._has_demo:
                         tasks.start(feed.play(self._post_to_demo))
                     if self._seed:
@@ -75,102 +87,159 @@ class Server:
                     await tasks.see_through(self._until_stopped())
                 except ServiceError as error:
                     backend.stopping.set()
-                    for outcome in self._unanswered:
-                        if not outcome.done():
-                            outcome.set_result(error)
+                    for pending in list(self._unanswered):
+                        self._answer(pending, error)
                     raise
 
     def put(self, output: Output) -> None:
+        """What a replay gives has been counted before."""
         board, metrics = self.backend.board, self.backend.metrics
         if isinstance(output, Answer):
             board.put_result(output.result)
+            if output.sent_at >= self._started_at:
+                metrics.count_result(output.result, output.sent_at)
         elif isinstance(output, Ending) and not output.is_replaced:
             board.put_result(output.notice)
-        elif isinstance(output, GraphStatus | QueryStatus):
+        elif isinstance(output, Status):
             board.put_status(output)
-        if not self.backend.opened.is_set():  # what is replayed has been counted before
-            return
-        if isinstance(output, Answer):
-            metrics.count_result(output.result, output.sent_at)
-        elif isinstance(output, Rejection):
-            self._rejected[output.offset] = output.error
+        elif isinstance(output, Handled) and output.position in self._logged:
+            self._settle(output)
+        elif isinstance(output, Rejection) and output.offset // _MESSAGES_A_RECORD in self._logged:
             board.put_rejection(output.key, output.value, str(output.error), time.time())
             metrics.rejections.inc()
 
     async def flush(self) -> None:
         """Nothing waits: the board can be filled again from a checkpoint."""
 
-    async def _post(self, graph: str, message: bytes) -> int:
-        post = _Post(graph, message, int(time.time() * 1000), asyncio.Future())
-        self._waiting.append(post)
-        self._unanswered.add(post.outcome)
-        post.outcome.add_done_callback(self._unanswered.discard)
+    async def room(self) -> None:
+        """Likewise."""
+
+    async def _post(self, graph: str, post: Post) -> Outcome:
+        pending = _Pending(post, _now(), asyncio.Future())
+        self._waiting.setdefault(graph, []).append(pending)
+        self._unanswered.add(pending)
         self._has_posts.set()
-        outcome = await asyncio.shield(post.outcome)
+        outcome = await asyncio.shield(pending.outcome)
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
 
+    async def _post_own(self, graph: str, *messages: bytes) -> None:
+        """For the server's own."""
+        if self.backend.stopping.is_set():
+            await asyncio.Future()  # the next start sends them again
+        try:
+            errors = (await self._post(graph, Post(messages))).errors
+        except _StoppingError:
+            await asyncio.Future()
+        for error in errors.values():
+            raise error
+
     async def _post_to_demo(self, events: list[Event]) -> None:
-        if not self.backend.stopping.is_set():
-            await self._post("demo", msgspec.json.encode(events))
+        await self._post_own("demo", msgspec.json.encode(events))
 
     async def _load(self, seed: Seed) -> None:
-        async def post(message: bytes) -> None:
-            if self.backend.stopping.is_set():
-                await asyncio.Future()  # the next start loads the files again
-            await self._post(seed.graph, message)
-
-        await plant(seed, self._settings.data, post, self._settings.packing)
+        await plant(seed, self._settings.data, partial(self._post_own, seed.graph))
         self._seed = None
 
-    async def _recover(self) -> None:
-        def replay(partition: Partition) -> Iterator[Output]:
-            yield from partition.current()
-            for record in self._store.records(partition.position):
-                yield from partition.handle(record)
+    async def _replay(self) -> None:
+        """Hands the log after the checkpoint to the lanes, which may still be at it afterwards."""
+        runner = self._runner
+        await runner.run(warm_up)
+        self._partition = partition = await runner.load(PLACE, self._store, self._settings.without)
+        partition.take_over(self._store.end)
+        runner.resume({0: partition})
+        for record in self._store.records(partition.position):
+            await runner.room(runner.feed(partition, record))
+            await asyncio.sleep(0)
+            if self.backend.stopping.is_set():
+                break
+        self.backend.replaying = {lane.graph for lane in partition.lanes.values()}
+        self.backend.is_settled = False
 
-        await self._runner.run(warm_up)
-        self._partition = await self._runner.run(
-            lambda: self._store.partition(self.backend.metrics)
-        )
-        await self._runner.emit(lambda: replay(self._partition))
-        self._runner.resume({0: self._partition})
+    async def _follow_replay(self) -> None:
+        backend, runner = self.backend, self._runner
+        lanes = list(self._partition.lanes.values())
+        while lanes or not backend.is_settled:
+            level = {lane for lane in lanes if self._has_replayed(lane)}
+            await asyncio.sleep(0)  # their last outputs are on their way
+            backend.replaying -= {lane.graph for lane in level}
+            lanes = [lane for lane in lanes if lane not in level]
+            if not backend.is_settled and all(map(runner.is_stalled, lanes)):
+                backend.is_settled = True
+                _log.info(
+                    "ready, with %d graphs from %s", len(self._partition.lanes), self._settings.data
+                )
+            await asyncio.sleep(0.02)
+        for graph, query in self._settings.without:
+            if query not in (status.query for status in backend.board.queries(graph)):
+                _log.warning("--without-query: there is no query %s", quoted(f"{graph}/{query}"))
 
-    async def _apply_forever(self) -> NoReturn:
-        """What came while the engine was busy shares one write to disk, and is packed."""
+    def _has_replayed(self, lane: Lane) -> bool:
+        """Whether the board has all of a graph that an earlier process acknowledged."""
+        if lane.position > self._partition.frontier or not self._runner.is_behind(lane):
+            return True
+        work = lane.shard.supervisor.work
+        return bool(work and work.old_mark and work.old_mark.is_unanswered)
+
+    async def _log_forever(self) -> NoReturn:
+        """Posts wait while their graph is busy, to share a write to disk and be packed.
+
+        One that may drop or replace a query does not, so that it can cancel that query's work.
+        """
         while True:
             await self._has_posts.wait()
             self._has_posts.clear()
-            steps, self._waiting = list(_steps(self._waiting)), []
-            first = self._store.end
-            records = [self._record(step, position) for position, step in enumerate(steps, first)]
-            self._store.append(records)
-            for position, (step, record) in enumerate(zip(steps, records, strict=True), first):
-                await self._apply(step, position, record)
+            if self._partition.position < self._store.end:  # the replay was given up
+                continue
+            first, records = self._store.end, list[bytes]()
+            for graph in list(filter(self._is_due, self._waiting)):
+                for entries in _packed(self._waiting.pop(graph)):
+                    position = self._last_position[graph] = first + len(records)
+                    self._logged[position] = graph, entries
+                    records.append(self._record(graph, entries, position))
+            if records:
+                self._store.append(records)
+            for record in records:
+                self._runner.feed(self._partition, record)
 
-    async def _apply(self, step: list[_Post], position: int, record: bytes) -> None:
-        await self._runner.emit(lambda: self._partition.handle(record))
-        before = self.backend.board.graphs[step[0].graph].version - len(step)
-        for index, post in enumerate(step):
-            rejection = self._rejected.pop(position * _POSTS_A_RECORD + index, None)
-            post.outcome.set_result(rejection or before + index + 1)
+    def _is_due(self, graph: str) -> bool:
+        return graph not in self._last_position or any(
+            pending.has_query_event for pending in self._waiting[graph]
+        )
 
-    def _record(self, step: list[_Post], position: int) -> bytes:
-        first, start = step[0], position * _POSTS_A_RECORD
+    def _record(self, graph: str, entries: list[_Entry], position: int) -> bytes:
+        start = position * _MESSAGES_A_RECORD
         intake = log.Intake(
-            graph=first.graph,
+            graph=graph,
             shards=1,
             is_packed=self._settings.packing,
-            sent_at=first.sent_at,
-            messages=[post.message for post in step],
-            key=first.graph.encode(),
+            sent_at=entries[0].pending.sent_at,
+            messages=[pending.post.messages[number] for pending, number, _ in entries],
+            key=graph.encode(),
             topic="http",
             partition=0,
-            offsets=list(range(start, start + len(step))),
+            offsets=list(range(start, start + len(entries))),
             latest_at=0,
+            tickets={at: entry.ticket for at, entry in enumerate(entries, start) if entry.ticket},
         )
         return log.encode(intake)
+
+    def _settle(self, handled: Handled) -> None:
+        graph, entries = self._logged.pop(handled.position)
+        for index, error in handled.errors.items():
+            entries[index].pending.errors[entries[index].number] = error
+        for (pending, number, _), version in zip(entries, handled.versions, strict=True):
+            if number + 1 == len(pending.post.messages):
+                self._answer(pending, Outcome(version, pending.errors))
+        if self._last_position[graph] == handled.position:
+            del self._last_position[graph]
+            self._has_posts.set()
+
+    def _answer(self, pending: _Pending, outcome: Outcome | ServiceError) -> None:
+        if pending in self._unanswered:
+            self._unanswered.remove(pending)
+            pending.outcome.set_result(outcome)
 
     async def _tidy_forever(self) -> NoReturn:
         """The log is kept from the checkpoint before the newest, to fall back on."""
@@ -186,19 +255,35 @@ class Server:
     async def _until_stopped(self) -> None:
         await self.backend.stopping.wait()
         _log.info("stopping")
-        while self._unanswered:
-            await asyncio.wait(self._unanswered)
+        self._runner.hurry()
+        while self._unanswered and (self._runner.working or self._has_posts.is_set()):
+            await asyncio.sleep(0.01)
+        unlogged = set(chain.from_iterable(self._waiting.values()))
+        self._waiting.clear()
+        for pending in list(self._unanswered):
+            fate = "was not stored" if pending in unlogged else "is stored for the next start"
+            self._answer(pending, _StoppingError(f"the server is stopping; the post {fate}"))
         await self._runner.stop()
 
 
-def _steps(posts: list[_Post]) -> Iterator[list[_Post]]:
-    for _, of_graph in groupby(sorted(posts, key=lambda post: post.graph), lambda post: post.graph):
-        step: list[_Post] = []
-        size = 0
-        for post in of_graph:
-            size += len(post.message)
-            if step and (size > log.RECORD_BYTES or len(step) == _POSTS_A_RECORD):
-                yield step
-                step, size = [], len(post.message)
-            step.append(post)
-        yield step
+class _StoppingError(ServiceError):
+    pass
+
+
+def _now() -> int:
+    return int(time.time() * 1000)
+
+
+def _packed(posts: list[_Pending]) -> Iterator[list[_Entry]]:
+    """The messages of each log record."""
+    entries: list[_Entry] = []
+    size = 0
+    for pending in posts:
+        tickets = pending.post.tickets()
+        for number, message in enumerate(pending.post.messages):
+            size += len(message)
+            if entries and (size > log.RECORD_BYTES or len(entries) == _MESSAGES_A_RECORD):
+                yield entries
+                entries, size = [], len(message)
+            entries.append(_Entry(pending, number, tickets[number] if tickets else None))
+    yield entries

@@ -1,8 +1,8 @@
 """A data folder.
 
-    format      "1"
+    format      "2"
     log-end     how far the log went at least, to notice if RocksDB's own files lose their end
-    store/      a RocksDB: `log/<position>` and `log-end`, and `table/<key>` for checkpoints
+    store/      a RocksDB: `log/<position>` and `log-end`, and `table/<key>` for checkpoints, notes
 
 No user's text is part of a file's name or a key.
 """
@@ -18,13 +18,14 @@ from typing import Self
 from rocksdict import AccessType, DBCompressionType, DBRecoveryMode, Options, Rdict
 
 from stream_gpm.errors import ServiceError, StorageError
-from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.partition import Partition, Place
+from stream_gpm.service import interventions
+from stream_gpm.service.partition import Place
 from stream_gpm.state import rocks
 from stream_gpm.state.checkpoints import Checkpoints
 from stream_gpm.state.chunks import DamageError
 
-FORMAT = 1
+FORMAT = 2
+PLACE = Place("log", 0, 1)
 _MARK = "log-end"
 _LOG, _LOG_END, _TABLE = b"log/", b"log-end", b"table/"
 _log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ class Store:
     def __init__(self, folder: Path, is_read_only: bool = False) -> None:
         """A reader may open a folder that is in use, and sees it as it was at that moment."""
         self.folder = folder
-        _check_format(folder, may_create=not is_read_only)
+        _check_format(folder, may_write=not is_read_only)
         reached = _read_mark(folder)
         try:
             self.database = _open_to_read(folder) if is_read_only else _open(folder)
@@ -59,10 +60,6 @@ class Store:
         except Exception as error:
             if not failure:
                 raise StorageError(f"cannot write to the data folder: {error}") from None
-
-    def partition(self, metrics: Metrics) -> Partition:
-        """As of the newest whole checkpoint."""
-        return Partition(Place("log", 0, 1), self, metrics)
 
     def append(self, records: list[bytes]) -> None:
         """Returns once the records are on disk."""
@@ -100,13 +97,14 @@ class Store:
         )
 
     def needed_entries(self) -> Iterator[tuple[bytes, bytes]]:
-        """The newest whole checkpoint and the log after it, as they are stored."""
+        """The newest whole checkpoint, the notes and the log after it, as they are stored."""
         checkpoints = Checkpoints(self)
-        checkpoints.load()
-        start = 0
+        checkpoints.load(list, is_wanted=lambda _: False)
+        start, keys = 0, self.keys(interventions.PREFIX)
         if latest := checkpoints.latest:
             start = latest.manifest.bookmark.position
-            yield from ((_TABLE + key, self.get(key) or b"") for key in sorted(latest.keys()))
+            keys += sorted(latest.keys())
+        yield from ((_TABLE + key, self.get(key) or b"") for key in keys)
         yield from zip(map(_log_key, count(start)), self.records(start), strict=False)
         yield _LOG_END, b"%d" % self.end
 
@@ -143,16 +141,16 @@ def _read_mark(folder: Path) -> int:
         return 0
 
 
-def _check_format(folder: Path, may_create: bool) -> None:
+def _check_format(folder: Path, may_write: bool) -> None:
     marker = folder / "format"
     try:
-        if may_create and not marker.exists():
+        found = 0 if may_write and not marker.exists() else int(marker.read_text())
+        if may_write and found < FORMAT:  # so that an earlier release leaves it alone from now on
             draft = marker.with_suffix(".new")
             with draft.open("w") as file:
                 print(FORMAT, file=file, flush=True)
                 os.fsync(file.fileno())
             draft.replace(marker)
-        found = int(marker.read_text())
     except (FileNotFoundError, NotADirectoryError, ValueError):
         raise ServiceError(f"{folder} is not a data folder of `stream-gpm serve`") from None
     except OSError as error:

@@ -1,11 +1,13 @@
 """Working memory, which the queries of one graph share because they run one at a time."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from stream_gpm.jit import Array
+from stream_gpm.matching.budget import unsupervised
 from stream_gpm.matching.simulation import empty_worklist
 from stream_gpm.matching.subgraph import empty_subgraph
 
@@ -23,6 +25,7 @@ class Switches(NamedTuple):
 class Scratch:
     def __init__(self) -> None:
         self.switches = Switches()
+        self.check: Callable[[int], None] = unsupervised  # for each `Budget`
         self.subgraph = empty_subgraph(1, 16, 64)
         self._arrays: dict[str, Array] = {}
         self._allocate(1)
@@ -32,6 +35,12 @@ class Scratch:
         if use not in self._arrays or len(self._arrays[use]) < length:
             self._arrays[use] = np.zeros(length + length // 4, dtype)
         return self._arrays[use][:length]
+
+    def clear(self) -> None:
+        """Forget what unfinished work has left."""
+        self._arrays = {}
+        self._allocate(len(self.found))
+        self._resize_subgraph(len(self.subgraph.members), 64)
 
     def fit_graph(self, capacity: int) -> None:
         """Make room for this many node numbers."""

@@ -17,7 +17,8 @@ from stream_gpm.matching.links import Links
 from stream_gpm.matching.simulation import Worklist, doubt, empty_worklist, refine
 
 _EDGE = record_type(first=np.int32, second=np.int32, tag=np.int32, share=np.int32)
-_COUNTS = record_type(members=np.int64, pairs=np.int64, repeats=np.int64)
+_COUNTS = record_type(members=np.int64, pairs=np.int64, repeats=np.int64, steps=np.int64)
+_STEPS_OF_A_PAIR = 4  # for all that is done with it afterwards
 
 
 class Subgraph(NamedTuple):
@@ -93,6 +94,7 @@ def induce(subgraph: Subgraph, source: Rows, row_of: Array) -> bool:
         row = row_of[subgraph.members[position]]
         if pairs + repeats + source.heads[row].size > len(subgraph.pairs):
             return False
+        subgraph.counts[0].steps += source.heads[row].size
         for slot in rows.slots_of(source, row):
             other = subgraph.position[source.slots[slot].item]
             if other:
@@ -103,6 +105,7 @@ def induce(subgraph: Subgraph, source: Rows, row_of: Array) -> bool:
                 repeats += is_repeat
                 pairs += not is_repeat
     subgraph.counts[0].pairs, subgraph.counts[0].repeats = pairs, repeats
+    subgraph.counts[0].steps += _STEPS_OF_A_PAIR * (pairs + repeats)
     return True
 
 

@@ -25,6 +25,7 @@ class News(NamedTuple):
 
 
 NO_NEWS = News(np.zeros(0, np.int32), np.zeros(0, np.int32))
+_FEW_NODES = 1_024
 
 
 class Survivors:
@@ -43,7 +44,8 @@ class Survivors:
         self._graph = graph
         self._scratch = scratch
         self.count = 0
-        self._nodes: Array | None = None  # while they are known without a scan
+        self._nodes = NO_NEWS.gained  # as last listed
+        self._gained: bytearray | None = None  # the numbers of those since, if anything changed
         self.bits = RoleBits().after_edit((), pattern.roles)
         fit = np.zeros(graph.capacity, np.int64)
         self._compile(pattern, [], fit)
@@ -63,8 +65,11 @@ class Survivors:
         self._settle(0, self._needs([]), self._needs(list(pattern.links)))
 
     def nodes(self) -> Array:
-        if self._nodes is None:
-            return np.flatnonzero(self.relation.roles).astype(np.int32)
+        """Sorted. A scan would cost as much for each node that has nothing to do with the query."""
+        if self._gained is not None:
+            nodes = np.concatenate([self._nodes, np.frombuffer(self._gained, np.int32)])
+            nodes = np.sort(nodes[self.relation.roles[nodes] != 0])
+            self._nodes, self._gained = nodes[np.diff(nodes, prepend=0) != 0], None
         return self._nodes
 
     def narrowed(self, above: Part, classes: Array, allowed: Array) -> Part:
@@ -99,8 +104,12 @@ class Survivors:
             scratch.found,
         )
         self.count += growth
-        self._nodes = None
-        return News(refitted[:refits], scratch.found[:gains].copy())
+        gained = scratch.found[:gains].copy()
+        self._gained = self._gained or bytearray()
+        self._gained += gained.data
+        if len(self._gained) > gained.itemsize * (self.count + _FEW_NODES):
+            self.nodes()
+        return News(refitted[:refits], gained)
 
     def follow_edit(self, pattern: Pattern, edit: Difference) -> None:
         if self._is_partial:
@@ -187,4 +196,4 @@ class Survivors:
             added_needs,
             self._scratch.found,
         )
-        self._nodes = self._scratch.found[: self.count].copy()
+        self._nodes, self._gained = self._scratch.found[: self.count].copy(), None

@@ -1,9 +1,11 @@
 """What the engine asks of a kind of query."""
 
-from collections.abc import Iterable
+import sys
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from stream_gpm import limits
+from stream_gpm.matching.budget import Budget
 from stream_gpm.pattern.model import Pattern
 from stream_gpm.results import Result, Stats, Team
 
@@ -21,7 +23,7 @@ class Definition(NamedTuple):
     emit: str = "matches"
     symmetric: str = "all"
     max_matches: int = limits.DEFAULT_MATCHES
-    max_steps: int = limits.DEFAULT_STEPS
+    max_steps: int | None = None
     similarity: float | None = None
     weights: dict[str, float] | None = None
     default_weight: float | str = 1.0
@@ -31,6 +33,19 @@ class Definition(NamedTuple):
     def is_ranked(self) -> bool:
         """Whether its results are `top_k`, and not `changes`."""
         return self.semantics in ("team", "probable")
+
+    @property
+    def step_limit(self) -> int | None:
+        """A `team` query has one only if it is given one."""
+        return self.max_steps or (None if self.semantics == "team" else limits.DEFAULT_STEPS)
+
+    @property
+    def may_skip(self) -> bool:
+        """Whether its answer after a message is the same however many were skipped before."""
+        return self.step_limit is None
+
+    def budget(self, check: Callable[[int], None]) -> Budget:
+        return Budget(self.max_matches, self.step_limit or sys.maxsize, check)
 
     def options(self) -> dict[str, Any]:
         """The fields of `put_query` besides the name and the pattern."""
@@ -58,7 +73,10 @@ class Heading(NamedTuple):
 
 
 class StandingQuery(Protocol):
-    """For each message the engine changes the graph, then calls `follow` and `refresh`."""
+    """For each message the engine changes the graph, then calls `follow` and `refresh`.
+
+    A new one does no work until then. Any of its work may raise `OverBudgetError`, which spoils it.
+    """
 
     definition: Definition
     stats: Stats | None  # of the last refresh, if that had anything to do

@@ -17,17 +17,17 @@ class Tuning:
         """The most members that stored balls may have in all. Others are matched anew."""
         return int(self.stored_members_per_edge * (edges + 64 * self.slack))
 
-    def is_sweeping(self, changes: int, edges: int) -> bool:
+    def is_sweeping(self, changes: int, extent: int) -> bool:
         """Whether starting over is cheaper than following this many changes."""
-        return changes > edges // 8 + self.slack
+        return changes > extent // 8 + self.slack
 
-    def sweeps_teams(self, changes: int, edges: int) -> bool:
+    def sweeps_teams(self, changes: int, extent: int) -> bool:
         """The same for a team query, where each change unsettles many balls."""
-        return changes > edges // 16 + self.slack
+        return changes > extent // 16 + self.slack
 
-    def is_worn(self, changes_seen: int, edges: int) -> bool:
+    def is_worn(self, changes_seen: int, extent: int) -> bool:
         """Whether a region, which only ever grows, has seen enough to be built anew."""
-        return changes_seen > 2 * edges + 64 * self.slack
+        return changes_seen > 2 * extent + 64 * self.slack
 
     def is_outdated(self, watched: int, survivors: int, newcomers: int, is_looser: bool) -> bool:
         """Whether an edit leaves so little of what is known that a new region is quicker."""

@@ -1,4 +1,4 @@
-"""What publishers share: checking messages, and joining graph events that come close together."""
+"""What publishers share: checking messages, and sending those that come close together at once."""
 
 import asyncio
 from abc import ABC, abstractmethod
@@ -27,7 +27,9 @@ _LINGER_SECONDS = 0.002
 
 
 class Encoded(NamedTuple):
-    is_of_query: bool
+    """A message."""
+
+    events: list[Event]
     data: bytes
 
 
@@ -54,7 +56,7 @@ def checked(message: messages.Message) -> list[Event]:
 
 
 class Batcher(ABC):
-    """Only events that cannot be rejected once they are checked are joined."""
+    """Each message stays one. Only those that cannot be rejected once checked share a batch."""
 
     def __init__(self, batch: bool, msgpack: bool) -> None:
         self._batches = batch
@@ -81,8 +83,8 @@ class Batcher(ABC):
         One that is malformed raises `MessageError`, and none of it is sent.
         """
         decoded = checked(message)
-        events = [self._encoded(event, n) for n, event in enumerate(decoded, 1)]
-        size = sum(len(event.data) + 1 for event in events)
+        encoded = self._encoded(decoded)
+        size = len(encoded.data) + 1
         goes_alone = (
             not self._batches
             or size > _BATCH_BYTES
@@ -95,12 +97,12 @@ class Batcher(ABC):
             if goes_alone or self._waiting_bytes + size > _BATCH_BYTES:
                 await self._deliver_waiting()
             if goes_alone:
-                await self._deliver(events)
+                await self._deliver([encoded])
             else:
-                self._waiting += events
+                self._waiting.append(encoded)
                 self._waiting_bytes += size
                 self._lingering = self._lingering or asyncio.create_task(self._deliver_soon())
-        return len(events)
+        return len(decoded)
 
     async def flush(self) -> None:
         """Wait until all that was sent is stored. Raises `ServiceError` if it cannot be."""
@@ -112,24 +114,26 @@ class Batcher(ABC):
             await self._confirm()
 
     @abstractmethod
-    async def _deliver(self, events: list[Encoded]) -> None: ...
+    async def _deliver(self, batch: list[Encoded]) -> None: ...
 
     async def _confirm(self) -> None:  # noqa: B027
         """Wait for what `_deliver` only began."""
 
-    def _check_size(self, event: Encoded, place: int) -> None:  # noqa: B027
-        """Raise `MessageError` if an event cannot be delivered even on its own."""
-
-    def _joined(self, events: list[Encoded]) -> bytes:
-        return self._encode([msgspec.Raw(event.data) for event in events])
-
-    def _encoded(self, event: Event, place: int) -> Encoded:
+    def _encoded(self, events: list[Event]) -> Encoded:
+        """Raises `MessageError` if they cannot be delivered."""
         try:
-            encoded = Encoded(is_of_query(event), self._encode(event))
+            return Encoded(events, self._encode(events))
         except OverflowError:
-            raise MessageError("MessagePack has no integers beyond 64 bits", place) from None
-        self._check_size(encoded, place)
-        return encoded
+            if len(events) > 1:
+                self._check_each(events)
+            raise MessageError("MessagePack has no integers beyond 64 bits", 1) from None
+
+    def _check_each(self, events: list[Event]) -> None:
+        for place, event in enumerate(events, 1):
+            try:
+                self._encoded([event])
+            except MessageError as error:
+                raise MessageError(error.cause, place) from None
 
     async def _deliver_soon(self) -> None:
         await asyncio.sleep(_LINGER_SECONDS)

@@ -1,10 +1,12 @@
 """What a server can tell without asking the engine: the latest of everything that came out of it.
 
 A follower has no queue of its own. It has a place in each query's short history, and one that
-falls out of that goes on from the current answer. So a slow one costs no memory and no waiting.
+falls out of that goes on from the current answer. So a slow one costs little memory and no waiting.
+Changes that a follower has yet to read are kept for much longer, since it could not get them again.
 """
 
 import asyncio
+import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,12 +15,14 @@ from typing import NamedTuple
 
 import msgspec
 
-from stream_gpm.results import Dropped, News
+from stream_gpm.results import Changes, Dropped, News
 from stream_gpm.service.current import Fold, Name, Void
-from stream_gpm.service.outputs import GraphStatus, QueryStatus
+from stream_gpm.service.outputs import GraphStatus, Progress, QueryStatus, Running, Status
 
 _HISTORY_RESULTS = 256
 _HISTORY_BYTES = 1 << 20
+_UNREAD_BYTES = 32 << 20
+_SECONDS_OF_PROGRESS = 3  # after which its worker must be gone
 _REMEMBERED_DROPS = 1_000  # so that a repeated result does not bring its query back
 _RECENT_REJECTIONS = 50
 _EXCERPT_BYTES = 300
@@ -52,13 +56,21 @@ class Standing:
     def is_dropped(self) -> bool:
         return isinstance(self.fold.head, Dropped)
 
-    def remember(self, parts: list[bytes], before: int) -> None:
-        """Add the fold's new result to the history, given its version before that."""
+    def can_resume(self, version: int) -> bool:
+        return not self._history or version >= self._forgotten_up_to
+
+    def remember(self, parts: list[bytes], before: int, read_up_to: int) -> None:
+        """Add the fold's new result, given its version before and the slowest follower's."""
         if not self._history:
             self._forgotten_up_to = before
         self._history.append(Entry(self.fold.version, parts))
         self._bytes += sum(map(len, parts))
         while self._bytes > _HISTORY_BYTES or len(self._history) > _HISTORY_RESULTS:
+            is_awaited = read_up_to < self._history[0].version and isinstance(
+                self.fold.head, Changes
+            )
+            if is_awaited and self._bytes <= _UNREAD_BYTES:
+                break
             self._forgotten_up_to, forgotten = self._history.popleft()
             self._bytes -= sum(map(len, forgotten))
 
@@ -82,9 +94,10 @@ class Follower:
     def follows(self, graph: str, query: str) -> bool:
         return self._graph in (None, graph) and self._query in (None, query)
 
-    def note(self, standing: Standing, read_up_to: int | None) -> None:
-        self._unread.setdefault(standing, read_up_to)
+    def note(self, standing: Standing, read_up_to: int | None) -> int | None:
+        """Returns up to where it has really read."""
         self.has_news.set()
+        return self._unread.setdefault(standing, read_up_to)
 
     def read(self, most: int | None = None) -> Iterator[list[Entry]]:
         """The news of each query that has some now. With `most`, see `Fold.whole`."""
@@ -102,6 +115,18 @@ class Board:
         self.followers: set[Follower] = set()
         self._standing: dict[Name, Standing] = {}
         self._drops: deque[Name] = deque()
+        self._running: dict[Name, tuple[Running, float]] = {}  # each with when it was heard of
+
+    def statuses(self) -> dict[str, GraphStatus]:
+        """The graphs with what is running on them, which may be their first message."""
+        statuses, now = dict(self.graphs), time.monotonic()
+        for (graph, _), (running, heard_at) in sorted(self._running.items()):
+            if now - heard_at < _SECONDS_OF_PROGRESS:
+                status = statuses.get(graph) or GraphStatus(graph, 0, 0, 0, 0)
+                statuses[graph] = msgspec.structs.replace(
+                    status, running=[*status.running, running]
+                )
+        return statuses
 
     def queries(self, graph: str) -> list[QueryStatus]:
         standing = (found for name, found in sorted(self._standing.items()) if name[0] == graph)
@@ -116,15 +141,20 @@ class Board:
         before = standing.fold.version
         if not (parts := standing.fold.take(result, is_saved)):
             return
-        standing.remember(parts, before)
-        for follower in self.followers:
-            if follower.follows(*name):
-                follower.note(standing, before)
+        places = (each.note(standing, before) for each in self.followers if each.follows(*name))
+        resumable = (at for at in places if at is not None and standing.can_resume(at))
+        standing.remember(parts, before, min(resumable, default=result.version))
         if standing.is_dropped:
             self.drop_status(name, result.version)
             self._remember_drop(name)
 
-    def put_status(self, status: GraphStatus | QueryStatus) -> None:
+    def put_status(self, status: Status) -> None:
+        if isinstance(status, Progress):
+            name = status.graph, status.running.query
+            self._running[name] = status.running, time.monotonic()
+            if status.has_ended:
+                del self._running[name]
+            return
         if isinstance(status, GraphStatus):
             if status.version >= self.graphs.get(status.graph, status).version:
                 self.graphs[status.graph] = status

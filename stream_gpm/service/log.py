@@ -6,6 +6,7 @@ Every decision that could vary between runs, such as what is packed together, is
 a replay gives the same results.
 """
 
+import re
 import zlib
 
 import cramjam
@@ -14,9 +15,10 @@ import msgspec
 from stream_gpm import limits
 from stream_gpm.errors import InputError, ServiceError, quoted
 
-FORMAT = 1
+FORMAT = 2
 DEFAULT_GRAPH = "default"
 RECORD_BYTES = 128 * 1024  # of messages that share a record: a few thousand events
+may_have_query_event = re.compile(rb"_query").search  # of a message, without decoding it
 _MAGIC = b"GPM"
 _WORTH_COMPRESSING = 1 << 20
 
@@ -24,9 +26,17 @@ _WORTH_COMPRESSING = 1 << 20
 class _Record(msgspec.Struct, array_like=True, gc=False):
     graph: str
     shards: int  # counts only in a graph's first record
-    is_packed: bool  # the messages are one step, with one refresh
+    is_packed: bool  # the queries that may skip messages are refreshed only after the last
     sent_at: int  # when the oldest of them was produced, in milliseconds since 1970
     messages: list[bytes]
+
+
+class Ticket(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """Tells a message of a post with an idempotency key from all others."""
+
+    key: bytes  # a digest, as is the next
+    body: bytes
+    index: int  # among the post's messages
 
 
 class Intake(_Record, tag=0):
@@ -38,6 +48,8 @@ class Intake(_Record, tag=0):
     offsets: list[int]
     latest_at: int  # when the newest was produced
     is_captured: bool = False  # the messages are changes to rows: see `capture.changes`
+    is_merged: bool = False  # all queries see the messages as one, as in format 1
+    tickets: dict[int, Ticket] = {}  # by offset
 
 
 class Copy(_Record, tag=1):
@@ -46,6 +58,7 @@ class Copy(_Record, tag=1):
     shard: int
     version: int
     is_captured: bool = False
+    is_merged: bool = False
 
 
 _DECODER = msgspec.msgpack.Decoder(Intake | Copy)
@@ -69,6 +82,8 @@ def decode(data: bytes) -> Intake | Copy:
         try:
             body = memoryview(cramjam.zstd.decompress(data[5:]) if data[4] else data[5:])
             record: Intake | Copy = _DECODER.decode(body)
+            if data[3] == 1:  # its results may have been sent, so it must give the same again
+                record.is_merged = record.is_packed
             return record
         except (msgspec.DecodeError, cramjam.DecompressionError, UnicodeDecodeError):
             pass

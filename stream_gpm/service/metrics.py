@@ -1,4 +1,4 @@
-"""What a server tells Prometheus. No label holds users' text."""
+"""What a server tells Prometheus. Users' names are labels only while something is amiss."""
 
 import time
 
@@ -27,7 +27,13 @@ class Metrics:
         self.rejections = counter("rejections", "Messages rejected.")
         self.results = counter("results", "Results sent.")
         self.oversized = counter("oversized_results", "Results too large for a record.")
-        self.suspensions = counter("suspensions", "Times that a query went over its budget.")
+        self.suspensions = counter("suspensions", "Times that a query was suspended.")
+        self.running = gauge(
+            "running_seconds", "For how long a query has been at one message.", "graph", "query"
+        )
+        self.source_partitions = gauge(
+            "source_partitions", "Partitions that a graph arrives on, if several.", "graph"
+        )
         self.latency = Histogram(
             "gpm_result_latency_seconds",
             "From a message's timestamp until subscribers can have its result.",

@@ -1,5 +1,6 @@
 """What handling a log record gives, besides copies for other shards."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct
@@ -43,8 +44,32 @@ class Rejection(NamedTuple):
     offset: int
 
 
+class Handled(NamedTuple):
+    """What became of a record's messages. A repeated post's are those of the first time."""
+
+    position: int
+    versions: Sequence[int]
+    errors: dict[int, MessageError]  # by index
+
+
+class Running(Struct, frozen=True):
+    """A query that has been at work on one message for a second or more."""
+
+    query: str
+    version: int
+    seconds: float
+
+
+class Progress(Struct, tag_field="type", tag="progress", frozen=True):
+    """Comes twice a second while a query is running, and once more when it has ended."""
+
+    graph: str
+    running: Running
+    has_ended: bool = False
+
+
 class GraphStatus(Struct, tag_field="type", tag="graph", frozen=True, omit_defaults=True):
-    """A graph's size after a version."""
+    """A graph's size after a version. `warning` tells of messages that may be out of order."""
 
     graph: str
     version: int
@@ -52,6 +77,8 @@ class GraphStatus(Struct, tag_field="type", tag="graph", frozen=True, omit_defau
     edges: int
     queries: int
     window: WindowState | None = None
+    warning: str | None = None
+    running: list[Running] = []
 
 
 class RoleStatus(Struct, frozen=True):
@@ -88,7 +115,7 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
     emit: str = "matches"
     symmetric: str = "all"
     max_matches: int = limits.DEFAULT_MATCHES
-    max_steps: int = limits.DEFAULT_STEPS
+    max_steps: int | None = None
     similarity: float | None = None
     weights: dict[str, float] | None = None
     default_weight: float | str = 1.0
@@ -108,7 +135,9 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
             for name, role in pattern.roles.items()
         ]
         links = [LinkStatus(*link) for link in pattern.links]
-        return cls(*heading, to_text(pattern), roles=roles, links=links, **definition.options())
+        options = definition._replace(max_steps=definition.step_limit).options()
+        return cls(*heading, to_text(pattern), roles=roles, links=links, **options)
 
 
-Output: TypeAlias = Answer | Ending | Saved | Rejection | GraphStatus | QueryStatus | Copy
+Status: TypeAlias = GraphStatus | QueryStatus | Progress
+Output: TypeAlias = Answer | Ending | Saved | Rejection | Handled | Status | Copy

@@ -1,22 +1,23 @@
-"""The graphs of one log partition: a pure function of its records, with checkpoints."""
+"""The graphs of one log partition: a pure function of its records and notes, with checkpoints.
 
-import logging
+Each shard has a lane, so one may be far behind the others. A checkpoint has each as far as it had
+come, and a replay starts at the first record that one of them lacks.
+"""
+
 import zlib
-from bisect import bisect_right
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from stream_gpm.errors import InputError, MessageError, ServiceError, quoted
-from stream_gpm.service import log
-from stream_gpm.service.log import Copy, Intake
+from stream_gpm.errors import InputError, MessageError, ServiceError
+from stream_gpm.service import log, snapshots
+from stream_gpm.service.interventions import Mark, Notes, Stop, Write, read_notes
+from stream_gpm.service.lane import Lane
 from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.outputs import Answer, Ending, Output, QueryStatus, Rejection, Saved
-from stream_gpm.service.shard import Refusal, Shard
-from stream_gpm.state.checkpoints import Bookmark, Checkpoints, Draft, Table
-
-_IDLE_STEPS = 50  # between two looks at whether a record has come
-_log = logging.getLogger(__name__)
+from stream_gpm.service.outputs import Output, Rejection
+from stream_gpm.service.shard import Shard
+from stream_gpm.service.snapshots import Inflow
+from stream_gpm.service.supervision import Policy, Supervisor
+from stream_gpm.state.checkpoints import Bookmark, Checkpoints, Cut, Draft, Table
 
 
 class Place(NamedTuple):
@@ -27,150 +28,148 @@ class Place(NamedTuple):
     partitions: int
 
 
-class Partition:
-    """Starts from the table's newest whole checkpoint. For one thread at a time."""
+class Terms(NamedTuple):
+    """On which a partition's queries run."""
 
-    def __init__(self, place: Place, table: Table, metrics: Metrics) -> None:
+    policy: Policy = Policy()
+    write: Write = lambda _: None
+    barred: Collection[tuple[str, str]] = ()  # graphs and queries to start without
+    only: str | None = None  # the one graph to keep, with no query answered
+
+
+class Partition:
+    """Starts from the table's newest whole checkpoint. For one thread, apart from its lanes."""
+
+    def __init__(
+        self,
+        place: Place,
+        table: Table,
+        metrics: Metrics,
+        terms: Terms = Terms(),  # noqa: B008
+    ) -> None:
         self.place = place
         self.checkpoints = Checkpoints(table)
-        self.shards = {
-            name: Shard.restored(snapshot, metrics)
-            for name, snapshot in self.checkpoints.load().items()
-        }
-        saved = self._saved()
-        if saved.partitions != place.partitions:
+        self.lanes: dict[str, Lane] = {}
+        self.frontier = 0  # see `Supervisor`
+        self.passed_over: set[str] = set()  # the graphs besides `Terms.only`
+        self._table = table
+        self._metrics = metrics
+        self._terms = terms
+        found: dict[str, list[Stop | Mark]] = {}
+        for note in read_notes(table):
+            found.setdefault(note.shard, []).append(note)
+        self._notes = {name: Notes(name, terms.write, notes) for name, notes in found.items()}
+        restored = self.checkpoints.load(
+            lambda buffers: snapshots.restore(buffers, metrics, terms.barred, terms.only is None),
+            lambda name: self._is_wanted(name.rpartition("/")[0]),
+        )
+        while restored:
+            self._open(*restored.popitem()[1])
+        self.bookmark = self._saved()  # of the next record
+        if self.bookmark.partitions != place.partitions:
             raise ServiceError(
-                f"{place.topic} has {place.partitions} partitions and had {saved.partitions}, "
-                "which would part graphs from their state; "
+                f"{place.topic} has {place.partitions} partitions and had "
+                f"{self.bookmark.partitions}, which would part graphs from their state; "
                 "to change the number, start over under a new --prefix"
             )
-        self.position = saved.position  # of the next record
-        self._last_checksum = saved.last_checksum
-        self._metrics = metrics
-        self._changed: set[str] = set()  # since the last draft
-        self._unfinished = set(self.shards)
+        self._cuts: dict[str, Cut] = {}  # for the next draft
+
+    @property
+    def position(self) -> int:
+        return self.bookmark.position
 
     @property
     def is_unsaved(self) -> bool:
         return self.position > self._saved().position
 
     def follows(self, data: bytes) -> bool:
-        """Whether this is the record that was handled last. If not, it is from another log."""
-        return zlib.crc32(data) == self._last_checksum
+        """Whether this is the record that was taken last. If not, it is from another log."""
+        return zlib.crc32(data) == self.bookmark.last_checksum
 
-    def handle(self, data: bytes) -> Iterator[Output]:
-        """Take the record at `position`, and yield what it causes. Take all of that."""
+    def is_stale(self) -> bool:
+        """Whether it has to be loaded anew: someone else has worked on it, or work was dropped."""
+        known = {
+            n for each in self._notes.values() for n in [*each.stops.values(), *each.marks.values()]
+        }
+        return (
+            self.checkpoints.is_stale()
+            or any(lane.is_spoilt for lane in self.lanes.values())
+            or not known.issuperset(read_notes(self._table))
+        )
+
+    def take_over(self, end: int) -> None:
+        """Say where the log ends now."""
+        self.frontier = end
+        for lane in self.lanes.values():
+            lane.shard.supervisor.frontier = end
+
+    def admit(self, data: bytes) -> Lane | Rejection | None:
+        """Give the record at `position` to its lane, unless that has had it."""
+        outcome: Lane | Rejection | None = None
         try:
             record = log.decode(data)
         except InputError as error:
             topic, number, _ = self.place
-            yield Rejection(MessageError(str(error)), None, data, topic, number, self.position)
+            outcome = Rejection(MessageError(str(error)), None, data, topic, number, self.position)
         else:
-            yield from self._intake(record) if isinstance(record, Intake) else self._copy(record)
-        self.position += 1
-        self._last_checksum = zlib.crc32(data)
-        self._metrics.log_records.inc()
+            if (lane := self._lane_of(record)) and lane.position <= self.position:
+                lane.add(self.bookmark, record, data)
+                outcome = lane
+        self.bookmark = Bookmark(self.position + 1, zlib.crc32(data), self.place.partitions)
+        return outcome
 
-    def current(self) -> Iterator[Output]:
-        """The latest output of each kind, for a server whose own have not been kept."""
-        for shard in self.shards.values():
-            yield shard.status()
-            for status, parts in shard.standing():
-                yield status
-                yield from (Answer(part, 0, shard.is_ranked(part.query)) for part in parts)
+    def handle(self, data: bytes) -> Iterator[Output]:
+        """Admit a record and see it through, on this thread. Take all that this yields."""
+        if isinstance(outcome := self.admit(data), Lane):
+            yield from outcome.handle_next()
+        elif outcome:
+            yield outcome
 
-    def save_answers(self) -> Iterator[Saved]:
-        """For a server whose subscribers read a topic that forgets. Call it just before `draft`."""
-        for name in sorted(self._changed):
-            yield from self.shards[name].save_answers()
+    def uncut(self) -> list[Lane]:
+        """The lanes that have handled records since their last cut, if that has been drafted."""
+        return [
+            lane for name, lane in self.lanes.items() if lane.unsaved and name not in self._cuts
+        ]
 
-    def idle(self, may_go_on: Callable[[], bool]) -> None:
-        """Do the work that early answers left."""
-        while self._unfinished and may_go_on():
-            name = self._unfinished.pop()
-            if self.shards[name].idle(_IDLE_STEPS):
-                self._unfinished.add(name)
-                self._changed.add(name)
+    def cut(self, lane: Lane) -> Cut:
+        """On the lane's thread, between two of its records."""
+        return self.checkpoints.cut(lane.name, lane.snapshot())
 
-    def draft(self) -> Draft:
-        """A checkpoint at `position`. Commit it before drafting another."""
-        changed = {name: self.shards[name].snapshot() for name in sorted(self._changed)}
-        self._changed.clear()
-        bookmark = Bookmark(self.position, self._last_checksum, self.place.partitions)
-        return self.checkpoints.draft(bookmark, changed)
+    def keep(self, lane: Lane, cut: Cut) -> None:
+        """Before the lane goes on."""
+        self._cuts[cut.name], lane.unsaved = cut, None
+
+    def draft(self) -> Draft | None:
+        """A checkpoint with the cuts so far, if it would hold more. Commit it before the next."""
+        # In this order, because a lane's thread moves a record from the one to the other.
+        lacking = (mark for n in self.lanes.values() for mark in (n.backlog.first, n.unsaved))
+        bookmark = min(filter(None, lacking), key=lambda b: b.position, default=self.bookmark)
+        cuts, self._cuts = self._cuts.values(), {}
+        return self.checkpoints.draft(bookmark, cuts) if cuts or bookmark != self._saved() else None
 
     def _saved(self) -> Bookmark:
         latest = self.checkpoints.latest
         return latest.manifest.bookmark if latest else Bookmark(0, 0, self.place.partitions)
 
-    def _intake(self, record: Intake) -> Iterator[Output]:
-        shard = self._shard(record, 0)
-        seen = self._count_seen(shard, record)
-        record.messages, offsets = record.messages[seen:], record.offsets[seen:]
-        if not offsets:
-            return
-        common = record.graph, shard.count, record.is_packed, record.sent_at, record.messages
-        for number in range(1, shard.count):
-            yield Copy(*common, number, shard.version, record.is_captured)
-        for outcome in self._apply(shard, record):
-            if isinstance(outcome, Refusal):
-                index, error = outcome
-                source = record.topic, record.partition, offsets[index]
-                yield Rejection(error, record.key, record.messages[index], *source)
-            else:
-                yield outcome
-        yield shard.status()
+    def _is_wanted(self, graph: str) -> bool:
+        if self._terms.only not in (None, graph):
+            self.passed_over.add(graph)
+        return graph not in self.passed_over
 
-    def _count_seen(self, shard: Shard, record: Intake) -> int:
-        """How many of a record's messages a restarted sequencer has sent before."""
-        source = f"{record.topic}/{record.partition}"
-        last_offset, latest_at = shard.sources.get(source, (-1, 0))
-        # A repeat cannot be newer than all that was seen.
-        ends = (record.offsets[0], record.sent_at), (record.offsets[-1], record.latest_at)
-        if any(offset <= last_offset and time > latest_at for offset, time in ends):
-            _log.warning("%s has new messages at old offsets: it was created anew", source)
-            last_offset = -1
-        shard.sources[source] = (
-            max(last_offset, record.offsets[-1]),
-            max(latest_at, record.latest_at),
-        )
-        seen = bisect_right(record.offsets, last_offset)
-        self._metrics.repeats.inc(seen)
-        return seen
+    def _lane_of(self, record: log.Intake | log.Copy) -> Lane | None:
+        number, only = record.shard if isinstance(record, log.Copy) else 0, self._terms.only
+        if not self._is_wanted(record.graph):
+            return None
+        if lane := self.lanes.get(f"{record.graph}/{number}"):
+            return lane
+        shard = Shard(record.graph, number, record.shards * (only is None), self._metrics)
+        return self._open(shard, Inflow(0, {}, {}, {}))
 
-    def _copy(self, record: Copy) -> Iterator[Output]:
-        shard = self._shard(record, record.shard)
-        # Any other is a repeat, or follows a failed send and will come again in its turn.
-        if record.version == shard.version:
-            yield from (out for out in self._apply(shard, record) if not isinstance(out, Refusal))
-
-    def _apply(
-        self, shard: Shard, record: Intake | Copy
-    ) -> Iterator[Answer | Ending | QueryStatus | Refusal]:
-        messages = record.messages
-        size = len(messages) if record.is_packed else 1
-        for start in range(0, len(messages), size):
-            for outcome in shard.step(messages[start : start + size], record.is_captured):
-                if isinstance(outcome, Refusal):
-                    yield Refusal(start + outcome.message, outcome.error)
-                elif isinstance(outcome, Ending | QueryStatus):
-                    yield outcome
-                else:
-                    yield Answer(outcome, record.sent_at, shard.is_ranked(outcome.query))
-
-    def _shard(self, record: Intake | Copy, number: int) -> Shard:
-        name = f"{record.graph}/{number}"
-        if name not in self.shards:
-            self.shards[name] = Shard(record.graph, number, record.shards, self._metrics)
-        if record.shards != self.shards[name].count:
-            _warn_once_of_shards(record.graph, self.shards[name].count)
-        self._changed.add(name)
-        self._unfinished.add(name)
-        return self.shards[name]
-
-
-@cache
-def _warn_once_of_shards(graph: str, count: int) -> None:
-    _log.warning(
-        "%s keeps the %d shards of its first message, whatever --shards says", quoted(graph), count
-    )
+    def _open(self, shard: Shard, inflow: Inflow) -> Lane:
+        lane, (policy, write, barred, _) = Lane(shard, inflow, self._metrics), self._terms
+        supervisor = Supervisor(policy, self._notes.setdefault(lane.name, Notes(lane.name, write)))
+        supervisor.frontier, supervisor.ended_at = self.frontier, lane.ended_at
+        supervisor.barred = [query for graph, query in barred if graph == lane.graph]
+        shard.supervise(supervisor)
+        self.lanes[lane.name] = lane
+        return lane

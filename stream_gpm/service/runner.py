@@ -1,25 +1,41 @@
-"""The loop of every server: records to partitions, idle time between them, and checkpoints.
+"""The loop of every server: records to their lanes, idle time between them, and checkpoints.
 
-The graphs are touched only on the engine's thread, one job at a time, so the event loop stays free
-for heartbeats and HTTP, and a checkpoint always falls between two records.
+Graphs are touched only on engine threads, so the event loop stays free for heartbeats and HTTP.
+Jobs take turns, because threads that share Python's lock only slow each other down. A job that
+outlasts its turn goes on beside the next, so no graph waits for another. Kernels release that lock.
 """
 
 import asyncio
+import gc
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NoReturn, Protocol, TypeVar
+from contextlib import suppress
+from functools import partial
+from math import inf
+from typing import Any, NoReturn, Protocol, TypeVar
+from weakref import WeakKeyDictionary
 
 from stream_gpm.engine import Engine
 from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.results import Changes
+from stream_gpm.service.backlog import BYTES_IN_MEMORY
+from stream_gpm.service.lane import Lane
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.outputs import Answer, Output, Saved
-from stream_gpm.service.partition import Partition
-from stream_gpm.state.checkpoints import Draft
+from stream_gpm.service.partition import Partition, Place, Terms
+from stream_gpm.service.progress import ProgressReporter, seconds_at_work
+from stream_gpm.service.supervision import AbandonedError, Policy
+from stream_gpm.state.checkpoints import Cut, Table
 
 _Value = TypeVar("_Value")
+_SECONDS_OF_A_TURN = 0.03
+_MOST_THREADS = 256
 _QUIET_SECONDS = 0.02  # before idle work starts
+_STALLED_SECONDS = 0.25  # at one query and message; nothing waits for such a lane
+_GRACE_SECONDS = 2  # for the work at hand, when the server stops or hands over
+_SECONDS_TO_CONSULT = 5
+_MOST_WAITING_BYTES = 1 << 30  # for one stalled lane
 
 
 class Sink(Protocol):
@@ -28,82 +44,157 @@ class Sink(Protocol):
     async def flush(self) -> None:
         """Wait until all that was put so far is safe."""
 
+    async def room(self) -> None:
+        """Wait if much is outstanding."""
+
 
 class Runner:
-    def __init__(self, sink: Sink, metrics: Metrics, saves_answers: bool) -> None:
+    """
+    Attributes:
+        post: Sends a message to a graph. A suspension that has to wait for a version gets an
+            empty one.
+    """
+
+    post: Callable[[str, bytes], Awaitable[object]]
+
+    def __init__(self, sink: Sink, metrics: Metrics, policy: Policy, saves_answers: bool) -> None:
         self.partitions: dict[int, Partition] = {}
         self.is_running = False
-        self.jobs = 0  # given to the engine's thread and not done
-        self.owning = asyncio.Lock()  # held while a partition's table is in use
+        self.jobs = 0  # given to engine threads and not done
+        self.owning = asyncio.Lock()  # held while a checkpoint or a load uses a partition's table
+        self.working: dict[Lane, asyncio.Task[None]] = {}
         self._sink = sink
         self._metrics = metrics
+        self._policy = policy
         self._saves_answers = saves_answers
         self._loop = asyncio.get_running_loop()
-        self._thread = ThreadPoolExecutor(1, "engine")
+        self._threads = ThreadPoolExecutor(_MOST_THREADS, "engine")
+        self._turn = asyncio.Lock()
+        self._locks: WeakKeyDictionary[Lane, asyncio.Lock] = WeakKeyDictionary()
+        self._saving: dict[Lane, asyncio.Task[None]] = {}
+        self._unfinished: dict[Lane, int] = {}  # with idle work, and the steps of its next job
+        self._unresumed: set[Lane] = set()
+        self._notifying: dict[Lane, asyncio.Task[None]] = {}
         self._has_worked = asyncio.Event()
+        self._failure: asyncio.Future[NoReturn] = self._loop.create_future()
         self._unsaved_since: dict[int, float] = {}
 
     async def run(self, job: Callable[[], _Value]) -> _Value:
-        """Do a job on the engine's thread."""
+        """Do a job on an engine thread."""
         self.jobs += 1
         try:
-            return await self._loop.run_in_executor(self._thread, job)
+            async with self._turn:
+                outcome = self._loop.run_in_executor(self._threads, job)
+                await asyncio.wait([outcome], timeout=_SECONDS_OF_A_TURN)
+            return await outcome
         finally:
             self.jobs -= 1
 
-    async def emit(self, job: Callable[[], Iterable[Output]]) -> None:
-        """Do a job, and pass each of its outputs to the sink as soon as it is there."""
-        await self.run(lambda: self._pass_on(job()))
-        self._has_worked.set()
+    async def load(
+        self, place: Place, table: Table, barred: Collection[tuple[str, str]]
+    ) -> Partition:
+        def write(entries: Any) -> None:
+            asyncio.run_coroutine_threadsafe(table.write(entries), self._loop).result()
+
+        terms = Terms(self._policy, write, barred)
+        partition = await self.run(partial(Partition, place, table, self._metrics, terms))
+        self._unresumed.update(partition.lanes.values())
+        return partition
+
+    def resume(self, partitions: dict[int, Partition]) -> None:
+        """Each has been told where its log ends."""
+        self.partitions, self.is_running, self._policy.abandon_at = partitions, True, inf
+        self._unsaved_since = {n: at for n, at in self._unsaved_since.items() if n in partitions}
+        for partition in partitions.values():
+            for lane in partition.lanes.values():
+                self._wake(partition, lane)
+
+    def let_go_of(self, number: int) -> None:
+        """While paused."""
+        for lane in self.partitions.pop(number).lanes.values():
+            lane.close()
+            self._unresumed.discard(lane)
+            self._unfinished.pop(lane, None)
+        gc.collect()  # a shard and its supervisor refer to each other
+
+    def feed(self, partition: Partition, data: bytes) -> Lane | None:
+        """Take a partition's next record. Returns the lane that it waits in."""
+        outcome = partition.admit(data)
+        if partition.position == partition.frontier:
+            for lane in partition.lanes.values():
+                self._give_notices(partition, lane)
+        if isinstance(outcome, Lane):
+            self._wake(partition, outcome)
+            return outcome
+        if outcome:
+            self._sink.put(outcome)
+        return None
+
+    async def room(self, lane: Lane | None) -> None:
+        """Wait while a lane has much to do. A stalled one may not hold up the others' records."""
+        while lane in self.working and lane.backlog.size > (
+            _MOST_WAITING_BYTES if self.is_stalled(lane) else BYTES_IN_MEMORY
+        ):
+            await asyncio.sleep(0.005)
+
+    def is_stalled(self, lane: Lane) -> bool:
+        return seconds_at_work(lane) > _STALLED_SECONDS
+
+    def is_behind(self, lane: Lane) -> bool:
+        """Whether it has records to handle, or a suspension to tell of."""
+        return lane in self.working or lane in self._notifying
 
     async def consult(self, graph: str, question: Callable[[Engine], _Value]) -> _Value:
         """Ask about a graph, between two records."""
-
-        def ask() -> _Value:
-            for partition in self.partitions.values() if self.is_running else ():
-                for shard in partition.shards.values():
-                    if shard.status().graph == graph:
-                        return question(shard)
+        lanes = (lane for each in self.partitions.values() for lane in each.lanes.values())
+        lane = next((lane for lane in lanes if lane.graph == graph and self.is_running), None)
+        if not lane:
             raise ServiceError(f"this worker does not hold {quoted(graph)}; ask the one that does")
+        lock = self._lock(lane)
+        while not await _acquired(lock, _SECONDS_TO_CONSULT):
+            if work := self.is_stalled(lane) and lane.shard.supervisor.work:
+                raise ServiceError(f"the graph is busy with the query {quoted(work.task.query)}")
+        if lane.is_spoilt:
+            lock.release()
+            raise ServiceError("the server is stopping, or handing the graph over")
+        asking = asyncio.ensure_future(self.run(partial(question, lane.shard)))
+        asking.add_done_callback(lambda _: lock.release())
+        return await asyncio.shield(asking)
 
-        return await self.run(ask)
-
-    def resume(self, partitions: dict[int, Partition]) -> None:
-        self.partitions, self.is_running = partitions, True
-        self._unsaved_since = {n: at for n, at in self._unsaved_since.items() if n in partitions}
-        self._has_worked.set()
+    def hurry(self) -> None:
+        """Have work abandoned that does not end soon."""
+        self._policy.abandon_at = min(self._policy.abandon_at, time.monotonic() + _GRACE_SECONDS)
 
     async def pause(self) -> None:
-        """Finish what is under way, so that nothing is sent once another server has taken over."""
+        """End what is under way, so that nothing is sent once another server has taken over."""
         self.is_running = False
+        self.hurry()
         async with self.owning:
             self.is_running = False
-            await self.run(lambda: None)
+            self.hurry()
+            while self.working or self._saving or self.jobs:
+                await asyncio.sleep(0.005)
             await self._sink.flush()
 
     async def stop(self) -> None:
-        """Pause, and leave a checkpoint, so that the next owner has nothing to replay."""
+        """Pause, and leave a checkpoint, so that the next owner has little to replay."""
         was_running = self.is_running
         await self.pause()
+        self._policy.abandon_at = inf
         async with self.owning:
-            for number in self.partitions if was_running else ():
-                await self._checkpoint(number)
+            for number in 2 * list(self.partitions) if was_running else ():
+                await self._checkpoint(number)  # the first may take only a cut that was left over
 
-    async def idle_forever(self) -> NoReturn:
-        while True:
-            await self._has_worked.wait()
-            self._has_worked.clear()
-            await asyncio.sleep(_QUIET_SECONDS)
-            if self.is_running and not (self.jobs or self._has_worked.is_set()):
-                await self.run(self._idle)
-
-    async def checkpoint_forever(self, interval: float) -> NoReturn:
-        while True:
-            await asyncio.sleep(min(interval / 2, 1))
-            for number in list(self.partitions):
-                async with self.owning:
-                    if self.is_running and self.checkpoint_age(number) >= interval:
-                        await self._checkpoint(number)
+    async def keep_house_forever(self, checkpoint_interval: float) -> NoReturn:
+        """Idle work, checkpoints and reports. Raises what any lane's work has raised."""
+        reporter = ProgressReporter(self.working, self._sink.put, self._metrics)
+        chores = self._idle_forever(), self._checkpoint_forever(checkpoint_interval)
+        tasks = [self._start(chore) for chore in (*chores, reporter.report_forever())]
+        try:
+            await self._failure
+        finally:
+            for task in tasks:
+                task.cancel()
 
     def checkpoint_age(self, number: int) -> float:
         """For how long a partition has been seen with records that no checkpoint holds."""
@@ -113,34 +204,125 @@ class Runner:
             return 0
         return now - self._unsaved_since.setdefault(number, now)
 
+    def _start(self, coroutine: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        def note_failure(task: asyncio.Task[None]) -> None:
+            error = None if task.cancelled() else task.exception()
+            if error and not self._failure.done():
+                self.is_running = False
+                self._failure.set_exception(error)
+
+        task = asyncio.create_task(coroutine)
+        task.add_done_callback(note_failure)
+        return task
+
+    def _start_for(
+        self, lane: Lane, tasks: dict[Lane, asyncio.Task[None]], work: Callable[[], Awaitable[Any]]
+    ) -> None:
+        async def run() -> None:
+            try:
+                with suppress(AbandonedError):
+                    await work()
+            finally:
+                del tasks[lane]
+
+        if lane not in tasks:
+            tasks[lane] = self._start(run())
+
+    def _lock(self, lane: Lane) -> asyncio.Lock:
+        return self._locks.get(lane) or self._locks.setdefault(lane, asyncio.Lock())
+
+    async def _use(self, lane: Lane, job: Callable[[], _Value]) -> _Value:
+        """Do a job on a lane, when no other is."""
+        async with self._lock(lane):
+            if lane.is_spoilt:
+                raise AbandonedError
+            try:
+                return await self.run(job)
+            except BaseException:
+                lane.is_spoilt = True
+                raise
+
+    def _wake(self, partition: Partition, lane: Lane) -> None:
+        self._start_for(lane, self.working, partial(self._work, partition, lane))
+
+    async def _work(self, partition: Partition, lane: Lane) -> None:
+        while self.is_running and (lane in self._unresumed or lane.backlog):
+            is_resumed = lane not in self._unresumed
+            outputs = lane.handle_next() if is_resumed else lane.resume(not self._saves_answers)
+            self._unresumed.discard(lane)
+            await self._use(lane, partial(self._pass_on, outputs))
+            self._unfinished.setdefault(lane, 1)
+            self._has_worked.set()
+            await self._sink.room()
+        self._give_notices(partition, lane)
+
+    def _give_notices(self, partition: Partition, lane: Lane) -> None:
+        is_level = partition.position >= partition.frontier and not (lane.backlog or lane.is_spoilt)
+        if self.is_running and is_level and lane.shard.notices:
+            self._start_for(lane, self._notifying, partial(self.post, lane.graph, b"[]"))
+
     def _pass_on(self, outputs: Iterable[Output]) -> None:
+        """Each goes to the sink as soon as it is there."""
         for output in outputs:
             self._loop.call_soon_threadsafe(self._sink.put, output)
             result = output.result if isinstance(output, Answer | Saved) else None
             if isinstance(result, Changes) and not result.last:  # or the parts would pile up
                 asyncio.run_coroutine_threadsafe(self._sink.flush(), self._loop).result()
+                if time.monotonic() > self._policy.abandon_at:
+                    raise AbandonedError
 
-    def _draft(self, partition: Partition) -> Draft:
-        if self._saves_answers:
-            self._pass_on(partition.save_answers())
-        return partition.draft()
+    async def _idle_forever(self) -> NoReturn:
+        while True:
+            await self._has_worked.wait()
+            self._has_worked.clear()
+            await asyncio.sleep(_QUIET_SECONDS)
+            while self._unfinished and self.is_running and not self._has_worked.is_set():
+                if self.working:  # which will say when it has worked
+                    break
+                lane, steps = self._unfinished.popitem()
+                start = time.monotonic()
+                with suppress(AbandonedError):
+                    if await self._use(lane, partial(lane.shard.idle, steps)):
+                        # Balls differ in cost a millionfold, and a record may be waiting.
+                        is_quick = time.monotonic() - start < _QUIET_SECONDS / 4
+                        self._unfinished[lane] = steps * 2 if is_quick else steps // 2 + 1
 
-    def _idle(self) -> None:
-        for partition in list(self.partitions.values()):
-            partition.idle(lambda: self.jobs == 1)
-        if self.jobs > 1:
-            self._loop.call_soon_threadsafe(self._has_worked.set)
+    async def _checkpoint_forever(self, interval: float) -> NoReturn:
+        while True:
+            await asyncio.sleep(min(interval / 2, 1))
+            for number in list(self.partitions):
+                async with self.owning:
+                    if self.is_running and self.checkpoint_age(number) >= interval:
+                        await self._checkpoint(number)
 
     async def _checkpoint(self, number: int) -> None:
         partition = self.partitions[number]
-        if not partition.is_unsaved:
+        # 1. Each changed shard's chunks, between two of its records. A stalled one's come later.
+        for lane in partition.uncut():
+            self._start_for(lane, self._saving, partial(self._save, partition, lane))
+            while lane in self._saving and not self.is_stalled(lane):
+                await asyncio.wait([self._saving[lane]], timeout=_STALLED_SECONDS)
+        draft = partition.draft()
+        self._unsaved_since.pop(number, None)
+        if not draft:
             return
-        # 1. The changed chunks, taken between two records.
-        draft = await self.run(lambda: self._draft(partition))
         # 2. Everything that those records caused, since they will not be replayed.
         await self._sink.flush()
         # 3. The chunks, and then the manifest.
         await partition.checkpoints.commit(draft)
-        self._unsaved_since.pop(number, None)
         self._metrics.checkpoints.inc()
         self._metrics.checkpoint_bytes.inc(sum(map(len, draft.chunks.values())))
+
+    async def _save(self, partition: Partition, lane: Lane) -> None:
+        def cut() -> Cut:
+            self._pass_on(lane.shard.save_answers() if self._saves_answers else ())
+            return partition.cut(lane)
+
+        partition.keep(lane, await self._use(lane, cut))
+
+
+async def _acquired(lock: asyncio.Lock, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            return await lock.acquire()
+    return False

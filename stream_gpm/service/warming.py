@@ -25,7 +25,7 @@ def warm_up() -> None:
     relax(engine, "(hub:Hub)--(leaf:Leaf)")
     approximate(engine, "(hub:Hub)--(leaf:Leaf)", semantics="isomorphism")
     engine.add_edge(_LEAVES[0], _LEAVES[1])
-    engine.set_window(1)
+    engine.set_window(1, expire_nodes=True)
     engine.add_edge("hub", _LEAVES[0], ts=1)
     engine.edit_query("q", AddRole("other"), AddLink("hub", "other"))
     engine.idle()

@@ -18,6 +18,11 @@ LETTERS = 64  # labels beyond so many share a letter, which only weakens bounds
 _NODES, _INNER, _CROSSING = 0, 1, 2
 _LEVEL = record_type(node=np.int64, cost=np.int64)
 _SURPLUS = record_type(query=np.int32, data=np.int32)
+_TALLY = record_type(
+    left=np.int64,  # steps
+    slice_end=np.int64,  # it pauses when fewer are left
+    paused=np.int64,  # 1 more than the depth at which it did; 0 between searches
+)
 
 
 class Bags(NamedTuple):
@@ -30,7 +35,7 @@ class Mapping(NamedTuple):
     levels: Array  # by the query's node; `cost` is that of all before it, with the bound
     depths: Array  # by the data's node: the query's node that it is mapped to, plus 1
     wanted: Array  # by the query's node: the label, plus 1, of its edge to the one being mapped
-    steps: Array  # one element: how many are left
+    tally: Array
 
 
 def empty_bags(letters: Array, nodes: int) -> Bags:
@@ -40,7 +45,8 @@ def empty_bags(letters: Array, nodes: int) -> Bags:
 
 def empty_mapping(nodes: int, steps: int) -> Mapping:
     numbers = np.zeros((2, nodes), np.int32)
-    return Mapping(np.zeros(nodes + 1, _LEVEL), numbers[0], numbers[1], np.array([steps]))
+    tally = np.array([(steps, 0, 0)], _TALLY)
+    return Mapping(np.zeros(nodes + 1, _LEVEL), numbers[0], numbers[1], tally)
 
 
 @helper
@@ -65,13 +71,21 @@ def is_within(
     bound: int,
     limit: int,
 ) -> bool:
-    """The bags hold both graphs, with this `bound`, before and after. False if steps run out."""
-    levels, depths = mapping.levels, mapping.depths
-    depth, is_found = 0, size == 0
+    """The bags hold both graphs, with this `bound`, before and after. False if steps run out.
+
+    It is false too if the tally is paused. The same call then goes on from there.
+    """
+    levels, depths, tally = mapping.levels, mapping.depths, mapping.tally[0]
+    depth, is_found = max(tally.paused - 1, 0), size == 0
     if is_found:
         return bound <= limit
-    levels[0].node, levels[0].cost = -1, bound + _take(query, bags, mapping, 0, -1)
+    if not tally.paused:
+        levels[0].node, levels[0].cost = -1, bound + _take(query, bags, mapping, 0, -1)
+    tally.paused = 0
     while depth >= 0:
+        if tally.left < tally.slice_end and not is_found:
+            tally.paused = depth + 1
+            break
         level = levels[depth]
         node, cost = _next_node(
             query, data, max(size, data_size), bags, mapping, depth, -1 if is_found else limit
@@ -147,8 +161,8 @@ def _next_node(
     for half in halves_of(query, depth):
         wanted[query.others[half]] = query.edge_labels[half] + 1
         joined += query.others[half] < depth
-    mapping.steps[0] -= nodes - level.node
-    for node in range(level.node + 1, nodes if limit >= 0 and mapping.steps[0] >= 0 else 0):
+    mapping.tally[0].left -= nodes - level.node
+    for node in range(level.node + 1, nodes if limit >= 0 and mapping.tally[0].left >= 0 else 0):
         is_spare = data.labels[node] == NO_NODE and node and data.labels[node - 1] == NO_NODE
         if depths[node] or (is_spare and not depths[node - 1]):
             continue

@@ -7,13 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.jit import Array, helper, kernel
+from stream_gpm.jit import Array, helper, kernel, record_type
 from stream_gpm.matching.budget import Budget
 from stream_gpm.similarity import distance, partitions
 from stream_gpm.similarity.distance import LETTERS, Bags
 from stream_gpm.similarity.shapes import Shape, edges_of, empty_shape, unpack
 
 _UNKNOWN, _CONTAINED, _ABSENT = range(3)
+_PROGRESS = record_type(
+    position=np.int64,  # of the graph at hand
+    alone=np.int64,  # the bound for the query on its own
+    bound=np.int64,  # and with that graph
+)
 
 
 class Packs(NamedTuple):
@@ -35,6 +40,7 @@ class Bench(NamedTuple):
     data: Shape
     images: Array
     verdicts: Array  # by part
+    progress: Array
 
 
 class Searcher:
@@ -59,14 +65,19 @@ class Searcher:
         own = np.unique(np.concatenate([packed[2:][: packed[0]], packed[4 + packed[0] :: 3]]))
         letters[own] = 1 + np.arange(len(own)) % (LETTERS - 1)
         verdicts = np.zeros(len(self._index.parts.starts), np.int8)
-        bench = Bench(empty_shape(*most), empty_shape(*most), np.zeros(most[0], np.int32), verdicts)
+        shapes, progress = (empty_shape(*most), empty_shape(*most)), np.zeros(1, _PROGRESS)
+        bench = Bench(*shapes, np.zeros(most[0], np.int32), verdicts, progress)
         left = budget.most_steps - budget.steps
         mapping, distances = distance.empty_mapping(most[0], left), np.zeros(len(near), np.int32)
         bags = distance.empty_bags(letters, packed[0])
-        self.verified += _scan(
-            self._graphs, self._index, packed, near, bench, bags, mapping, self._tau, distances
-        )
-        budget.spend(left - int(mapping.steps[0]))
+        is_paused = True
+        while is_paused:
+            mapping.tally["slice_end"] = left - budget.slice
+            self.verified += _scan(
+                self._graphs, self._index, packed, near, bench, bags, mapping, self._tau, distances
+            )
+            before, (left, _, is_paused) = left, mapping.tally.item()
+            budget.spend(before - left)
         found = np.flatnonzero(distances <= self._tau)
         hits = sorted((int(distances[at]), self._names[near[at]]) for at in found)
         return {name: far for far, name in hits}
@@ -141,22 +152,34 @@ def _scan(
     tau: int,
     distances: Array,
 ) -> int:
-    """Gives τ + 1 for what is further. Returns how many graphs were verified."""
-    unpack(query, query[0], bench.query)
-    alone, verified = distance.pour(bags, query, 1), 0
-    for position, graph in enumerate(near):
-        packed = graphs.numbers[graphs.starts[graph] :]
-        limit = bound = alone + distance.pour(bags, packed, -1)
-        if bound <= tau and _has_enough_parts(index, graph, bench, query[0], tau):
-            verified += 1
-            unpack(packed, max(packed[0], query[0]), bench.data)
-            while limit <= tau and not distance.is_within(
-                bench.query, query[0], bench.data, packed[0], bags, mapping, bound, limit
-            ):
-                limit += 1
-        else:
-            limit = tau + 1
-        distances[position] = limit
+    """One slice. Gives τ + 1 for what is further. Returns how many graphs came to be verified."""
+    tally, progress, size, verified = mapping.tally[0], bench.progress[0], query[0], 0
+    if not tally.paused:
+        unpack(query, size, bench.query)
+        progress.alone = distance.pour(bags, query, 1)
+    for position in range(progress.position, len(near)):
+        packed = graphs.numbers[graphs.starts[near[position]] :]
+        if not tally.paused:
+            distances[position] = tau + 1
+            progress.bound = progress.alone + distance.pour(bags, packed, -1)
+            if progress.bound <= tau and _has_enough_parts(index, near[position], bench, size, tau):
+                verified += 1
+                unpack(packed, max(packed[0], size), bench.data)
+                distances[position] = progress.bound
+        while distances[position] <= tau and not distance.is_within(
+            bench.query,
+            size,
+            bench.data,
+            packed[0],
+            bags,
+            mapping,
+            progress.bound,
+            distances[position],
+        ):
+            if tally.paused:
+                progress.position = position
+                return verified
+            distances[position] += 1
         distance.pour(bags, packed, 1)
     return verified
 

@@ -1,7 +1,8 @@
 """Arrays as buffers. A large array has its own, so its chunks stay put when another one grows."""
 
 from collections.abc import Sequence
-from math import prod
+from functools import cache
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
@@ -38,9 +39,16 @@ class Packer:
         return StoredArray(buffer, offset, fields or array.dtype.str, array.shape)
 
 
-def unpack(stored: StoredArray, buffers: Sequence[bytearray]) -> Array:
-    kind = stored.dtype
-    dtype = np.dtype(kind) if isinstance(kind, str) else np.dtype(list(kind), align=True)
-    size = prod(stored.shape) * dtype.itemsize
-    data = np.frombuffer(buffers[stored.buffer], np.uint8)[stored.offset :][:size]
-    return (data if stored.buffer else data.copy()).view(dtype).reshape(stored.shape)
+def unpack(stored: StoredArray, buffers: Sequence[Buffer]) -> Array:
+    array = np.ndarray(stored.shape, _dtype(stored.dtype), buffers[stored.buffer], stored.offset)
+    if stored.buffer:
+        return array
+    own = np.empty_like(array)  # a view would keep all the small arrays, and cost as much as one
+    own.reshape(-1).view(np.uint8)[:] = array.reshape(-1).view(np.uint8)
+    return own
+
+
+@cache
+def _dtype(kind: str | tuple[tuple[str, str], ...]) -> np.dtype[Any]:
+    """Shared, because a record's type takes more memory than a small array of them."""
+    return np.dtype(kind) if isinstance(kind, str) else np.dtype(list(kind), align=True)

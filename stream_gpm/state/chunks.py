@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import cramjam
+import numpy as np
 from msgspec import Struct
 
 Buffer: TypeAlias = bytes | bytearray | memoryview
@@ -46,21 +47,32 @@ class Cutter:
         return self._by_digest[digest]
 
 
-def joined(chunks: list[Chunk], get: Callable[[bytes], bytes | None]) -> bytearray:
+def joined(chunks: list[Chunk], get: Callable[[bytes], bytes | None]) -> memoryview:
     """The buffer that was cut into these chunks. Raises `DamageError` if it is not whole."""
-    buffer = bytearray()
+    if len(chunks) < 2:
+        return memoryview(bytearray().join(unpacked(chunk, get) for chunk in chunks))
+    # Spare room in an array takes no memory until it is written, so zeros are not.
+    buffer, end = np.zeros(len(chunks) * CHUNK_BYTES, np.uint8), 0
     for chunk in chunks:
-        stored = get(chunk.key)
-        if stored is None:
-            raise DamageError(f"{chunk.key.decode()} is missing")
-        try:
-            data = memoryview(cramjam.zstd.decompress(stored))
-        except cramjam.DecompressionError:
-            raise DamageError(f"{chunk.key.decode()} does not decompress") from None
-        if digest_of(data) != chunk.digest:
-            raise DamageError(f"{chunk.key.decode()} fails its checksum")
-        buffer += data
-    return buffer
+        data = np.frombuffer(unpacked(chunk, get), np.uint8)
+        if data.any():
+            buffer[end : end + len(data)] = data
+        end += len(data)
+    return buffer[:end].data
+
+
+def unpacked(chunk: Chunk, get: Callable[[bytes], bytes | None]) -> memoryview:
+    """Raises `DamageError`."""
+    stored = get(chunk.key)
+    if stored is None:
+        raise DamageError(f"{chunk.key.decode()} is missing")
+    try:
+        data = memoryview(cramjam.zstd.decompress(stored))
+    except cramjam.DecompressionError:
+        raise DamageError(f"{chunk.key.decode()} does not decompress") from None
+    if digest_of(data) != chunk.digest:
+        raise DamageError(f"{chunk.key.decode()} fails its checksum")
+    return data
 
 
 def digest_of(data: Buffer) -> bytes:

@@ -12,8 +12,9 @@ from stream_gpm.graph.labels import Vocabulary
 from stream_gpm.graph.rows import Rows
 from stream_gpm.graph.taxonomy import Parents, Taxonomy
 from stream_gpm.graph.window import Window
-from stream_gpm.jit import Array
+from stream_gpm.jit import Array, grown
 from stream_gpm.state.arrays import Packer, StoredArray, unpack
+from stream_gpm.state.chunks import Buffer
 
 
 class StoredGraph(Struct):
@@ -26,6 +27,7 @@ class StoredGraph(Struct):
     collection_labels: list[str] = []
     taxonomy: Parents = {}
     taxonomy_edition: int = 0
+    expires_nodes: bool = False
 
 
 def store_graph(graph: Graph, packer: Packer) -> StoredGraph:
@@ -38,6 +40,7 @@ def store_graph(graph: Graph, packer: Packer) -> StoredGraph:
         "others": (graph.ids.counts, graph.topology.exists, graph.topology.counts),
     }
     groups["group_sizes"] = [graph.correlations.sizes]
+    groups["declared"] = [graph.is_declared]
     if graph.window:
         groups["clock"] = [graph.window.clock]
     arrays = {name: list(map(packer.pack, group)) for name, group in groups.items()}
@@ -52,10 +55,11 @@ def store_graph(graph: Graph, packer: Packer) -> StoredGraph:
         *collection,
         graph.labels.taxonomy.parents,
         graph.labels.taxonomy.edition,
+        bool(graph.window and graph.window.expires_nodes),
     )
 
 
-def load_graph(stored: StoredGraph, buffers: Sequence[bytearray]) -> Graph:
+def load_graph(stored: StoredGraph, buffers: Sequence[Buffer]) -> Graph:
     groups = {
         name: [unpack(array, buffers) for array in group] for name, group in stored.arrays.items()
     }
@@ -77,7 +81,16 @@ def load_graph(stored: StoredGraph, buffers: Sequence[bytearray]) -> Graph:
     graph.labels.taxonomy.edition = stored.taxonomy_edition
     if "clock" in groups:
         graph.window = Window(graph.edges, *groups["clock"])
+        graph.window.expires_nodes = stored.expires_nodes
+    (graph.is_declared,) = groups.get("declared") or [_described(graph)]
     return graph
+
+
+def _described(graph: Graph) -> Array:
+    """Format 1 does not say which nodes `add_node` added. Those with labels or properties were."""
+    is_described: Array = grown(graph.labels.of_node.heads["size"] > 0, graph.capacity)
+    is_described[list(graph.props)] = True
+    return is_described[: graph.capacity]
 
 
 def _numbered(names: list[str]) -> Vocabulary:

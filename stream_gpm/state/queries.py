@@ -15,12 +15,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from stream_gpm import limits
 from stream_gpm.jit.kernels import source_stamp
 from stream_gpm.pattern.conditions import parse_condition
 from stream_gpm.pattern.model import Likeness, Link, Pattern, Role
 from stream_gpm.queries.protocol import Definition, StandingQuery
 from stream_gpm.results import Result
 from stream_gpm.state.arrays import Packer, StoredArray, unpack
+from stream_gpm.state.chunks import Buffer
 
 _LOADABLE = tuple(
     f"stream_gpm.{module}"
@@ -57,8 +59,10 @@ class StoredQuery(msgspec.Struct):
     """Without result or structures if another shard answers it."""
 
     definition: StoredDefinition
-    result: Result | None
+    result: msgspec.Raw  # which can be large, and is decoded only if the query is to be answered
     structures: StoredStructures | None
+    suspension: str | None = None  # why it waits to be put or edited
+    notice_from: int | None = None  # see `service.interventions.Stop`, while that is to come
 
 
 def store_definition(definition: Definition) -> StoredDefinition:
@@ -75,7 +79,9 @@ def store_definition(definition: Definition) -> StoredDefinition:
     )
 
 
-def load_definition(stored: StoredDefinition) -> Definition:
+def load_definition(stored: StoredDefinition, format: int) -> Definition:
+    if format == 1 and stored.options.get("max_steps") == limits.DEFAULT_STEPS:
+        del stored.options["max_steps"]  # every query had it, and it did not bind teams
     where = {name: parse_condition(text, name) for name, text in stored.conditions.items()}
     roles = {
         name: Role(frozenset(labels), least, most, where.get(name))
@@ -90,9 +96,12 @@ def load_definition(stored: StoredDefinition) -> Definition:
 
 
 def store_structures(
-    query: StandingQuery, shared: Mapping[str, object], packer: Packer
+    query: StandingQuery, latest: Result | None, shared: Mapping[str, object], packer: Packer
 ) -> StoredStructures:
-    """`shared` names the objects that the query refers to and does not own."""
+    """`shared` names the objects that the query refers to and does not own.
+
+    The latest result goes with the query, so that they share their matches again when loaded.
+    """
     names: dict[int, str | int] = {id(value): name for name, value in shared.items()}
     arrays: list[StoredArray] = []
 
@@ -104,13 +113,13 @@ def store_structures(
             return names.get(id(value))
 
     objects = io.BytesIO()
-    Writer(objects, protocol=5).dump(query)
+    Writer(objects, protocol=5).dump((query, latest))
     return StoredStructures(source_stamp(), objects.getvalue(), arrays)
 
 
 def load_structures(
-    stored: StoredStructures, shared: Mapping[str, object], buffers: Sequence[bytearray]
-) -> StandingQuery | None:
+    stored: StoredStructures, shared: Mapping[str, object], buffers: Sequence[Buffer]
+) -> tuple[StandingQuery, Result | None] | None:
     """None if other code wrote them."""
     if stored.written_by != source_stamp():
         return None
@@ -127,5 +136,5 @@ def load_structures(
                 raise pickle.UnpicklingError(f"{module}.{name} is no part of a query")
             return found
 
-    query: StandingQuery = Reader(io.BytesIO(stored.objects)).load()
-    return query
+    query, latest = Reader(io.BytesIO(stored.objects)).load()
+    return query, latest

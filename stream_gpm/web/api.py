@@ -9,21 +9,32 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from stream_gpm import messages
 from stream_gpm.advice.reports import Approximation, Diagnosis, Explanation, Relaxation
-from stream_gpm.errors import MessageError, ServiceError, unknown
+from stream_gpm.errors import (
+    InputError,
+    KeyReusedError,
+    MessageError,
+    ServiceError,
+    quoted,
+    unknown,
+)
 from stream_gpm.events import DropQuery, EditQuery, Event, PutQuery
 from stream_gpm.results import News, Oversized, Result
 from stream_gpm.service.board import RecentRejection
 from stream_gpm.service.log import key_of
 from stream_gpm.service.outputs import GraphStatus, QueryStatus
+from stream_gpm.service.posts import Outcome, Post, lines_of
 from stream_gpm.web import advice, streams
 from stream_gpm.web.backend import Backend
-from stream_gpm.web.guards import RefusalError, as_json
+from stream_gpm.web.guards import Problem, RefusalError, as_json, problem_of
 
 JSON, EVENTS, TEXT = "application/json", "text/event-stream", "text/plain"
+IDEMPOTENCY_KEY = "Idempotency-Key"
+_LONGEST_KEY = 255
+_MOST_LISTED = 100  # of a post's rejected lines
 
 
 class Receipt(msgspec.Struct):
-    """The message's version. A worker answers before it is applied, with null."""
+    """The last message's version. A worker answers before it is applied, with null."""
 
     version: int | None
 
@@ -35,8 +46,22 @@ class Health(msgspec.Struct):
 
 
 async def post_events(request: web.Request, backend: Backend) -> web.StreamResponse:
-    """Apply one message, in JSON or MessagePack."""
-    return await _post(request, backend, await request.read())
+    """Apply one message in JSON or MessagePack, or several as JSON lines."""
+    body = await request.read()
+    if not (lines := lines_of(body, request.content_type)):
+        return await _post(request, backend, body)
+    version, errors = await _send(request, backend, list(lines.values()))
+    if not errors:
+        return _receipt(version)
+    numbers = list(lines)
+    rejected = [problem_of(error, numbers[index]) for index, error in sorted(errors.items())]
+    if isinstance(error := errors[min(errors)], KeyReusedError):
+        raise error
+    text = (
+        f"line {rejected[0].line}: {error} ({len(errors):,} of {len(lines):,} messages were "
+        "rejected; the others were taken)"
+    )
+    return as_json(Problem(text, version=version, rejected=rejected[:_MOST_LISTED]), 400)
 
 
 async def put_query(request: web.Request, backend: Backend) -> web.StreamResponse:
@@ -57,13 +82,16 @@ async def drop_query(request: web.Request, backend: Backend) -> web.StreamRespon
 
 
 async def list_graphs(_: web.Request, backend: Backend) -> web.StreamResponse:
-    """The statistics of every graph that has a node or a query."""
-    graphs = (status for _, status in sorted(backend.board.graphs.items()))
-    return as_json([status for status in graphs if status.nodes or status.queries])
+    """The statistics of every graph that has a node or a query, with what is running on it."""
+    await backend.until_settled()
+    graphs = (status for _, status in sorted(backend.board.statuses().items()))
+    return as_json(
+        [status for status in graphs if status.nodes or status.queries or status.running]
+    )
 
 
 async def get_graph(request: web.Request, backend: Backend) -> web.StreamResponse:
-    """A graph's statistics."""
+    """A graph's statistics, with what is running on it."""
     return as_json(_status_of_graph(request, backend))
 
 
@@ -78,6 +106,8 @@ async def get_result(request: web.Request, backend: Backend) -> web.StreamRespon
     if (fold := backend.board.fold((graph, query))).has_answer:
         return web.Response(body=fold.whole(streams.number_in(request, "limit")), content_type=JSON)
     known = [status.query for status in backend.board.queries(graph)]
+    if query in known:
+        raise RefusalError(404, f"the query {quoted(query)} has no answer yet")
     raise RefusalError(404, unknown("query", query, known))
 
 
@@ -115,17 +145,31 @@ async def get_metrics(_: web.Request, backend: Backend) -> web.StreamResponse:
 
 
 def _status_of_graph(request: web.Request, backend: Backend) -> GraphStatus:
-    graph, graphs = request.match_info["graph"], backend.board.graphs
+    graph, graphs = request.match_info["graph"], backend.board.statuses()
     if graph not in graphs:
         raise RefusalError(404, unknown("graph", graph, graphs))
     return graphs[graph]
 
 
 async def _post(request: web.Request, backend: Backend, message: bytes) -> web.StreamResponse:
-    graph = key_of(request.match_info["graph"]).decode()
+    version, errors = await _send(request, backend, [message])
+    if errors:
+        raise errors[0]
+    return _receipt(version)
+
+
+async def _send(request: web.Request, backend: Backend, messages: list[bytes]) -> Outcome:
+    graph, key = key_of(request.match_info["graph"]).decode(), request.headers.get(IDEMPOTENCY_KEY)
+    if key is not None and not 0 < len(key) <= _LONGEST_KEY:
+        raise InputError(f"an {IDEMPOTENCY_KEY} has 1 to {_LONGEST_KEY} characters")
     if backend.stopping.is_set():
         raise ServiceError("the server is stopping")
-    version = await backend.post(graph, message)
+    return await backend.post(
+        graph, Post(messages, key.encode(errors="surrogateescape") if key else None)
+    )
+
+
+def _receipt(version: int | None) -> web.StreamResponse:
     return as_json(Receipt(version), 202 if version is None else 200)
 
 

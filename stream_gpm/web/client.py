@@ -76,10 +76,10 @@ class _UnreachableError(ServiceError):
 
 
 class Poster(Batcher):
-    """Posts one message at a time, so all events keep their order."""
+    """Makes one post at a time, so messages keep their order. A batch is JSON lines."""
 
     def __init__(self, server: Server, graph: str, *, batch: bool, msgpack: bool) -> None:
-        super().__init__(batch, msgpack)
+        super().__init__(batch, msgpack and not batch)
         self._server = server
         self._path = f"/graphs/{quote(key_of(graph), safe='')}/events"
 
@@ -87,8 +87,8 @@ class Poster(Batcher):
         self._session = await self._stack.enter_async_context(self._server.session())
         return self
 
-    async def _deliver(self, events: list[Encoded]) -> None:
-        body = io.BytesIO(self._joined(events))
+    async def _deliver(self, batch: list[Encoded]) -> None:
+        body = io.BytesIO(b"\n".join(message.data for message in batch))
         async with self._server.request(self._session, "POST", self._path, data=body) as response:
             await response.read()
 

@@ -13,6 +13,7 @@ from aiohttp.typedefs import Middleware
 from stream_gpm import messages
 from stream_gpm.errors import (
     InputError,
+    KeyReusedError,
     MessageError,
     ServiceError,
     StorageError,
@@ -32,12 +33,22 @@ SAFE_HEADERS = {
 
 
 class Problem(msgspec.Struct, omit_defaults=True):
-    """Why a request failed. A rejected message also has the parts of `error` on their own."""
+    """Why a request failed. A rejected message also has the parts of `error` on their own.
+
+    A post of several messages has those that were `rejected`, and the `version` of its last.
+    """
 
     error: str
     cause: str | None = None
     place: int | None = None
     field: str | None = None
+    line: int | None = None
+    version: int | None = None
+    rejected: "list[Problem] | None" = None
+
+
+def problem_of(error: MessageError, line: int | None = None) -> Problem:
+    return Problem(str(error), error.cause, error.place, error.field, line)
 
 
 class RefusalError(Exception):
@@ -64,7 +75,7 @@ async def wording(request: web.Request, handler: Handler) -> web.StreamResponse:
     except TooLargeError as error:
         return as_json(Problem(str(error), error.cause), 413)
     except MessageError as error:
-        return as_json(Problem(str(error), error.cause, error.place, error.field), 400)
+        return as_json(problem_of(error), 422 if isinstance(error, KeyReusedError) else 400)
     except InputError as error:
         return as_json(Problem(str(error)), 400)
     except ServiceError as error:

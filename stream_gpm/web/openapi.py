@@ -7,7 +7,8 @@ from typing import Any
 
 import msgspec
 
-from stream_gpm.web.api import JSON, PROBES, ROUTES, Route
+from stream_gpm.service.posts import LINES
+from stream_gpm.web.api import IDEMPOTENCY_KEY, JSON, PROBES, ROUTES, Route, post_events
 from stream_gpm.web.guards import Problem
 
 
@@ -38,6 +39,8 @@ def description() -> dict[str, Any]:
 def _operation(route: Route, gives: object, takes: object) -> dict[str, Any]:
     places = dict.fromkeys(re.findall("{(.*?)}", route.path), "path")
     places |= dict.fromkeys(route.parameters, "query")
+    if route.method != "GET":
+        places[IDEMPOTENCY_KEY] = "header"
     operation: dict[str, Any] = {
         "operationId": route.handler.__name__,
         "summary": route.handler.__doc__,
@@ -51,6 +54,8 @@ def _operation(route: Route, gives: object, takes: object) -> dict[str, Any]:
         operation["responses"]["202"] = _content("Kafka has it, from a worker.", JSON, gives)
     if route.takes:
         operation["requestBody"] = {"required": True, "content": {JSON: {"schema": takes}}}
+    if route.handler is post_events:
+        operation["requestBody"]["content"][LINES[0]] = {"schema": {"type": "string"}}
     return operation
 
 

@@ -7,6 +7,8 @@ from ipaddress import ip_address
 from pathlib import Path
 
 from stream_gpm.errors import InputError
+from stream_gpm.service.capacity import available_memory
+from stream_gpm.service.supervision import Policy
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,9 @@ class Settings:
     allow_host: Sequence[str]
     packing: bool
     checkpoint_interval: float
+    query_seconds: float
+    query_megabytes: float | None
+    without: Sequence[tuple[str, str]]  # graphs and queries
 
     def __post_init__(self) -> None:
         for token in (self.token, self.read_token):
@@ -31,6 +36,10 @@ class Settings:
                 f"listening on {self.host or 'every address'} lets other machines in, so it needs "
                 "a token: set STREAM_GPM_TOKEN or --token"
             )
+
+    def policy(self) -> Policy:
+        memory = self.query_megabytes * 2**20 if self.query_megabytes else available_memory() / 2
+        return Policy(self.query_seconds, memory)
 
 
 def check_token(token: str) -> None:

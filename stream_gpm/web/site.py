@@ -13,7 +13,7 @@ from aiohttp import web
 from stream_gpm import limits
 from stream_gpm.errors import ServiceError
 from stream_gpm.web import guards
-from stream_gpm.web.api import PROBES, ROUTES, Route
+from stream_gpm.web.api import EVENTS, PROBES, ROUTES, Route
 from stream_gpm.web.backend import Backend
 from stream_gpm.web.guards import Handler
 from stream_gpm.web.openapi import description
@@ -68,6 +68,11 @@ def _bound(route: Route, backend: Backend) -> Handler:
     async def handle(request: web.Request) -> web.StreamResponse:
         if not backend.opened.is_set() and route not in PROBES:
             await backend.opened.wait()
+        if backend.replaying and request.method in ("GET", "HEAD"):
+            if graph := request.match_info.get("graph") or request.query.get("graph"):
+                await backend.until_replayed(graph)
+            elif route.form == EVENTS:
+                await backend.until_replayed(None)
         return await route.handler(request, backend)
 
     return handle

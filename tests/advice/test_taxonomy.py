@@ -4,10 +4,11 @@ import pytest
 
 from stream_gpm import Engine, InputError, MessageError, read_graph
 from stream_gpm.events import AddNode, AddSubclass, RemoveSubclass
+from stream_gpm.service.snapshots import as_events
 from tests.advice.worlds import Classifying
 from tests.queries.test_every_kind import play
 from tests.queries.test_similar_labels import AlikeStream
-from tests.service.logs import intake, partition_in, results, without_stats
+from tests.service.logs import intake, partition_in, results, save, without_stats
 from tests.streams import KINDS
 from tests.tables import DictTable
 
@@ -55,14 +56,14 @@ def test_a_cycle_across_messages_of_one_step_costs_only_the_message_that_closes_
     pairs = ["AB", "BC", "CA", "CD"]
     messages = [{"op": "add_subclass", "label": a, "parent": b} for a, b in pairs]
     list(partition.handle(intake([*messages, {"op": "add_node", "id": "n", "labels": ["B"]}], 0)))
-    shard = partition.shards["g/0"]
+    shard = partition.lanes["g/0"].shard
     assert [holders(shard, label) for label in "ABCD"] == [[], ["n"], ["n"], ["n"]]
 
 
 async def test_it_outlives_a_checkpoint_and_an_export():
     stream, partition = Classifying(3, kinds=KINDS), partition_in(table := DictTable())
     list(partition.handle(intake([stream.opening()], 0)))
-    await partition.checkpoints.commit(partition.draft())
+    await save(partition)
     restored, compared = partition_in(table), 0
     for offset in range(1, 80):
         record = intake([stream.message()], offset)
@@ -72,7 +73,7 @@ async def test_it_outlives_a_checkpoint_and_an_export():
         assert ours == theirs
         compared += len(ours)
     assert compared > 10
-    events = list(restored.shards["g/0"].as_events())
+    events = list(as_events(restored.lanes["g/0"].shard))
     assert {
         (e.label, e.parent) for e in events if type(e) is AddSubclass
     } == stream.graph.subclasses

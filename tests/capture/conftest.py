@@ -7,6 +7,7 @@ from stream_gpm.capture.records import message_of
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.shard import Refusal, Shard
 from tests.formats.graphs import contents
+from tests.service.logs import restored_copy
 
 
 class Captured:
@@ -24,7 +25,7 @@ class Captured:
         return contents(self.shard)
 
     def restart(self):
-        self.shard = Shard.restored(list(map(bytearray, self.shard.snapshot())), Metrics())
+        self.shard = restored_copy(self.shard)
 
 
 def _bytes(value):

@@ -11,9 +11,12 @@ from stream_gpm import Engine, MessageError, WindowState, match, read_events
 from stream_gpm.engine import graph_of
 from stream_gpm.events import AddEdge
 from stream_gpm.formats.export import graph_events
+from stream_gpm.matching.survivors import Survivors
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.shard import Shard
+from stream_gpm.service.snapshots import as_events
 from tests import reference
+from tests.service.logs import restored_copy
 from tests.streams import KINDS, Stream
 from tests.subscriber import Subscriber, expected
 
@@ -75,9 +78,9 @@ def test_packing_and_restoring_change_nothing(seeds):
                 plain.apply(message)
             assert list(restored.step(step)) == list(kept.step(step))
             assert (times(restored), restored.window) == (times(plain), plain.window)
-            restored = Shard.restored(list(map(bytearray, restored.snapshot())), Metrics())
+            restored = restored_copy(restored)
         copy = Engine()
-        copy.apply(list(kept.as_events()))
+        copy.apply(list(as_events(kept)))
         assert (times(copy), copy.window.now) == (times(plain), plain.window.now)
 
 
@@ -210,3 +213,55 @@ def test_public_streams_agree_with_answers_from_scratch(shared, name, delimiter,
             assert subscribers[kind].answer == scratch.answer
             totals.append(len(scratch.matches))
     assert sum(map(bool, totals)) > 24
+
+
+def test_nodes_that_are_only_ends_go_with_their_last_edge(seeds):
+    gone = 0
+    for seed in seeds(12):
+        stream, declared = Stream(seed, 10, kinds=KINDS), set()
+        shard, subscribers = Shard("g", 0, 1, Metrics()), {}
+        for number, (message, graph) in enumerate(timed_messages(stream, 50)):
+            for event in message:
+                if event["op"] == "set_window":
+                    event["expire_nodes"] = True
+                elif event["op"].endswith("node"):
+                    (declared.add if event["op"] == "add_node" else declared.discard)(event["id"])
+            for node in {*graph.labels} - declared - {end for e in graph.edges for end in e[:2]}:
+                graph.apply({"op": "remove_node", "id": node})
+                gone += 1
+            for result in shard.apply(message):
+                subscribers.setdefault(result.query, Subscriber()).take(result.to_dict())
+            assert shard.node_count == len(graph.labels)
+            for name, query in stream.queries.items():
+                assert subscribers[name].answer in ("suspended", expected(graph, query))
+            shard = restored_copy(shard) if number % 10 == 9 else shard
+        (copy := Engine()).apply(list(as_events(shard)))
+        copy.apply(
+            [{"op": "remove_edge", "src": s, "dst": d, "type": t} for s, d, t in graph.edges]
+        )
+        assert copy.node_count == len(declared)
+    assert gone > 20
+
+
+def test_ids_that_never_return_leave_nothing_behind():
+    engine = windowed(100)
+    engine.put_query("q", "(a)-->(b)", semantics="isomorphism", emit="count")
+    for start in range(0, 20_000, 100):
+        engine.apply([AddEdge(n, f"to {n}", ts=n) for n in range(start, start + 100)])
+        if start == 1_000:
+            assert engine.node_count == 2_200
+            engine.set_window(100, expire_nodes=True)
+            assert engine.node_count == 202
+    assert (engine.node_count, engine.result("q").total) == (202, 101)
+    assert graph_of(engine).capacity < 4_000
+
+
+@pytest.mark.parametrize("semantics", [*KINDS, "probable"])
+def test_dead_nodes_do_not_make_a_query_start_over(semantics, monkeypatch):
+    engine, starts, settle = windowed(1_000), [], Survivors._settle
+    engine.load(nodes=range(-400_000, 0))
+    engine.put_query("q", "(a)-->(b)-->(c)-->(a)", semantics=semantics)
+    monkeypatch.setattr(Survivors, "_settle", lambda *given: starts.append(1) or settle(*given))
+    for start in range(0, 3_000, 300):
+        engine.apply([AddEdge(n, f"to {n}", ts=n) for n in range(start, start + 300)])
+    assert starts == []

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import random
 import re
 import signal
 import subprocess
@@ -20,19 +21,26 @@ def sent(service, suffix="graph-updates"):
     return [json.loads(record.value()) for record in service.records(suffix)]
 
 
-async def test_the_publisher_batches_splits_and_keeps_the_order(service):
+async def test_the_publisher_keeps_each_message_whole_and_in_order(service):
     async with Publisher(service.cluster) as publisher:
         for number in range(5_000):
             await publisher.send(AddEdge(number, "x"))
-        await publisher.send(
-            [*(AddEdge(n, "x") for n in range(5_000, 60_000)), PutQuery("q", "(a)")]
-        )
+        await publisher.send([AddEdge(n, "x") for n in range(5_000, 60_000)])  # over a record
+        await publisher.send(PutQuery("q", "(a)"))
     messages = sent(service)
-    assert 5 < len(messages) < 50
+    assert list(map(len, messages)) == [1] * 5_000 + [55_000, 0]
     assert [event["src"] for message in messages for event in message] == list(range(60_000))
     assert sent(service, "pattern-updates") == [
         [{"op": "put_query", "query": "q", "pattern": "(a)"}]
     ]
+
+
+async def test_the_publisher_warns_when_it_has_to_split_a_message(service, caplog):
+    ids = [random.Random(number).randbytes(500).hex() for number in range(3_000)]
+    async with Publisher(service.cluster) as publisher:
+        await publisher.send(list(map(AddNode, ids)))
+    assert [event["id"] for message in sent(service) for event in message] == ids
+    assert "is applied as 3 in turn" in caplog.text
 
 
 async def test_the_publisher_sends_without_a_flush_and_can_keep_messages_apart(service):

@@ -55,7 +55,7 @@ async def test_the_public_cases_end_in_the_expected_teams(running, shared, case,
         record.value()
         for suffix in ("graph-updates", "pattern-updates")
         for record in running.records(suffix)
-        if record.key() == graph.encode()
+        if record.key() == graph.encode() and record.value() != b"[]"
     ]
     assert all(value.startswith(b"[") == (form == "json") for value in sent)
 

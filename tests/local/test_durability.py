@@ -137,8 +137,8 @@ def test_a_full_disk_is_an_error_and_loses_nothing(serve):
 
 def test_a_folder_in_use_or_of_a_newer_format_is_refused(server, serve, tmp_path):
     assert "another process is using" in serve(data=server.data).error()
-    (tmp_path / "format").write_text("2\n")
-    assert "has format 2, and this release reads up to 1" in serve(data=tmp_path).error()
+    (tmp_path / "format").write_text("3\n")
+    assert "has format 3, and this release reads up to 2" in serve(data=tmp_path).error()
     assert not (tmp_path / "store").exists()
 
 

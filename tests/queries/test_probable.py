@@ -9,7 +9,9 @@ from stream_gpm import Engine, MessageError, match
 from stream_gpm.matching.scratch import Switches
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.shard import Shard
+from stream_gpm.service.snapshots import as_events
 from tests import reference
+from tests.service.logs import restored_copy
 from tests.streams import Stream
 
 
@@ -132,9 +134,9 @@ def test_against_possible_worlds_after_every_message(seeds):
                 changes += name in results and name not in stream.redefined
                 cut += len(scores) > 2 * query.k + 8
             if version % 13 == 12:
-                engine = Shard.restored(list(map(bytearray, engine.snapshot())), Metrics())
+                engine = restored_copy(engine)
         copy = Engine()
-        copy.apply(list(engine.as_events()))
+        copy.apply(list(as_events(engine)))
         for name in stream.queries if stream.types == [None] else ():
             assert copy.result(name).matches == engine.result(name).matches
     assert min(changes, cut) > 30

@@ -7,8 +7,10 @@ from stream_gpm import Engine, MessageError
 from stream_gpm.matching.scratch import Switches
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.shard import Shard
+from stream_gpm.service.snapshots import as_events
 from stream_gpm.state import queries
 from tests.queries import test_every_kind
+from tests.service.logs import restored_from, snapshot_of
 from tests.streams import Stream
 
 
@@ -88,10 +90,10 @@ def test_idf_is_taken_when_a_query_is_put_or_reweighed_and_is_stored(monkeypatch
     assert fitting(*shard.put_query("q", "(u:rare)", similarity=at + 1e-6, **options)) == ""
     assert fitting(*shard.put_query("q", "(u:rare)", similarity=at, **options)) == "0"
     assert fitting(*shard.add_node(1, ["rare", "common"])) == "1"
-    snapshot, copy = list(map(bytearray, shard.snapshot())), Engine()
+    snapshot, copy = snapshot_of(shard), Engine()
     monkeypatch.setattr(queries, "source_stamp", lambda: "another release")
-    copy.apply(list(shard.as_events()))
-    for engine in (copy, shard := Shard.restored(snapshot, Metrics())):
+    copy.apply(list(as_events(shard)))
+    for engine in (copy, shard := restored_from(snapshot)):
         assert fitting(engine.result("q")) == "0 1"
     assert shard.edit_query("q", {"op": "set_weights"})[0].total == 0
 

@@ -2,10 +2,10 @@
 
 import json
 
-from stream_gpm.service import log
+from stream_gpm.service import log, snapshots
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.outputs import Answer, Ending
-from stream_gpm.service.partition import Partition, Place
+from stream_gpm.service.partition import Partition, Place, Terms
 
 
 def intake(messages, first, graph="g", shards=1, is_packed=True, time=1):
@@ -16,8 +16,8 @@ def intake(messages, first, graph="g", shards=1, is_packed=True, time=1):
     )
 
 
-def partition_in(table, metrics=None, partitions=1):
-    return Partition(Place("log", 0, partitions), table, metrics or Metrics())
+def partition_in(table, metrics=None, partitions=1, **terms):
+    return Partition(Place("log", 0, partitions), table, metrics or Metrics(), Terms(**terms))
 
 
 def results(outputs):
@@ -31,3 +31,24 @@ def results(outputs):
 
 def without_stats(result):
     return {field: getattr(result, field) for field in result.__struct_fields__ if field != "stats"}
+
+
+async def save(partition):
+    """A checkpoint of every lane."""
+    for lane in partition.uncut():
+        partition.keep(lane, partition.cut(lane))
+    await partition.checkpoints.commit(partition.draft())
+
+
+def restored_copy(shard):
+    return restored_from(snapshot_of(shard))
+
+
+def snapshot_of(shard):
+    return list(map(bytearray, snapshots.snapshot(shard, snapshots.Inflow(0, {}, {}, {}))))
+
+
+def restored_from(buffers):
+    shard, _ = snapshots.restore(buffers, Metrics())
+    shard.resume()
+    return shard

@@ -1,6 +1,6 @@
 import random
 
-from stream_gpm.results import Dropped, Oversized
+from stream_gpm.results import Changes, Dropped, Oversized
 from stream_gpm.service.board import Board
 
 
@@ -38,3 +38,16 @@ def test_a_repeated_result_does_not_bring_a_query_back_and_old_drops_are_forgott
             board.put_result(news)
         assert not board.fold(("g", str(number))).has_answer
     assert len(board._standing) == 1_000
+
+
+def test_a_follower_misses_no_change_of_a_burst():
+    def change(version):
+        return Changes("g", "q", version, 0, True, version == 1, [], [], 0, version - 1 or None)
+
+    board = Board()
+    with board.follow("g", "q", None) as follower:
+        for version in range(1, 5_000):
+            board.put_result(change(version))
+        assert versions(follower) == list(range(1, 5_000))
+        board.put_result(change(5_000))
+        assert len(board._standing["g", "q"]._history) == 256

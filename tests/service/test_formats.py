@@ -11,7 +11,7 @@ import pytest
 
 from stream_gpm.service import log
 from stream_gpm.state import checkpoints, queries
-from tests.service.logs import intake, partition_in, results, without_stats
+from tests.service.logs import intake, partition_in, results, save, without_stats
 from tests.streams import Stream
 from tests.tables import DictTable
 
@@ -50,7 +50,7 @@ def test_a_stored_checkpoint_and_log_open_and_go_on(path):
 
 def contents(partition):
     """Also what no query reads yet."""
-    graph = partition.shards["g/0"]._graph
+    graph = partition.lanes["g/0"].shard._graph
     values = graph.edges.values[graph.edges.slots["item"] != 0]
     assert {0.25, 1.7e9} <= set(values.tolist())
     return graph.node_count, graph.edge_count, list(graph.props.values())
@@ -73,7 +73,7 @@ async def write_sample():
     partition = partition_in(table := DictTable())
     play(partition, records[:CHECKPOINT_AT])
     queries.source_stamp = lambda: "the release that wrote this sample"
-    await partition.checkpoints.commit(partition.draft())
+    await save(partition)
     sample = {
         "table": dict(table),
         "log": records,

@@ -1,6 +1,7 @@
 """A partition against the definition, and against itself across checkpoints."""
 
 import random
+import tracemalloc
 from collections import defaultdict
 
 import pytest
@@ -11,7 +12,7 @@ from stream_gpm.service import log
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.outputs import Rejection
 from stream_gpm.state import queries
-from tests.service.logs import intake, partition_in, results, without_stats
+from tests.service.logs import intake, partition_in, results, save, without_stats
 from tests.streams import KINDS, Stream
 from tests.subscriber import Subscriber, expected
 from tests.tables import DictTable
@@ -21,6 +22,11 @@ PUT = {"op": "put_query", "query": "q", "pattern": "(a)--(b)"}
 
 def edge(src, dst):
     return {"op": "add_edge", "src": src, "dst": dst}
+
+
+def finish_idle_work(partition):
+    for lane in partition.lanes.values():
+        assert not lane.shard.idle(10**9)
 
 
 def handle_with_copies(partition, record):
@@ -50,7 +56,7 @@ def test_packed_steps_with_bad_and_repeated_messages_follow_the_definition(seeds
 
             assert [output.offset for output in outputs if isinstance(output, Rejection)] == bad
             for result in results(outputs):
-                assert result.version == len(sent)
+                assert len(sent) - len(new) < result.version <= len(sent)
                 answers[result.query].take(result.to_dict())
             for name in "pq":
                 if answers[name].answer != "suspended" or name in {
@@ -82,12 +88,12 @@ async def test_a_restored_partition_goes_on_as_the_original_does(seeds, structur
             compared += len(ours)
             if stream.random.random() < 0.3:
                 for partition in (original, restored):
-                    partition.idle(lambda: True)
+                    finish_idle_work(partition)
             if stream.random.random() < 0.4:
                 with monkeypatch.context() as patch:
                     if structures == "rebuilt":
                         patch.setattr(queries, "source_stamp", lambda: "another release")
-                    await restored.checkpoints.commit(restored.draft())
+                    await save(restored)
                 restored = partition_in(table, metrics)
                 assert restored.position == original.position
     assert compared > 150
@@ -104,11 +110,11 @@ async def test_a_checkpoint_holds_the_structures_and_loading_visits_no_ball(monk
     partition = partition_in(table)
     put = {"op": "put_query", "query": "own", "pattern": "(a)--(b)--(c)--(d)", "k": 1}
     list(partition.handle(intake([stream.opening(), put], 0)))
-    partition.idle(lambda: True)
-    await partition.checkpoints.commit(partition.draft())
+    finish_idle_work(partition)
+    await save(partition)
 
     monkeypatch.setattr("stream_gpm.queries.team.visiting.visit_centres", None)
-    before, after = (p.shards["g/0"]._queries["own"] for p in (partition, partition_in(table)))
+    before, after = (p.lanes["g/0"].shard._queries["own"] for p in (partition, partition_in(table)))
     assert before.balls.partial_matches.counts["live"] > 60
     for structure in (
         lambda query: query.balls.schedule.first,  # FBM
@@ -127,7 +133,7 @@ def test_without_packing_a_passing_match_is_reported():
         results(partition_in(DictTable()).handle(intake(sent, 0, is_packed=is_packed)))
         for is_packed in (True, False)
     )
-    assert [(result.version, len(result.matches)) for result in packed] == [(3, 0)]
+    assert [(result.version, len(result.matches)) for result in packed] == [(1, 0)]
     assert [(result.version, len(result.matches)) for result in apart] == [(1, 0), (2, 1), (3, 0)]
 
 
@@ -161,8 +167,9 @@ def test_a_fault_in_our_own_checks_costs_only_that_message(monkeypatch):
     decode = messages.decode
     monkeypatch.setattr(messages, "decode", lambda data: 1 / 0 if data == b"!" else decode(data))
     outputs = list(partition_in(DictTable()).handle(intake([PUT, b"!", edge("a", "b")], 0)))
-    assert "ZeroDivisionError" in str(outputs[0].error)
-    assert len(results(outputs)[0].matches) == 1
+    (rejection,) = (output for output in outputs if isinstance(output, Rejection))
+    assert "ZeroDivisionError" in str(rejection.error)
+    assert len(results(outputs)[-1].matches) == 1
 
 
 @pytest.mark.parametrize("junk", [b"", b"{}", b"GPM\1\0junk", b"GPM\1\1junk"])
@@ -174,13 +181,38 @@ def test_a_record_that_no_sequencer_wrote_is_rejected(junk):
 
 def test_a_record_of_a_newer_format_stops_the_partition():
     partition = partition_in(DictTable())
-    with pytest.raises(ServiceError, match=r"format 2.*upgrade"):
-        list(partition.handle(b"GPM\2\0whatever"))
+    with pytest.raises(ServiceError, match=r"format 3.*upgrade"):
+        list(partition.handle(b"GPM\3\0whatever"))
     assert partition.position == 0
 
 
 async def test_a_log_whose_partitions_were_added_to_is_refused():
     partition = partition_in(table := DictTable(), partitions=4)
-    await partition.checkpoints.commit(partition.draft())
+    list(partition.handle(intake([PUT], 0)))
+    await save(partition)
     with pytest.raises(ServiceError, match="has 6 partitions and had 4"):
         partition_in(table, partitions=6)
+
+
+def test_sleeping_team_queries_keep_no_old_table_of_ids():
+    lane = partition_in(DictTable()).admit(intake([[]], 0))
+    for number in range(4):
+        lane.shard.apply(PUT | {"query": str(number), "pattern": "(a:A)--(b:B)"})
+        lane.shard.add_edge("x", number)  # from now on it is woken only for its labels
+        lane.shard.load(nodes=[f"{number} {n}".ljust(2_000) for n in range(100 << number)])
+    assert sum(map(len, lane.snapshot())) < 1.2 * len(lane.shard._graph.ids.spellings.text)
+
+
+async def test_a_restart_takes_no_more_memory_than_the_graphs_had():
+    tracemalloc.start()
+    partition = partition_in(DictTable())
+    for graph in map(str, range(200)):
+        list(partition.handle(intake([[PUT, *(edge(n, n + 1) for n in range(30))]], 0, graph)))
+    running = tracemalloc.get_traced_memory()[0]
+    await save(partition)
+    tracemalloc.stop()
+    tracemalloc.start()
+    assert len(partition_in(partition._table).lanes) == 200
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.1 * running

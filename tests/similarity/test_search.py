@@ -14,8 +14,10 @@ from stream_gpm.graph.collection import Collection
 from stream_gpm.matching.budget import Budget
 from stream_gpm.service.metrics import Metrics
 from stream_gpm.service.shard import Shard
+from stream_gpm.service.snapshots import as_events
 from stream_gpm.similarity.searcher import Searcher
 from tests.processes import run
+from tests.service.logs import restored_copy
 from tests.subscriber import Subscriber
 
 
@@ -145,9 +147,9 @@ def test_a_standing_query_follows_the_collection_and_its_own_edits(seeds):
             found = {m["nodes"]["graph"][0]: m["distance"] for m in subscriber.matches.values()}
             assert found == {n: d for n, g in graphs.items() if (d := distances(query, g)) <= tau}
             if version == 12:
-                engine = Shard.restored(list(map(bytearray, engine.snapshot())), Metrics())
+                engine = restored_copy(engine)
         copy = Engine()
-        copy.apply(list(engine.as_events()))
+        copy.apply(list(as_events(engine)))
         assert copy.result("q").added == engine.result("q").added
     assert changes > 150
 

@@ -15,14 +15,14 @@ def noise(seed, chunks):
 
 
 async def save(checkpoints, position, parts):
-    draft = checkpoints.draft(Bookmark(position, 0, 1), parts)
+    draft = checkpoints.draft(Bookmark(position, 0, 1), map(checkpoints.cut, parts, parts.values()))
     await checkpoints.commit(draft)
     return draft
 
 
 def load(table):
     checkpoints = Checkpoints(table)
-    parts = checkpoints.load()
+    parts = checkpoints.load(list)
     return checkpoints.latest and checkpoints.latest.manifest.bookmark.position, parts
 
 
@@ -58,7 +58,7 @@ async def test_a_crash_after_any_write_leaves_a_whole_checkpoint_and_no_litter(w
     position = 3 if writes >= 4 else 2  # two chunks, the index, the manifest
     assert load(table) == (position, {"a": [noise(position, 2)]})
     successor = Checkpoints(table)
-    successor.load()
+    successor.load(list)
     await save(successor, 4, {"a": [noise(4, 2)]})
     assert len(table) == 2 * 4
 
@@ -84,7 +84,7 @@ async def test_a_deposed_writer_does_not_spoil_its_successors_checkpoints():
     for position in (1, 2):
         await save(deposed, position, {"a": [noise(position, 1)], "b": [b"kept"]})
     successor = Checkpoints(table)
-    successor.load()
+    successor.load(list)
     await save(successor, 5, {"a": [noise(1, 1)]})  # the very bytes that the other will discard
     assert deposed.is_stale()
     assert not successor.is_stale()
@@ -93,6 +93,6 @@ async def test_a_deposed_writer_does_not_spoil_its_successors_checkpoints():
 
 
 def test_a_newer_format_is_refused():
-    body = msgspec.msgpack.encode({"format": 2})
-    with pytest.raises(ServiceError, match=r"format 2.*upgrade"):
+    body = msgspec.msgpack.encode({"format": 3})
+    with pytest.raises(ServiceError, match=r"format 3.*upgrade"):
         load(DictTable({b"manifest/1": digest_of(body) + body}))

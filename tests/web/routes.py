@@ -1,6 +1,7 @@
 """What both servers must do over HTTP."""
 
 import json
+import time
 from contextlib import contextmanager
 from http.client import HTTPConnection
 from urllib.parse import quote
@@ -23,7 +24,10 @@ def stream(server, path, headers=None):
     response = connection.getresponse()
     assert response.getheader("Content-Type") == "text/event-stream"
 
+    deadline = time.monotonic() + 120
+
     def next_event():
+        assert time.monotonic() < deadline, "only heartbeats came"
         lines = iter(lambda: response.readline().decode().rstrip("\n"), "")
         fields = dict(line.split(": ", 1) for line in lines)
         return fields | {"data": json.loads(fields["data"])} if "data" in fields else fields

@@ -118,7 +118,7 @@ def test_a_subscriber_that_does_not_read_holds_nobody_up_and_skips_ahead(server)
         ("GET", "/graphs/never/queries", None, 404, "unknown graph"),
         ("GET", "/results?limit=-1", None, 400, "limit is a whole number"),
         ("POST", "/graphs/%FF/events", [], 400, "not valid UTF-8"),
-        ("POST", "/graphs/bad/events", b"[]\n[]", 400, "go in one array"),
+        ("POST", "/graphs/bad/events", b"[] []", 400, "go in one array"),
         ("GET", "/nothing", None, 404, "/openapi.json"),
         ("GET", "/graphs/bad/events", None, 405, "there is no GET"),
     ],

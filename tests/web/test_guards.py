@@ -8,13 +8,14 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 
 from stream_gpm import InputError
+from stream_gpm.service.posts import Outcome
 from stream_gpm.web import streams
 from stream_gpm.web.backend import Backend
 from stream_gpm.web.settings import Settings
 from stream_gpm.web.site import application
 from tests.processes import run
 
-LOCAL = Settings(Path(), "127.0.0.1", 1, None, None, (), True, 30)
+LOCAL = Settings(Path(), "127.0.0.1", 1, None, None, (), True, 30, 120, None, ())
 SHARED = replace(
     LOCAL, host="0.0.0.0", token="writer", read_token="reader", allow_host=["Gpm.test"]
 )
@@ -28,7 +29,7 @@ def bearer(token):
 def client_of(settings, posts):
     async def post(*arguments):
         posts.append(arguments)
-        return 1
+        return Outcome(1, {})
 
     backend = Backend()
     backend.open(post)

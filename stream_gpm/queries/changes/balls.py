@@ -58,7 +58,7 @@ def match_centres(
         output.ends[position] = end
         steps[0] += size * _STEPS_OF_A_MEMBER
         if not fits or steps[0] > most_steps:
-            return position
+            return position + fits
     return len(centres)
 
 

@@ -1,4 +1,4 @@
-"""A standing query that reports changes: words its results, and suspends it past its budget."""
+"""A standing query that reports changes: keeps a matcher of its kind, and words its results."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -7,7 +7,6 @@ import numpy as np
 from stream_gpm.graph.edges import UPDATE
 from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
-from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.changes.isomorphism import IsomorphismMatcher
 from stream_gpm.queries.changes.listings import Delta, parts_of
@@ -17,7 +16,7 @@ from stream_gpm.queries.changes.simulation import SimulationMatcher
 from stream_gpm.queries.changes.strong import StrongMatcher
 from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.results import Changes, Result, Stats, Suspended
+from stream_gpm.results import Changes, Result, Stats
 
 _MATCHERS: dict[str, Callable[[Graph, Scratch, Definition], Matcher]] = {
     "simulation": SimulationMatcher,
@@ -46,25 +45,24 @@ class ChangesQuery:
         self._journal = _NO_CHANGES
         self._is_due = True
         self._version: int | None = None  # of the last result
-        self._reason: str | None = None  # why it is suspended
 
     def follow(self, journal: Array, definition: Definition | None) -> None:
         self._journal = journal
         if definition:
             if _manner(definition) != _manner(self.definition):
                 self._matcher = None
-            self.definition, self._is_due, self._reason = definition, True, None
+            self.definition, self._is_due = definition, True
 
     def refresh(self, heading: Heading) -> Iterable[Result]:
         journal, self._journal = self._journal, _NO_CHANGES
         is_due, self._is_due = self._is_due, False
         is_similar = self.definition.semantics == "similar"
         has_news = len(self._graph.collection.changed if is_similar else journal)
-        if not (is_due or (has_news and self._matcher)):
+        if not (is_due or has_news):
             return ()
         is_new, before = not self._matcher, self._total
-        delta = Delta() if self._reason else self._work(journal)
-        if not (is_due or self._reason or any(delta) or self._total != before):
+        delta = self._work(journal)
+        if not (is_due or any(delta) or self._total != before):
             return ()
         previous, self._version = None if is_new else self._version, heading.version
         roles = self.definition.pattern.roles.values()
@@ -80,11 +78,8 @@ class ChangesQuery:
 
     def resume(self, latest: Result) -> None:
         self._version = latest.version
-        if isinstance(latest, Suspended):
-            self._reason, self._is_due = latest.reason, False
-        else:
-            self._work(_NO_CHANGES)
-            self._is_due = bool(self._reason)
+        self._work(_NO_CHANGES)
+        self._is_due = False
 
     @property
     def has_answer(self) -> bool:
@@ -107,24 +102,17 @@ class ChangesQuery:
         if not self._matcher:
             self._matcher = _MATCHERS[definition.semantics](graph, self._scratch, definition)
             self._bytes = 0
-        is_sweeping = self._tuning.is_sweeping(len(journal), graph.edge_count)
-        budget = Budget(definition.max_matches, definition.max_steps)
-        try:
-            delta = self._matcher.follow(journal, definition.pattern, is_sweeping, budget)
-            if any(delta):
-                self._bytes += delta.growth(graph.ids)
-                budget.weigh(self._bytes)
-            return delta
-        except OverBudgetError as error:
-            self._matcher, self._reason = None, error.reason()
-            return Delta()
+        is_sweeping = self._tuning.is_sweeping(len(journal), graph.extent)
+        budget = definition.budget(self._scratch.check)
+        delta = self._matcher.follow(journal, definition.pattern, is_sweeping, budget)
+        if any(delta):
+            self._bytes += delta.growth(graph.ids)
+            budget.weigh(self._bytes)
+        return delta
 
     def _results(
         self, heading: Heading, delta: Delta, previous: int | None, warning: str | None
     ) -> Iterator[Result]:
-        if self._reason:
-            yield Suspended(*heading, self._reason)
-            return
         for part, (removed, added, is_last) in enumerate(parts_of(delta, self._graph.ids)):
             resets = previous is None and part == 0
             yield Changes(

@@ -43,10 +43,9 @@ class SimulationMatcher:
         if not was_shown:
             return Delta(added=self.everything())
         if not self.total:  # the nodes that keep their roles leave too
-            everyone = roles.copy()
-            everyone[nodes] = before
-            nodes = np.flatnonzero(everyone)
-            before, after = everyone[nodes], np.zeros(len(nodes), np.int64)
+            others = np.setdiff1d(self._tracker.survivors.nodes(), nodes, assume_unique=True)
+            nodes, before = np.concatenate([nodes, others]), np.concatenate([before, roles[others]])
+            after = np.zeros(len(nodes), np.int64)
         return Delta(
             _pairs(nodes, before, old_bits, after, bits),
             _pairs(nodes, after, bits, before, old_bits),

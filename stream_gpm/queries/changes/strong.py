@@ -125,7 +125,7 @@ class StrongMatcher:
             )
             done = balls.match_centres(
                 *(self._graph.edges, survivors.links, self._tracker.roles, centres, self._radius),
-                *(space, output, budget.most_steps - budget.steps),
+                *(space, output, budget.slice),
             )
             budget.spend(space.part.steps.item())
             ends = output.ends[:done].tolist()

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from stream_gpm import limits
 from stream_gpm.embedding import odds
 from stream_gpm.embedding.orders import columns_of
 from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
+from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.links import KIND, kind_of
 from stream_gpm.pattern.model import Pattern, needs_of
 from stream_gpm.queries.changes.listings import id_of
@@ -68,7 +70,7 @@ class Pool:
                 m for m, gone in zip(self.matches, is_gone.tolist(), strict=True) if not gone
             ]
 
-    def offer(self, rows: Array) -> None:
+    def offer(self, rows: Array, budget: Budget) -> None:
         """The likeliest are looked at first, so that most of the others need not be spelled."""
         graph, chosen = self._graph, np.zeros((len(rows), len(self._ends)), odds.CHOSEN)
         ends = np.ascontiguousarray(rows[:, self._ends])
@@ -77,6 +79,7 @@ class Pool:
         waiting = floors.argsort(kind="stable")
         while len(waiting := waiting[floors[waiting] <= self.limit]):
             some, waiting = waiting[: self.capacity + 1], waiting[self.capacity + 1 :]
+            self._weigh(rows[some], budget)
             self._take(self._assessed(rows[some], chosen[some]))
 
     def top(self) -> list[Team]:
@@ -91,6 +94,14 @@ class Pool:
             )
             for score, match in sorted(rounded, key=lambda pair: (-pair[0], pair[1][1:3]))
         ]
+
+    def _weigh(self, rows: Array, budget: Budget) -> None:
+        """Before they are spelled. A match names a node for its role, and for each link at that."""
+        held = np.array([match.nodes for match in self.matches], np.int32).reshape(
+            -1, rows.shape[1]
+        )
+        lengths = self._graph.ids.spellings.of_node["length"][np.concatenate([held, rows])]
+        budget.weigh(int(lengths.sum() + lengths[:, self._ends].sum()), limits.RANKED_MATCH_BYTES)
 
     def _take(self, offered: list[Likely]) -> None:
         """Of embeddings that use the same pairs, the likeliest and then the first stands."""

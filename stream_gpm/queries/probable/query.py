@@ -1,17 +1,16 @@
-"""A standing `probable` query: words its results, and suspends it past its budget."""
+"""A standing `probable` query: keeps a ranker, and words its results."""
 
 import numpy as np
 
 from stream_gpm.graph.edges import UPDATE
 from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
-from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.tracking import STILL, Tracker
 from stream_gpm.queries.probable.ranker import Ranker
 from stream_gpm.queries.protocol import Definition, Heading, movements
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.results import Result, Stats, Suspended, Team, TopK
+from stream_gpm.results import Result, Stats, Team, TopK
 
 _NO_CHANGES = np.zeros(0, UPDATE)
 _NO_BALLS = Stats(False, 0, 0, 0)
@@ -45,35 +44,29 @@ class ProbableQuery:
         if not (is_due or (self._ranker and (len(journal) or len(self._graph.reweighed)))):
             return []
         pattern, warning = self.definition.pattern, None
-        try:
-            if pattern.has_edges():
-                self._work(journal, is_due)
-            else:
-                self._let_go()
-                warning = "a probable pattern needs links, each between two different roles"
-        except OverBudgetError as error:
+        if pattern.has_edges():
+            self._work(journal, is_due)
+        else:
             self._let_go()
-            return [Suspended(*heading, error.reason())]
+            warning = "a probable pattern needs links, each between two different roles"
         if not is_due and self._matches == before:
             return []
-        matches, moved = [team.copy() for team in self._matches], movements(before, self._matches)
-        return [TopK(*heading, matches, *moved, _NO_BALLS, warning, "probable")]
+        moved = movements(before, self._matches)
+        return [TopK(*heading, self._matches, *moved, _NO_BALLS, warning, "probable")]
 
     def answer(self, latest: Result) -> list[Result]:
         return [latest]
 
     def resume(self, latest: Result) -> None:
-        self._is_due = not isinstance(latest, Suspended)
-        outcome = self.refresh(Heading(latest.graph, latest.query, latest.version))
-        self._is_due = any(isinstance(result, Suspended) for result in outcome)
+        self.refresh(Heading(latest.graph, latest.query, latest.version))
 
     def idle(self, steps: int) -> int:
         return 0
 
     def _work(self, journal: Array, is_redefined: bool) -> None:
         graph, definition, ranker = self._graph, self.definition, self._ranker
-        budget = Budget(definition.max_matches, definition.max_steps)
-        is_sweeping = self._tuning.is_sweeping(len(journal), graph.edge_count)
+        budget = definition.budget(self._scratch.check)
+        is_sweeping = self._tuning.is_sweeping(len(journal), graph.extent)
         shift, self.steps = self._tracker.follow(journal, definition.pattern, is_sweeping), 0
         if not ranker or is_redefined or shift.refitted is None or ranker.finder.is_sparse:
             survivors = self._tracker.survivors

@@ -114,6 +114,6 @@ class Ranker:
             odds = self._features.odds(pool.limit, last)
             finished, rows = self.finder.some(plan, starts[done : count()], odds, room, budget)
             if len(rows):
-                pool.offer(rows)
+                pool.offer(rows, budget)
             done, room = done + finished, least_room if finished else 2 * room
             budget.hold(room // 2 * (not finished), "matches that tie or are correlated")

@@ -67,6 +67,11 @@ class Router:
         for seat in np.flatnonzero(self._mail.seats["length"]).tolist():
             yield self._names[seat], self._take(seat, self._mail.backlogs[seat, :0])
 
+    def backlog_of(self, name: str) -> Array:
+        """For a query that is refreshed although no change made it due."""
+        seat = self._seated[name].seat if name in self._seated else 0
+        return self._take(seat, self._mail.backlogs[seat, :0])
+
     def admit(self, name: str) -> None:
         self._unseated.add(name)
 
@@ -75,10 +80,10 @@ class Router:
         self._unseated.discard(name)
         if name not in self._seated:
             return None
-        seat = self._seated.pop(name).seat
+        backlog, seat = self.backlog_of(name), self._seated.pop(name).seat
         directories.vacate(self._directory, seat)
         self._free.append(seat)
-        return self._take(seat, self._mail.backlogs[seat, :0])
+        return backlog
 
     def seat(self, name: str, query: StandingQuery, graph: Graph, tuning: Tuning) -> None:
         """After a refresh: enter what the query watches now, or let it have every journal."""
@@ -160,7 +165,8 @@ def _empty_mail(backlog: int) -> sorting.Mail:
 def _suits(query: TeamQuery) -> bool:
     pattern = query.definition.pattern
     return (
-        query.definition.radius <= _WIDEST_RADIUS
+        query.definition.may_skip  # or its steps would depend on when it caught up
+        and query.definition.radius <= _WIDEST_RADIUS
         and len(pattern.roles) <= directories.MOST_ROLES
         and not pattern.likeness
         and all(role.labels for role in pattern.roles.values())

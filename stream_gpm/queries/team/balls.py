@@ -6,6 +6,7 @@ from stream_gpm import limits
 from stream_gpm.graph.edges import UPDATE
 from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
+from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.density import UNBOUNDED
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
@@ -45,7 +46,7 @@ class Balls:
         self.keeper = RegionKeeper(graph, scratch, radius)
         self.schedule = schedule.empty_schedule(len(plan.fragments))
         self.partial_matches = store.empty_store()
-        self.ranking = ranking.empty_ranking(k, graph.ids.spellings)
+        self.ranking = ranking.empty_ranking(k)
         self.changes_seen = 0
         self.affected = 0
         self.edition = 0  # grows when a node is newly watched, or may fit other roles
@@ -59,6 +60,9 @@ class Balls:
     def leaders_changed(self) -> bool:
         return bool(self.ranking.counts.item()[2])
 
+    def spelled_ranking(self) -> ranking.Ranking:
+        return ranking.Ranking(*self.ranking[:-1], self._graph.ids.spellings)
+
     def note_answered(self) -> None:
         self.affected = 0
         self.ranking.counts["leaders_changed"] = False
@@ -66,8 +70,6 @@ class Balls:
     def follow_changes(self, journal: Array, refitted: Array, survivors: Array) -> None:
         """Make the centres wait that changes affect, or survivors that are not watched yet."""
         self.changes_seen += len(journal)
-        if self.ranking.spellings is not self._graph.ids.spellings:
-            self.ranking = self.ranking._replace(spellings=self._graph.ids.spellings)
         arrivals = self._extend(journal, survivors)
         self.edition += len(arrivals) + len(refitted)
         sown = np.empty(2 * len(journal), seeds.SEED)
@@ -81,7 +83,7 @@ class Balls:
     def follow_edit(self, plan: Plan, loosened: int, k: int) -> None:
         """Forget all teams, and make the centres wait that may have one under the new plan."""
         self._plan = plan
-        self.ranking = ranking.empty_ranking(k, self._graph.ids.spellings)
+        self.ranking = ranking.empty_ranking(k)
         self.keeper.region.teams.fill(0)
         self.affected += schedule.wake_after_edit(
             self.schedule, self.keeper.region.centres, loosened
@@ -93,7 +95,7 @@ class Balls:
         hubs = np.flatnonzero(region.contacts.heads["size"] >= self._tuning.hub_size)
         self._test_hubs(np.union1d(region.centres["node"][hubs], list(self._crowds.witnesses)))
 
-    def visit(self, most: int, is_idle: bool) -> int:
+    def visit(self, most: int, is_idle: bool, budget: Budget) -> int:
         """Visit centres until the answer is certain or, when idle, none waits. Returns how many."""
         done = 0
         while True:
@@ -109,22 +111,24 @@ class Balls:
                 not is_idle and self._tuning.screens(self.keeper.watched, self._survivors.count),
             )
             region = self.keeper.region
-            status, visits, size = visiting.visit_centres(
+            status, visits, steps, size = visiting.visit_centres(
                 visitor,
                 self._scratch.subgraph,
                 region,
                 self._plan,
                 self.schedule,
                 self.partial_matches,
-                self.ranking,
+                self.spelled_ranking(),
                 most - done,
+                budget.slice,
             )
             done += visits
+            budget.spend(steps)
             if status == visiting.DONE:
                 return done
             if status == visiting.NEEDS_EDGES:
                 self._scratch.fit_more_edges()
-            else:
+            elif status == visiting.NEEDS_STORE:
                 self.partial_matches = store.with_room(self.partial_matches, 1, size)
                 self.ranking = ranking.with_room(self.ranking, region.radius, region.radius * size)
 
@@ -150,7 +154,7 @@ class Balls:
             region,
             self.schedule,
             self.partial_matches,
-            self.ranking,
+            self.spelled_ranking(),
             search,
             count,
             is_tightening,

@@ -28,6 +28,7 @@ class Crowds:
 
     def test(self, hub: int, region: Region, plan: Plan, fit: Array) -> bool:
         """Whether a hub is crowded now."""
+        self._scratch.check(0)
         witness = self.witnesses.pop(hub, None)
         if witness is not None:
             witness = self._witness_among(witness, hub, region, plan, fit)

@@ -32,9 +32,11 @@ def gather(
         for step in layer:
             prefetch(region.contacts.slots, region.contacts.heads[step].start)
         for step in layer:
+            subgraph.counts[0].steps += region.contacts.heads[step].size
             for slot in rows.slots_of(region.contacts, step):
                 include(subgraph, region.contacts.slots[slot].item)
             if depth < radius:
+                subgraph.counts[0].steps += edges.heads[centres[step].node].size
                 end = _step_outward(edges, region, trail, end, centres[step].node, radius - depth)
         ends[depth] = subgraph.counts[0].members
     for step in trail[:end]:

@@ -2,8 +2,10 @@
 
 import sys
 
+from stream_gpm import limits
 from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
+from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.pattern.difference import difference
@@ -13,10 +15,17 @@ from stream_gpm.queries.team.balls import Balls
 from stream_gpm.queries.team.plan import Planner
 from stream_gpm.queries.team.spelling import Speller
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.results import Result, Stats, Team, TopK
+from stream_gpm.results import Result, Stats, Suspended, Team, TopK
+
+_NO_BALLS = Stats(False, 0, 0, 0)
 
 
 class TeamQuery:
+    """An answer that is too large is held back only while it is, whatever came in between.
+
+    With `max_steps` it does no idle work, so that its steps depend on the messages alone.
+    """
+
     def __init__(
         self,
         graph: Graph,
@@ -33,8 +42,9 @@ class TeamQuery:
         self._warning = contradiction(definition.pattern)
         self._teams: list[Team] = []
         self._is_due = True
-        self.balls: Balls | None = None  # there are none while the capacities contradict
-        self._start_over(survivors)
+        self._is_too_large = False
+        self._known = survivors
+        self.balls: Balls | None = None  # there are none at first, or while capacities contradict
 
     def follow(self, journal: Array, definition: Definition | None) -> None:
         old = self.definition
@@ -46,60 +56,84 @@ class TeamQuery:
         if (
             not balls
             or self._warning
-            or self._tuning.sweeps_teams(len(journal), self._graph.edge_count)
+            or self._tuning.sweeps_teams(len(journal), self._graph.extent)
+            # What it knows came from idle time too, which must not spare it steps.
+            or (old.may_skip and not self.definition.may_skip)
         ):
-            self._start_over()
+            self.balls = None
             return
         if len(journal):
             news = self.survivors.follow_changes(journal)
             balls.follow_changes(journal, news.refitted, news.gained)
         if definition and not _is_same(definition, old):
             self._follow_edit(balls, old)
-        elif self._tuning.is_worn(balls.changes_seen, self._graph.edge_count):
+        elif self._tuning.is_worn(balls.changes_seen, self._graph.extent):
             self._rebuild_balls()
 
     def refresh(self, heading: Heading) -> list[Result]:
-        self.stats = None
+        self.stats, was_too_large = None, self._is_too_large
+        if not self.balls:
+            self._start_over()
         if self.balls and not (self.balls.affected or self._is_due or self.balls.leaders_changed):
             return []
-        teams, stats = self._answer(self.balls) if self.balls else ([], Stats(False, 0, 0, 0))
-        self.stats = stats
-        if not self._is_due and teams == self._teams:
+        budget = self.definition.budget(self._scratch.check)
+        teams, self.stats = self._answer(self.balls, budget) if self.balls else ([], _NO_BALLS)
+        self._is_too_large = teams is None
+        if (
+            not self._is_due
+            and was_too_large == self._is_too_large
+            and (teams or []) == self._teams
+        ):
             return []
-        entered, left = movements(self._teams, teams)
-        self._teams, self._is_due = teams, False
-        return [TopK(*heading, list(map(Team.copy, teams)), entered, left, stats, self._warning)]
+        before, self._teams, self._is_due = self._teams, teams or [], False
+        if teams is None:
+            return [Suspended(*heading, _too_large(budget))]
+        return [TopK(*heading, teams, *movements(before, teams), self.stats, self._warning)]
 
     def answer(self, latest: Result) -> list[Result]:
         return [latest]
 
     def resume(self, latest: Result) -> None:
         self.refresh(Heading(latest.graph, latest.query, latest.version))
+        # An earlier release had no bound on an answer's size.
+        self._is_due = self._is_too_large and not isinstance(latest, Suspended)
 
     def idle(self, steps: int) -> int:
-        return self.balls.visit(steps, is_idle=True) if self.balls and self.balls.waiting else 0
+        if not (self.balls and self.balls.waiting and self.definition.may_skip):
+            return 0
+        return self.balls.visit(steps, True, self.definition.budget(self._scratch.check))
 
-    def _answer(self, balls: Balls) -> tuple[list[Team], Stats]:
+    def _answer(self, balls: Balls, budget: Budget) -> tuple[list[Team] | None, Stats]:
+        """No teams if they are too large."""
         keeper = balls.keeper
         most = self._tuning.visits_before_rebuilding(
             keeper.watched, self.survivors.count, keeper.places
         )
-        visited = balls.visit(most, is_idle=False)
+        visited = balls.visit(most, False, budget)
         if visited == most:
             balls = self._rebuild_balls()
-            visited += balls.visit(sys.maxsize, is_idle=False)
-        teams = self._teams
+            visited += balls.visit(sys.maxsize, False, budget)
+        teams = None if self._is_too_large else self._teams
         if balls.leaders_changed:
-            teams = self._speller.leading_teams(balls.ranking, balls.keeper.region)
+            teams = self._spell(balls, budget)
         stats = Stats(balls.waiting > 0, balls.affected, visited, balls.waiting)
         balls.note_answered()
         return teams, stats
+
+    def _spell(self, balls: Balls, budget: Budget) -> list[Team] | None:
+        ranking, region = balls.spelled_ranking(), balls.keeper.region
+        most = budget.most_bytes(limits.RANKED_MATCH_BYTES)
+        if (size := self._speller.size(ranking, region, most)) > most:
+            self._speller.forget()
+            return None
+        budget.check(size)
+        return self._speller.leading_teams(ranking, region)
 
     def _follow_edit(self, balls: Balls, old: Definition) -> None:
         pattern = self.definition.pattern
         edit = difference(old.pattern, pattern)
         if not edit.kept_roles:
-            self._start_over()
+            self.balls = None
             return
         self.survivors.follow_edit(pattern, edit)
         loosened = self.planner.follow_edit(pattern, edit)
@@ -111,8 +145,8 @@ class TeamQuery:
             balls.follow_edit(self.planner.plan, loosened, self.definition.k)
             self._speller = Speller(self._graph, self._scratch, pattern, self.survivors.bits)
 
-    def _start_over(self, known: Survivors | None = None) -> None:
-        self.balls = None
+    def _start_over(self) -> None:
+        known, self._known = self._known, None
         if not self._warning:
             pattern, parts = self.definition.pattern, self._tuning.fragments
             self.survivors: Survivors = known or Survivors(self._graph, self._scratch, pattern)
@@ -125,6 +159,14 @@ class TeamQuery:
         self.balls = Balls(graph, scratch, survivors, self.planner.plan, k, radius, self._tuning)
         self._speller = Speller(graph, scratch, pattern, survivors.bits)
         return self.balls
+
+
+def _too_large(budget: Budget) -> str:
+    return (
+        f"its teams take more than {budget.most_bytes(limits.RANKED_MATCH_BYTES) >> 20:,} MB; it "
+        "resumes when they take less, so lower k or the radius, give the roles capacities, or put "
+        "it again with a higher max_matches"
+    )
 
 
 def _is_same(first: Definition, second: Definition) -> bool:

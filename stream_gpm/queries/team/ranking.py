@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.graph.ids import Spellings, precedes
+from stream_gpm.graph.ids import Ids, Spellings, precedes
 from stream_gpm.jit import Array, grown, helper, record_type
 from stream_gpm.matching.density import level_of
 from stream_gpm.queries.team import store
@@ -16,18 +16,19 @@ from stream_gpm.queries.team.store import Store
 
 LEADERS, RUNNERS_UP = 0, 1
 _COUNTS = record_type(k=np.int64, serial=np.int64, leaders_changed=np.bool_)
+_NO_SPELLINGS = Spellings(*(array[:0].copy() for array in Ids().spellings))
 
 
 class Ranking(NamedTuple):
     teams: Store
     heaps: Array  # [index, heap]; row 0 has the sizes, and the children of i are 2i and 2i + 1
     counts: Array
-    spellings: Spellings
+    spellings: Spellings  # lent for a kernel's call: a query that kept them would keep old ones
 
 
-def empty_ranking(k: int, spellings: Spellings) -> Ranking:
+def empty_ranking(k: int) -> Ranking:
     counts = np.array([(k, 0, True)], _COUNTS)
-    return Ranking(store.empty_store(), np.zeros((1, 2), np.int32), counts, spellings)
+    return Ranking(store.empty_store(), np.zeros((1, 2), np.int32), counts, _NO_SPELLINGS)
 
 
 def with_room(ranking: Ranking, teams: int, members: int) -> Ranking:

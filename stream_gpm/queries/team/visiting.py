@@ -29,7 +29,8 @@ from stream_gpm.queries.team.schedule import (
 )
 from stream_gpm.queries.team.store import Store
 
-DONE, NEEDS_EDGES, NEEDS_STORE = range(3)
+DONE, PAUSED, NEEDS_EDGES, NEEDS_STORE = range(4)
+_STEPS_OF_A_VISIT, _STEPS_OF_A_RANKED_MEMBER = 20, 30
 _NO_TEAM = _PASSED = -1
 
 
@@ -57,15 +58,21 @@ def visit_centres(
     balls: Store,
     ranking: Ranking,
     most: int,
-) -> tuple[int, int, int]:
-    """Returns why it stopped, the number of visits, and the size of the ball that needs room."""
-    centres = region.centres
+    most_steps: int,
+) -> tuple[int, int, int, int]:
+    """Returns why it stopped, the visits and steps done, and the size of a ball that needs room."""
+    centres, count = region.centres, subgraph.counts[0]
+    count.steps = 0
     for visits in range(most):
+        steps = count.steps  # a visit that lacks room is done again, and counts then
+        if steps > most_steps:
+            return PAUSED, visits, steps, 0
         floor = rankings.floor_level(ranking)
         place = most_promising(schedule, floor, visitor.is_idle)
         if place == 0:
-            return DONE, visits, 0
+            return DONE, visits, steps, 0
         centre = centres[place]
+        count.steps += _STEPS_OF_A_VISIT + visitor.edges.heads[centre.node].size
         following = centres[centre.next]
         prefetch(centres, following.next)
         prefetch(visitor.edges.heads, following.node)
@@ -92,12 +99,12 @@ def visit_centres(
                 and store.has_room(ranking.teams, depth, depth * size)
             ):
                 subgraphs.forget(subgraph)
-                return NEEDS_STORE, visits, size
+                return NEEDS_STORE, visits, steps, size
             prefetch(visitor.edges.slots, visitor.edges.heads[following.node].start)
             group = _match_ball(visitor, subgraph, region, plan, balls, place, twin != 0, floor)
         if group == 0:
             subgraphs.forget(subgraph)
-            return NEEDS_EDGES, visits, 0
+            return NEEDS_EDGES, visits, steps, 0
         if group == SETTLED + len(schedule.ball_filter) - 1:
             level = _find_teams(
                 subgraph, plan, ranking, region.teams[place], visitor.ends, depth, floor
@@ -110,7 +117,7 @@ def visit_centres(
         else:
             centre.depth, centre.cut_short = depth, depth < region.radius
         regroup(schedule, centres, place, group)
-    return DONE, most, 0
+    return DONE, most, count.steps, 0
 
 
 @helper
@@ -239,6 +246,7 @@ def _store_team(subgraph: Subgraph, ranking: Ranking, floor: int) -> tuple[int, 
         team = store.add(ranking.teams, subgraph, size, digest)
         ranking.teams.entries[team].pairs = pairs
         rankings.enter(ranking, team)
+        subgraph.counts[0].steps += _STEPS_OF_A_RANKED_MEMBER * size
     ranking.teams.entries[team].holders += 1
     return team, level
 

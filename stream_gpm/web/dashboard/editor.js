@@ -4,9 +4,10 @@ import { Refusal, post } from "./api.js";
 import { byId } from "./dom.js";
 
 const BLANK = {
-  pattern: "", semantics: "team", k: 10, radius: 2, emit: "matches", symmetric: "all", max_matches: 1e6, max_steps: 1e9,
+  pattern: "", semantics: "team", k: 10, radius: 2, emit: "matches", symmetric: "all", max_matches: 1e6, max_steps: null,
   similarity: null, tau: 2,
 };
+const DEFAULT_STEPS = 1e9;
 const FIELDS = Object.keys(BLANK);
 
 export class Editor {
@@ -72,6 +73,8 @@ export class Editor {
   #fill(status) {
     this.#status = status;
     for (const id of FIELDS) byId(id).value = status?.[id] ?? BLANK[id] ?? "";
+    // Left in the field, the other kinds' default would bind a query that is made a team.
+    if (status?.semantics !== "team" && status?.max_steps === DEFAULT_STEPS) byId("max_steps").value = "";
     showFieldsOfKind();
   }
 

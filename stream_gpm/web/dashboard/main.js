@@ -70,6 +70,15 @@ function showGraphs(graphs, name, chosen) {
   update(byId("first-command"), name, () => [`stream-gpm publish --url ${new URL(".", location).href}${option} events.jsonl`]);
   byId("no-graph").hidden = Boolean(chosen);
   byId("graph-size").textContent = chosen ? `${counted(chosen.nodes, "node")} · ${counted(chosen.edges, "edge")}` : "";
+  showText("graph-warning", chosen?.warning ? `This graph may be wrong: ${chosen.warning}.` : "");
+  const running = (chosen?.running ?? []).map(({ query, version, seconds }) =>
+    `“${query}” has been at work on version ${version} for ${Math.round(seconds)} s.`);
+  showText("running", running.length ? `${running.join(" ")} This graph's messages wait. Drop or replace the query to cancel.` : "");
+}
+
+function showText(id, text) {
+  update(byId(id), text, () => [text]);
+  byId(id).hidden = !text;
 }
 
 function showQueries(graph, query, queries) {
