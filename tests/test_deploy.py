@@ -42,6 +42,8 @@ def metric_names():
     metrics = Metrics()
     metrics.lag.labels("topic", 0)
     metrics.checkpoint_age.labels(0)
+    metrics.running.labels("graph", "query")
+    metrics.source_partitions.labels("graph")
     return {sample.name for family in metrics.registry.collect() for sample in family.samples}
 
 

@@ -9,6 +9,7 @@ from stream_gpm import Engine, MessageError
 from tests.streams import KINDS, Stream
 
 CLIQUE = [{"op": "add_edge", "src": a, "dst": b} for a, b in combinations(range(40), 2)]
+TEAMS = {"pattern": "(a)--(b)--(c)", "radius": 4}
 ENDLESS = {  # on the clique
     "pattern": "--".join(f"(r{number})" for number in range(12)),
     "semantics": "isomorphism",

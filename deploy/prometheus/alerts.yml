@@ -45,3 +45,21 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A result did not fit a record. The worker's log names the query.
+
+      - alert: GpmLongQuery
+        expr: gpm_running_seconds > 30
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.graph }} waits for its query {{ $labels.query }}. Dropping the query cancels that."
+
+      - alert: GpmQuerySuspended
+        expr: sum(increase(gpm_suspensions_total[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A query was suspended, and reports nothing until it is edited or put again.
+
+      - alert: GpmGraphOnSeveralPartitions
+        expr: gpm_source_partitions > 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Updates to {{ $labels.graph }} may be applied out of order. Key every record by the graph's name."

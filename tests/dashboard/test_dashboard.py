@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.web.routes import edge
+from tests.web.stalls import start_long_query
 
 pytestmark = pytest.mark.xdist_group("browser")
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -193,3 +194,25 @@ def test_inexact_queries_show_their_scores_and_keep_their_weights(page, graph, s
     molecule = {"op": "add_graph", "id": "water", "nodes": {"0": "O"}}
     graph([molecule, put("squad", "(a:O)--(b:H)", semantics="similar", tau=2)])
     expect(page.locator("#matches tbody td")).to_contain_text(["water", "2"])
+
+
+def test_a_query_at_long_work_is_named_and_can_be_dropped(page, serve):
+    server = serve().wait_until_ready()
+    putting, _ = start_long_query(server, 200)
+    page.goto(f"{server.url}/#graph=slow&query=long")
+    expect(page.locator("#running")).to_contain_text("“long” has been at work on version 2 for")
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Drop").click()
+    expect(page.locator("#running")).to_be_hidden()
+    expect(page.locator("#queries a")).to_have_text(["pairs"])
+    putting.join()
+
+
+def test_a_graphs_warning_is_shown(page, graph):
+    def add_warning(route):  # only a worker has one
+        route.fulfill(json=[each | {"warning": MARKUP} for each in route.fetch().json()])
+
+    page.route("**/graphs", add_warning)
+    expect(page.locator("#graph-warning")).to_contain_text(MARKUP)
+    page.unroute_all(behavior="wait")
+    expect(page.locator("#graph-warning")).to_be_hidden()

@@ -64,6 +64,11 @@ def test_a_rebalance_does_not_wait_for_a_long_query(service):
     assert results_in(service)
 
 
+@pytest.mark.long
+def test_large_answers_kill_no_worker_that_has_little_memory(service, shared):
+    stalls.check_large_answers_with_little_memory(service.start_worker, 202, shared, "oversized")
+
+
 def test_a_retried_post_is_applied_once(running):
     stalls.check_lines_and_idempotency_keys(running.workers[0], 202)
 

@@ -1,9 +1,5 @@
 """No query stalls `serve`, or the commands on its folder."""
 
-import json
-import resource
-from functools import partial
-
 import pytest
 
 from stream_gpm import read_events
@@ -11,9 +7,7 @@ from tests.local.test_durability import exported
 from tests.processes import Server, run
 from tests.web import stalls
 from tests.web.routes import edge
-from tests.workloads import CLIQUE, small_world
-
-TEAMS = {"pattern": "(a)--(b)--(c)", "radius": 4}
+from tests.workloads import CLIQUE, TEAMS, small_world
 
 
 def test_a_drop_or_a_replacement_cancels_a_long_search(serve):
@@ -32,6 +26,7 @@ def test_they_do_so_on_a_real_graph(serve, shared):
     stalls.check_a_drop_and_a_replacement(serve().wait_until_ready(), 200, graph=graph, query=TEAMS)
 
 
+@pytest.mark.long
 def test_a_long_query_outlives_a_stop_and_not_three_crashes(serve):
     stalls.check_restarts_and_crashes(serve, 200)
 
@@ -66,15 +61,4 @@ def test_a_retried_post_is_applied_once_also_after_a_restart(serve):
 
 @pytest.mark.long
 def test_large_answers_kill_no_server_that_has_little_memory(serve, shared):
-    messages = read_events(edges=shared / "data/email-eu-core/email-Eu-core.txt.gz")
-    little = partial(resource.setrlimit, resource.RLIMIT_DATA, (1_400 << 20,) * 2)
-    server = serve(prepare=little).wait_until_ready()
-    server.post([{"op": "add_edge", "src": e.src, "dst": e.dst} for m in messages for e in m])
-    for k in (1_000, 300):
-        server.json("PUT", f"/graphs/default/queries/{k}", TEAMS | {"radius": 2, "k": k})
-    for end in (Server.kill, Server.stop, None):
-        results = [json.loads(server.get(f"/graphs/default/queries/{k}")[1]) for k in (1_000, 300)]
-        assert [result["type"] for result in results] == ["suspended", "top_k"]
-        if end:
-            end(server)
-            server = serve(prepare=little).wait_until_ready()
+    stalls.check_large_answers_with_little_memory(serve, 200, shared)

@@ -78,6 +78,7 @@ def test_every_command_still_takes_its_options(release):
         command.make_context("stream-gpm", arguments)
 
 
+@pytest.mark.long
 @each_release
 def test_the_commands_on_files(release, files, shared):
     for path in (shared / "data").glob("*/*"):

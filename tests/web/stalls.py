@@ -1,11 +1,14 @@
 """What both servers must do about a query that takes minutes. `accepted` is a write's status."""
 
 import json
+import resource
 import threading
+from functools import partial
 
-from tests.processes import eventually
+from stream_gpm import read_events
+from tests.processes import Server, eventually
 from tests.web.routes import edge
-from tests.workloads import CLIQUE, ENDLESS, put
+from tests.workloads import CLIQUE, ENDLESS, TEAMS, put
 
 LONG = "/graphs/slow/queries/long"
 PAIRS = {"pattern": "(a)-->(b)", "semantics": "isomorphism", "emit": "count"}
@@ -92,6 +95,23 @@ def check_a_limit_and_a_start_without_a_query(start, accepted):
     assert server.json("GET", LONG) == result
     server.json("PUT", "/graphs/slow/queries/pairs", PAIRS, status=accepted)
     seen(server, "/graphs/slow/queries/pairs", lambda found: found.get("total") == len(CLIQUE))
+
+
+def check_large_answers_with_little_memory(start, accepted, shared, large="top_k"):
+    little = partial(resource.setrlimit, resource.RLIMIT_DATA, (1_400 << 20,) * 2)
+    server = start(prepare=little).wait_until_ready()
+    for message in read_events(edges=shared / "data/email-eu-core/email-Eu-core.txt.gz"):
+        server.post([edge(event.src, event.dst) for event in message], status=accepted)
+    kinds = {1_000: "suspended", 300: large}
+    for k in kinds:
+        query = TEAMS | {"radius": 2, "k": k}
+        server.json("PUT", f"/graphs/default/queries/{k}", query, status=accepted)
+    for end in (Server.kill, Server.stop, None):
+        found = {k: seen(server, f"/graphs/default/queries/{k}")["type"] for k in kinds}
+        assert found == kinds
+        if end:
+            end(server)
+            server = start(prepare=little).wait_until_ready()
 
 
 def check_lines_and_idempotency_keys(server, accepted):
