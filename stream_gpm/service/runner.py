@@ -75,6 +75,7 @@ class Runner:
         self._unfinished: dict[Lane, int] = {}  # with idle work, and the steps of its next job
         self._unresumed: set[Lane] = set()
         self._notifying: dict[Lane, asyncio.Task[None]] = {}
+        self._waking: asyncio.Task[None] | None = None
         self._has_worked = asyncio.Event()
         self._failure: asyncio.Future[NoReturn] = self._loop.create_future()
         self._unsaved_since: dict[int, float] = {}
@@ -105,9 +106,7 @@ class Runner:
         """Each has been told where its log ends."""
         self.partitions, self.is_running, self._policy.abandon_at = partitions, True, inf
         self._unsaved_since = {n: at for n, at in self._unsaved_since.items() if n in partitions}
-        for partition in partitions.values():
-            for lane in partition.lanes.values():
-                self._wake(partition, lane)
+        self._waking = self._start(self._wake_all())
 
     def let_go_of(self, number: int) -> None:
         """While paused."""
@@ -142,14 +141,16 @@ class Runner:
 
     def is_behind(self, lane: Lane) -> bool:
         """Whether it has records to handle, or a suspension to tell of."""
-        return lane in self.working or lane in self._notifying
+        return lane in self.working or lane in self._unresumed or lane in self._notifying
 
     async def consult(self, graph: str, question: Callable[[Engine], _Value]) -> _Value:
         """Ask about a graph, between two records."""
-        lanes = (lane for each in self.partitions.values() for lane in each.lanes.values())
-        lane = next((lane for lane in lanes if lane.graph == graph and self.is_running), None)
-        if not lane:
+        held = next((pair for pair in self._lanes() if pair[1].graph == graph), None)
+        if not (held and self.is_running):
             raise ServiceError(f"this worker does not hold {quoted(graph)}; ask the one that does")
+        partition, lane = held
+        self._wake(partition, lane)
+        await asyncio.sleep(0)  # so that its queries are rebuilt first
         lock = self._lock(lane)
         while not await _acquired(lock, _SECONDS_TO_CONSULT):
             if work := self.is_stalled(lane) and lane.shard.supervisor.work:
@@ -172,6 +173,8 @@ class Runner:
         async with self.owning:
             self.is_running = False
             self.hurry()
+            if self._waking:
+                self._waking.cancel()
             while self.working or self._saving or self.jobs:
                 await asyncio.sleep(0.005)
             await self._sink.flush()
@@ -241,6 +244,17 @@ class Runner:
             except BaseException:
                 lane.is_spoilt = True
                 raise
+
+    def _lanes(self) -> list[tuple[Partition, Lane]]:
+        return [(each, lane) for each in self.partitions.values() for lane in each.lanes.values()]
+
+    async def _wake_all(self) -> None:
+        """One a turn: thousands of tasks at once would take more memory than a server runs in."""
+        for partition, lane in self._lanes():
+            self._wake(partition, lane)
+            await asyncio.sleep(0)
+            async with self._turn:
+                pass
 
     def _wake(self, partition: Partition, lane: Lane) -> None:
         self._start_for(lane, self.working, partial(self._work, partition, lane))

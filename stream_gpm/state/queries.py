@@ -16,6 +16,7 @@ import msgspec
 import numpy as np
 
 from stream_gpm import limits
+from stream_gpm.jit import Array
 from stream_gpm.jit.kernels import source_stamp
 from stream_gpm.pattern.conditions import parse_condition
 from stream_gpm.pattern.model import Likeness, Link, Pattern, Role
@@ -102,19 +103,10 @@ def store_structures(
 
     The latest result goes with the query, so that they share their matches again when loaded.
     """
-    names: dict[int, str | int] = {id(value): name for name, value in shared.items()}
-    arrays: list[StoredArray] = []
-
-    class Writer(pickle.Pickler):
-        def persistent_id(self, value: object) -> str | int | None:
-            if isinstance(value, np.ndarray) and id(value) not in names:
-                names[id(value)] = len(arrays)
-                arrays.append(packer.pack(value))
-            return names.get(id(value))
-
     objects = io.BytesIO()
-    Writer(objects, protocol=5).dump((query, latest))
-    return StoredStructures(source_stamp(), objects.getvalue(), arrays)
+    writer = _Writer(objects, shared, packer)
+    writer.dump((query, latest))
+    return StoredStructures(source_stamp(), objects.getvalue(), writer.arrays)
 
 
 def load_structures(
@@ -124,17 +116,38 @@ def load_structures(
     if stored.written_by != source_stamp():
         return None
     arrays = [unpack(array, buffers) for array in stored.arrays]
-
-    class Reader(pickle.Unpickler):
-        def persistent_load(self, name: str | int) -> object:
-            return shared[name] if isinstance(name, str) else arrays[name]
-
-        def find_class(self, module: str, name: str) -> Any:
-            """Only the engine's own classes, none of which does I/O; no function at all."""
-            found = vars(sys.modules[module]).get(name) if module in sys.modules else None
-            if not (isinstance(found, type) and found.__module__.startswith(_LOADABLE)):
-                raise pickle.UnpicklingError(f"{module}.{name} is no part of a query")
-            return found
-
-    query, latest = Reader(io.BytesIO(stored.objects)).load()
+    query, latest = _Reader(io.BytesIO(stored.objects), shared, arrays).load()
     return query, latest
+
+
+class _Writer(pickle.Pickler):
+    def __init__(self, file: io.BytesIO, shared: Mapping[str, object], packer: Packer) -> None:
+        super().__init__(file, protocol=5)
+        self.arrays: list[StoredArray] = []
+        self._names: dict[int, str | int] = {id(value): name for name, value in shared.items()}
+        self._packer = packer
+        self._packed: list[Array] = []  # or a later view could have the same id
+
+    def persistent_id(self, value: object) -> str | int | None:
+        if isinstance(value, np.ndarray) and id(value) not in self._names:
+            self._names[id(value)] = len(self.arrays)
+            self.arrays.append(self._packer.pack(value))
+            self._packed.append(value)
+        return self._names.get(id(value))
+
+
+class _Reader(pickle.Unpickler):
+    def __init__(self, file: io.BytesIO, shared: Mapping[str, object], arrays: list[Array]) -> None:
+        super().__init__(file)
+        self._shared = shared
+        self._arrays = arrays
+
+    def persistent_load(self, name: str | int) -> object:
+        return self._shared[name] if isinstance(name, str) else self._arrays[name]
+
+    def find_class(self, module: str, name: str) -> Any:
+        """Only the engine's own classes, none of which does I/O; no function at all."""
+        found = vars(sys.modules[module]).get(name) if module in sys.modules else None
+        if not (isinstance(found, type) and found.__module__.startswith(_LOADABLE)):
+            raise pickle.UnpicklingError(f"{module}.{name} is no part of a query")
+        return found

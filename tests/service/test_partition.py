@@ -1,5 +1,6 @@
 """A partition against the definition, and against itself across checkpoints."""
 
+import gc
 import random
 import tracemalloc
 from collections import defaultdict
@@ -116,13 +117,14 @@ async def test_a_checkpoint_holds_the_structures_and_loading_visits_no_ball(monk
     monkeypatch.setattr("stream_gpm.queries.team.visiting.visit_centres", None)
     before, after = (p.lanes["g/0"].shard._queries["own"] for p in (partition, partition_in(table)))
     assert before.balls.partial_matches.counts["live"] > 60
+    written = before.balls.partial_matches.counts["written"].item()
     for structure in (
         lambda query: query.balls.schedule.first,  # FBM
         lambda query: query.balls.keeper.region.centres,
         lambda query: query.balls.schedule.ball_filter,  # BF
         lambda query: query.planner.plan.fragments,  # UP
-        lambda query: query.balls.partial_matches.members,
-        lambda query: query.balls.partial_matches.roles,
+        lambda query: query.balls.partial_matches.members[:written],
+        lambda query: query.balls.partial_matches.roles[:written],
     ):
         assert structure(after).tolist() == structure(before).tolist()
 
@@ -215,4 +217,16 @@ async def test_a_restart_takes_no_more_memory_than_the_graphs_had():
     assert len(partition_in(partition._table).lanes) == 200
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 1.1 * running
+    assert peak < running
+
+
+async def test_a_checkpoint_leaves_no_cycles_which_would_keep_old_arrays():
+    partition = partition_in(DictTable())
+    list(partition.handle(intake([[PUT, edge(1, 2)]], 0)))
+    gc.collect()
+    gc.disable()
+    try:
+        await save(partition)
+        assert gc.collect() == 0
+    finally:
+        gc.enable()

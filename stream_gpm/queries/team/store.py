@@ -34,6 +34,11 @@ class Store(NamedTuple):
     by_hash: Rows  # one row of (hash, entry)
     counts: Array
 
+    def __reduce__(self) -> tuple[type["Store"], tuple[object, ...]]:
+        """A checkpoint leaves the spare room out, which is most of a small graph's store."""
+        written = slice(self.counts["written"].item())
+        return Store, tuple(self._replace(members=self.members[written], roles=self.roles[written]))
+
 
 def empty_store() -> Store:
     counts = np.zeros(1, _COUNTS)
