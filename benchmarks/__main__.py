@@ -12,6 +12,7 @@ from benchmarks import (
     advice,
     dual,
     embedded,
+    endurance,
     first_answer,
     halo,
     hubs,
@@ -23,15 +24,18 @@ from benchmarks import (
     memory,
     plots,
     probable,
+    real,
     serve,
     shares,
     similar,
+    stalls,
     throughput,
     updates,
 )
 from stream_gpm.service.warming import warm_up
 
 SUITES = {
+    "real": real,
     "first-answer": first_answer,
     "updates": updates,
     "throughput": throughput,
@@ -49,10 +53,14 @@ SUITES = {
     "advice": advice,
     "serve": serve,
     "kafka": kafka,
+    "stalls": stalls,
+    "endurance": endurance,
     "halo": halo,
     "largest": largest,
 }
 NEEDS = {
+    "real": ("graphs",),
+    "stalls": ("graphs",),
     "isomorphism": ("lastfm", "csm", "rapidflow"),
     "similar": ("aids", "ged"),
     "advice": ("dbpedia",),

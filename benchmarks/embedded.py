@@ -16,7 +16,6 @@ PATTERNS = {  # with a label for each role, Cypher's matches are the isomorphic 
     "triangle": ("abc", "(a:A)-[:E]->(b:B)-[:E]->(c:C)-[:E]->(a)"),
     "path of four": ("abcd", "(a:A)-[:E]->(b:B)-[:E]->(c:C)-[:E]->(d:D)"),
 }
-MESSAGE_SIZES = {1_000: 30, 1: None}  # with the target
 
 
 def run(scale: float) -> Iterator[Figure]:
@@ -25,14 +24,16 @@ def run(scale: float) -> Iterator[Figure]:
     ends = np.random.default_rng(1).permuted(np.column_stack([network.src, network.dst]), axis=1)
     edges = ends.astype(str).tolist()
     for name, (roles, pattern) in PATTERNS.items():
-        ours = {size: _ours(labels, edges, roles, pattern, size) for size in MESSAGE_SIZES}
-        expected = ours[1][1]
-        theirs, found = asyncio.run(_drasi(labels, edges, roles, pattern, len(expected)))
-        for size, (seconds, matches) in ours.items():
-            assert sorted(matches) == sorted(found) != []
-            rates = f"{len(edges) / seconds:,.0f} against {len(edges) / theirs:,.0f} edges/s"
-            title, detail = f"A {name}, {size:,} a message", f"{rates}; {len(found):,} matches"
-            yield Figure(title, theirs / seconds, "×", detail, MESSAGE_SIZES[size])
+        ours, matches = _ours(labels, edges, roles, pattern, 1)
+        batched, batched_matches = _ours(labels, edges, roles, pattern, 1_000)
+        theirs, found = asyncio.run(_drasi(labels, edges, roles, pattern, len(matches)))
+        assert sorted(matches) == sorted(batched_matches) == sorted(found) != []
+        # Drasi takes one change a call, so our batches have nothing to be compared with.
+        detail = (
+            f"{len(edges) / ours:,.0f} against {len(edges) / theirs:,.0f} edges/s; "
+            f"{len(found):,} matches; ours at 1,000 a message {len(edges) / batched:,.0f}"
+        )
+        yield Figure(f"A {name}, one edge a call", theirs / ours, "×", detail, at_least=1)
 
 
 def _ours(labels: dict, edges: list, roles: str, pattern: str, size: int) -> tuple[float, list]:

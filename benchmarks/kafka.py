@@ -47,7 +47,7 @@ def run(scale: float) -> Iterator[Figure]:
         yield from asyncio.run(_latency_and_recovery(cluster, data, len(network.src)))
 
 
-def _worker(cluster: Cluster, data: Path) -> AbstractAsyncContextManager[None]:
+def _worker(cluster: Cluster, data: Path) -> AbstractAsyncContextManager:
     return running(
         "worker", brokers=cluster.brokers, prefix=cluster.prefix, data=data, port=free_port()
     )

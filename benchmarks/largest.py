@@ -2,7 +2,6 @@
 
 import asyncio
 import multiprocessing
-import re
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -13,7 +12,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.graphs import community_graph
-from benchmarks.measure import Figure, timed
+from benchmarks.measure import Figure, memory_of, timed
 from benchmarks.patterns import cut_out
 from benchmarks.streams import churn
 from stream_gpm import read_graph
@@ -87,5 +86,4 @@ def _recover(folder: Path, teams: list) -> list[Figure]:
 
 
 def _peak_memory(when: str) -> Figure:
-    kilobytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
-    return Figure(f"Peak memory {when}", kilobytes * 1024 / 1e9, " GB", "", at_most=MOST_GB)
+    return Figure(f"Peak memory {when}", memory_of(peak=True) / 1e9, " GB", "", at_most=MOST_GB)

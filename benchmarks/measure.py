@@ -1,9 +1,11 @@
 """Timing, and the form in which figures are reported."""
 
 import gc
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 ALL_STEPS = 10**9  # of idle work
 
@@ -48,3 +50,11 @@ def duration(seconds: float) -> str:
 
 def best_of(runs: int, function: Callable, *args) -> tuple[float, object]:
     return min((timed(function, *args) for _ in range(runs)), key=lambda outcome: outcome[0])
+
+
+def memory_of(process: int | str = "self", peak: bool = False) -> int:
+    """The bytes that a process has resident, or the most that it has had."""
+    field = "VmHWM" if peak else "VmRSS"
+    return 1024 * int(
+        re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[1]
+    )

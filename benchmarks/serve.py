@@ -2,11 +2,9 @@
 
 import asyncio
 import random
-import re
-import tempfile
 import time
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count, islice
 from pathlib import Path
 from statistics import mean, median
@@ -14,9 +12,8 @@ from statistics import mean, median
 import aiohttp
 import msgspec
 
-from benchmarks.measure import Figure, timed
-from benchmarks.streams import MARK, in_messages, running, streamed_graph, teams_query
-from devkafka.broker import free_port
+from benchmarks.measure import Figure, memory_of, timed
+from benchmarks.streams import MARK, in_messages, post, serving, streamed_graph, teams_query
 from stream_gpm import Engine
 from stream_gpm.events import AddEdge, AddNode, Event, PutQuery, RemoveNode
 
@@ -56,43 +53,21 @@ def _stream(scale: float) -> tuple[list[bytes], int]:
     return list(map(msgspec.json.encode, messages)), sum(map(len, parts))
 
 
-@asynccontextmanager
-async def _server() -> AsyncIterator[tuple[aiohttp.ClientSession, Path]]:
-    with tempfile.TemporaryDirectory() as folder:
-        port, connector = free_port(), aiohttp.TCPConnector(limit=0)
-        async with (
-            running("serve", data=folder, port=port),
-            aiohttp.ClientSession(
-                f"http://127.0.0.1:{port}", connector=connector, raise_for_status=True
-            ) as session,
-        ):
-            while True:
-                with suppress(aiohttp.ClientError):
-                    await (await session.get("/readyz")).read()
-                    break
-                await asyncio.sleep(0.1)
-            yield session, Path(folder)
-
-
-async def _post(session: aiohttp.ClientSession, message: bytes) -> None:
-    await (await session.post("/graphs/default/events", data=message)).read()
-
-
 async def _race(messages: list[bytes], producers: int) -> tuple[float, float]:
     """Each producer waits for its acknowledgement. It ends when all subscribers are done."""
     unsent = iter(messages[1:-1])
 
     async def produce() -> None:
         for message in unsent:
-            await _post(session, message)
+            await post(session, message)
 
-    async with _server() as (session, _):
+    async with serving() as (session, _, _):
         streams = [await session.get("/results") for _ in range(SUBSCRIBERS)]
         start = time.perf_counter()
         readers = [asyncio.create_task(_read(stream, len(messages))) for stream in streams]
-        await _post(session, messages[0])
+        await post(session, messages[0])
         await asyncio.gather(*(produce() for _ in range(producers)))
-        await _post(session, messages[-1])
+        await post(session, messages[-1])
         received = await asyncio.gather(*readers)
         ours = time.perf_counter() - start
         answer = await (await session.get("/graphs/default/queries/teams")).json()
@@ -115,14 +90,12 @@ async def _read(stream: aiohttp.ClientResponse, last_version: int) -> int:
 async def _churn(events: int, nodes: int) -> list[tuple[int, int]]:
     """The server's resident memory and its folder's size, after every fiftieth message."""
     samples, stream = [], _comings_and_goings(nodes)
-    async with _server() as (session, folder):
-        await _post(session, msgspec.json.encode(PutQuery("teams", "(a:0*1)--(b:1*1..3)--(c:2)")))
+    async with serving() as (session, folder, process):
+        await post(session, msgspec.json.encode(PutQuery("teams", "(a:0*1)--(b:1*1..3)--(c:2)")))
         for number in range(events // EVENTS_A_MESSAGE):
-            await _post(session, msgspec.json.encode(list(islice(stream, EVENTS_A_MESSAGE))))
+            await post(session, msgspec.json.encode(list(islice(stream, EVENTS_A_MESSAGE))))
             if number % 50 == 0:
-                metrics = await (await session.get("/metrics")).text()
-                memory = re.search(r"^process_resident_memory_bytes (.*)", metrics, re.M)[1]
-                samples.append((float(memory), _size_of(folder)))
+                samples.append((memory_of(process.pid), _size_of(folder)))
         assert (await (await session.get("/graphs/default")).json())["nodes"] <= nodes + 1
         assert (await (await session.get("/graphs/default/queries/teams")).json())["matches"]
     return samples

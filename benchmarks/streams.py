@@ -3,14 +3,18 @@
 import asyncio
 import sys
 import tempfile
+from asyncio.subprocess import Process
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from pathlib import Path
 
+import aiohttp
 import msgspec
 import numpy as np
 
 from benchmarks.graphs import Network, community_graph
 from benchmarks.patterns import cut_out
+from devkafka.broker import free_port
 from stream_gpm.events import AddEdge, AddNode, Event, PutQuery, RemoveEdge
 
 LABELS = 200  # so that the engine is quick, and the transport's share large
@@ -57,7 +61,7 @@ def _events(kind: type, src: np.ndarray, dst: np.ndarray) -> list[Event]:
 
 
 @asynccontextmanager
-async def running(command: str, **options: object) -> AsyncIterator[None]:
+async def running(command: str, **options: object) -> AsyncIterator[Process]:
     """A server that writes a checkpoint every two seconds."""
     arguments = [f"--{name}={value}" for name, value in options.items()]
     with tempfile.TemporaryFile("w+") as log:
@@ -68,7 +72,7 @@ async def running(command: str, **options: object) -> AsyncIterator[None]:
         try:
             async with asyncio.timeout(900) as deadline:
                 watcher = asyncio.create_task(_expire_at_exit(process, deadline))
-                yield
+                yield process
         finally:
             watcher.cancel()
             with suppress(ProcessLookupError):
@@ -78,6 +82,32 @@ async def running(command: str, **options: object) -> AsyncIterator[None]:
             assert status == 0, log.read()
 
 
-async def _expire_at_exit(process: asyncio.subprocess.Process, deadline: asyncio.Timeout) -> None:
+async def _expire_at_exit(process: Process, deadline: asyncio.Timeout) -> None:
     await process.wait()
     deadline.reschedule(0)
+
+
+@asynccontextmanager
+async def serving(
+    folder: Path | None = None,
+) -> AsyncIterator[tuple[aiohttp.ClientSession, Path, Process]]:
+    """`serve`, once it is ready, by default on a new folder."""
+    with tempfile.TemporaryDirectory() as new_folder:
+        folder, port = folder or Path(new_folder), free_port()
+        connector = aiohttp.TCPConnector(limit=0)
+        async with (
+            running("serve", data=folder, port=port) as process,
+            aiohttp.ClientSession(
+                f"http://127.0.0.1:{port}", connector=connector, raise_for_status=True
+            ) as session,
+        ):
+            while True:
+                with suppress(aiohttp.ClientError):
+                    await (await session.get("/readyz")).read()
+                    break
+                await asyncio.sleep(0.02)
+            yield session, folder, process
+
+
+async def post(session: aiohttp.ClientSession, message: bytes, graph: str = "default") -> None:
+    await (await session.post(f"/graphs/{graph}/events", data=message)).read()

@@ -87,7 +87,7 @@ def _edge_updates(network: Network, engine: Engine, patterns: list[Cutting]) -> 
     ratios, mean_ratios, times, scratches = [], [], [], []
     for pattern in patterns:
         scratch = median(_from_scratch(engine, pattern)[0] for _ in range(3))
-        seconds = [timed(engine.apply, message)[0] for message in _edge_messages(network, rng)]
+        seconds = [timed(engine.apply, m)[0] for m in edge_messages(network, UPDATES, rng)]
         assert engine.result("q").matches == _from_scratch(engine, pattern)[1]
         ratios.append(scratch / median(seconds))
         mean_ratios.append(scratch / mean(seconds))
@@ -102,9 +102,9 @@ def _edge_updates(network: Network, engine: Engine, patterns: list[Cutting]) -> 
     yield Figure("… the mean update", min(mean_ratios), "×", f"mean {duration(mean(times))}")
 
 
-def _edge_messages(network: Network, rng: random.Random) -> Iterator[bytes]:
+def edge_messages(network: Network, updates: int, rng: random.Random) -> Iterator[bytes]:
     """Removals of edges, and new edges that close a triangle or join two ends picked by degree."""
-    for index in range(UPDATES):
+    for index in range(updates):
         edge = rng.randrange(len(network.src))
         src, dst = int(network.src[edge]), int(network.dst[edge])
         if index % 4 == 1:
