@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 
 import msgspec
 
@@ -35,10 +35,13 @@ def run(scale: float) -> Iterator[Figure]:
             ("Memory", sizes, lambda size: f"{size / 1e6:,.0f} MB", 120 if expires_nodes else None),
         ):
             quarter = len(values) // 4
-            early, late = mean(values[quarter : 2 * quarter]), mean(values[-quarter:])
+            early, late = values[quarter : 2 * quarter], values[-quarter:]
             name = f"{kind} {how} `expire_nodes`, last quarter against second"
-            detail = f"means {text(late)} and {text(early)}; at most {text(max(values))}"
-            yield Figure(name, 100 * late / early, "%", detail, at_most=most)
+            detail = (
+                f"means {text(mean(late))} and {text(mean(early))}; medians {text(median(late))} "
+                f"and {text(median(early))}; at most {text(max(values))}"
+            )
+            yield Figure(name, 100 * mean(late) / mean(early), "%", detail, at_most=most)
 
 
 async def _restart(graphs: int, data: Path) -> tuple[int, int]:
