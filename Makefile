@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 
 test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.installed-dev
-	@$(BIN)/python -m stream_gpm.service.warming # compiles the kernels once, not in each process
+	@$(BIN)/python -m stream_gpm.server.runtime.warming # compiles the kernels once, not in each process
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 test-long:
@@ -30,7 +30,7 @@ kafka: | $(BIN)/pip
 	@$(BIN)/python -m devkafka $(ARGS)
 
 topics: $(VENV)/.installed
-	$(BIN)/python -m stream_gpm.kafka.schemas topics
+	$(BIN)/python -m stream_gpm.server.kafka.schemas topics
 
 clean:
 	rm -rf $(VENV) build dist

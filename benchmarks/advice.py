@@ -15,9 +15,9 @@ from stream_gpm.advice.evaluation import Evaluator, borrowed
 from stream_gpm.advice.ranking import relaxed
 from stream_gpm.advice.reports import Search
 from stream_gpm.advice.views import Answerer, views_among
-from stream_gpm.engine import graph_of, parts_of
+from stream_gpm.engine.facade import graph_of, parts_of
 from stream_gpm.events import AddEdge, AddNode, PutQuery
-from stream_gpm.formats.export import graph_events
+from stream_gpm.io.files.export import graph_events
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.queries.definitions import check_query
 

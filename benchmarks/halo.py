@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.measure import Figure
 from stream_gpm import read_graph
-from stream_gpm.engine import graph_of
-from stream_gpm.graph import rows
+from stream_gpm.engine.facade import graph_of
+from stream_gpm.storage import rows
 
 GRAPHS = {
     "LastFM Asia": "lastfm-asia/edges.csv.gz",

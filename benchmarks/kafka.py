@@ -18,9 +18,10 @@ from benchmarks.measure import Figure, duration
 from benchmarks.streams import MARK, in_messages, running, streamed_graph, teams_query
 from devkafka.broker import Broker, free_port
 from stream_gpm.events import AddEdge, AddNode, RemoveEdge
-from stream_gpm.kafka import Cluster, Publisher, Subscriber, topics
-from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.shard import Shard
+from stream_gpm.kafka import Cluster, Publisher, Subscriber
+from stream_gpm.server.kafka import topics
+from stream_gpm.server.runtime.metrics import Metrics
+from stream_gpm.server.runtime.shard import Shard
 
 REPEATS = 3
 PINGS = 500

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.graphs import Network, community_graph
 from benchmarks.measure import Figure, best_of, duration
 from stream_gpm import Engine
-from stream_gpm.engine import graph_of
+from stream_gpm.engine.facade import graph_of
 from stream_gpm.events import PutQuery
 from stream_gpm.matching.likeness import compile_scale
 from stream_gpm.matching.masks import RoleBits

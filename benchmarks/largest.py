@@ -16,14 +16,14 @@ from benchmarks.measure import Figure, memory_of, timed
 from benchmarks.patterns import cut_out
 from benchmarks.streams import churn
 from stream_gpm import read_graph
-from stream_gpm.engine import graph_of
-from stream_gpm.local.store import PLACE, Store
-from stream_gpm.service.lane import Lane
-from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.partition import Partition
-from stream_gpm.service.shard import Shard
-from stream_gpm.service.snapshots import Inflow
-from stream_gpm.service.warming import warm_up
+from stream_gpm.engine.facade import graph_of
+from stream_gpm.server.local.store import PLACE, Store
+from stream_gpm.server.runtime.lane import Lane
+from stream_gpm.server.runtime.metrics import Metrics
+from stream_gpm.server.runtime.partition import Partition
+from stream_gpm.server.runtime.shard import Shard
+from stream_gpm.server.runtime.snapshots import Inflow
+from stream_gpm.server.runtime.warming import warm_up
 
 UPDATES = 1_000_000
 MOST_GB = 8

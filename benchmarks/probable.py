@@ -8,15 +8,15 @@ import numpy as np
 from benchmarks.graphs import community_graph
 from benchmarks.measure import Figure, best_of, duration, timed
 from stream_gpm import Engine
-from stream_gpm.embedding.finder import Finder
-from stream_gpm.embedding.orders import columns_of
-from stream_gpm.engine import graph_of
+from stream_gpm.engine.facade import graph_of
 from stream_gpm.events import AddEdge
+from stream_gpm.language.symmetry import peers_of
+from stream_gpm.language.text import parse
 from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.embedding.finder import Finder
+from stream_gpm.matching.embedding.orders import columns_of
 from stream_gpm.matching.scratch import Scratch, Switches
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.pattern.symmetry import peers_of
-from stream_gpm.pattern.text import parse
 
 K = 10
 PATTERNS = {

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import Figure, best_of, duration, timed
-from stream_gpm.formats.collection_files import graphs_in
-from stream_gpm.formats.reading import default_reading
-from stream_gpm.graph.collection import Collection
+from stream_gpm.io.files.collection_files import graphs_in
+from stream_gpm.io.files.reading import default_reading
 from stream_gpm.matching.budget import Budget
-from stream_gpm.similarity.searcher import Searcher
+from stream_gpm.matching.edit_distance.searcher import Searcher
+from stream_gpm.storage.collection import Collection
 
 QUERIES = 100
 BOUNDS = ("BMao", "LSa")  # the peer's; the quicker one counts

@@ -11,7 +11,7 @@ from benchmarks.measure import Figure, duration, timed
 from benchmarks.patterns import cut_out
 from benchmarks.streams import churn, streamed_graph
 from stream_gpm import messages
-from stream_gpm.engine import graph_of
+from stream_gpm.engine.facade import graph_of
 
 EVENTS_BY_SIZE = {1_000: 100_000, 1: 10_000}  # in one round, for each size of message
 TARGETS = {1: None, 10: 50, 100: None, 1_000: 10}

@@ -12,11 +12,11 @@ from stream_gpm.results import Changes, Match, Stats, Suspended, Team, TopK, Win
 
 if TYPE_CHECKING:
     from stream_gpm.advice.asking import approximate, diagnose, explain, relax
-    from stream_gpm.engine import Engine
-    from stream_gpm.formats.collection_files import similar
-    from stream_gpm.formats.networkx import match
-    from stream_gpm.formats.reading import read_events, read_graph
-    from stream_gpm.formats.writing import to_csv, to_graphml, to_networkx
+    from stream_gpm.engine.facade import Engine
+    from stream_gpm.io.files.collection_files import similar
+    from stream_gpm.io.files.reading import read_events, read_graph
+    from stream_gpm.io.files.writing import to_csv, to_graphml, to_networkx
+    from stream_gpm.io.frames.networkx import match
 
 __all__ = [
     "Changes",
@@ -46,12 +46,12 @@ __all__ = [
 
 # These bring libraries with them that `--help` and a mere producer of events need not wait for.
 _LOADED_ON_USE = {
-    "Engine": "stream_gpm.engine",
+    "Engine": "stream_gpm.engine.facade",
     **dict.fromkeys(("approximate", "diagnose", "explain", "relax"), "stream_gpm.advice.asking"),
-    "similar": "stream_gpm.formats.collection_files",
-    "match": "stream_gpm.formats.networkx",
-    **dict.fromkeys(("read_events", "read_graph"), "stream_gpm.formats.reading"),
-    **dict.fromkeys(("to_csv", "to_graphml", "to_networkx"), "stream_gpm.formats.writing"),
+    "similar": "stream_gpm.io.files.collection_files",
+    "match": "stream_gpm.io.frames.networkx",
+    **dict.fromkeys(("read_events", "read_graph"), "stream_gpm.io.files.reading"),
+    **dict.fromkeys(("to_csv", "to_graphml", "to_networkx"), "stream_gpm.io.files.writing"),
 }
 
 if not TYPE_CHECKING:

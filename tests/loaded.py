@@ -2,8 +2,8 @@
 
 import stream_gpm.cli.app
 import stream_gpm.cli.working
-import stream_gpm.kafka.worker
-import stream_gpm.local.server
-import stream_gpm.service.warming
+import stream_gpm.server.kafka.worker
+import stream_gpm.server.local.server
+import stream_gpm.server.runtime.warming
 
-stream_gpm.service.warming.warm_up()
+stream_gpm.server.runtime.warming.warm_up()

@@ -13,8 +13,8 @@ import typer
 import yaml
 
 from stream_gpm.cli.app import app
-from stream_gpm.service.metrics import Metrics
-from stream_gpm.web.api import PROBES
+from stream_gpm.server.http.api import PROBES
+from stream_gpm.server.runtime.metrics import Metrics
 
 ROOT = Path(__file__).parents[1]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())

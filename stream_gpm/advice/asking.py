@@ -11,7 +11,7 @@ from stream_gpm.advice.diagnosis import diagnosis
 from stream_gpm.advice.evaluation import Evaluator, borrowed
 from stream_gpm.advice.reports import Approximation, Diagnosis, Explanation, Relaxation, Search
 from stream_gpm.advice.views import Answerer, views_among
-from stream_gpm.engine import Engine, parts_of
+from stream_gpm.engine.facade import Engine, parts_of
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.events import Name, PutQuery
 from stream_gpm.matching.budget import OverBudgetError

@@ -7,8 +7,8 @@ from itertools import product
 from typing import NamedTuple
 
 from stream_gpm.advice.deadline import Deadline
-from stream_gpm.graph.taxonomy import Taxonomy
-from stream_gpm.pattern.model import Link, Need, Pattern, needs_of
+from stream_gpm.language.model import Link, Need, Pattern, needs_of
+from stream_gpm.storage.taxonomy import Taxonomy
 
 _MOST_TRIES = 2_000  # for one link of a view and one of the pattern
 

@@ -8,18 +8,18 @@ import numpy as np
 from stream_gpm import limits
 from stream_gpm.advice.evaluation import Evaluator, fills
 from stream_gpm.advice.reports import Diagnosis
-from stream_gpm.embedding.finder import Finder
 from stream_gpm.errors import quoted
-from stream_gpm.graph.edges import UPDATE
-from stream_gpm.pattern.model import Link, Pattern, Role
-from stream_gpm.pattern.satisfiability import contradiction
-from stream_gpm.pattern.writing import to_text
+from stream_gpm.language.model import Link, Pattern, Role
+from stream_gpm.language.satisfiability import contradiction
+from stream_gpm.language.writing import to_text
+from stream_gpm.matching.embedding.finder import Finder
 from stream_gpm.queries.changes.strong import StrongMatcher
 from stream_gpm.queries.probable.query import ProbableQuery
 from stream_gpm.queries.protocol import Heading
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.queries.warnings import about_labels
 from stream_gpm.results import TopK
+from stream_gpm.storage.edges import UPDATE
 
 
 def diagnosis(evaluator: Evaluator) -> Diagnosis:

@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.advice.deadline import Deadline
-from stream_gpm.embedding.finder import Finder
-from stream_gpm.engine import Engine, parts_of
-from stream_gpm.graph.graph import Graph
+from stream_gpm.engine.facade import Engine, parts_of
 from stream_gpm.jit import Array
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching.budget import Budget, OverBudgetError
+from stream_gpm.matching.embedding.finder import Finder
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.pattern.model import Pattern
 from stream_gpm.queries.changes.listings import Mappings
 from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.queries.team.query import TeamQuery
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Team, TopK
+from stream_gpm.storage.graph import Graph
 
 _NO_NODES = np.zeros(0, np.int32)
 

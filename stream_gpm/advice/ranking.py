@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stream_gpm.graph.labels import Labels
-from stream_gpm.pattern.model import Pattern, needs_of
+from stream_gpm.language.model import Pattern, needs_of
+from stream_gpm.storage.labels import Labels
 
 Change: TypeAlias = tuple[tuple[str, str], ...]  # labels and what they become, sorted
 Costed: TypeAlias = tuple[float, Change]

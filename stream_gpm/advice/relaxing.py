@@ -10,8 +10,8 @@ from stream_gpm.advice.evaluation import Answer, Evaluator
 from stream_gpm.advice.ranking import Change, Costed, relaxed
 from stream_gpm.advice.reports import Explanation, Relaxation, Search
 from stream_gpm.errors import InputError, quoted
+from stream_gpm.language.writing import to_text
 from stream_gpm.matching.budget import OverBudgetError
-from stream_gpm.pattern.writing import to_text
 
 _LISTED_NODES = 100
 _MOST_LABELS = 64

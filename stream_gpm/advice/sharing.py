@@ -13,11 +13,11 @@ import numpy as np
 from stream_gpm.advice.evaluation import Answer, Evaluator, fills, pairs_of
 from stream_gpm.advice.ranking import Change, relaxed
 from stream_gpm.jit import Array
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching import candidates
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.narrowing import Part
-from stream_gpm.pattern.model import Pattern
 
 
 class _Branch(NamedTuple):

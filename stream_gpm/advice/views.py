@@ -16,11 +16,11 @@ from stream_gpm.advice.covering import Comparison, Cover, is_implied, with_ances
 from stream_gpm.advice.evaluation import Answer, Evaluator
 from stream_gpm.advice.reports import Approximation, Bound
 from stream_gpm.jit import Array
+from stream_gpm.language.model import Link, Pattern
+from stream_gpm.language.writing import to_text
 from stream_gpm.matching import candidates
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.masks import RoleBits
-from stream_gpm.pattern.model import Link, Pattern
-from stream_gpm.pattern.writing import to_text
 from stream_gpm.queries.changes.query import ChangesQuery
 from stream_gpm.queries.protocol import StandingQuery
 

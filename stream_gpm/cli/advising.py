@@ -14,7 +14,7 @@ from stream_gpm.cli.options import AsJson, taking
 from stream_gpm.results import abridged
 
 if TYPE_CHECKING:
-    from stream_gpm.engine import Engine
+    from stream_gpm.engine.facade import Engine
 
 _Pattern = Annotated[str, typer.Argument(help="Such as '(a:Newspaper)-->(b:Museum)'.")]
 _Radius = Annotated[int, typer.Option(min=1, max=limits.RADIUS, help="For team.")]

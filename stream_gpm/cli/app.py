@@ -94,7 +94,7 @@ def match(
         raise typer.BadParameter("--graphml does not go with --json, --csv or --emit count")
     from stream_gpm.cli.match import loaded_for
     from stream_gpm.events import PutQuery
-    from stream_gpm.formats.writing import to_graphml
+    from stream_gpm.io.files.writing import to_graphml
     from stream_gpm.results import whole
 
     _watch_for_compiling()
@@ -123,9 +123,9 @@ def replay(inputs: Inputs, printer: Printer, files: Paths = None) -> None:
     """Apply files in order, and print every result."""
     if not (chosen := inputs.files(files)):
         raise typer.BadParameter("give a FILE, or - for standard input")
-    from stream_gpm.engine import Engine
-    from stream_gpm.formats.files import read_pieces
-    from stream_gpm.formats.loading import feed
+    from stream_gpm.engine.facade import Engine
+    from stream_gpm.io.files.files import read_pieces
+    from stream_gpm.io.files.loading import feed
 
     _watch_for_compiling()
     rejected = False

@@ -19,7 +19,7 @@ from stream_gpm.cli.output import Printer
 
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
-    from stream_gpm.web.client import Server
+    from stream_gpm.server.http.client import Server
 
 _EITHER = "--url URL or --brokers HOST:PORT"
 
@@ -35,7 +35,7 @@ def create(
     ] = None,
 ) -> None:
     """Create the topics that are missing, and check the others."""
-    from stream_gpm.kafka import topics
+    from stream_gpm.server.kafka import topics
 
     output.show_logs()
     cluster = required(cluster)
@@ -65,7 +65,7 @@ def publish(
         raise typer.BadParameter("give either files (- for standard input) or --demo")
     from stream_gpm.cli import publishing
     from stream_gpm.kafka import Publisher
-    from stream_gpm.web.client import Poster
+    from stream_gpm.server.http.client import Poster
 
     output.show_logs()
     manner = {"batch": batch, "msgpack": msgpack}
@@ -91,7 +91,7 @@ def watch(
 ) -> None:
     """Print each query's current answer, and then each new one."""
     from stream_gpm.kafka import Subscriber
-    from stream_gpm.web.client import Listener
+    from stream_gpm.server.http.client import Listener
 
     subscriber = (
         Listener(server, graph, query)

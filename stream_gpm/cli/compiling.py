@@ -15,11 +15,11 @@ import numpy as np
 from numba.core import event
 
 from stream_gpm.cli import output
-from stream_gpm.graph.graph import Graph
+from stream_gpm.language.text import parse
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.pattern.text import parse
 from stream_gpm.queries.team import marking, plan, ranking, region, schedule, store, visiting
+from stream_gpm.storage.graph import Graph
 
 
 def watch_for_compiling(needs_teams: bool = True) -> None:

@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.text import Text
 
 from stream_gpm.cli import output
-from stream_gpm.engine import Engine
+from stream_gpm.engine.facade import Engine
 from stream_gpm.events import AddEdge, AddNode, EditQuery, Event, PutQuery, RemoveLink, RemoveNode
 from stream_gpm.results import Team, TopK
 

@@ -20,7 +20,7 @@ _File = Annotated[Path, typer.Argument(help="The backup.")]
 @taking()
 def backup(file: _File, data: _Data) -> None:
     """Copy a data folder into one file. The server may be running."""
-    from stream_gpm.local.backups import back_up
+    from stream_gpm.server.local.backups import back_up
 
     output.show_logs()
     back_up(data, file)
@@ -30,7 +30,7 @@ def backup(file: _File, data: _Data) -> None:
 @taking()
 def restore(file: _File, data: _Data) -> None:
     """Make a new data folder from a backup."""
-    from stream_gpm.local import backups
+    from stream_gpm.server.local import backups
 
     backups.restore(file, data)
     output.note(f"restored {data}")
@@ -40,10 +40,10 @@ def restore(file: _File, data: _Data) -> None:
 def export(data: _Data, graph: Graph = "default") -> None:
     """Print a graph and its queries as JSON lines, for `replay` or `publish`."""
     from stream_gpm.cli.compiling import watch_for_compiling
-    from stream_gpm.local.store import PLACE, Store
-    from stream_gpm.service.metrics import Metrics
-    from stream_gpm.service.partition import Partition, Terms
-    from stream_gpm.service.snapshots import as_events
+    from stream_gpm.server.local.store import PLACE, Store
+    from stream_gpm.server.runtime.metrics import Metrics
+    from stream_gpm.server.runtime.partition import Partition, Terms
+    from stream_gpm.server.runtime.snapshots import as_events
 
     output.show_logs()
     watch_for_compiling(needs_teams=False)

@@ -11,7 +11,7 @@ import typer
 from stream_gpm import limits
 from stream_gpm.cli import output
 from stream_gpm.errors import InputError
-from stream_gpm.formats.layout import FORMATS, File, Layout, Reading, files_of, is_regular
+from stream_gpm.io.files.layout import FORMATS, File, Layout, Reading, files_of, is_regular
 
 _WORTH_A_BAR = 8 * 1024 * 1024
 Paths = Annotated[

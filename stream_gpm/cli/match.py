@@ -6,17 +6,17 @@ from itertools import islice
 import msgspec
 
 from stream_gpm.cli.inputs import reading_of, warn
-from stream_gpm.engine import Engine, graph_of
+from stream_gpm.engine.facade import Engine, graph_of
 from stream_gpm.errors import InputError, MessageError, quoted
 from stream_gpm.events import PutQuery
-from stream_gpm.formats.files import read_pieces
-from stream_gpm.formats.layout import File, Layout, Reading
-from stream_gpm.formats.loading import feed
-from stream_gpm.graph.graph import Graph
-from stream_gpm.pattern.logic import names_in
-from stream_gpm.pattern.model import Pattern
+from stream_gpm.io.files.files import read_pieces
+from stream_gpm.io.files.layout import File, Layout, Reading
+from stream_gpm.io.files.loading import feed
+from stream_gpm.language.logic import names_in
+from stream_gpm.language.model import Pattern
 from stream_gpm.queries.definitions import check_query
 from stream_gpm.queries.warnings import about_labels, missing_labels
+from stream_gpm.storage.graph import Graph
 
 _SAMPLE_NODES = 10_000
 

@@ -12,8 +12,8 @@ from stream_gpm.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
-    from stream_gpm.web.client import Server
-    from stream_gpm.web.settings import Settings
+    from stream_gpm.server.http.client import Server
+    from stream_gpm.server.http.settings import Settings
 
 _Command: TypeAlias = Callable[..., Any]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON lines, even on a terminal.")]
@@ -106,7 +106,7 @@ def server_options(
 ) -> "Server | None":
     if url is None:
         return None
-    from stream_gpm.web.client import Server
+    from stream_gpm.server.http.client import Server
 
     return Server(url, token, timeout)
 
@@ -145,7 +145,7 @@ def serving_options(
     ] = None,
 ) -> "Callable[[Path | None], Settings]":
     """Returns a function that takes the folder to use if none was given."""
-    from stream_gpm.web.settings import Settings
+    from stream_gpm.server.http.settings import Settings
 
     def settings(fallback: Path | None) -> Settings:
         if (folder := data or fallback) is None:

@@ -59,7 +59,7 @@ class Printer:
 
     def show(self, result: News) -> None:
         if self.form == "csv":
-            from stream_gpm.formats.writing import csv_rows, to_csv
+            from stream_gpm.io.files.writing import csv_rows, to_csv
 
             write((csv_rows if self._has_header else to_csv)(result).encode())
             self._has_header = True

@@ -2,10 +2,10 @@
 
 from stream_gpm.cli import output
 from stream_gpm.cli.inputs import reading_of
-from stream_gpm.formats.layout import File, Layout
-from stream_gpm.service import feed
-from stream_gpm.service.batching import Batcher
-from stream_gpm.service.uploading import upload
+from stream_gpm.io.files.layout import File, Layout
+from stream_gpm.server.runtime import feed
+from stream_gpm.server.runtime.batching import Batcher
+from stream_gpm.server.runtime.uploading import upload
 
 
 async def publish_files(publisher: Batcher, files: list[File], layout: Layout) -> bool:

@@ -15,7 +15,7 @@ from stream_gpm.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
-    from stream_gpm.web.settings import Settings
+    from stream_gpm.server.http.settings import Settings
 
 
 @taking(settings=serving_options, inputs=input_options)
@@ -34,9 +34,9 @@ def serve(
     with tempfile.TemporaryDirectory(prefix="stream-gpm-") as scratch:
         chosen = settings(Path(scratch) if demo or loaded else None)
         from stream_gpm.cli.working import work
-        from stream_gpm.local.seeding import Seed
-        from stream_gpm.local.server import Server
-        from stream_gpm.service.log import key_of
+        from stream_gpm.server.local.seeding import Seed
+        from stream_gpm.server.local.server import Server
+        from stream_gpm.server.runtime.log import key_of
 
         output.show_logs()
         seed = Seed(key_of(graph).decode(), loaded, inputs.layout) if loaded else None
@@ -72,10 +72,10 @@ def worker(
         settings(None),
         dict(map(_shard_count, shards or ())),
     )
-    from stream_gpm.capture.mapping import read_mapping
     from stream_gpm.cli.working import work
-    from stream_gpm.kafka.worker import Options, Worker
-    from stream_gpm.service.log import key_of
+    from stream_gpm.io.capture.mapping import read_mapping
+    from stream_gpm.server.kafka.worker import Options, Worker
+    from stream_gpm.server.runtime.log import key_of
 
     captures = read_mapping(capture) if capture else {}
     for each in captures.values():
@@ -86,7 +86,7 @@ def worker(
 
 
 def _shard_count(setting: str) -> tuple[str, int]:
-    from stream_gpm.service.log import key_of
+    from stream_gpm.server.runtime.log import key_of
 
     parts = re.fullmatch(r"(.+)=([1-9][0-9]{0,4})", setting)
     try:

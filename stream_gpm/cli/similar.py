@@ -10,7 +10,7 @@ from stream_gpm import limits
 from stream_gpm.cli import output
 from stream_gpm.cli.inputs import warn
 from stream_gpm.cli.options import AsJson
-from stream_gpm.formats.layout import Layout, Reading
+from stream_gpm.io.files.layout import Layout, Reading
 
 
 def similar(
@@ -24,7 +24,7 @@ def similar(
 ) -> None:
     """Find the graphs within an edit distance of each query."""
     from stream_gpm.cli.compiling import watch_for_compiling
-    from stream_gpm.formats.collection_files import search
+    from stream_gpm.io.files.collection_files import search
 
     watch_for_compiling(needs_teams=False)
     status, table = 0, output.empty_table(["query", "graph", "distance"])

@@ -10,7 +10,7 @@ from typing import Any
 from stream_gpm.cli import output
 from stream_gpm.cli.compiling import watch_for_compiling
 from stream_gpm.errors import InputError, ServiceError
-from stream_gpm.web.backend import Backend
+from stream_gpm.server.http.backend import Backend
 
 _SIGNALS = (signal.SIGTERM, signal.SIGINT)
 

@@ -11,7 +11,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_STAMPED_PACKAGES = ("jit", "graph", "pattern", "matching", "embedding", "similarity", "queries")
+_STAMPED_PACKAGES = ("jit", "language", "storage", "matching", "queries")
 
 
 def kernel(function: Function) -> Function:

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.edges import ADD_NODE
-from stream_gpm.graph.graph import Graph
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel, record_type
+from stream_gpm.language.logic import evaluator
+from stream_gpm.language.model import Condition, Pattern
 from stream_gpm.matching.likeness import Scale, compile_scale, similar_roles
 from stream_gpm.matching.masks import RoleBits
-from stream_gpm.pattern.logic import evaluator
-from stream_gpm.pattern.model import Condition, Pattern
+from stream_gpm.storage import rows
+from stream_gpm.storage.edges import ADD_NODE
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.rows import Rows
 
 _DEMAND = record_type(label=np.int64, roles=np.int64)
 _NOTHING_BARRED = np.zeros(0, np.int64)

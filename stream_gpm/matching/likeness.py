@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm import limits
-from stream_gpm.graph import rows
-from stream_gpm.graph.graph import Graph
-from stream_gpm.graph.labels import INHERITED
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel, lowest_bit, record_type
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching.masks import RoleBits
-from stream_gpm.pattern.model import Pattern
+from stream_gpm.storage import rows
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.labels import INHERITED
+from stream_gpm.storage.rows import Rows
 
 # The roles that ask for a label, and as `kin` those that ask for it or an ancestor.
 _LABEL = record_type(weight=np.float64, roles=np.int64, kin=np.int64)

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, kernel
 from stream_gpm.matching.links import Links
 from stream_gpm.matching.masks import union
 from stream_gpm.matching.revival import Relation
 from stream_gpm.matching.simulation import Worklist, doubt, doubt_neighbours, refine
+from stream_gpm.storage.rows import Rows
 
 
 class Part(NamedTuple):

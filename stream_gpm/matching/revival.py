@@ -9,8 +9,13 @@ run its course, the simulation kernel cuts away what does not hold.
 
 from typing import NamedTuple
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.edges import (
+from stream_gpm.jit import Array, Record, helper, kernel
+from stream_gpm.matching.candidates import Demands, fit_of
+from stream_gpm.matching.links import Links, sought
+from stream_gpm.matching.masks import EVERY_ROLE, union
+from stream_gpm.matching.simulation import Worklist, doubt, doubt_neighbours, refine, unsupported
+from stream_gpm.storage import rows
+from stream_gpm.storage.edges import (
     ADD_EDGE,
     ADD_NODE,
     INCOMING,
@@ -19,12 +24,7 @@ from stream_gpm.graph.edges import (
     Topology,
     is_edge,
 )
-from stream_gpm.graph.rows import Rows
-from stream_gpm.jit import Array, Record, helper, kernel
-from stream_gpm.matching.candidates import Demands, fit_of
-from stream_gpm.matching.links import Links, sought
-from stream_gpm.matching.masks import EVERY_ROLE, union
-from stream_gpm.matching.simulation import Worklist, doubt, doubt_neighbours, refine, unsupported
+from stream_gpm.storage.rows import Rows
 
 
 class Relation(NamedTuple):

@@ -12,14 +12,14 @@ nodes can fill it. For a first answer the other nodes are left unscored.
 
 import numpy as np
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching import likeness
 from stream_gpm.matching.likeness import Scale
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.pattern.model import Pattern
+from stream_gpm.storage import rows
+from stream_gpm.storage.graph import Graph
 
 _NO_NODES = np.zeros(0, np.int32)
 

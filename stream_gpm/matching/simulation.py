@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, lowest_bit
 from stream_gpm.matching.links import Links
 from stream_gpm.matching.masks import union
+from stream_gpm.storage import rows
+from stream_gpm.storage.rows import Rows
 
 _HUB_SPAN = 128
 

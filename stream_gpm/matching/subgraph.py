@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.edges import INCOMING
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, prefetch, record_type
 from stream_gpm.matching.links import Links
 from stream_gpm.matching.simulation import Worklist, doubt, empty_worklist, refine
+from stream_gpm.storage import rows
+from stream_gpm.storage.edges import INCOMING
+from stream_gpm.storage.rows import Rows
 
 _EDGE = record_type(first=np.int32, second=np.int32, tag=np.int32, share=np.int32)
 _COUNTS = record_type(members=np.int64, pairs=np.int64, repeats=np.int64, steps=np.int64)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm import limits
-from stream_gpm.graph.edges import REMOVE_NODE
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array, grown
+from stream_gpm.language.difference import Difference
+from stream_gpm.language.model import Link, Pattern, needs_of
 from stream_gpm.matching import candidates, revival
 from stream_gpm.matching.links import compile_links
 from stream_gpm.matching.masks import EVERY_ROLE, RoleBits
@@ -15,8 +15,8 @@ from stream_gpm.matching.narrowing import Part, narrow
 from stream_gpm.matching.revival import Relation
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.seeking import Seeker
-from stream_gpm.pattern.difference import Difference
-from stream_gpm.pattern.model import Link, Pattern, needs_of
+from stream_gpm.storage.edges import REMOVE_NODE
+from stream_gpm.storage.graph import Graph
 
 
 class News(NamedTuple):

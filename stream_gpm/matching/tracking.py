@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.graph import Graph
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, grown, helper, kernel
+from stream_gpm.language.difference import difference
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import NO_NEWS, Survivors
-from stream_gpm.pattern.difference import difference
-from stream_gpm.pattern.model import Pattern
+from stream_gpm.storage import rows
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.rows import Rows
 
 
 class Shift(NamedTuple):

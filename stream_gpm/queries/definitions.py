@@ -6,10 +6,10 @@ from dataclasses import replace
 from stream_gpm import limits
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
 from stream_gpm.events import DropQuery, EditQuery, PutQuery, QueryEvent, SetWeights
+from stream_gpm.language.edits import edited
+from stream_gpm.language.symmetry import peers_of
+from stream_gpm.language.text import parse
 from stream_gpm.messages import decode
-from stream_gpm.pattern.edits import edited
-from stream_gpm.pattern.symmetry import peers_of
-from stream_gpm.pattern.text import parse
 from stream_gpm.queries.protocol import Definition, StandingQuery
 
 _CHOICES = {

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from stream_gpm import limits
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching.budget import Budget
-from stream_gpm.pattern.model import Pattern
 from stream_gpm.results import Result, Stats, Team
 
 if TYPE_CHECKING:  # a publisher checks definitions, and need not wait for numba

@@ -1,8 +1,8 @@
 """What a query is told when it is put or edited, from a look at the graph."""
 
 from stream_gpm.errors import nearest, quoted
-from stream_gpm.graph.labels import Labels
-from stream_gpm.pattern.model import Pattern
+from stream_gpm.language.model import Pattern
+from stream_gpm.storage.labels import Labels
 
 _MOST_NAMED = 3
 

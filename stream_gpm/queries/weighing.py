@@ -5,9 +5,9 @@ from math import log
 
 import numpy as np
 
-from stream_gpm.graph.graph import Graph
-from stream_gpm.pattern.model import Likeness
+from stream_gpm.language.model import Likeness
 from stream_gpm.queries.protocol import Definition
+from stream_gpm.storage.graph import Graph
 
 
 def weighed(definition: Definition, graph: Graph) -> Definition:

@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from stream_gpm import Engine, InputError, approximate, diagnose, explain, relax
-from stream_gpm.engine import graph_of
+from stream_gpm.engine.facade import graph_of
 from stream_gpm.events import AddSubclass
 from tests.advice.worlds import World, relaxed
 

@@ -4,11 +4,11 @@ import pytest
 
 from stream_gpm import Engine, InputError, MessageError, read_graph
 from stream_gpm.events import AddNode, AddSubclass, RemoveSubclass
-from stream_gpm.service.snapshots import as_events
+from stream_gpm.server.runtime.snapshots import as_events
 from tests.advice.worlds import Classifying
 from tests.queries.test_every_kind import play
 from tests.queries.test_similar_labels import AlikeStream
-from tests.service.logs import intake, partition_in, results, save, without_stats
+from tests.server.runtime.logs import intake, partition_in, results, save, without_stats
 from tests.streams import KINDS
 from tests.tables import DictTable
 

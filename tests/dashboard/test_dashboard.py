@@ -6,8 +6,8 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect
 
-from tests.web.routes import edge
-from tests.web.stalls import start_long_query
+from tests.server.http.routes import edge
+from tests.server.http.stalls import start_long_query
 
 pytestmark = pytest.mark.xdist_group("browser")
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -6,9 +6,9 @@ import numba
 import numpy as np
 import pytest
 
-from stream_gpm.graph import rows
 from stream_gpm.matching import subgraph as subgraphs
 from stream_gpm.matching.density import LEVELS_PER_UNIT, density_bound
+from stream_gpm.storage import rows
 
 
 @numba.njit

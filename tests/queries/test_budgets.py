@@ -7,7 +7,7 @@ import pytest
 
 from stream_gpm import Engine, Suspended, TopK, limits, read_graph
 from stream_gpm.matching import budget
-from tests.service.logs import without_stats
+from tests.server.runtime.logs import without_stats
 from tests.streams import KINDS, Stream
 from tests.workloads import put, small_world
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from stream_gpm import Engine, limits
-from stream_gpm.embedding import finder
+from stream_gpm.matching.embedding import finder
 from stream_gpm.queries.changes import strong
 from stream_gpm.queries.tuning import Tuning
 from tests.reference import Graph, Query

@@ -7,11 +7,11 @@ import pytest
 
 from stream_gpm import Engine, MessageError, match
 from stream_gpm.matching.scratch import Switches
-from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.shard import Shard
-from stream_gpm.service.snapshots import as_events
+from stream_gpm.server.runtime.metrics import Metrics
+from stream_gpm.server.runtime.shard import Shard
+from stream_gpm.server.runtime.snapshots import as_events
 from tests import reference
-from tests.service.logs import restored_copy
+from tests.server.runtime.logs import restored_copy
 from tests.streams import Stream
 
 

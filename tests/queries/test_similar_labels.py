@@ -4,13 +4,13 @@ from collections import Counter
 import pytest
 
 from stream_gpm import Engine, MessageError
+from stream_gpm.engine.snapshots import queries
 from stream_gpm.matching.scratch import Switches
-from stream_gpm.service.metrics import Metrics
-from stream_gpm.service.shard import Shard
-from stream_gpm.service.snapshots import as_events
-from stream_gpm.state import queries
+from stream_gpm.server.runtime.metrics import Metrics
+from stream_gpm.server.runtime.shard import Shard
+from stream_gpm.server.runtime.snapshots import as_events
 from tests.queries import test_every_kind
-from tests.service.logs import restored_from, snapshot_of
+from tests.server.runtime.logs import restored_from, snapshot_of
 from tests.streams import Stream
 
 

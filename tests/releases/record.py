@@ -15,11 +15,11 @@ import msgspec
 from confluent_kafka import admin
 
 from devkafka.broker import Broker
-from stream_gpm.kafka import topics
-from tests.capture.bank import MAPPING, record
-from tests.kafka.service import PARTITIONS, Service
+from stream_gpm.server.kafka import topics
+from tests.io.capture.bank import MAPPING, record
 from tests.processes import Server, eventually, run
 from tests.releases import story
+from tests.server.kafka.service import PARTITIONS, Service
 
 PREFIX = "released"
 TABLES = ("accounts", "flags", "payments")

@@ -3,7 +3,7 @@
 import json
 from urllib.parse import quote
 
-from tests.capture.bank import account, payment
+from tests.io.capture.bank import account, payment
 
 NOON = 1_700_000_000
 _PAIR = "(a:Staff)--(b:SD WHERE b.years > 1)"

@@ -14,8 +14,8 @@ import pytest
 import typer
 
 from stream_gpm import Engine
-from stream_gpm.capture.mapping import read_mapping
 from stream_gpm.cli.app import app
+from stream_gpm.io.capture.mapping import read_mapping
 from tests.processes import run
 from tests.releases.test_data_folders import each_release
 

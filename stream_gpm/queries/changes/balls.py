@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel
 from stream_gpm.matching.links import Links, sought
 from stream_gpm.matching.masks import EVERY_ROLE
 from stream_gpm.matching.simulation import Worklist, doubt, refine
 from stream_gpm.queries.changes.reach import STEPS_OF_AN_EDGE, Flood, drain, enqueue, spread
+from stream_gpm.storage import rows
+from stream_gpm.storage.rows import Rows
 
 _STEPS_OF_A_MEMBER = 30  # for sorting and storing it
 _UNLIMITED = -1

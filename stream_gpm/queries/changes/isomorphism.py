@@ -6,19 +6,19 @@ from math import prod
 
 import numpy as np
 
-from stream_gpm.embedding.finder import Finder, Found
-from stream_gpm.embedding.orders import columns_of
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
+from stream_gpm.language.difference import difference
+from stream_gpm.language.model import Pattern
+from stream_gpm.language.symmetry import peers_of
 from stream_gpm.matching.budget import Budget, OverBudgetError
+from stream_gpm.matching.embedding.finder import Finder, Found
+from stream_gpm.matching.embedding.orders import columns_of
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.tracking import STILL, Shift, Tracker
-from stream_gpm.pattern.difference import difference
-from stream_gpm.pattern.model import Pattern
-from stream_gpm.pattern.symmetry import peers_of
 from stream_gpm.queries.changes.ledger import Ledger, without
 from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.protocol import Definition
+from stream_gpm.storage.graph import Graph
 
 _FEW_COPIES = 24  # counting so many is quicker than telling them apart
 

@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 
 from stream_gpm import limits
-from stream_gpm.graph.ids import Ids
 from stream_gpm.jit import Array
 from stream_gpm.results import Match
+from stream_gpm.storage.ids import Ids
 
 _BYTES_OF_A_MATCH = 48
 _BYTES_OF_A_NODE = 8

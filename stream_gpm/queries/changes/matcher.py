@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from stream_gpm.jit import Array
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching.budget import Budget
-from stream_gpm.pattern.model import Pattern
 from stream_gpm.queries.changes.listings import Delta, Listing
 
 

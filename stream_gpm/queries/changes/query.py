@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from stream_gpm.graph.edges import UPDATE
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.changes.isomorphism import IsomorphismMatcher
@@ -17,6 +15,8 @@ from stream_gpm.queries.changes.strong import StrongMatcher
 from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Changes, Result, Stats
+from stream_gpm.storage.edges import UPDATE
+from stream_gpm.storage.graph import Graph
 
 _MATCHERS: dict[str, Callable[[Graph, Scratch, Definition], Matcher]] = {
     "simulation": SimulationMatcher,

@@ -6,10 +6,10 @@ with another node at an end matters only if it lies on a short path from a centr
 
 from typing import NamedTuple
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.edges import REMOVE_EDGE, is_edge
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel
+from stream_gpm.storage import rows
+from stream_gpm.storage.edges import REMOVE_EDGE, is_edge
+from stream_gpm.storage.rows import Rows
 
 STEPS_OF_AN_EDGE = 4
 _LONGEST_PROBE = 500  # edges; a probe only saves work, so it gives up early

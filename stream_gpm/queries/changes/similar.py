@@ -6,16 +6,16 @@ import msgspec
 import numpy as np
 
 from stream_gpm.events import AddGraph
-from stream_gpm.graph.graph import Graph
-from stream_gpm.graph.ids import Ids
 from stream_gpm.jit import Array
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.edit_distance.searcher import Searcher
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.pattern.model import Pattern
 from stream_gpm.queries.changes.listings import Delta, id_of
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.results import Match
-from stream_gpm.similarity.searcher import Searcher
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.ids import Ids
 
 _BYTES_OF_A_HIT = 72
 

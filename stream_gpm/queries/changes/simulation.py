@@ -6,15 +6,15 @@ In the terms of Zhang et al. 2015, a node's `fit` holds its roles in *cand* and 
 
 import numpy as np
 
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.tracking import Tracker
-from stream_gpm.pattern.model import Pattern
 from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.protocol import Definition
+from stream_gpm.storage.graph import Graph
 
 
 class SimulationMatcher:

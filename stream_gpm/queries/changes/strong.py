@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array, grown
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.tracking import Tracker
-from stream_gpm.pattern.model import Pattern
 from stream_gpm.queries.changes import balls, reach
 from stream_gpm.queries.changes.listings import Delta, Groups
 from stream_gpm.queries.protocol import Definition
+from stream_gpm.storage.graph import Graph
 
 _BATCH_MEMBERS = 1 << 16
 

@@ -4,14 +4,14 @@ from collections import Counter
 
 import numpy as np
 
-from stream_gpm.embedding import odds
-from stream_gpm.embedding.finder import Finder
-from stream_gpm.embedding.index import linked_pairs
-from stream_gpm.embedding.odds import NEVER, Odds
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
+from stream_gpm.language.model import Pattern, needs_of
+from stream_gpm.matching.embedding import odds
+from stream_gpm.matching.embedding.finder import Finder
+from stream_gpm.matching.embedding.index import linked_pairs
+from stream_gpm.matching.embedding.odds import NEVER, Odds
 from stream_gpm.matching.scratch import Switches
-from stream_gpm.pattern.model import Pattern, needs_of
+from stream_gpm.storage.graph import Graph
 
 _NO_FACTS = np.zeros((0, 3), np.int32)
 

@@ -7,15 +7,15 @@ import msgspec
 import numpy as np
 
 from stream_gpm import limits
-from stream_gpm.embedding import odds
-from stream_gpm.embedding.orders import columns_of
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
+from stream_gpm.language.model import Pattern, needs_of
 from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.embedding import odds
+from stream_gpm.matching.embedding.orders import columns_of
 from stream_gpm.matching.links import KIND, kind_of
-from stream_gpm.pattern.model import Pattern, needs_of
 from stream_gpm.queries.changes.listings import id_of
 from stream_gpm.results import Team
+from stream_gpm.storage.graph import Graph
 
 
 class Likely(NamedTuple):

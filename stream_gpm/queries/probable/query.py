@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from stream_gpm.graph.edges import UPDATE
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.tracking import STILL, Tracker
@@ -11,6 +9,8 @@ from stream_gpm.queries.probable.ranker import Ranker
 from stream_gpm.queries.protocol import Definition, Heading, movements
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Team, TopK
+from stream_gpm.storage.edges import UPDATE
+from stream_gpm.storage.graph import Graph
 
 _NO_CHANGES = np.zeros(0, UPDATE)
 _NO_BALLS = Stats(False, 0, 0, 0)

@@ -11,20 +11,20 @@ from contextlib import suppress
 
 import numpy as np
 
-from stream_gpm.embedding.finder import Finder
-from stream_gpm.embedding.orders import Plan, columns_of
 from stream_gpm.errors import InputError
-from stream_gpm.graph.edges import ADD_EDGE
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
+from stream_gpm.language.model import Pattern
+from stream_gpm.language.symmetry import peers_of
 from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.embedding.finder import Finder
+from stream_gpm.matching.embedding.orders import Plan, columns_of
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.matching.tracking import Shift
-from stream_gpm.pattern.model import Pattern
-from stream_gpm.pattern.symmetry import peers_of
 from stream_gpm.queries.probable.features import Features
 from stream_gpm.queries.probable.pool import Pool
+from stream_gpm.storage.edges import ADD_EDGE
+from stream_gpm.storage.graph import Graph
 
 _NO_NODES = np.zeros(0, np.int32)
 

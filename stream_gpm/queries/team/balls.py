@@ -3,8 +3,6 @@
 import numpy as np
 
 from stream_gpm import limits
-from stream_gpm.graph.edges import UPDATE
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.density import UNBOUNDED
@@ -15,6 +13,8 @@ from stream_gpm.queries.team.crowds import Crowds
 from stream_gpm.queries.team.keeper import RegionKeeper
 from stream_gpm.queries.team.plan import Plan
 from stream_gpm.queries.tuning import Tuning
+from stream_gpm.storage.edges import UPDATE
+from stream_gpm.storage.graph import Graph
 
 NO_NODES = np.zeros(0, np.int32)
 NO_SEEDS = np.zeros(0, seeds.SEED)

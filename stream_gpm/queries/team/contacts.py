@@ -1,10 +1,10 @@
 """Keeps a region's two copies of the edges at watched nodes."""
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.edges import ADD_EDGE, INCOMING, is_edge
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel, prefetch
 from stream_gpm.queries.team.region import Region
+from stream_gpm.storage import rows
+from stream_gpm.storage.edges import ADD_EDGE, INCOMING, is_edge
+from stream_gpm.storage.rows import Rows
 
 
 @kernel

@@ -7,7 +7,6 @@ witness again costs its size, not the hub's degree.
 
 import numpy as np
 
-from stream_gpm.graph import rows
 from stream_gpm.jit import Array, helper, kernel, lowest_bit
 from stream_gpm.matching import subgraph as subgraphs
 from stream_gpm.matching.links import Links, fits
@@ -16,6 +15,7 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.subgraph import Subgraph
 from stream_gpm.queries.team.plan import Plan, beyond_capacity
 from stream_gpm.queries.team.region import Region
+from stream_gpm.storage import rows
 
 _SPARE_WITNESSES = 8  # so that losing one does not call for a search
 _NO_ROOM = -1

@@ -1,10 +1,10 @@
 """Collects the watched nodes around a centre, and spots centres that see the same ones."""
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, prefetch
 from stream_gpm.matching.subgraph import Subgraph, include
 from stream_gpm.queries.team.region import Region, distance
+from stream_gpm.storage import rows
+from stream_gpm.storage.rows import Rows
 
 
 @helper

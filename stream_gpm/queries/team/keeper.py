@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.graph import Graph
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, grown
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.team import contacts
 from stream_gpm.queries.team.region import come_closer, empty_region
+from stream_gpm.storage import rows
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.rows import Rows
 
 
 class RegionKeeper:

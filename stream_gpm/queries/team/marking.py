@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel, prefetch, record_type
 from stream_gpm.matching.density import UNBOUNDED
 from stream_gpm.queries.team import ranking as rankings
@@ -19,6 +17,8 @@ from stream_gpm.queries.team.region import Region
 from stream_gpm.queries.team.schedule import SETTLED, WAITING, Schedule, regroup
 from stream_gpm.queries.team.seeds import SHRINKS
 from stream_gpm.queries.team.store import Store
+from stream_gpm.storage import rows
+from stream_gpm.storage.rows import Rows
 
 _STEP = record_type(node=np.int32, level=np.int32, not_via=np.int32)
 _QUEUED = 0x4000

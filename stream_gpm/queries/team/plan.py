@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm import limits
-from stream_gpm.graph.labels import Vocabulary
 from stream_gpm.jit import Array, helper, lowest_bit, record_type
+from stream_gpm.language import fragments
+from stream_gpm.language.difference import Difference
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching.links import Links, compile_links
 from stream_gpm.matching.subgraph import Subgraph, positions
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.pattern import fragments
-from stream_gpm.pattern.difference import Difference
-from stream_gpm.pattern.model import Pattern
+from stream_gpm.storage.labels import Vocabulary
 
 MOST_FRAGMENTS = 5
 _FRAGMENT = record_type(roles=np.int64, changed_at=np.int64, widened_at=np.int64)

@@ -3,19 +3,19 @@
 import sys
 
 from stream_gpm import limits
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array
+from stream_gpm.language.difference import difference
+from stream_gpm.language.satisfiability import contradiction
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.pattern.difference import difference
-from stream_gpm.pattern.satisfiability import contradiction
 from stream_gpm.queries.protocol import Definition, Heading, movements
 from stream_gpm.queries.team.balls import Balls
 from stream_gpm.queries.team.plan import Planner
 from stream_gpm.queries.team.spelling import Speller
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Suspended, Team, TopK
+from stream_gpm.storage.graph import Graph
 
 _NO_BALLS = Stats(False, 0, 0, 0)
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.graph.ids import Ids, Spellings, precedes
 from stream_gpm.jit import Array, grown, helper, record_type
 from stream_gpm.matching.density import level_of
 from stream_gpm.queries.team import store
 from stream_gpm.queries.team.store import Store
+from stream_gpm.storage.ids import Ids, Spellings, precedes
 
 LEADERS, RUNNERS_UP = 0, 1
 _COUNTS = record_type(k=np.int64, serial=np.int64, leaders_changed=np.bool_)

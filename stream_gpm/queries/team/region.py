@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.edges import ADD_EDGE
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel, record_type
 from stream_gpm.matching.simulation import Worklist, doubt
+from stream_gpm.storage import rows
+from stream_gpm.storage.edges import ADD_EDGE
+from stream_gpm.storage.rows import Rows
 
 CENTRE = record_type(
     node=np.int32,

@@ -8,14 +8,14 @@ way on from v. This is Lemma 4.2 of Li 2018, narrowed to watched nodes.
 
 import numpy as np
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.edges import ADD_EDGE, REMOVE_EDGE, is_edge
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, helper, kernel, record_type
 from stream_gpm.matching import subgraph as subgraphs
 from stream_gpm.matching.density import LEVELS_PER_UNIT, UNBOUNDED, balance
 from stream_gpm.matching.subgraph import Subgraph
 from stream_gpm.queries.team.region import Region, distance
+from stream_gpm.storage import rows
+from stream_gpm.storage.edges import ADD_EDGE, REMOVE_EDGE, is_edge
+from stream_gpm.storage.rows import Rows
 
 # Affected centres raise their bound to `level`. None is reached by way of the neighbour `not_via`.
 SEED = record_type(node=np.int32, reach=np.int32, level=np.int32, not_via=np.int32)

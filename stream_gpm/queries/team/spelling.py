@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import msgspec
 
-from stream_gpm.graph.graph import Graph
 from stream_gpm.jit import Array, helper, kernel, lowest_bit
+from stream_gpm.language.model import Pattern
 from stream_gpm.matching import subgraph as subgraphs
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.subgraph import Subgraph
-from stream_gpm.pattern.model import Pattern
 from stream_gpm.queries.team.ranking import LEADERS, Ranking, leaders
 from stream_gpm.queries.team.region import Region
 from stream_gpm.results import Team
+from stream_gpm.storage.graph import Graph
 
 _BYTES_OF_A_NAME = 4  # in JSON, besides the id itself
 _FEW_BYTES = 1 << 20

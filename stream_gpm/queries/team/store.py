@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.graph import rows
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, grown, helper, kernel, record_type
 from stream_gpm.matching.subgraph import Subgraph, positions
+from stream_gpm.storage import rows
+from stream_gpm.storage.rows import Rows
 
 ENTRY = record_type(
     start=np.int64,  # of a free entry: the next free one

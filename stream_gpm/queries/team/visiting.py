@@ -7,7 +7,6 @@ they have not seen, combines them across the cut, and derives each inner ball fr
 
 from typing import NamedTuple
 
-from stream_gpm.graph.rows import Rows
 from stream_gpm.jit import Array, Record, helper, kernel, prefetch
 from stream_gpm.matching import subgraph as subgraphs
 from stream_gpm.matching.density import density_bound, level_of
@@ -28,6 +27,7 @@ from stream_gpm.queries.team.schedule import (
     regroup,
 )
 from stream_gpm.queries.team.store import Store
+from stream_gpm.storage.rows import Rows
 
 DONE, PAUSED, NEEDS_EDGES, NEEDS_STORE = range(4)
 _STEPS_OF_A_VISIT, _STEPS_OF_A_RANKED_MEMBER = 20, 30

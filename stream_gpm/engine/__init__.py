@@ -1,0 +1,1 @@
+"""One graph and its standing queries: messages in, results out. No I/O, clock or threads."""

@@ -1,0 +1,236 @@
+"""The library's face: messages in, results out."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from math import inf
+from typing import Any, Literal
+
+import msgspec
+
+from stream_gpm import limits, messages
+from stream_gpm.engine.core import Core
+from stream_gpm.errors import unknown
+from stream_gpm.events import (
+    AddEdge,
+    AddNode,
+    DropQuery,
+    Edit,
+    Name,
+    PutQuery,
+    RemoveEdge,
+    RemoveNode,
+    SetWindow,
+)
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.messages import Message
+from stream_gpm.queries.definitions import redefine
+from stream_gpm.queries.protocol import StandingQuery
+from stream_gpm.results import Result, Team, TopK, WindowState, whole
+from stream_gpm.storage import batch as batches
+from stream_gpm.storage import bulk
+from stream_gpm.storage.bulk import Column
+from stream_gpm.storage.graph import Graph
+
+
+class Engine(Core):
+    """One graph and its standing queries. Use it from one thread at a time.
+
+    Each method that changes something is one message. It returns the results that the message
+    causes, in order of query name, or raises `MessageError` and changes nothing but `version`.
+
+    >>> engine = Engine()
+    >>> engine.load(["ann"], ["bob"], nodes=["ann", "bob", "cy"], labels=["PM", "SD", "SD"])
+    []
+    >>> engine.put_query("squad", "(pm:PM*1)--(dev:SD*2..4)")
+    [TopK 'squad' at version 2: 0 teams (0 entered, 0 left)]
+    >>> engine.add_edge("ann", "cy")
+    [TopK 'squad' at version 3: 1 team (1 entered, 0 left)
+      1. Team(score=0.667, pm=['ann'], dev=['bob', 'cy'])]
+
+    Args:
+        graph: The name that results carry.
+    """
+
+    def __init__(self, graph: str = "default") -> None:
+        if not isinstance(graph, str):
+            raise TypeError("Engine takes a graph's name; see `load` and `match` for its contents")
+        super().__init__(graph)
+
+    @property
+    def version(self) -> int:
+        """The number of messages so far, rejected ones included."""
+        return self._version
+
+    @property
+    def node_count(self) -> int:
+        return self._graph.node_count
+
+    @property
+    def edge_count(self) -> int:
+        return self._graph.edge_count
+
+    @property
+    def queries(self) -> list[str]:
+        """The names of the standing queries, sorted."""
+        return list(self._queries)
+
+    @property
+    def window(self) -> WindowState | None:
+        """The sliding window and its clock, if the graph has one."""
+        if not (window := self._graph.window):
+            return None
+        seconds, max_jump, now, _, late, ahead = window.clock.item()
+        clock = now if now > -inf else None
+        return WindowState(seconds, max_jump, clock, late, ahead, window.expires_nodes)
+
+    def result(self, query: str) -> Result:
+        """A standing query's whole current answer, as of its latest result."""
+        self._finish()
+        if query not in self._queries:
+            raise KeyError(unknown("query", query, self._queries))
+        return _copied(whole(self._whole_answer(query)))
+
+    def apply(self, message: Message) -> list[Result]:
+        """Apply JSON or MessagePack, an event, or a list of events: dicts or typed objects."""
+        return list(self.stream(message))
+
+    def stream(self, message: Message) -> Iterator[Result]:
+        """As `apply`, but each result or part is made only when it is asked for.
+
+        Those that have not been taken when the engine is next used are skipped.
+        """
+        self._finish()
+        self._version += 1
+        batch, query_events = batches.from_events(
+            messages.decode(message), self._graph.labels.taxonomy
+        )
+        results = self._commit(batch, redefine(query_events, self._queries))
+        return (_copied(result) for result in results)  # closing this one does not end the step
+
+    def load(
+        self,
+        src: Column = (),
+        dst: Column = (),
+        *,
+        types: Column | None = None,
+        nodes: Column = (),
+        labels: Column | None = None,
+    ) -> list[Result]:
+        """Add many nodes and edges, from lists or arrays, as one message.
+
+        Args:
+            src: The source of each edge.
+            dst: The destination of each edge.
+            types: The type of each edge, or None.
+            nodes: Nodes to add. An edge's ends need not be among them.
+            labels: For each of `nodes`: a label, a list of labels, or None.
+        """
+        self._finish()
+        self._version += 1
+        batch = bulk.from_columns(src, dst, types, nodes, labels)
+        return list(map(_copied, self._commit(batch, {})))
+
+    def idle(self, steps: int = 1000) -> bool:
+        """Do up to `steps` of the work that early answers left, and tell whether more may remain.
+
+        This is optional and never changes an answer. A step is one ball.
+        """
+        self._finish()
+        return self._idle(steps)
+
+    def add_node(
+        self,
+        id: Name,
+        labels: Name | Iterable[Name] | None = None,
+        props: Mapping[str, Any] | None = None,
+    ) -> list[Result]:
+        """Add a node with one label or several, or replace its labels and properties."""
+        labels = () if labels is None else labels
+        several = isinstance(labels, Iterable) and not isinstance(labels, str | bytes)
+        labels = list(labels) if several else [labels]  # type: ignore[arg-type,list-item]
+        return self.apply(AddNode(id, labels, props))  # type: ignore[arg-type]
+
+    def remove_node(self, id: Name) -> list[Result]:
+        """Remove a node and its edges."""
+        return self.apply(RemoveNode(id))
+
+    def add_edge(
+        self,
+        src: Name,
+        dst: Name,
+        type: Name | None = None,
+        *,
+        p: float = 1.0,
+        ts: float | None = None,
+    ) -> list[Result]:
+        """Add an edge, and any end of it that is missing."""
+        return self.apply(AddEdge(src, dst, type, p, ts))
+
+    def remove_edge(self, src: Name, dst: Name, type: Name | None = None) -> list[Result]:
+        """Remove the edge with this source, destination and type."""
+        return self.apply(RemoveEdge(src, dst, type))
+
+    def set_window(
+        self,
+        seconds: float | None,
+        *,
+        max_jump: float | None = None,
+        now: float | None = None,
+        expire_nodes: bool = False,
+    ) -> list[Result]:
+        """Let edges expire once their `ts` is more than `seconds` behind the latest."""
+        return self.apply(SetWindow(seconds, max_jump, now, expire_nodes))
+
+    def put_query(
+        self,
+        query: str,
+        pattern: str,
+        *,
+        semantics: str = "team",
+        k: int = 10,
+        radius: int = 2,
+        emit: str = "matches",
+        symmetric: str = "all",
+        max_matches: int = limits.DEFAULT_MATCHES,
+        max_steps: int | None = None,
+        similarity: float | None = None,
+        weights: dict[str, float] | None = None,
+        default_weight: float | Literal["idf"] = 1.0,
+        tau: int | None = None,
+    ) -> list[Result]:
+        """Start a standing query, or replace the one of that name."""
+        manner = emit, symmetric, max_matches, max_steps, similarity, weights, default_weight, tau
+        return self.apply(PutQuery(query, pattern, semantics, k, radius, *manner))
+
+    def edit_query(self, query: str, *edits: Edit | Mapping[str, Any]) -> list[Result]:
+        """Edit a query's pattern with objects from `stream_gpm.events`, or their dicts."""
+        return self.apply({"op": "edit_query", "query": query, "edits": edits})
+
+    def drop_query(self, query: str) -> list[Result]:
+        """End a standing query."""
+        return self.apply(DropQuery(query))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Engine {self._name!r} at version {self._version}: {self.node_count:,} nodes, "
+            f"{self.edge_count:,} edges, queries {self.queries}>"
+        )
+
+
+def graph_of(engine: Engine) -> Graph:
+    """For this package's readers and writers. They change it only while no query stands."""
+    engine._finish()
+    return engine._graph
+
+
+def parts_of(engine: Engine) -> tuple[Graph, Scratch, Mapping[str, StandingQuery]]:
+    """For this package's advice."""
+    engine._scratch.fit_graph(graph_of(engine).capacity)
+    return engine._graph, engine._scratch, engine._queries
+
+
+def _copied(result: Result) -> Result:
+    """A ranked query goes on using its teams, and the caller may change what it gets."""
+    if not isinstance(result, TopK):
+        return result
+    matches, entered, left = map(Team.copy, result.matches), result.entered, result.left
+    return msgspec.structs.replace(result, matches=[*matches], entered=[*entered], left=[*left])

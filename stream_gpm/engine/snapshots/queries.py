@@ -1,0 +1,145 @@
+"""A query as it is stored: its definition, its last result, and its incremental structures.
+
+The first two have a fixed format. The structures (FBM, BF, UP, partial matches and the rest) are
+written as they are in memory, so only the code that wrote them loads them. Another release builds
+them anew, and is free to change them.
+"""
+
+import io
+import pickle
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from stream_gpm import limits
+from stream_gpm.engine.snapshots import Buffer
+from stream_gpm.engine.snapshots.arrays import Packer, StoredArray, unpack
+from stream_gpm.jit import Array
+from stream_gpm.jit.kernels import source_stamp
+from stream_gpm.language.conditions import parse_condition
+from stream_gpm.language.model import Likeness, Link, Pattern, Role
+from stream_gpm.queries.protocol import Definition, StandingQuery
+from stream_gpm.results import Result
+
+_LOADABLE = tuple(
+    f"stream_gpm.{module}"
+    for module in ("storage.ids", "storage.rows", "matching.", "language.", "queries.", "results")
+)
+
+
+class StoredDefinition(msgspec.Struct):
+    semantics: str
+    roles: dict[str, tuple[list[str], int, int | None]]  # labels, min, max
+    links: list[tuple[str, str, bool, str | None]]  # src, dst, directed, type
+    k: int
+    radius: int
+    conditions: dict[str, str] = {}  # by role
+    options: dict[str, Any] = {}  # the rest of `Definition`
+    likeness: tuple[float, dict[str, float], float] | None = None  # threshold, weights, default
+
+
+class StoredStructures(msgspec.Struct):
+    written_by: str
+    objects: bytes
+    arrays: list[StoredArray]
+
+
+class StoredQuery(msgspec.Struct):
+    """Without result or structures if another shard answers it."""
+
+    definition: StoredDefinition
+    result: msgspec.Raw  # which can be large, and is decoded only if the query is to be answered
+    structures: StoredStructures | None
+    suspension: str | None = None  # why it waits to be put or edited
+    notice_from: int | None = None  # see `service.interventions.Stop`, while that is to come
+
+
+def store_definition(definition: Definition) -> StoredDefinition:
+    pattern, options = definition.pattern, definition.options()
+    return StoredDefinition(
+        options.pop("semantics"),
+        {name: (sorted(role.labels), role.min, role.max) for name, role in pattern.roles.items()},
+        list(pattern.links),
+        options.pop("k"),
+        options.pop("radius"),
+        {name: role.where.text for name, role in pattern.roles.items() if role.where},
+        options,
+        astuple(pattern.likeness) if pattern.likeness else None,
+    )
+
+
+def load_definition(stored: StoredDefinition, format: int) -> Definition:
+    if format == 1 and stored.options.get("max_steps") == limits.DEFAULT_STEPS:
+        del stored.options["max_steps"]  # every query had it, and it did not bind teams
+    where = {name: parse_condition(text, name) for name, text in stored.conditions.items()}
+    roles = {
+        name: Role(frozenset(labels), least, most, where.get(name))
+        for name, (labels, least, most) in stored.roles.items()
+    }
+    pattern = Pattern(
+        roles,
+        tuple(Link(*link) for link in stored.links),
+        Likeness(*stored.likeness) if stored.likeness else None,
+    )
+    return Definition(stored.semantics, pattern, stored.k, stored.radius, **stored.options)
+
+
+def store_structures(
+    query: StandingQuery, latest: Result | None, shared: Mapping[str, object], packer: Packer
+) -> StoredStructures:
+    """`shared` names the objects that the query refers to and does not own.
+
+    The latest result goes with the query, so that they share their matches again when loaded.
+    """
+    objects = io.BytesIO()
+    writer = _Writer(objects, shared, packer)
+    writer.dump((query, latest))
+    return StoredStructures(source_stamp(), objects.getvalue(), writer.arrays)
+
+
+def load_structures(
+    stored: StoredStructures, shared: Mapping[str, object], buffers: Sequence[Buffer]
+) -> tuple[StandingQuery, Result | None] | None:
+    """None if other code wrote them."""
+    if stored.written_by != source_stamp():
+        return None
+    arrays = [unpack(array, buffers) for array in stored.arrays]
+    query, latest = _Reader(io.BytesIO(stored.objects), shared, arrays).load()
+    return query, latest
+
+
+class _Writer(pickle.Pickler):
+    def __init__(self, file: io.BytesIO, shared: Mapping[str, object], packer: Packer) -> None:
+        super().__init__(file, protocol=5)
+        self.arrays: list[StoredArray] = []
+        self._names: dict[int, str | int] = {id(value): name for name, value in shared.items()}
+        self._packer = packer
+        self._packed: list[Array] = []  # or a later view could have the same id
+
+    def persistent_id(self, value: object) -> str | int | None:
+        if isinstance(value, np.ndarray) and id(value) not in self._names:
+            self._names[id(value)] = len(self.arrays)
+            self.arrays.append(self._packer.pack(value))
+            self._packed.append(value)
+        return self._names.get(id(value))
+
+
+class _Reader(pickle.Unpickler):
+    def __init__(self, file: io.BytesIO, shared: Mapping[str, object], arrays: list[Array]) -> None:
+        super().__init__(file)
+        self._shared = shared
+        self._arrays = arrays
+
+    def persistent_load(self, name: str | int) -> object:
+        return self._shared[name] if isinstance(name, str) else self._arrays[name]
+
+    def find_class(self, module: str, name: str) -> Any:
+        """Only the engine's own classes, none of which does I/O; no function at all."""
+        found = vars(sys.modules[module]).get(name) if module in sys.modules else None
+        if not (isinstance(found, type) and found.__module__.startswith(_LOADABLE)):
+            raise pickle.UnpicklingError(f"{module}.{name} is no part of a query")
+        return found

@@ -1,0 +1,1 @@
+"""Users' data as input for the engine, and results in their formats."""

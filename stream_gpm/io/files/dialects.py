@@ -1,0 +1,182 @@
+"""Tells from a table's first lines what parts its cells, where it starts, and its header."""
+
+import csv
+import re
+from typing import NamedTuple
+
+from stream_gpm.errors import InputError
+from stream_gpm.io.files.headers import is_known
+from stream_gpm.io.files.layout import Reading
+from stream_gpm.io.files.sources import where
+
+SPACE = " "  # stands for any run of spaces and tabs
+_DELIMITERS = "\t,;|"
+_SAMPLE_LINES = 1_000
+_TITLE_LINES = 10
+_NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?([eE][+-]?\d+)?")
+_QUOTED = re.compile('"[^"]*"')
+_OTHER_FORMATS = {"%%MatrixMarket": "Matrix Market", "*vertices": "Pajek", "digraph ": "DOT"}
+
+
+class Dialect(NamedTuple):
+    delimiter: str
+    skipped: int  # the lines before the first row of data
+    header: list[str] | None
+    width: int
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+
+
+def is_comment(line: str, delimiter: str) -> bool:
+    """`#tag,ann` is a row."""
+    may_be_a_row = delimiter != SPACE and delimiter in line and line[1:2] != " "
+    return not line.strip() or (line[0] in "#%" and not may_be_a_row)
+
+
+def sniff(block: bytes, path: str, reading: Reading, names: list[str]) -> Dialect | None:
+    """None if there is no row. `names` are those that the user has given to columns."""
+    texts = block.split(b"\n", _SAMPLE_LINES)[:-1]
+    lines = [_Line(number, text.decode()) for number, text in enumerate(texts, 1)]
+    for sign, name in _OTHER_FORMATS.items():
+        if lines[0].text.lower().startswith(sign.lower()):
+            raise InputError(f"{where(path, 1)}: {name} files are not read; save it as GraphML")
+    delimiter = reading.layout.stated_delimiter
+    if stated := re.fullmatch(r'"?sep=([\t!-~])"?\s*', lines[0].text):  # as Excel has it
+        delimiter, lines = delimiter or stated[1], lines[1:]
+    rows = [line for line in lines if line.text.strip(_DELIMITERS + ' "')]
+    if reading.layout.header is not False and (known := _known_header(rows, delimiter)):
+        return known
+    rows = [row for row in rows if row.text[0] not in "#%"] or [
+        row for row in rows if not is_comment(row.text, ",")
+    ]
+    if not rows:
+        return None
+    delimiter = delimiter or _delimiter(rows, path, reading)
+    rows = _after_title(rows, delimiter, path, reading)
+    first, *rest = (_cells(row.text, delimiter) for row in rows)
+    has_header = reading.layout.header
+    if has_header is None:
+        has_header = _is_header(first, rest, names, where(path, rows[0].number), reading)
+    if has_header:
+        return Dialect(delimiter, rows[0].number, first, len(first))
+    above = [line.number for line in lines[: rows[0].number] if line.text[:1] in ("#", "%")]
+    start = min([n for n in above if not is_comment(texts[n - 1].decode(), delimiter)], default=0)
+    return Dialect(delimiter, (start or rows[0].number) - 1, None, max(len(first), 2))
+
+
+def _cells(text: str, delimiter: str) -> list[str]:
+    if delimiter == SPACE:
+        text = text.replace("\t", " ").strip()
+    try:
+        (cells,) = csv.reader([text], delimiter=delimiter, skipinitialspace=True)
+    except csv.Error:
+        cells = text.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _known_header(rows: list[_Line], stated: str | None) -> Dialect | None:
+    """One that has names we know, perhaps below a title, or as the last of the comments."""
+    for index, row in enumerate(rows):
+        below = rows[index + 1].text if index + 1 < len(rows) else ""
+        is_commented = row.text[0] in "#%"
+        if is_commented and below[:1] in ("#", "%"):
+            continue
+        for delimiter in stated or _DELIMITERS + SPACE:
+            cells = _cells(row.text.lstrip("#% "), delimiter)
+            above = [r.text for r in rows[:index] if r.text[0] not in "#%"]
+            if len(above) > _TITLE_LINES:
+                return None
+            if (
+                len(cells) > 1
+                and is_known(
+                    cells,
+                    is_strict=bool(above)
+                    or is_commented
+                    or delimiter == SPACE
+                    or _comes_again(cells, rows[index + 1 :], delimiter),
+                )
+                and not any(_filled(text, delimiter) >= len(cells) for text in above)
+                and not (is_commented and len(_cells(below, delimiter)) != len(cells))
+                and not (delimiter == SPACE and re.search("[,;]", below) and not is_commented)
+            ):
+                if (
+                    delimiter == SPACE
+                    and row.text[0] == '"'
+                    and len(_cells(below, SPACE)) == len(cells) + 1
+                ):
+                    cells.insert(0, "")  # R's write.table has no heading for the rows' names
+                return Dialect(delimiter, row.number, cells, len(cells))
+    return None
+
+
+def _comes_again(cells: list[str], rows: list[_Line], delimiter: str) -> bool:
+    """Whether a row shares a node with those below it, as a header would not."""
+    return any({*cells[:2]} & {*_cells(row.text, delimiter)[:2]} for row in rows[:100])
+
+
+def _filled(text: str, delimiter: str) -> int:
+    return sum(map(bool, _cells(text, delimiter)))
+
+
+def _delimiter(rows: list[_Line], path: str, reading: Reading) -> str:
+    """One that nearly every line has outside quotes, or else white space."""
+    texts = [_QUOTED.sub("x", row.text).strip(" ") for row in rows]
+    texts = texts[1:] if len(texts) > 2 else texts  # the first may be a title
+    if any(re.fullmatch(r"\S+ \S+ \{.*\}", text) for text in texts):  # as NetworkX writes them
+        return SPACE
+    common = [d for d in _DELIMITERS if sum(d in text for text in texts) > 0.8 * len(texts)]
+    if not common:
+        spaced = sum(bool(re.search(r"\s", text)) for text in texts)
+        counts = {d: sum(d in row.text for row in rows) for d in _DELIMITERS}
+        likeliest = max(counts, key=counts.__getitem__)
+        return likeliest if counts[likeliest] > spaced + 1 or not spaced else SPACE
+    if common[0] == "\t":
+        return "\t"
+    sample = next(text for text in texts if common[0] in text)
+    chosen = min(common, key=lambda d: (sample + d).index(d))
+    first_cells = [text.partition(chosen)[0] for text in texts]
+    if all(re.fullmatch(r"\d+ +\S.*", cell) for cell in first_cells):  # as in `7 PM;SD`
+        return SPACE
+    # Beside each other, commas are decimal marks and semicolons part labels; but not in `Lee, A;`.
+    has_rival = len(common) > 1 and (common != [",", ";"] or ", " in sample)
+    if has_rival or (chosen != "," and all(" " in cell for cell in first_cells)):
+        place = where(path, rows[0].number)
+        reading.warn(f"{place}: taking {chosen!r} to part the cells; if not, give --delimiter")
+    return chosen
+
+
+def _after_title(rows: list[_Line], delimiter: str, path: str, reading: Reading) -> list[_Line]:
+    """A title is one cell of several words, above rows that all have more cells."""
+    titles = 0
+    while titles < min(len(rows) - 1, _TITLE_LINES) and _filled(rows[titles].text, delimiter) < 2:
+        titles += 1
+    is_title = all(" " in row.text.strip() or delimiter not in row.text for row in rows[:titles])
+    if not (titles and is_title and delimiter != SPACE):
+        return rows
+    if any(_filled(row.text, delimiter) < 2 for row in rows[titles:]):
+        return rows
+    reading.warn(f"{where(path, rows[0].number)}: taking this for a title, and skipping it")
+    return rows[titles:]
+
+
+def _is_header(
+    first: list[str], rest: list[list[str]], names: list[str], place: str, reading: Reading
+) -> bool:
+    comes_again = any(set(first[:2]) & set(cells[:2]) for cells in rest)
+    if is_known(first, is_strict=comes_again) or {*map(str.lower, first)} & {
+        *map(str.lower, names)
+    }:
+        return True
+    if not rest or any(map(_NUMBER.fullmatch, first)):
+        return False
+    for index in range(len(first)):
+        if all(index < len(cells) and _NUMBER.fullmatch(cells[index]) for cells in rest):
+            if len(rest) < 3 or any(map(str.isdigit, first[index])):
+                reading.warn(f"{place}: reading this as a header; give --no-header if it is data")
+            return True
+    if not comes_again:
+        reading.warn(f"{place}: reading this as data; give --header if it names the columns")
+    return False

@@ -1,0 +1,136 @@
+"""Turns the blocks of a table into edges."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from stream_gpm.errors import InputError, quoted
+from stream_gpm.io.files.headers import Column, chosen_for, ends_of, named_for, plain, title_of
+from stream_gpm.io.files.layout import File, Reading
+from stream_gpm.io.files.names import ids_of, texts_of, warn_of_doubtful
+from stream_gpm.io.files.numbers import Numerals, is_missing, matching, plain_floats
+from stream_gpm.io.files.pieces import Cells, Edges, Place, Strings
+from stream_gpm.io.files.times import TimeReader
+from stream_gpm.jit import Array
+
+_DATE = r"^\d{4}-\d\d-\d\d"
+_GEPHI_TYPES = pa.array(["undirected", "mutual", "directed", "mixed", ""])
+
+
+class EdgeTable:
+    def __init__(
+        self, columns: Sequence[Column], file: File, reading: Reading, numerals: Numerals
+    ) -> None:
+        self._columns = columns
+        self._file = file
+        self._reading = reading
+        self._times = TimeReader(reading.layout.time_format, numerals)
+        self.jobs: dict[str, int] = {}  # the column for each; found in the first block if not set
+        self._is_new = True
+
+    def edges(self, cells: Cells, head: str) -> Edges:
+        """`head` is the place of the table's header."""
+        if not self.jobs:
+            self._assign(cells, head)
+        columns, place = (
+            {job: cells.columns[index] for job, index in self.jobs.items()},
+            cells.place,
+        )
+        src, dst = (
+            ids_of(columns[job], self._columns[self.jobs[job]].space, job, place)
+            for job in ("source", "target")
+        )
+        if self._is_new:
+            self._is_new = False
+            warn_of_doubtful([src, dst], place, self._reading)
+        types = texts_of(columns["type"], "type", place) if "type" in columns else None
+        if name := self._file.name:
+            types = (
+                pa.repeat(name, len(src))
+                if types is None
+                else pc.if_else(pc.equal(types, ""), name, types)
+            )
+        ts = self._read_times(columns["time"], place) if "time" in columns else None
+        return Edges(src, dst, types, ts, _chances(columns["p"], place) if "p" in columns else None)
+
+    def _assign(self, cells: Cells, head: str) -> None:
+        columns, layout = self._columns, self._reading.layout
+        chosen = {job: chosen_for(job, columns, layout, head) for job in ("type", "time", "p")}
+        stated = [chosen_for(job, columns, layout, head) for job in ("source", "target")]
+        taken = {index for found in [*chosen.values(), *stated] for index in found or ()}
+        for job, found in chosen.items():
+            if found is None:
+                named = [index for index in named_for(job, columns) if index not in taken]
+                if job == "type" and (self._file.name or any(c.marks for c in columns)):
+                    named = [
+                        i for i in named if columns[i].marks or columns[i].name.lower() == "type"
+                    ]
+                found = [i for i in named if not self._gives_direction(cells.columns[i])]
+                taken |= {*named}
+            self.jobs |= {job: found[0]} if found else {}
+        ends = ends_of(columns, layout, taken, head, self._reading.warn)
+        self.jobs |= {"source": ends[0], "target": ends[1]}
+        if (
+            pa.types.is_string((first := cells.columns[ends[0]]).type)
+            and matching(first, _DATE).all()
+        ):
+            self._reading.warn(
+                f"{head}: taking the dates in {title_of(columns, ends[0])} for nodes; "
+                "--source-column and --target-column choose"
+            )
+        by_name = {plain(column.name): index for index, column in enumerate(columns)}
+        if chosen["time"] is None and by_name.keys() >= {"date", "time"}:
+            self._reading.warn(f"{head}: reading 'date' and not 'time'; --time-column chooses")
+            self.jobs["time"] = by_name["date"]
+
+    def _gives_direction(self, column: Strings) -> bool:
+        """Gephi's `Type` says whether an edge is directed."""
+        if not pa.types.is_string(column.type):
+            return False
+        kinds = pc.index_in(pc.utf8_lower(column), _GEPHI_TYPES)
+        if kinds.null_count or pc.min(kinds).as_py() == len(_GEPHI_TYPES) - 1:
+            return False
+        if pc.min(kinds).as_py() < 2:
+            self._reading.undirected.append(self._file.paths[0])
+        return True
+
+    def _read_times(self, column: Strings, place: Place) -> Array | None:
+        """A column that is only called `date`, and holds none, does not stop the file."""
+        is_date = pa.types.is_timestamp(column.type) or pa.types.is_date(column.type)
+        column = column if is_date else texts_of(column, "time", place, is_lenient=True)
+        layout = self._reading.layout
+        is_asked = layout.time_column or layout.time_format or self._file.columns or is_date
+        if not (is_asked or self._times.has_read or (absent := is_missing(column)).all()):
+            first = int(absent.argmin())
+            if not self._times.resembles_time(column[first].as_py()):
+                self._reading.warn(
+                    f"{place(first)}: {quoted(column[first].as_py())} is no time that can be read, "
+                    "so the edges get none; --time-format says how to read it"
+                )
+                del self.jobs["time"]
+                return None
+        return self._times.read(column, place)
+
+
+def _chances(column: Strings, place: Place) -> Array:
+    """No probability has thousands, so a comma is a decimal mark."""
+    column = texts_of(column, "probability", place, is_lenient=True)
+    chances = plain_floats(column)
+    if chances is None:
+        texts = pc.if_else(is_missing(column), "1", column).to_pylist()
+        chances = np.array(list(map(_chance, texts)))
+    if len(wrong := np.flatnonzero(~((chances > 0) & (chances <= 1)))):
+        raise InputError(
+            f"{place(wrong[0])}: {quoted(column[wrong[0]].as_py())} is not a probability above 0 "
+            "and up to 1; if the column holds none, give --p-column none"
+        )
+    return chances
+
+
+def _chance(text: str) -> float:
+    try:
+        return float(text.replace(",", ".").removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        return np.nan

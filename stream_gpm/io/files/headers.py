@@ -1,0 +1,164 @@
+"""What columns are called, and which of them holds what."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from stream_gpm.errors import InputError, quoted, unknown
+from stream_gpm.io.files.layout import Layout
+
+# Names are compared in lower case, without spaces and punctuation. Earlier ones are preferred.
+_ENDS = [
+    tuple(f"({names})(node|vertex|account|user)?(id)?" for names in pair)
+    for pair in [
+        ("source|src|origin", "target|tgt|dst|dest|destination"),
+        ("from", "to"),
+        ("sender|payer", "receiver|recipient|payee"),
+        ("head|subject", "tail|object"),
+        ("start", "end"),
+    ]
+] + [("(node|id|vertex)1", "(node|id|vertex)2")]
+NAMES = {
+    "source": [source for source, _ in _ENDS],
+    "target": [target for _, target in _ENDS],
+    "type": ["(edge|relationship|rel)?type", "relation(ship)?|predicate|kind", "label|labele"],
+    "time": ["ts|timestamp|time|unixtime|epoch", "datetime|date|createdat|creationdate"],
+    "p": ["p|prob|probability"],
+    "id": ["id", "(node|vertex)(id)?"],
+    "label": ["(node)?labels", "(node)?label|labelv"],
+}
+_MARKERS = {"start_id": "source", "end_id": "target", "type": "type", "id": "id", "label": "label"}
+NUMBER_TYPES = ("byte", "short", "int", "integer", "long", "float", "double")
+_TYPES = (
+    *(*_MARKERS, *NUMBER_TYPES, "ignore", "boolean", "bool", "string", "char", "point"),
+    *("date", "time", "datetime", "localtime", "localdatetime", "duration"),
+)
+_TYPED = re.compile(
+    rf"(.*?)\s*:\s*({'|'.join(_TYPES)})\s*(?:\((.*)\))?(\[\])?\s*(?:\{{(.*)\}})?", re.I | re.S
+)
+
+
+class Column(NamedTuple):
+    """As neo4j-admin writes them: `name:type[]`, or `name:ID(space){label:Person}`."""
+
+    name: str
+    type: str | None = None
+    space: str | None = None
+    is_list: bool = False
+    label: str | None = None
+
+    @classmethod
+    def of(cls, text: str) -> "Column":
+        if typed := _TYPED.fullmatch(text):
+            label = re.search(r"\blabel\s*:\s*['\"]?([^,'\"]+)", typed[5] or "")
+            return cls(typed[1], typed[2].lower(), typed[3], bool(typed[4]), label and label[1])
+        is_unnamed = re.fullmatch(r"_?|Unnamed: \d+|__index_level_\d+__", text)  # as by pandas
+        return cls(text, "ignore" if is_unnamed else None)
+
+    @property
+    def marks(self) -> str | None:
+        return _MARKERS.get(self.type or "")
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def is_known(texts: Sequence[str], is_strict: bool) -> bool:
+    """Whether a row reads like a header. Strictly, one known name is not enough."""
+    columns = list(map(Column.of, texts))
+    if any(column.marks and not column.name for column in columns):
+        return True
+    found = {job for job in ("source", "target", "id", "label") if named_for(job, columns)}
+    return found >= {"source", "target"} or found >= {"id", "label"} or bool(found) > is_strict
+
+
+def holds_nodes(texts: Sequence[str]) -> bool:
+    columns = list(map(Column.of, texts))
+    is_span = {plain(columns[i].name) for pair in pairs_in(columns) for i in pair} == {
+        "start",
+        "end",
+    }
+    has_labels = bool(named_for("label", columns))
+    return bool(named_for("id", columns)) and (not pairs_in(columns) or (is_span and has_labels))
+
+
+def named_for(job: str, columns: Sequence[Column]) -> list[int]:
+    """The columns whose names suit a job, the best first."""
+    marked = [index for index, column in enumerate(columns) if column.marks == job]
+    return marked or [index for names in NAMES[job] for index in _matching(names, columns)]
+
+
+def chosen_for(job: str, columns: Sequence[Column], layout: Layout, place: str) -> list[int] | None:
+    """The column that an option names, if one does; no column if the option is `none`."""
+    if (asked := getattr(layout, f"{job}_column")) is None:
+        return None
+    asked, names = str(asked), [column.name for column in columns]
+    for same in (str, plain):
+        if same(asked) and same(asked) in map(same, names):
+            return [list(map(same, names)).index(same(asked))]
+    if asked.isdecimal() and len(asked) < 9 and 1 <= int(asked) <= len(columns):
+        return [int(asked) - 1]
+    if asked == "none" and job not in ("id", "source", "target"):
+        return []
+    hint = "" if any(names) else f"; there is no header, so give a number from 1 to {len(names)}"
+    raise InputError(f"{place}: {unknown('column', asked, filter(None, names))}{hint}")
+
+
+def ends_of(
+    columns: Sequence[Column],
+    layout: Layout,
+    taken: set[int],
+    place: str,
+    warn: Callable[[str], None],
+) -> tuple[int, int]:
+    """The columns of the source and the target. Unnamed, they are the first that are free."""
+    chosen = [chosen_for(job, columns, layout, place) for job in ("source", "target")]
+    pairs = pairs_in(columns)
+    ends: list[int] = []
+    taken = taken | {index for found in chosen for index in found or ()}
+    named = [
+        [pair[side] for pair in pairs] or named_for(job, columns)
+        for side, job in enumerate(("source", "target"))
+    ]
+    free = [i for i, c in enumerate(columns) if c.type != "ignore" and i not in taken]
+    for side in (0, 1):
+        options = [i for i in named[side] + free if i in free and i not in named[1 - side] + ends]
+        if not (found := chosen[side] or options):
+            raise InputError(f"{place}: edges need two columns, for the source and the target")
+        ends.append(found[0])
+    is_sure = len(pairs) < 2 and all(chosen[side] or named[side] for side in (0, 1))
+    if not (is_sure or all(chosen) or set(free) <= set(ends)):
+        first, second = (title_of(columns, end) for end in ends)
+        warn(
+            f"{place}: taking {first} and {second} for the source and the target; "
+            "--source-column and --target-column choose"
+        )
+    if ends[0] == ends[1]:
+        raise InputError(f"{place}: the source and the target are the same column")
+    return ends[0], ends[1]
+
+
+def title_of(columns: Sequence[Column], index: int) -> str:
+    return quoted(columns[index].name) if columns[index].name else f"column {index + 1}"
+
+
+def _matching(names: str, columns: Sequence[Column]) -> list[int]:
+    return [
+        index
+        for index, column in enumerate(columns)
+        if not column.marks and column.type != "ignore" and re.fullmatch(names, plain(column.name))
+    ]
+
+
+def pairs_in(columns: Sequence[Column]) -> list[tuple[int, int]]:
+    """Each source and target whose names belong together."""
+    marks = [column.marks for column in columns]
+    if "source" in marks and "target" in marks:
+        return [(marks.index("source"), marks.index("target"))]
+    return [
+        (source, target)
+        for sources, targets in _ENDS
+        for source in _matching(sources, columns)[:2]
+        for target in _matching(targets, columns)[:2]
+    ]

@@ -1,0 +1,1 @@
+"""Other libraries' objects in memory, as input."""

@@ -1,0 +1,200 @@
+"""Keeps one pattern's index in step with the survivors, and runs the search on it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm import limits
+from stream_gpm.jit import Array, grown
+from stream_gpm.language.model import Pattern
+from stream_gpm.matching.budget import Budget, OverBudgetError
+from stream_gpm.matching.embedding import index as indexes
+from stream_gpm.matching.embedding import orders, search
+from stream_gpm.matching.embedding.odds import Odds, unranked
+from stream_gpm.matching.embedding.orders import Plan
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.survivors import Survivors
+from stream_gpm.matching.tracking import Shift
+from stream_gpm.storage import rows
+from stream_gpm.storage.edges import UPDATE
+from stream_gpm.storage.graph import Graph
+
+_NO_CHANGES = np.zeros(0, UPDATE)
+_UNRANKED = unranked()
+_SPARE_PLACES = 256
+_NODES_A_SPARE_PLACE = 256  # building anew costs a little for every node of the graph
+
+
+class Found(NamedTuple):
+    number: int
+    rows: Array  # a column for each role, by name; no rows if embeddings are only counted
+
+
+class Finder:
+    """For a pattern with a link, and none from a role to itself. Of no use once over budget."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        scratch: Scratch,
+        survivors: Survivors,
+        pattern: Pattern,
+        peers: Mapping[str, list[str]],
+        only_counts: bool,
+    ) -> None:
+        self.places = 1
+        self._graph = graph
+        self._scratch = scratch
+        self._survivors = survivors
+        self._pattern = pattern
+        self._peers = peers
+        self._only_counts = only_counts
+        self.index = indexes.empty_index(pattern, survivors.bits, graph.types)
+        nodes = survivors.nodes()
+        _, facts = self._changes(nodes, np.zeros(len(nodes), np.int64), _NO_CHANGES, is_first=True)
+        self._set_facts(rows.inserted(self.index.facts, *indexes.entries(self.index, facts)))
+        masks = survivors.relation.roles[nodes]
+        self._sizes = {r: int(np.count_nonzero(masks >> b & 1)) for r, b in survivors.bits.items()}
+        self.from_facts = self.plan(indexes.linked_pairs(pattern))
+        if only_counts and not any(peers.values()):
+            self.from_facts = self.from_facts._replace(alike=orders.alike_arcs(pattern))
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether so many places are of nodes that have left that it should be built anew."""
+        spare = _SPARE_PLACES + self._graph.capacity // _NODES_A_SPARE_PLACE
+        return self.places > 2 * self._survivors.count + spare
+
+    def find_all(self, budget: Budget) -> Found:
+        linked = self._pattern.neighbours()
+        role = min(sorted(linked), key=lambda role: self._sizes[role] / len(linked[role]) ** 2)
+        nodes = self._survivors.nodes()
+        return self.extend([role], nodes[:, np.newaxis], budget)
+
+    def has_any(self, budget: Budget) -> bool:
+        role, nodes = min(self._sizes, key=self._sizes.__getitem__), self._survivors.nodes()
+        places = self.index.place[
+            nodes[self._survivors.relation.roles[nodes] >> self._survivors.bits[role] & 1 != 0]
+        ]
+        starts = np.column_stack([np.zeros_like(places), places])
+        return len(self.some(self.plan([[role]]), starts, _UNRANKED, 1, budget)[1]) > 0
+
+    def extend(self, roles: Sequence[str], nodes: Array, budget: Budget) -> Found:
+        """The embeddings that give some connected roles the nodes of one of these rows."""
+        bits = np.array([self._survivors.bits[role] for role in roles])
+        nodes = nodes[(self._survivors.relation.roles[nodes] >> bits & 1).all(axis=1)]
+        starts = np.zeros((len(nodes), 1 + len(roles)), np.int32)
+        starts[:, 1:] = self.index.place[nodes]
+        return self._search(self.plan([roles]), starts, 0, budget, 0)
+
+    def follow(
+        self, shift: Shift, journal: Array, held: int, budget: Budget
+    ) -> tuple[Found, Found]:
+        """The embeddings that a message ends, of the `held` ones, and those that it makes."""
+        ended, holding = self._changes(shift.nodes, shift.before, journal, is_first=False)
+        removed = self._search(self.from_facts, ended, -1, budget, 0)
+        return removed, self._search(self.from_facts, holding, 1, budget, held - removed.number)
+
+    def follow_quietly(self, shift: Shift, journal: Array, closed: Odds, budget: Budget) -> Array:
+        """Under odds that let nothing pass. Returns some facts, among them all that are new."""
+        ended, holding = self._changes(shift.nodes, shift.before, journal, is_first=False)
+        for facts, change in ((ended, -1), (holding, 1)):
+            self._search(self.from_facts, facts, change, replace(budget), 0, closed)
+        return holding
+
+    def facts_at(self, added: Array) -> Array:
+        """Those between the ends of some edges."""
+        return self._changes(np.zeros(0, np.int32), np.zeros(0, np.int64), added, False)[1]
+
+    def some(
+        self, plan: Plan, starts: Array, odds: Odds, room: int, budget: Budget
+    ) -> tuple[int, Array]:
+        """Embeddings within the odds, until the room is full; and how many starts are done."""
+        walk = search.empty_walk(self._scratch, len(self._pattern.roles), self.places, room, odds)
+        walk.tally[0] = _new_tally(room, budget)
+        done, found, steps = self._walk(plan, walk, starts, 0, 0, budget)
+        budget.spend(steps)
+        return done, walk.found[:found]
+
+    def plan(self, starts: Sequence[Sequence[str]]) -> Plan:
+        return orders.plan(self._pattern, starts, self._sizes, self._peers, self._only_counts)
+
+    def _changes(
+        self, nodes: Array, before: Array, journal: Array, is_first: bool
+    ) -> tuple[Array, Array]:
+        self._give_places(nodes)
+        roles, room = self._survivors.relation.roles, 64 + 4 * (len(nodes) + len(journal))
+        while True:
+            facts = np.empty((room, 3), np.int32)
+            ended, count = indexes.list_changes(
+                self._graph.edges, self.index, roles, nodes, before, journal, is_first, facts
+            )
+            if count <= room:
+                return facts[:ended], facts[ended:count]
+            _check_size(room := count)
+
+    def _give_places(self, nodes: Array) -> None:
+        if len(self.index.place) < self._graph.capacity:
+            self.index = self.index._replace(place=grown(self.index.place, self._graph.capacity))
+        if len(nodes) and len(new := nodes[self.index.place[nodes] == 0]):
+            _check_size((self.places + len(new)) * len(self.index.arcs))
+            self.index = indexes.with_places(self.index, new, self.places)
+            self.places += len(new)
+
+    def _search(
+        self,
+        plan: Plan,
+        starts: Array,
+        change: int,
+        budget: Budget,
+        held: int,
+        odds: Odds = _UNRANKED,
+    ) -> Found:
+        width = len(self._pattern.roles)
+        if not len(starts):
+            return Found(0, np.zeros((0, width), np.int32))
+        most = search.MOST_FOUND - held if self._only_counts else budget.most_matches - held
+        walk = search.empty_walk(
+            self._scratch, width, self.places, 0 if self._only_counts else most, odds
+        )
+        walk.tally[0], done = _new_tally(most, budget), 0
+        while True:
+            done, found, steps = self._walk(plan, walk, starts, change, done, budget)
+            if done == len(starts) or found > most or budget.steps + steps > budget.most_steps:
+                break
+            incoming, _ = indexes.entries(self.index, starts[done:])
+            _check_size(int(self.index.facts.heads["size"].sum()) + len(incoming))
+            self._set_facts(rows.repacked(self.index.facts, incoming))
+        budget.spend(steps)
+        if not self._only_counts:
+            budget.hold(held + found)
+        elif found > most:
+            raise OverBudgetError("it has too many matches to count")
+        return Found(found, walk.found[:found].copy())
+
+    def _walk(
+        self, plan: Plan, walk: search.Walk, starts: Array, change: int, done: int, budget: Budget
+    ) -> tuple[int, int, int]:
+        """Slice after slice. Returns the starts that are done, the matches and the steps."""
+        spellings = self._graph.ids.spellings
+        while True:
+            done = search.search(self.index, plan, walk, spellings, starts, change, done)
+            found, steps, _, _, paused, _, _, _ = walk.tally.item()
+            if not paused:
+                return done, found, steps
+            budget.check(0)
+            walk.tally["slice_end"] = steps + budget.slice
+
+    def _set_facts(self, facts: rows.Rows) -> None:
+        self.index = self.index._replace(facts=facts)
+
+
+def _new_tally(most_found: int, budget: Budget) -> tuple[int, ...]:
+    return 0, 0, most_found, budget.most_steps - budget.steps, 0, budget.slice, 0, 0
+
+
+def _check_size(entries: int) -> None:
+    if entries > limits.INDEX_ENTRIES:
+        raise OverBudgetError(f"its index would have more than {limits.INDEX_ENTRIES:,} entries")

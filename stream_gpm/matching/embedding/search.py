@@ -1,0 +1,333 @@
+"""The search: extends a partial embedding in every way, depth first.
+
+A role's *choices* are the places that the index joins to the nodes of all its earlier neighbours.
+They are listed as soon as the last of those has a node, so a dead end shows early, and the list
+serves every choice that is made in between.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm import limits
+from stream_gpm.jit import Array, helper, kernel, lowest_bit, record_type
+from stream_gpm.matching.embedding.index import Index, row_of
+from stream_gpm.matching.embedding.odds import Odds, may_rank
+from stream_gpm.matching.embedding.orders import MOST_COUNTED, Plan
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.storage import rows
+from stream_gpm.storage.ids import Spellings, precedes
+
+MOST_FOUND = 2**61
+_STEPS_OF_A_ROW, _STEPS_OF_A_PROBE = 20, 2  # a row is seldom in the cache
+_BYTES_A_STEP = 8
+_TAKEN = 1 << MOST_COUNTED  # in a place's mark; the bits below say which counted roles it suits
+_IN_ROW = _TAKEN << 1
+_MARKS_A_PROBE = 8  # a probe branches unpredictably, and marking does not
+_LEVEL = record_type(place=np.int64, tried=np.int64, choices=np.int64, cost=np.int64)
+TALLY = record_type(
+    found=np.int64,
+    steps=np.int64,
+    most_found=np.int64,
+    most_steps=np.int64,
+    paused=np.int64,  # 1 more than the depth at which a slice ended; 0 between starts
+    slice_end=np.int64,
+    earlier_found=np.int64,  # before the start at hand
+    earlier_steps=np.int64,
+)
+
+
+class Walk(NamedTuple):
+    levels: Array  # by depth
+    choices: Array  # [depth, number]
+    marks: Array  # by place; zeros between searches
+    marked: Array  # how many places have each mark
+    found: Array  # a row of nodes for each embedding; none if they are only counted
+    tally: Array
+    odds: Odds
+
+
+def empty_walk(scratch: Scratch, roles: int, places: int, most_listed: int, odds: Odds) -> Walk:
+    return Walk(
+        scratch.array("search levels", _LEVEL, limits.ROLES),
+        scratch.array("choices", np.int32, roles * places).reshape(roles, places),
+        scratch.array("marks", np.uint8, places),
+        scratch.array("marked", np.int64, _TAKEN),
+        scratch.array("embeddings", np.int32, most_listed * roles).reshape(most_listed, roles),
+        scratch.array("tally", TALLY, 1),
+        odds,
+    )
+
+
+@kernel
+def search(
+    index: Index,
+    plan: Plan,
+    walk: Walk,
+    spellings: Spellings,
+    starts: Array,
+    change: int,
+    done: int,
+) -> int:
+    """Find the embeddings that extend each start: a row of twice its order's number, then places.
+
+    With a `change` of 1 or -1 the starts are facts. Each is added to the index or removed from it
+    in turn, so that an embedding with several of them is found once. Returns how many starts are
+    done, which is not all if the tally is over a limit or paused, or the index needs room.
+    """
+    tally = walk.tally[0]
+    for position in range(done, len(starts)):
+        arc, places = starts[position, 0], starts[position, 1:]
+        order = plan.steps[arc >> 1]
+        if not tally.paused:
+            if _is_known(index, plan, order, places) == (change > 0):
+                continue
+            tally.earlier_found, tally.earlier_steps = tally.found, tally.steps
+            _begin(walk, order, places)
+        _extend(index, plan, walk, spellings, order)
+        if tally.paused:
+            return position
+        alike = plan.alike[arc >> 1]
+        _count_copies(walk, tally.found - tally.earlier_found, alike)
+        if _is_over(walk):
+            return position
+        if change and not _change_facts(index, arc, alike, places[0], places[1], change > 0):
+            tally.found, tally.steps = tally.earlier_found, tally.earlier_steps
+            return position
+    return len(starts)
+
+
+@helper
+def _is_over(walk: Walk) -> bool:
+    tally = walk.tally[0]
+    return bool(tally.found > tally.most_found or tally.steps > tally.most_steps)
+
+
+@helper
+def _is_known(index: Index, plan: Plan, order: Array, places: Array) -> bool:
+    """Whether the index has the facts among a start's places."""
+    for depth in range(1, len(places)):
+        back = order[depth].back
+        while back:
+            earlier = lowest_bit(back)
+            back ^= 1 << earlier
+            arc = plan.arc_between[order[depth].column, order[earlier].column]
+            if not rows.has_item(index.facts, row_of(index, places[depth], arc), places[earlier]):
+                return False
+    return True
+
+
+@helper
+def _count_copies(walk: Walk, found: int, alike: int) -> None:
+    """Each alike arc has as many embeddings on these two places, and none has two such facts."""
+    tally = walk.tally[0]
+    while alike and tally.found <= MOST_FOUND:
+        alike &= alike - 1
+        tally.found += found
+
+
+@helper
+def _change_facts(index: Index, arc: int, alike: int, src: int, dst: int, adds: bool) -> bool:
+    """False if room ran out. The start's own fact comes last, so it is then tried again."""
+    while alike:
+        other = lowest_bit(alike)
+        alike ^= 1 << other
+        first, second = (dst, src) if other & 1 else (src, dst)
+        if not _change_fact(index, other & ~1, first, second, adds):
+            return False
+    return _change_fact(index, arc, src, dst, adds)
+
+
+@helper
+def _change_fact(index: Index, arc: int, src: int, dst: int, adds: bool) -> bool:
+    """False if room ran out. `_is_known` looks at the half that is added last."""
+    for row, item in ((row_of(index, src, arc), dst), (row_of(index, dst, arc + 1), src)):
+        if not adds:
+            rows.discard(index.facts, row, item, 0)
+        elif rows.ensure(index.facts, row, item, 0) == rows.ABSENT:
+            return False
+    return True
+
+
+@helper
+def _begin(walk: Walk, order: Array, start: Array) -> None:
+    for depth in range(len(order)):
+        walk.levels[depth].choices = depth < len(start)
+        walk.choices[depth, 0] = start[depth] if depth < len(start) else 0
+    walk.levels[0].tried = 0
+
+
+@helper
+def _extend(index: Index, plan: Plan, walk: Walk, spellings: Spellings, order: Array) -> None:
+    levels, marks, tally = walk.levels, walk.marks, walk.tally[0]
+    depth, tally.paused = max(tally.paused - 1, 0), 0
+    while depth >= 0:
+        if tally.steps > tally.slice_end:
+            tally.paused = depth + 1
+            return
+        level, step = levels[depth], order[depth]
+        if level.tried == level.choices or _is_over(walk):
+            depth -= 1
+            if depth >= 0:
+                marks[levels[depth].place] ^= _TAKEN
+            continue
+        level.place = walk.choices[depth, level.tried]
+        level.tried += 1
+        tally.steps += 1
+        if marks[level.place] & _TAKEN:
+            continue
+        if step.below | step.above and not _is_first_copy(index, walk, spellings, order, depth):
+            continue
+        if len(walk.odds.best):
+            tally.steps += _STEPS_OF_A_ROW * (depth > 0)
+            if not may_rank(index, plan, walk.odds, spellings, levels, order, depth):
+                continue
+        if step.twins and not _leaves_enough(index, walk, spellings, depth, step.twins):
+            continue
+        if step.ready and not _list_ready(index, plan, walk, order, step.ready):
+            continue
+        if depth + 1 == len(order):
+            _record(index, walk, order)
+        elif order[depth + 1].counted:
+            _count(walk, depth + 1, len(order) - depth - 1)
+        else:
+            marks[level.place] |= _TAKEN
+            depth += 1
+            levels[depth].tried = 0
+    for depth in range(len(order)):
+        _flip_marks(walk, depth, order[depth].counted)
+
+
+@helper
+def _is_first_copy(
+    index: Index, walk: Walk, spellings: Spellings, order: Array, depth: int
+) -> bool:
+    step, node = order[depth], index.node_at[walk.levels[depth].place]
+    peers = step.below | step.above
+    while peers:
+        peer = lowest_bit(peers)
+        peers ^= 1 << peer
+        is_below = _precedes(walk, spellings, index.node_at[walk.levels[peer].place], node)
+        if is_below != (step.below >> peer & 1 != 0):
+            return False
+    return True
+
+
+@helper
+def _leaves_enough(index: Index, walk: Walk, spellings: Spellings, depth: int, twins: int) -> bool:
+    """Without this, n leaves that can trade places would try every subset of n nodes."""
+    node = index.node_at[walk.levels[depth].place]
+    for place in walk.choices[depth, : walk.levels[depth].choices]:
+        twins -= _precedes(walk, spellings, node, index.node_at[place])
+        if twins == 0:
+            return True
+    return False
+
+
+@helper
+def _precedes(walk: Walk, spellings: Spellings, first: int, second: int) -> bool:
+    walk.tally[0].steps += 1 + spellings.of_node[first].length // _BYTES_A_STEP
+    return precedes(spellings, first, second)
+
+
+@helper
+def _list_ready(index: Index, plan: Plan, walk: Walk, order: Array, ready: int) -> bool:
+    """List some roles' choices, and tell whether each has any."""
+    while ready:
+        depth = lowest_bit(ready)
+        ready ^= 1 << depth
+        _flip_marks(walk, depth, order[depth].counted)
+        _list_choices(index, plan, walk, order, depth)
+        _flip_marks(walk, depth, order[depth].counted)
+        if walk.levels[depth].choices == 0:
+            return False
+    return True
+
+
+@helper
+def _list_choices(index: Index, plan: Plan, walk: Walk, order: Array, depth: int) -> None:
+    """Copy the shortest of the rows that they must be in, and sift it through the others."""
+    facts, choices = index.facts, walk.choices[depth]
+    shortest, back = 0, order[depth].back
+    while back:
+        row = _row_toward(index, plan, walk, order, lowest_bit(back), depth)
+        back ^= 1 << lowest_bit(back)
+        if shortest == 0 or facts.heads[row].size < facts.heads[shortest].size:
+            shortest = row
+    count = 0
+    for slot in rows.slots_of(facts, shortest):
+        choices[count] = facts.slots[slot].item
+        count += choices[count] != 0
+    steps, back = _STEPS_OF_A_ROW + count, order[depth].back
+    while back:
+        row = _row_toward(index, plan, walk, order, lowest_bit(back), depth)
+        back ^= 1 << lowest_bit(back)
+        if row != shortest:
+            steps += _STEPS_OF_A_ROW + _STEPS_OF_A_PROBE * count
+            count = _sift(facts, row, choices[:count], walk.marks)
+    walk.levels[depth].choices = count
+    walk.tally[0].steps += steps
+
+
+@helper
+def _sift(facts: rows.Rows, row: int, choices: Array, marks: Array) -> int:
+    """Move the choices that a row has to the front, and count them."""
+    count = 0
+    if facts.heads[row].span > _MARKS_A_PROBE * len(choices):
+        for place in choices:
+            choices[count] = place
+            count += rows.has_item(facts, row, place)
+        return count
+    for slot in rows.slots_of(facts, row):
+        marks[facts.slots[slot].item] |= _IN_ROW
+    for place in choices:
+        choices[count] = place
+        count += marks[place] & _IN_ROW != 0
+    for slot in rows.slots_of(facts, row):
+        marks[facts.slots[slot].item] &= _IN_ROW - 1
+    return count
+
+
+@helper
+def _row_toward(
+    index: Index, plan: Plan, walk: Walk, order: Array, earlier: int, depth: int
+) -> int:
+    arc = plan.arc_between[order[earlier].column, order[depth].column]
+    return row_of(index, walk.levels[earlier].place, arc)
+
+
+@helper
+def _flip_marks(walk: Walk, depth: int, bit: int) -> None:
+    for place in walk.choices[depth, : walk.levels[depth].choices if bit else 0]:
+        walk.marked[walk.marks[place] % _TAKEN] -= 1
+        walk.marks[place] ^= bit
+        walk.marked[walk.marks[place] % _TAKEN] += 1
+
+
+@helper
+def _count(walk: Walk, chosen: int, counted: int) -> None:
+    """Count the ways to give the last roles distinct nodes, by inclusion and exclusion."""
+    marked, tally = walk.marked, walk.tally[0]
+    for level in walk.levels[:chosen]:
+        marked[walk.marks[level.place] % _TAKEN] -= 1
+    abc = marked[7]
+    ab, ac, bc = marked[3] + abc, marked[5] + abc, marked[6] + abc
+    a, b, c = marked[1] + ab + ac - abc, marked[2] + ab + bc - abc, marked[4] + ac + bc - abc
+    for level in walk.levels[:chosen]:
+        marked[walk.marks[level.place] % _TAKEN] += 1
+    tally.steps += chosen
+    if counted < 3:
+        tally.found += a if counted == 1 else a * b - ab
+    elif float(a) * b * c < 2 * MOST_FOUND:
+        tally.found += a * b * c - ab * c - ac * b - bc * a + 2 * abc
+    else:
+        tally.found = MOST_FOUND + 1
+
+
+@helper
+def _record(index: Index, walk: Walk, order: Array) -> None:
+    tally = walk.tally[0]
+    if tally.found < len(walk.found):
+        for depth, step in enumerate(order):
+            walk.found[tally.found, step.column] = index.node_at[walk.levels[depth].place]
+    tally.found += 1

@@ -1,0 +1,1 @@
+"""The two servers, `serve` and the Kafka worker, and what they share."""

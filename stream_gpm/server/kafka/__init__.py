@@ -1,0 +1,1 @@
+"""The Kafka worker, its topics and its client."""

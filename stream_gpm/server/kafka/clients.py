@@ -1,0 +1,146 @@
+"""aiokafka's clients, with our settings and with errors that say what went wrong."""
+
+import asyncio
+import logging
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+
+from stream_gpm.errors import InputError, ServiceError
+from stream_gpm.server.kafka.cluster import Cluster
+
+_LARGEST_REQUEST = 1 << 30  # each topic's own limit is checked before a send
+_SECONDS_TO_CONNECT = 15
+_SECONDS_TO_CLOSE = 3
+
+
+def settings(cluster: Cluster) -> dict[str, Any]:
+    """The arguments that all of aiokafka's clients take."""
+    context = _tls_context(cluster)
+    protocol = "SSL" if context else "PLAINTEXT"
+    return {
+        "bootstrap_servers": [address.strip() for address in cluster.brokers.split(",")],
+        "client_id": "stream-gpm",
+        "request_timeout_ms": int(max(cluster.timeout, 40) * 1000),
+        "security_protocol": protocol if cluster.sasl_username is None else f"SASL_{protocol}",
+        "ssl_context": context,
+        "sasl_mechanism": cluster.sasl_mechanism,
+        "sasl_plain_username": cluster.sasl_username,
+        "sasl_plain_password": cluster.sasl_password,
+    }
+
+
+def new_consumer(cluster: Cluster, **options: Any) -> AIOKafkaConsumer:
+    defaults = {
+        "enable_auto_commit": False,
+        "auto_offset_reset": "earliest",
+        # A partition whose records are still buffered is left out of the fetch that is under way.
+        "fetch_max_wait_ms": 100,
+    }
+    return AIOKafkaConsumer(**settings(cluster), **defaults | options)
+
+
+def new_producer(cluster: Cluster, compression: str | None = None) -> AIOKafkaProducer:
+    """Idempotent, so that its retries neither repeat nor reorder records."""
+    return AIOKafkaProducer(
+        **settings(cluster),
+        enable_idempotence=True,
+        compression_type=compression,
+        max_batch_size=256 * 1024,
+        max_request_size=_LARGEST_REQUEST,
+    )
+
+
+def new_admin(cluster: Cluster) -> AIOKafkaAdminClient:
+    return AIOKafkaAdminClient(**settings(cluster))
+
+
+@asynccontextmanager
+async def connected(client: Any, cluster: Cluster) -> AsyncIterator[Any]:
+    """Start a client, and stop it in the end. Neither waits long for a broker that is gone."""
+    try:
+        await _start(client, cluster)
+        yield client
+    finally:
+        stop = client.close if isinstance(client, AIOKafkaAdminClient) else client.stop
+        stopping = asyncio.ensure_future(stop())
+        await asyncio.wait([stopping], timeout=_SECONDS_TO_CLOSE)
+        if not stopping.cancel():
+            with suppress(KafkaError, asyncio.CancelledError):
+                stopping.result()
+
+
+@asynccontextmanager
+async def answered(cluster: Cluster, action: str) -> AsyncIterator[None]:
+    """Turns Kafka's errors, and its silence, into a `ServiceError`."""
+    try:
+        async with asyncio.timeout(cluster.timeout):
+            yield
+    except TimeoutError:
+        cause = f"no answer from {cluster.brokers} for {cluster.timeout:g} s"
+        raise ServiceError(f"cannot {action}: {cause}") from None
+    except KafkaError as error:
+        raise ServiceError(f"cannot {action}: {error}") from None
+
+
+async def _start(client: Any, cluster: Cluster) -> None:
+    causes: list[BaseException] = []
+
+    def note_cause(record: logging.LogRecord) -> bool:  # aiokafka only logs it
+        causes.extend(part for part in record.args or () if isinstance(part, BaseException))
+        return True
+
+    logger = logging.getLogger("aiokafka")
+    logger.addFilter(note_cause)
+    try:
+        async with asyncio.timeout(_SECONDS_TO_CONNECT if _is_first(client) else cluster.timeout):
+            await client.start()
+    except (KafkaError, OSError) as error:
+        cause = causes[-1] if causes else error
+        raise ServiceError(f"cannot reach Kafka at {cluster.brokers}: {_worded(cause)}") from None
+    finally:
+        logger.removeFilter(note_cause)
+
+
+def _is_first(client: Any) -> bool:
+    """Every command first checks the topics. Later clients may have a group to wait for."""
+    return isinstance(client, AIOKafkaAdminClient)
+
+
+def _worded(cause: BaseException) -> str:
+    if isinstance(cause, TimeoutError):
+        return "no answer"
+    if isinstance(cause, ConnectionRefusedError):
+        return "the connection was refused"
+    if isinstance(cause, ConnectionResetError) or "closed" in str(cause):
+        return "the broker closed the connection; check the TLS and SASL settings"
+    return str(cause)
+
+
+def _tls_context(cluster: Cluster) -> ssl.SSLContext | None:
+    if not (cluster.tls or cluster.tls_ca or cluster.tls_cert):
+        return None
+    reading = cluster.tls_ca
+    try:
+        context = ssl.create_default_context(cafile=cluster.tls_ca)
+        if reading := cluster.tls_cert:
+            # Without a password, a locked key would be asked for on the terminal.
+            context.load_cert_chain(cluster.tls_cert, cluster.tls_key, password="")
+    except OSError as error:
+        files = (
+            f"{reading} and {cluster.tls_key}"
+            if cluster.tls_key and reading != cluster.tls_ca
+            else reading
+        )
+        cause = (
+            "it is not PEM without a password"
+            if isinstance(error, ssl.SSLError)
+            else error.strerror
+        )
+        raise InputError(f"cannot use {files} for TLS: {cause}") from None
+    return context

@@ -1,0 +1,64 @@
+"""Loads the files that `serve` was started with, unless its data folder has had them already."""
+
+import hashlib
+import logging
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from stream_gpm.errors import InputError, StorageError
+from stream_gpm.io.files.layout import File, Layout, Reading, is_regular
+from stream_gpm.server.runtime.batching import Batcher, Encoded
+from stream_gpm.server.runtime.uploading import upload
+
+_log = logging.getLogger(__name__)
+
+
+class Seed(NamedTuple):
+    graph: str
+    files: list[File]
+    layout: Layout
+
+
+class _Poster(Batcher):
+    def __init__(self, post: Callable[..., Awaitable[object]]) -> None:
+        super().__init__(batch=True, msgpack=False)
+        self._post = post
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def _deliver(self, batch: list[Encoded]) -> None:
+        await self._post(*(message.data for message in batch))
+
+
+async def plant(seed: Seed, folder: Path, post: Callable[..., Awaitable[object]]) -> None:
+    """`post` takes messages. Loading at each start would bring back what has been removed since."""
+    mark = _mark(seed, folder)
+    if mark and mark.exists():
+        _log.info("these files were loaded before, so they are not loaded again")
+        return
+    async with _Poster(post) as poster:
+        events = await upload(poster, seed.files, Reading(seed.layout, _log.warning), _refuse)
+    try:
+        if mark:
+            mark.parent.mkdir(exist_ok=True)
+            mark.touch()
+    except OSError as error:
+        raise StorageError(f"cannot write to the data folder: {error.strerror}") from None
+    _log.info("loaded %d events into the graph %r", events, seed.graph)
+
+
+def _mark(seed: Seed, folder: Path) -> Path | None:
+    """Named after the graph, the options, and the files' names, sizes and times of change."""
+    paths = [path for file in seed.files for path in file.paths]
+    if not all(map(is_regular, paths)):
+        return None
+    states = [(stat.st_size, stat.st_mtime_ns) for stat in (Path(path).stat() for path in paths)]
+    stated = {name: v for name, v in vars(seed.layout).items() if v != getattr(Layout(), name)}
+    described = repr((seed.graph, list(map(tuple, seed.files)), stated, states))
+    return folder / "loaded" / hashlib.sha256(described.encode()).hexdigest()
+
+
+def _refuse(cause: str) -> None:
+    raise InputError(cause)

@@ -1,0 +1,289 @@
+"""`stream-gpm serve`: a post goes to the log on disk and to the runner, and is then answered."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import chain
+from typing import NamedTuple, NoReturn
+
+import msgspec
+
+from stream_gpm.errors import MessageError, ServiceError, quoted
+from stream_gpm.events import Event
+from stream_gpm.server.http.backend import Backend
+from stream_gpm.server.http.settings import Settings
+from stream_gpm.server.http.site import listening
+from stream_gpm.server.local.seeding import Seed, plant
+from stream_gpm.server.local.store import PLACE, Store
+from stream_gpm.server.runtime import feed, log
+from stream_gpm.server.runtime.folder import claimed
+from stream_gpm.server.runtime.lane import Lane
+from stream_gpm.server.runtime.outputs import Answer, Ending, Handled, Output, Rejection, Status
+from stream_gpm.server.runtime.posts import Outcome, Post
+from stream_gpm.server.runtime.runner import Runner
+from stream_gpm.server.runtime.tasks import Tasks
+from stream_gpm.server.runtime.warming import warm_up
+
+_MESSAGES_A_RECORD = 1 << 12  # an offset is a record's position times this, plus an index
+_log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class _Pending:
+    post: Post
+    sent_at: int
+    outcome: asyncio.Future[Outcome | ServiceError]
+    errors: dict[int, MessageError] = field(default_factory=dict)
+
+    @cached_property
+    def has_query_event(self) -> bool:
+        return any(map(log.may_have_query_event, self.post.messages))
+
+
+class _Entry(NamedTuple):
+    """A message of a post."""
+
+    pending: _Pending
+    number: int
+    ticket: log.Ticket | None
+
+
+class Server:
+    def __init__(
+        self, settings: Settings, has_demo: bool = False, seed: Seed | None = None
+    ) -> None:
+        self.backend = Backend()
+        self._settings = settings
+        self._has_demo = has_demo
+        self._seed = seed  # until it is loaded
+        self.backend.why_waiting = lambda: "loading files" if self._seed else None
+        self._waiting: dict[str, list[_Pending]] = {}  # by graph, and not in the log yet
+        self._logged: dict[int, tuple[str, list[_Entry]]] = {}  # by position, until handled
+        self._last_position: dict[str, int] = {}  # of each graph that has such a record
+        self._has_posts = asyncio.Event()
+        self._unanswered: set[_Pending] = set()
+        self._started_at = _now()
+
+    async def run(self) -> None:
+        """Work until the backend is stopping. Raises `ServiceError` if it cannot."""
+        settings, backend = self._settings, self.backend
+        with claimed(settings.data), Tasks() as tasks:
+            self._store = Store(settings.data)
+            async with listening(backend, settings):
+                self._runner = runner = Runner(self, backend.metrics, settings.policy(), False)
+                runner.post, backend.consult = self._post_own, runner.consult
+                try:
+                    tasks.start(runner.keep_house_forever(settings.checkpoint_interval))
+                    await tasks.see_through(self._replay())
+                    backend.open(self._post)
+                    tasks.start(self._log_forever(), self._tidy_forever(), self._follow_replay())
+                    if self._has_demo:
+                        tasks.start(feed.play(self._post_to_demo))
+                    if self._seed:
+                        tasks.start(self._load(self._seed))
+                    await tasks.see_through(self._until_stopped())
+                except ServiceError as error:
+                    backend.stopping.set()
+                    for pending in list(self._unanswered):
+                        self._answer(pending, error)
+                    raise
+
+    def put(self, output: Output) -> None:
+        """What a replay gives has been counted before."""
+        board, metrics = self.backend.board, self.backend.metrics
+        if isinstance(output, Answer):
+            board.put_result(output.result)
+            if output.sent_at >= self._started_at:
+                metrics.count_result(output.result, output.sent_at)
+        elif isinstance(output, Ending) and not output.is_replaced:
+            board.put_result(output.notice)
+        elif isinstance(output, Status):
+            board.put_status(output)
+        elif isinstance(output, Handled) and output.position in self._logged:
+            self._settle(output)
+        elif isinstance(output, Rejection) and output.offset // _MESSAGES_A_RECORD in self._logged:
+            board.put_rejection(output.key, output.value, str(output.error), time.time())
+            metrics.rejections.inc()
+
+    async def flush(self) -> None:
+        """Nothing waits: the board can be filled again from a checkpoint."""
+
+    async def room(self) -> None:
+        """Likewise."""
+
+    async def _post(self, graph: str, post: Post) -> Outcome:
+        pending = _Pending(post, _now(), asyncio.Future())
+        self._waiting.setdefault(graph, []).append(pending)
+        self._unanswered.add(pending)
+        self._has_posts.set()
+        outcome = await asyncio.shield(pending.outcome)
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    async def _post_own(self, graph: str, *messages: bytes) -> None:
+        """For the server's own."""
+        if self.backend.stopping.is_set():
+            await asyncio.Future()  # the next start sends them again
+        try:
+            errors = (await self._post(graph, Post(messages))).errors
+        except _StoppingError:
+            await asyncio.Future()
+        for error in errors.values():
+            raise error
+
+    async def _post_to_demo(self, events: list[Event]) -> None:
+        await self._post_own("demo", msgspec.json.encode(events))
+
+    async def _load(self, seed: Seed) -> None:
+        await plant(seed, self._settings.data, partial(self._post_own, seed.graph))
+        self._seed = None
+
+    async def _replay(self) -> None:
+        """Hands the log after the checkpoint to the lanes, which may still be at it afterwards."""
+        runner = self._runner
+        await runner.run(warm_up)
+        self._partition = partition = await runner.load(PLACE, self._store, self._settings.without)
+        partition.take_over(self._store.end)
+        runner.resume({0: partition})
+        for record in self._store.records(partition.position):
+            await runner.room(runner.feed(partition, record))
+            await asyncio.sleep(0)
+            if self.backend.stopping.is_set():
+                break
+        self.backend.replaying = {lane.graph for lane in partition.lanes.values()}
+        self.backend.is_settled = False
+
+    async def _follow_replay(self) -> None:
+        backend, runner = self.backend, self._runner
+        lanes = list(self._partition.lanes.values())
+        while lanes or not backend.is_settled:
+            level = {lane for lane in lanes if self._has_replayed(lane)}
+            await asyncio.sleep(0)  # their last outputs are on their way
+            backend.replaying -= {lane.graph for lane in level}
+            lanes = [lane for lane in lanes if lane not in level]
+            if not backend.is_settled and all(map(runner.is_stalled, lanes)):
+                backend.is_settled = True
+                _log.info(
+                    "ready, with %d graphs from %s", len(self._partition.lanes), self._settings.data
+                )
+            await asyncio.sleep(0.02)
+        for graph, query in self._settings.without:
+            if query not in (status.query for status in backend.board.queries(graph)):
+                _log.warning("--without-query: there is no query %s", quoted(f"{graph}/{query}"))
+
+    def _has_replayed(self, lane: Lane) -> bool:
+        """Whether the board has all of a graph that an earlier process acknowledged."""
+        if lane.position > self._partition.frontier or not self._runner.is_behind(lane):
+            return True
+        work = lane.shard.supervisor.work
+        return bool(work and work.old_mark and work.old_mark.is_unanswered)
+
+    async def _log_forever(self) -> NoReturn:
+        """Posts wait while their graph is busy, to share a write to disk and be packed.
+
+        One that may drop or replace a query does not, so that it can cancel that query's work.
+        """
+        while True:
+            await self._has_posts.wait()
+            self._has_posts.clear()
+            if self._partition.position < self._store.end:  # the replay was given up
+                continue
+            first, records = self._store.end, list[bytes]()
+            for graph in list(filter(self._is_due, self._waiting)):
+                for entries in _packed(self._waiting.pop(graph)):
+                    position = self._last_position[graph] = first + len(records)
+                    self._logged[position] = graph, entries
+                    records.append(self._record(graph, entries, position))
+            if records:
+                self._store.append(records)
+            for record in records:
+                self._runner.feed(self._partition, record)
+
+    def _is_due(self, graph: str) -> bool:
+        return graph not in self._last_position or any(
+            pending.has_query_event for pending in self._waiting[graph]
+        )
+
+    def _record(self, graph: str, entries: list[_Entry], position: int) -> bytes:
+        start = position * _MESSAGES_A_RECORD
+        intake = log.Intake(
+            graph=graph,
+            shards=1,
+            is_packed=self._settings.packing,
+            sent_at=entries[0].pending.sent_at,
+            messages=[pending.post.messages[number] for pending, number, _ in entries],
+            key=graph.encode(),
+            topic="http",
+            partition=0,
+            offsets=list(range(start, start + len(entries))),
+            latest_at=0,
+            tickets={at: entry.ticket for at, entry in enumerate(entries, start) if entry.ticket},
+        )
+        return log.encode(intake)
+
+    def _settle(self, handled: Handled) -> None:
+        graph, entries = self._logged.pop(handled.position)
+        for index, error in handled.errors.items():
+            entries[index].pending.errors[entries[index].number] = error
+        for (pending, number, _), version in zip(entries, handled.versions, strict=True):
+            if number + 1 == len(pending.post.messages):
+                self._answer(pending, Outcome(version, pending.errors))
+        if self._last_position[graph] == handled.position:
+            del self._last_position[graph]
+            self._has_posts.set()
+
+    def _answer(self, pending: _Pending, outcome: Outcome | ServiceError) -> None:
+        if pending in self._unanswered:
+            self._unanswered.remove(pending)
+            pending.outcome.set_result(outcome)
+
+    async def _tidy_forever(self) -> NoReturn:
+        """The log is kept from the checkpoint before the newest, to fall back on."""
+        start, metrics = self._store.first_position(), self.backend.metrics
+        while True:
+            metrics.lag.labels("posts", 0).set(len(self._unanswered))
+            metrics.checkpoint_age.labels(0).set(self._runner.checkpoint_age(0))
+            if (needed := self._partition.checkpoints.fallback_position) > start:
+                await self._store.forget(start, needed)
+                start = needed
+            await asyncio.sleep(0.5)
+
+    async def _until_stopped(self) -> None:
+        await self.backend.stopping.wait()
+        _log.info("stopping")
+        self._runner.hurry()
+        while self._unanswered and (self._runner.working or self._has_posts.is_set()):
+            await asyncio.sleep(0.01)
+        unlogged = set(chain.from_iterable(self._waiting.values()))
+        self._waiting.clear()
+        for pending in list(self._unanswered):
+            fate = "was not stored" if pending in unlogged else "is stored for the next start"
+            self._answer(pending, _StoppingError(f"the server is stopping; the post {fate}"))
+        await self._runner.stop()
+
+
+class _StoppingError(ServiceError):
+    pass
+
+
+def _now() -> int:
+    return int(time.time() * 1000)
+
+
+def _packed(posts: list[_Pending]) -> Iterator[list[_Entry]]:
+    """The messages of each log record."""
+    entries: list[_Entry] = []
+    size = 0
+    for pending in posts:
+        tickets = pending.post.tickets()
+        for number, message in enumerate(pending.post.messages):
+            size += len(message)
+            if entries and (size > log.RECORD_BYTES or len(entries) == _MESSAGES_A_RECORD):
+                yield entries
+                entries, size = [], len(message)
+            entries.append(_Entry(pending, number, tickets[number] if tickets else None))
+    yield entries

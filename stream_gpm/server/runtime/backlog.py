@@ -1,0 +1,67 @@
+"""The records that wait for one shard. Behind a query that takes long, they wait on disk."""
+
+import os
+import tempfile
+import threading
+from collections import deque
+from typing import IO
+
+from stream_gpm.errors import StorageError
+from stream_gpm.server.runtime.checkpoints import Bookmark
+
+BYTES_IN_MEMORY = 4 << 20
+
+
+class Backlog:
+    """One thread may add while another takes."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._entries: deque[tuple[Bookmark, bytes | range]] | tuple[()] = ()  # a deque is 600 B
+        self._file: IO[bytes] | None = None
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    @property
+    def first(self) -> Bookmark | None:
+        with self._lock:
+            return self._entries[0][0] if self._entries else None
+
+    def add(self, bookmark: Bookmark, data: bytes) -> None:
+        with self._lock:
+            self._entries = entries = self._entries or deque()
+            entries.append(
+                (bookmark, self._spill(data) if self.size > 2 * BYTES_IN_MEMORY else data)
+            )
+            self.size += len(data)
+
+    def take(self) -> tuple[Bookmark, bytes]:
+        with self._lock:
+            assert self._entries
+            bookmark, data = self._entries.popleft()
+            self.size -= len(data)
+            if isinstance(data, range):
+                assert self._file
+                data = os.pread(self._file.fileno(), len(data), data.start)
+            if not self._entries:
+                self.close()
+            return bookmark, data
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+        self._entries, self._file = (), None
+
+    def _spill(self, data: bytes) -> range:
+        try:
+            self._file = file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+            start = file.tell()
+            file.write(data)
+            file.flush()
+        except OSError as error:
+            raise StorageError(
+                f"cannot use a temporary file: {error.strerror}; set TMPDIR"
+            ) from None
+        return range(start, start + len(data))

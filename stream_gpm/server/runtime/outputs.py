@@ -1,0 +1,143 @@
+"""What handling a log record gives, besides copies for other shards."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+from msgspec import Struct
+
+from stream_gpm import limits
+from stream_gpm.errors import MessageError
+from stream_gpm.language.writing import to_text
+from stream_gpm.queries.protocol import Definition, Heading
+from stream_gpm.results import Dropped, Result, WindowState
+from stream_gpm.server.runtime.log import Copy
+
+
+class Answer(NamedTuple):
+    result: Result
+    sent_at: int  # when its cause was produced
+    is_ranked: bool
+
+
+class Ending(NamedTuple):
+    """A query's results of one type end."""
+
+    notice: Dropped
+    was_ranked: bool
+    is_replaced: bool  # by a query of the same name with the other type
+
+
+class Saved(NamedTuple):
+    """A part of the whole answer of a query that reports changes, for subscribers who come late."""
+
+    heading: Heading
+    part: int
+    result: Result | None  # None if there is no such part any more
+
+
+class Rejection(NamedTuple):
+    error: MessageError
+    key: bytes | None
+    value: bytes
+    topic: str
+    partition: int
+    offset: int
+
+
+class Handled(NamedTuple):
+    """What became of a record's messages. A repeated post's are those of the first time."""
+
+    position: int
+    versions: Sequence[int]
+    errors: dict[int, MessageError]  # by index
+
+
+class Running(Struct, frozen=True):
+    """A query that has been at work on one message for a second or more."""
+
+    query: str
+    version: int
+    seconds: float
+
+
+class Progress(Struct, tag_field="type", tag="progress", frozen=True):
+    """Comes twice a second while a query is running, and once more when it has ended."""
+
+    graph: str
+    running: Running
+    has_ended: bool = False
+
+
+class GraphStatus(Struct, tag_field="type", tag="graph", frozen=True, omit_defaults=True):
+    """A graph's size after a version. `warning` tells of messages that may be out of order."""
+
+    graph: str
+    version: int
+    nodes: int
+    edges: int
+    queries: int
+    window: WindowState | None = None
+    warning: str | None = None
+    running: list[Running] = []
+
+
+class RoleStatus(Struct, frozen=True):
+    """A role of a pattern."""
+
+    role: str
+    labels: list[str]
+    min: int
+    max: int | None
+    where: str | None = None
+
+
+class LinkStatus(Struct, frozen=True):
+    """A link of a pattern."""
+
+    src: str
+    dst: str
+    directed: bool
+    type: str | None
+
+
+class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
+    """A query as it stands since a version, or before. `roles` and `links` spell out `pattern`."""
+
+    graph: str
+    query: str
+    version: int
+    pattern: str
+    semantics: str
+    k: int
+    radius: int
+    roles: list[RoleStatus]
+    links: list[LinkStatus]
+    emit: str = "matches"
+    symmetric: str = "all"
+    max_matches: int = limits.DEFAULT_MATCHES
+    max_steps: int | None = None
+    similarity: float | None = None
+    weights: dict[str, float] | None = None
+    default_weight: float | str = 1.0
+    tau: int | None = None
+
+    @classmethod
+    def of(cls, heading: Heading, definition: Definition) -> "QueryStatus":
+        pattern = definition.pattern
+        roles = [
+            RoleStatus(
+                name,
+                sorted(role.labels),
+                role.min,
+                role.max,
+                role.where.text if role.where else None,
+            )
+            for name, role in pattern.roles.items()
+        ]
+        links = [LinkStatus(*link) for link in pattern.links]
+        options = definition._replace(max_steps=definition.step_limit).options()
+        return cls(*heading, to_text(pattern), roles=roles, links=links, **options)
+
+
+Status: TypeAlias = GraphStatus | QueryStatus | Progress
+Output: TypeAlias = Answer | Ending | Saved | Rejection | Handled | Status | Copy

@@ -1,0 +1,175 @@
+"""The graphs of one log partition: a pure function of its records and notes, with checkpoints.
+
+Each shard has a lane, so one may be far behind the others. A checkpoint has each as far as it had
+come, and a replay starts at the first record that one of them lacks.
+"""
+
+import zlib
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from stream_gpm.errors import InputError, MessageError, ServiceError
+from stream_gpm.server.runtime import log, snapshots
+from stream_gpm.server.runtime.checkpoints import Bookmark, Checkpoints, Cut, Draft, Table
+from stream_gpm.server.runtime.interventions import Mark, Notes, Stop, Write, read_notes
+from stream_gpm.server.runtime.lane import Lane
+from stream_gpm.server.runtime.metrics import Metrics
+from stream_gpm.server.runtime.outputs import Output, Rejection
+from stream_gpm.server.runtime.shard import Shard
+from stream_gpm.server.runtime.snapshots import Inflow
+from stream_gpm.server.runtime.supervision import Policy, Supervisor
+
+
+class Place(NamedTuple):
+    """Where in a log a partition is."""
+
+    topic: str
+    number: int
+    partitions: int
+
+
+class Terms(NamedTuple):
+    """On which a partition's queries run."""
+
+    policy: Policy = Policy()
+    write: Write = lambda _: None
+    barred: Collection[tuple[str, str]] = ()  # graphs and queries to start without
+    only: str | None = None  # the one graph to keep, with no query answered
+
+
+class Partition:
+    """Starts from the table's newest whole checkpoint. For one thread, apart from its lanes."""
+
+    def __init__(
+        self,
+        place: Place,
+        table: Table,
+        metrics: Metrics,
+        terms: Terms = Terms(),  # noqa: B008
+    ) -> None:
+        self.place = place
+        self.checkpoints = Checkpoints(table)
+        self.lanes: dict[str, Lane] = {}
+        self.frontier = 0  # see `Supervisor`
+        self.passed_over: set[str] = set()  # the graphs besides `Terms.only`
+        self._table = table
+        self._metrics = metrics
+        self._terms = terms
+        found: dict[str, list[Stop | Mark]] = {}
+        for note in read_notes(table):
+            found.setdefault(note.shard, []).append(note)
+        self._notes = {name: Notes(name, terms.write, notes) for name, notes in found.items()}
+        restored = self.checkpoints.load(
+            lambda buffers: snapshots.restore(buffers, metrics, terms.barred, terms.only is None),
+            lambda name: self._is_wanted(name.rpartition("/")[0]),
+        )
+        while restored:
+            self._open(*restored.popitem()[1])
+        self.bookmark = self._saved()  # of the next record
+        if self.bookmark.partitions != place.partitions:
+            raise ServiceError(
+                f"{place.topic} has {place.partitions} partitions and had "
+                f"{self.bookmark.partitions}, which would part graphs from their state; "
+                "to change the number, start over under a new --prefix"
+            )
+        self._cuts: dict[str, Cut] = {}  # for the next draft
+
+    @property
+    def position(self) -> int:
+        return self.bookmark.position
+
+    @property
+    def is_unsaved(self) -> bool:
+        return self.position > self._saved().position
+
+    def follows(self, data: bytes) -> bool:
+        """Whether this is the record that was taken last. If not, it is from another log."""
+        return zlib.crc32(data) == self.bookmark.last_checksum
+
+    def is_stale(self) -> bool:
+        """Whether it has to be loaded anew: someone else has worked on it, or work was dropped."""
+        known = {
+            n for each in self._notes.values() for n in [*each.stops.values(), *each.marks.values()]
+        }
+        return (
+            self.checkpoints.is_stale()
+            or any(lane.is_spoilt for lane in self.lanes.values())
+            or not known.issuperset(read_notes(self._table))
+        )
+
+    def take_over(self, end: int) -> None:
+        """Say where the log ends now."""
+        self.frontier = end
+        for lane in self.lanes.values():
+            lane.shard.supervisor.frontier = end
+
+    def admit(self, data: bytes) -> Lane | Rejection | None:
+        """Give the record at `position` to its lane, unless that has had it."""
+        outcome: Lane | Rejection | None = None
+        try:
+            record = log.decode(data)
+        except InputError as error:
+            topic, number, _ = self.place
+            outcome = Rejection(MessageError(str(error)), None, data, topic, number, self.position)
+        else:
+            if (lane := self._lane_of(record)) and lane.position <= self.position:
+                lane.add(self.bookmark, record, data)
+                outcome = lane
+        self.bookmark = Bookmark(self.position + 1, zlib.crc32(data), self.place.partitions)
+        return outcome
+
+    def handle(self, data: bytes) -> Iterator[Output]:
+        """Admit a record and see it through, on this thread. Take all that this yields."""
+        if isinstance(outcome := self.admit(data), Lane):
+            yield from outcome.handle_next()
+        elif outcome:
+            yield outcome
+
+    def uncut(self) -> list[Lane]:
+        """The lanes that have handled records since their last cut, if that has been drafted."""
+        return [
+            lane for name, lane in self.lanes.items() if lane.unsaved and name not in self._cuts
+        ]
+
+    def cut(self, lane: Lane) -> Cut:
+        """On the lane's thread, between two of its records."""
+        return self.checkpoints.cut(lane.name, lane.snapshot())
+
+    def keep(self, lane: Lane, cut: Cut) -> None:
+        """Before the lane goes on."""
+        self._cuts[cut.name], lane.unsaved = cut, None
+
+    def draft(self) -> Draft | None:
+        """A checkpoint with the cuts so far, if it would hold more. Commit it before the next."""
+        # In this order, because a lane's thread moves a record from the one to the other.
+        lacking = (mark for n in self.lanes.values() for mark in (n.backlog.first, n.unsaved))
+        bookmark = min(filter(None, lacking), key=lambda b: b.position, default=self.bookmark)
+        cuts, self._cuts = self._cuts.values(), {}
+        return self.checkpoints.draft(bookmark, cuts) if cuts or bookmark != self._saved() else None
+
+    def _saved(self) -> Bookmark:
+        latest = self.checkpoints.latest
+        return latest.manifest.bookmark if latest else Bookmark(0, 0, self.place.partitions)
+
+    def _is_wanted(self, graph: str) -> bool:
+        if self._terms.only not in (None, graph):
+            self.passed_over.add(graph)
+        return graph not in self.passed_over
+
+    def _lane_of(self, record: log.Intake | log.Copy) -> Lane | None:
+        number, only = record.shard if isinstance(record, log.Copy) else 0, self._terms.only
+        if not self._is_wanted(record.graph):
+            return None
+        if lane := self.lanes.get(f"{record.graph}/{number}"):
+            return lane
+        shard = Shard(record.graph, number, record.shards * (only is None), self._metrics)
+        return self._open(shard, Inflow(0, {}, {}, {}))
+
+    def _open(self, shard: Shard, inflow: Inflow) -> Lane:
+        lane, (policy, write, barred, _) = Lane(shard, inflow, self._metrics), self._terms
+        supervisor = Supervisor(policy, self._notes.setdefault(lane.name, Notes(lane.name, write)))
+        supervisor.frontier, supervisor.ended_at = self.frontier, lane.ended_at
+        supervisor.barred = [query for graph, query in barred if graph == lane.graph]
+        shard.supervise(supervisor)
+        self.lanes[lane.name] = lane
+        return lane

@@ -1,0 +1,342 @@
+"""The loop of every server: records to their lanes, idle time between them, and checkpoints.
+
+Graphs are touched only on engine threads, so the event loop stays free for heartbeats and HTTP.
+Jobs take turns, because threads that share Python's lock only slow each other down. A job that
+outlasts its turn goes on beside the next, so no graph waits for another. Kernels release that lock.
+"""
+
+import asyncio
+import gc
+import time
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from math import inf
+from typing import Any, NoReturn, Protocol, TypeVar
+from weakref import WeakKeyDictionary
+
+from stream_gpm.engine.facade import Engine
+from stream_gpm.errors import ServiceError, quoted
+from stream_gpm.results import Changes
+from stream_gpm.server.runtime.backlog import BYTES_IN_MEMORY
+from stream_gpm.server.runtime.checkpoints import Cut, Table
+from stream_gpm.server.runtime.lane import Lane
+from stream_gpm.server.runtime.metrics import Metrics
+from stream_gpm.server.runtime.outputs import Answer, Output, Saved
+from stream_gpm.server.runtime.partition import Partition, Place, Terms
+from stream_gpm.server.runtime.progress import ProgressReporter, seconds_at_work
+from stream_gpm.server.runtime.supervision import AbandonedError, Policy
+
+_Value = TypeVar("_Value")
+_SECONDS_OF_A_TURN = 0.03
+_MOST_THREADS = 256
+_QUIET_SECONDS = 0.02  # before idle work starts
+_STALLED_SECONDS = 0.25  # at one query and message; nothing waits for such a lane
+_GRACE_SECONDS = 2  # for the work at hand, when the server stops or hands over
+_SECONDS_TO_CONSULT = 5
+_MOST_WAITING_BYTES = 1 << 30  # for one stalled lane
+
+
+class Sink(Protocol):
+    def put(self, output: Output) -> None: ...
+
+    async def flush(self) -> None:
+        """Wait until all that was put so far is safe."""
+
+    async def room(self) -> None:
+        """Wait if much is outstanding."""
+
+
+class Runner:
+    """
+    Attributes:
+        post: Sends a message to a graph. A suspension that has to wait for a version gets an
+            empty one.
+    """
+
+    post: Callable[[str, bytes], Awaitable[object]]
+
+    def __init__(self, sink: Sink, metrics: Metrics, policy: Policy, saves_answers: bool) -> None:
+        self.partitions: dict[int, Partition] = {}
+        self.is_running = False
+        self.jobs = 0  # given to engine threads and not done
+        self.owning = asyncio.Lock()  # held while a checkpoint or a load uses a partition's table
+        self.working: dict[Lane, asyncio.Task[None]] = {}
+        self._sink = sink
+        self._metrics = metrics
+        self._policy = policy
+        self._saves_answers = saves_answers
+        self._loop = asyncio.get_running_loop()
+        self._threads = ThreadPoolExecutor(_MOST_THREADS, "engine")
+        self._turn = asyncio.Lock()
+        self._locks: WeakKeyDictionary[Lane, asyncio.Lock] = WeakKeyDictionary()
+        self._saving: dict[Lane, asyncio.Task[None]] = {}
+        self._unfinished: dict[Lane, int] = {}  # with idle work, and the steps of its next job
+        self._unresumed: set[Lane] = set()
+        self._notifying: dict[Lane, asyncio.Task[None]] = {}
+        self._waking: asyncio.Task[None] | None = None
+        self._has_worked = asyncio.Event()
+        self._failure: asyncio.Future[NoReturn] = self._loop.create_future()
+        self._unsaved_since: dict[int, float] = {}
+
+    async def run(self, job: Callable[[], _Value]) -> _Value:
+        """Do a job on an engine thread."""
+        self.jobs += 1
+        try:
+            async with self._turn:
+                outcome = self._loop.run_in_executor(self._threads, job)
+                await asyncio.wait([outcome], timeout=_SECONDS_OF_A_TURN)
+            return await outcome
+        finally:
+            self.jobs -= 1
+
+    async def load(
+        self, place: Place, table: Table, barred: Collection[tuple[str, str]]
+    ) -> Partition:
+        def write(entries: Any) -> None:
+            asyncio.run_coroutine_threadsafe(table.write(entries), self._loop).result()
+
+        terms = Terms(self._policy, write, barred)
+        partition = await self.run(partial(Partition, place, table, self._metrics, terms))
+        self._unresumed.update(partition.lanes.values())
+        return partition
+
+    def resume(self, partitions: dict[int, Partition]) -> None:
+        """Each has been told where its log ends."""
+        self.partitions, self.is_running, self._policy.abandon_at = partitions, True, inf
+        self._unsaved_since = {n: at for n, at in self._unsaved_since.items() if n in partitions}
+        self._waking = self._start(self._wake_all())
+
+    def let_go_of(self, number: int) -> None:
+        """While paused."""
+        for lane in self.partitions.pop(number).lanes.values():
+            lane.close()
+            self._unresumed.discard(lane)
+            self._unfinished.pop(lane, None)
+        gc.collect()  # a shard and its supervisor refer to each other
+
+    def feed(self, partition: Partition, data: bytes) -> Lane | None:
+        """Take a partition's next record. Returns the lane that it waits in."""
+        outcome = partition.admit(data)
+        if partition.position == partition.frontier:
+            for lane in partition.lanes.values():
+                self._give_notices(partition, lane)
+        if isinstance(outcome, Lane):
+            self._wake(partition, outcome)
+            return outcome
+        if outcome:
+            self._sink.put(outcome)
+        return None
+
+    async def room(self, lane: Lane | None) -> None:
+        """Wait while a lane has much to do. A stalled one may not hold up the others' records."""
+        while lane in self.working and lane.backlog.size > (
+            _MOST_WAITING_BYTES if self.is_stalled(lane) else BYTES_IN_MEMORY
+        ):
+            await asyncio.sleep(0.005)
+
+    def is_stalled(self, lane: Lane) -> bool:
+        return seconds_at_work(lane) > _STALLED_SECONDS
+
+    def is_behind(self, lane: Lane) -> bool:
+        """Whether it has records to handle, or a suspension to tell of."""
+        return lane in self.working or lane in self._unresumed or lane in self._notifying
+
+    async def consult(self, graph: str, question: Callable[[Engine], _Value]) -> _Value:
+        """Ask about a graph, between two records."""
+        held = next((pair for pair in self._lanes() if pair[1].graph == graph), None)
+        if not (held and self.is_running):
+            raise ServiceError(f"this worker does not hold {quoted(graph)}; ask the one that does")
+        partition, lane = held
+        self._wake(partition, lane)
+        await asyncio.sleep(0)  # so that its queries are rebuilt first
+        lock = self._lock(lane)
+        while not await _acquired(lock, _SECONDS_TO_CONSULT):
+            if work := self.is_stalled(lane) and lane.shard.supervisor.work:
+                raise ServiceError(f"the graph is busy with the query {quoted(work.task.query)}")
+        if lane.is_spoilt:
+            lock.release()
+            raise ServiceError("the server is stopping, or handing the graph over")
+        asking = asyncio.ensure_future(self.run(partial(question, lane.shard)))
+        asking.add_done_callback(lambda _: lock.release())
+        return await asyncio.shield(asking)
+
+    def hurry(self) -> None:
+        """Have work abandoned that does not end soon."""
+        self._policy.abandon_at = min(self._policy.abandon_at, time.monotonic() + _GRACE_SECONDS)
+
+    async def pause(self) -> None:
+        """End what is under way, so that nothing is sent once another server has taken over."""
+        self.is_running = False
+        self.hurry()
+        async with self.owning:
+            self.is_running = False
+            self.hurry()
+            if self._waking:
+                self._waking.cancel()
+            while self.working or self._saving or self.jobs:
+                await asyncio.sleep(0.005)
+            await self._sink.flush()
+
+    async def stop(self) -> None:
+        """Pause, and leave a checkpoint, so that the next owner has little to replay."""
+        was_running = self.is_running
+        await self.pause()
+        self._policy.abandon_at = inf
+        async with self.owning:
+            for number in 2 * list(self.partitions) if was_running else ():
+                await self._checkpoint(number)  # the first may take only a cut that was left over
+
+    async def keep_house_forever(self, checkpoint_interval: float) -> NoReturn:
+        """Idle work, checkpoints and reports. Raises what any lane's work has raised."""
+        reporter = ProgressReporter(self.working, self._sink.put, self._metrics)
+        chores = self._idle_forever(), self._checkpoint_forever(checkpoint_interval)
+        tasks = [self._start(chore) for chore in (*chores, reporter.report_forever())]
+        try:
+            await self._failure
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    def checkpoint_age(self, number: int) -> float:
+        """For how long a partition has been seen with records that no checkpoint holds."""
+        now, partition = time.monotonic(), self.partitions.get(number)
+        if not (partition and partition.is_unsaved):
+            self._unsaved_since.pop(number, None)
+            return 0
+        return now - self._unsaved_since.setdefault(number, now)
+
+    def _start(self, coroutine: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        def note_failure(task: asyncio.Task[None]) -> None:
+            error = None if task.cancelled() else task.exception()
+            if error and not self._failure.done():
+                self.is_running = False
+                self._failure.set_exception(error)
+
+        task = asyncio.create_task(coroutine)
+        task.add_done_callback(note_failure)
+        return task
+
+    def _start_for(
+        self, lane: Lane, tasks: dict[Lane, asyncio.Task[None]], work: Callable[[], Awaitable[Any]]
+    ) -> None:
+        async def run() -> None:
+            try:
+                with suppress(AbandonedError):
+                    await work()
+            finally:
+                del tasks[lane]
+
+        if lane not in tasks:
+            tasks[lane] = self._start(run())
+
+    def _lock(self, lane: Lane) -> asyncio.Lock:
+        return self._locks.get(lane) or self._locks.setdefault(lane, asyncio.Lock())
+
+    async def _use(self, lane: Lane, job: Callable[[], _Value]) -> _Value:
+        """Do a job on a lane, when no other is."""
+        async with self._lock(lane):
+            if lane.is_spoilt:
+                raise AbandonedError
+            try:
+                return await self.run(job)
+            except BaseException:
+                lane.is_spoilt = True
+                raise
+
+    def _lanes(self) -> list[tuple[Partition, Lane]]:
+        return [(each, lane) for each in self.partitions.values() for lane in each.lanes.values()]
+
+    async def _wake_all(self) -> None:
+        """One a turn: thousands of tasks at once would take more memory than a server runs in."""
+        for partition, lane in self._lanes():
+            self._wake(partition, lane)
+            await asyncio.sleep(0)
+            async with self._turn:
+                pass
+
+    def _wake(self, partition: Partition, lane: Lane) -> None:
+        self._start_for(lane, self.working, partial(self._work, partition, lane))
+
+    async def _work(self, partition: Partition, lane: Lane) -> None:
+        while self.is_running and (lane in self._unresumed or lane.backlog):
+            is_resumed = lane not in self._unresumed
+            outputs = lane.handle_next() if is_resumed else lane.resume(not self._saves_answers)
+            self._unresumed.discard(lane)
+            await self._use(lane, partial(self._pass_on, outputs))
+            self._unfinished.setdefault(lane, 1)
+            self._has_worked.set()
+            await self._sink.room()
+        self._give_notices(partition, lane)
+
+    def _give_notices(self, partition: Partition, lane: Lane) -> None:
+        is_level = partition.position >= partition.frontier and not (lane.backlog or lane.is_spoilt)
+        if self.is_running and is_level and lane.shard.notices:
+            self._start_for(lane, self._notifying, partial(self.post, lane.graph, b"[]"))
+
+    def _pass_on(self, outputs: Iterable[Output]) -> None:
+        """Each goes to the sink as soon as it is there."""
+        for output in outputs:
+            self._loop.call_soon_threadsafe(self._sink.put, output)
+            result = output.result if isinstance(output, Answer | Saved) else None
+            if isinstance(result, Changes) and not result.last:  # or the parts would pile up
+                asyncio.run_coroutine_threadsafe(self._sink.flush(), self._loop).result()
+                if time.monotonic() > self._policy.abandon_at:
+                    raise AbandonedError
+
+    async def _idle_forever(self) -> NoReturn:
+        while True:
+            await self._has_worked.wait()
+            self._has_worked.clear()
+            await asyncio.sleep(_QUIET_SECONDS)
+            while self._unfinished and self.is_running and not self._has_worked.is_set():
+                if self.working:  # which will say when it has worked
+                    break
+                lane, steps = self._unfinished.popitem()
+                start = time.monotonic()
+                with suppress(AbandonedError):
+                    if await self._use(lane, partial(lane.shard.idle, steps)):
+                        # Balls differ in cost a millionfold, and a record may be waiting.
+                        is_quick = time.monotonic() - start < _QUIET_SECONDS / 4
+                        self._unfinished[lane] = steps * 2 if is_quick else steps // 2 + 1
+
+    async def _checkpoint_forever(self, interval: float) -> NoReturn:
+        while True:
+            await asyncio.sleep(min(interval / 2, 1))
+            for number in list(self.partitions):
+                async with self.owning:
+                    if self.is_running and self.checkpoint_age(number) >= interval:
+                        await self._checkpoint(number)
+
+    async def _checkpoint(self, number: int) -> None:
+        partition = self.partitions[number]
+        # 1. Each changed shard's chunks, between two of its records. A stalled one's come later.
+        for lane in partition.uncut():
+            self._start_for(lane, self._saving, partial(self._save, partition, lane))
+            while lane in self._saving and not self.is_stalled(lane):
+                await asyncio.wait([self._saving[lane]], timeout=_STALLED_SECONDS)
+        draft = partition.draft()
+        self._unsaved_since.pop(number, None)
+        if not draft:
+            return
+        # 2. Everything that those records caused, since they will not be replayed.
+        await self._sink.flush()
+        # 3. The chunks, and then the manifest.
+        await partition.checkpoints.commit(draft)
+        self._metrics.checkpoints.inc()
+        self._metrics.checkpoint_bytes.inc(sum(map(len, draft.chunks.values())))
+
+    async def _save(self, partition: Partition, lane: Lane) -> None:
+        def cut() -> Cut:
+            self._pass_on(lane.shard.save_answers() if self._saves_answers else ())
+            return partition.cut(lane)
+
+        partition.keep(lane, await self._use(lane, cut))
+
+
+async def _acquired(lock: asyncio.Lock, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            return await lock.acquire()
+    return False

@@ -1,0 +1,69 @@
+"""Sends the messages in files to a publisher, without holding up its event loop."""
+
+import asyncio
+import queue
+import threading
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Iterator
+from dataclasses import replace
+
+from stream_gpm.errors import MessageError
+from stream_gpm.io.files.files import read_pieces
+from stream_gpm.io.files.layout import File, Reading, is_regular
+from stream_gpm.io.files.pieces import Message
+from stream_gpm.io.files.streaming import messages_of
+from stream_gpm.server.runtime.batching import Batcher
+
+_MOST_WAITING = 16
+
+
+async def upload(
+    publisher: Batcher, files: list[File], reading: Reading, reject: Callable[[str], None]
+) -> int:
+    """Returns the number of events sent. A bad message is reported, and the others go on."""
+    events = 0
+    async for place, content in _without_blocking(_messages(files, reading)):
+        try:
+            events += await publisher.send(content)
+        except MessageError as error:
+            reject(f"{place}: {error}")
+    return events
+
+
+def _messages(files: list[File], reading: Reading) -> Iterator[Message]:
+    """Files are read through first, so that a fault in a table stops all before any is sent."""
+    if all(is_regular(path) for file in files for path in file.paths):
+        deque(read_pieces(files, replace(reading, advance=lambda _: None)), maxlen=0)
+        reading = replace(reading, warn=lambda _: None)
+    yield from messages_of(read_pieces(files, reading))
+
+
+async def _without_blocking(messages: Iterator[Message]) -> AsyncIterator[Message]:
+    """Reads on a thread, or a quiet pipe would hold up the lines that came before."""
+    loop, arrived = asyncio.get_running_loop(), asyncio.Event()
+    read: queue.Queue[Message | Exception | None] = queue.Queue(_MOST_WAITING)
+
+    def put(item: Message | Exception | None) -> None:
+        read.put(item)
+        if not arrived.is_set():
+            loop.call_soon_threadsafe(arrived.set)
+
+    def read_all() -> None:
+        try:
+            for message in messages:
+                put(message)
+            put(None)
+        except Exception as error:
+            put(error)
+
+    threading.Thread(target=read_all, daemon=True).start()
+    while True:
+        arrived.clear()
+        while not read.empty():
+            item = read.get_nowait()
+            if item is None:
+                return
+            if isinstance(item, Exception):
+                raise item
+            yield item
+        await arrived.wait()

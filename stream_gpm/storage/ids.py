@@ -1,0 +1,240 @@
+"""Turns node ids into numbers and back, without a Python object for each node.
+
+Ids lie end to end as UTF-8, whose byte order is code point order, so kernels can sort by them.
+The numbers of removed nodes are used again.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stream_gpm.jit import Array, grown, helper, kernel, prefetch, record_type
+from stream_gpm.storage import rows
+from stream_gpm.storage.rows import Rows
+
+# A free number has length FREE, and its `start` is the next free number.
+_SPELLING = record_type(start=np.int64, length=np.int32, hash=np.int32)
+_COUNTS = record_type(numbers=np.int64, first_free=np.int64, written=np.int64, live=np.int64)
+SEPARATOR = b"\xff"  # never in UTF-8
+_FREE = -1
+_FEW = 20
+_BELOW_OVERFLOW = 2**54 - 1
+
+
+class Spellings(NamedTuple):
+    of_node: Array
+    text: Array
+
+
+class Ids:
+    """The table of ids. Every node's number is below `capacity`."""
+
+    def __init__(self) -> None:
+        self.spellings = Spellings(np.zeros(16, _SPELLING), np.zeros(256, np.uint8))
+        self.index = rows.empty_rows(pool=64)  # one row of (hash, number)
+        self.counts = np.zeros(1, _COUNTS)
+        self.counts["numbers"] = 1
+
+    @property
+    def capacity(self) -> int:
+        return len(self.spellings.of_node)
+
+    def intern(self, ids: Sequence[Any]) -> Array:
+        """The number of each id, which is a string or an integer. Unknown ids get one."""
+        try:
+            separator, joined = 0, "\0".join(ids).encode()
+        except TypeError:
+            separator, joined = 0, "\0".join(map(str, ids)).encode()
+        if joined.count(0) >= len(ids):
+            separator, joined = SEPARATOR[0], SEPARATOR.join([str(name).encode() for name in ids])
+        return self.intern_joined(joined, len(ids), separator)
+
+    def intern_joined(self, joined: bytes, count: int, separator: int = SEPARATOR[0]) -> Array:
+        """The same, for ids in UTF-8 with a separator between or after them."""
+        data, numbers = np.frombuffer(joined, np.uint8), np.zeros(count, np.int32)
+        done = offset = 0
+        while True:
+            done, offset, length = _intern(
+                self.spellings, self.index, self.counts, data, separator, numbers, done, offset
+            )
+            if done == count:
+                return numbers
+            self._make_room(length)
+
+    def release(self, numbers: Array) -> None:
+        """Forget the ids of these numbers, which may repeat."""
+        _release(self.spellings, self.index, self.counts, numbers)
+
+    def spell(self, numbers: Array) -> list[str]:
+        if len(numbers) > _FEW:
+            joined = np.zeros(
+                self.spellings.of_node["length"][numbers].sum() + len(numbers), np.uint8
+            )
+            _join(self.spellings, np.ascontiguousarray(numbers, np.int32), joined)
+            if len(ids := str(joined.data[:-1], "utf-8").split("\0")) == len(numbers):
+                return ids
+        text = self.spellings.text.data
+        return [
+            str(text[start : start + length], "utf-8")
+            for start, length, _ in self.spellings.of_node[numbers].tolist()
+        ]
+
+    def _make_room(self, length: int) -> None:
+        numbers, first_free, written, live = self.counts[0].item()
+        of_node, text = self.spellings
+        if not first_free and numbers == len(of_node):
+            self.spellings = Spellings(grown(of_node, numbers + 1), text)
+        elif written + length > len(text):
+            compact = np.zeros((live + length) * 3 // 2 + len(of_node), np.uint8)
+            self.counts["written"] = _compact(self.spellings, compact)
+            self.spellings = Spellings(of_node, compact)
+        else:
+            self.index = rows.repacked(self.index, np.zeros(numbers // 2 + 1, np.int32))
+
+
+@helper
+def precedes(spellings: Spellings, first: int, second: int) -> bool:
+    """Whether one node's id sorts before another's."""
+    a, b = spellings.of_node[first], spellings.of_node[second]
+    for offset in range(min(a.length, b.length)):
+        left, right = spellings.text[a.start + offset], spellings.text[b.start + offset]
+        if left != right:
+            return bool(left < right)
+    return bool(a.length < b.length)
+
+
+@kernel
+def _intern(
+    spellings: Spellings,
+    index: Rows,
+    counts: Array,
+    data: Array,
+    separator: int,
+    numbers: Array,
+    done: int,
+    start: int,
+) -> tuple[int, int, int]:
+    """Returns how many ids are done and, if room ran out, the start and length of the next."""
+    if len(numbers) and not numbers[-1]:
+        _hash_all(data, separator, numbers)  # an id's hash waits where its number will be
+    for position in range(done, len(numbers)):
+        if position + 3 * rows.LOOK_AHEAD < len(numbers):
+            _expect(spellings, index, numbers, position)
+        end, digest = _end_of(data, separator, start), numbers[position]
+        number = _look_up(spellings, index, digest, data[start:end])
+        if number == 0:
+            number = _enter(spellings, index, counts, digest, data[start:end])
+        if number == 0:
+            return position, start, end - start
+        numbers[position] = number
+        start = end + 1
+    return len(numbers), 0, 0
+
+
+@helper
+def _end_of(data: Array, separator: int, end: int) -> int:
+    while end < len(data) and data[end] != separator:
+        end += 1
+    return end
+
+
+@helper
+def _hash_all(data: Array, separator: int, digests: Array) -> None:
+    end = 0
+    for position in range(len(digests)):
+        digest = 1
+        while end < len(data) and data[end] != separator:
+            digest = (digest * 263 + data[end]) & _BELOW_OVERFLOW
+            end += 1
+        digests[position] = rows.scrambled(digest)
+        end += 1
+
+
+@helper
+def _expect(spellings: Spellings, index: Rows, digests: Array, position: int) -> None:
+    """A look-up is three loads, each of which needs the one before. Start each for a later id."""
+    step = rows.LOOK_AHEAD
+    rows.expect_item(index, 0, digests[position + 3 * step])
+    prefetch(spellings.of_node, _likely_number(index, digests[position + 2 * step]))
+    nearest = _likely_number(index, digests[position + step])
+    prefetch(spellings.text, spellings.of_node[nearest].start)
+
+
+@helper
+def _likely_number(index: Rows, digest: int) -> int:
+    for step in rows.slots_near(index, 0, digest):
+        entry = index.slots[rows.slot_at(index, 0, step)]
+        if entry.item == digest or entry.item == 0:
+            return int(entry.tag)
+    return 0
+
+
+@helper
+def _look_up(spellings: Spellings, index: Rows, digest: int, name: Array) -> int:
+    for step in rows.slots_near(index, 0, digest):
+        entry = index.slots[rows.slot_at(index, 0, step)]
+        if entry.item == 0:
+            break
+        if entry.item == digest and spellings.of_node[entry.tag].length == len(name):
+            start, same = spellings.of_node[entry.tag].start, 0
+            while same < len(name) and spellings.text[start + same] == name[same]:
+                same += 1
+            if same == len(name):
+                return int(entry.tag)
+    return 0
+
+
+@helper
+def _enter(spellings: Spellings, index: Rows, counts: Array, digest: int, name: Array) -> int:
+    count = counts[0]
+    number: int = count.first_free or count.numbers
+    if number == len(spellings.of_node) or count.written + len(name) > len(spellings.text):
+        return 0
+    if rows.ensure(index, 0, digest, number) == rows.ABSENT:
+        return 0
+    spelling = spellings.of_node[number]
+    if count.first_free:
+        count.first_free = spelling.start
+    else:
+        count.numbers += 1
+    spelling.start, spelling.length, spelling.hash = count.written, len(name), digest
+    for offset in range(len(name)):
+        spellings.text[count.written + offset] = name[offset]
+    count.written += len(name)
+    count.live += len(name)
+    return number
+
+
+@kernel
+def _release(spellings: Spellings, index: Rows, counts: Array, numbers: Array) -> None:
+    for number in numbers:
+        spelling = spellings.of_node[number]
+        if spelling.length != _FREE:
+            rows.discard(index, 0, spelling.hash, number)
+            counts[0].live -= spelling.length
+            spelling.start, spelling.length = counts[0].first_free, _FREE
+            counts[0].first_free = number
+
+
+@kernel
+def _join(spellings: Spellings, numbers: Array, joined: Array) -> None:
+    """Leaves a gap after each id."""
+    written = 0
+    for number in numbers:
+        spelling = spellings.of_node[number]
+        for offset in range(spelling.length):
+            joined[written + offset] = spellings.text[spelling.start + offset]
+        written += spelling.length + 1
+
+
+@kernel
+def _compact(spellings: Spellings, text: Array) -> int:
+    written = 0
+    for spelling in spellings.of_node:
+        if spelling.length != _FREE:
+            for offset in range(spelling.length):
+                text[written + offset] = spellings.text[spelling.start + offset]
+            spelling.start = written
+            written += spelling.length
+    return written

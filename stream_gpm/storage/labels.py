@@ -1,0 +1,90 @@
+"""Each node's labels, and each label's nodes. A node also has its labels' ancestors."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import chain, compress
+
+import numpy as np
+
+from stream_gpm.events import Name
+from stream_gpm.jit import Array, kernel
+from stream_gpm.storage import rows
+from stream_gpm.storage.rows import Rows
+from stream_gpm.storage.taxonomy import Parents, Taxonomy
+
+INHERITED = 1  # the tag of a label that a node has only as an ancestor
+
+
+class Vocabulary(dict[Name, int]):
+    """Numbers names from 1 as they are first looked up. An integer stands for its string."""
+
+    def __missing__(self, name: Name) -> int:
+        return self.setdefault(str(name), len(self) + 1)
+
+
+class Labels:
+    def __init__(self) -> None:
+        self.numbers = Vocabulary()
+        self.of_node = rows.empty_rows()
+        self.holders = rows.empty_rows()
+        self.taxonomy = Taxonomy()
+
+    def grow(self, capacity: int) -> None:
+        self.of_node = rows.with_rows(self.of_node, capacity)
+
+    def number_all(self, names: Iterable[Name]) -> Array:
+        """The number of each label, held by a node or not."""
+        numbers = np.fromiter(map(self.numbers.__getitem__, names), np.int32)
+        self.holders = rows.with_rows(self.holders, len(self.numbers) + 1)
+        return numbers
+
+    def held(self) -> list[str]:
+        """The labels that some node has."""
+        return list(map(str, compress(self.numbers, self.holders.heads["size"][1:].tolist())))
+
+    def count(self, name: str) -> int:
+        """How many nodes have a label."""
+        return int(self.holders.heads[self.numbers[name]]["size"]) if name in self.numbers else 0
+
+    def own(self, nodes: Array) -> list[tuple[Name, ...]]:
+        """The labels that each was given."""
+        names = ["", *self.numbers]
+        entries = (rows.entries_of(self.of_node, node).tolist() for node in nodes.tolist())
+        return [tuple(names[label] for label, tag in own if tag != INHERITED) for own in entries]
+
+    def replace(self, nodes: Array, labels: Sequence[Sequence[Name]]) -> Array:
+        """Give each of some distinct nodes its new labels. Returns each with each of its old."""
+        stripped = np.empty((self.of_node.heads["size"][nodes].sum(), 2), np.int32)
+        _strip(self.of_node, self.holders, nodes, stripped)
+        self._add(nodes, labels, 0)
+        if self.taxonomy.parents:
+            self._add(nodes, list(map(cache(self._inherited), map(tuple, labels))), INHERITED)
+        return stripped
+
+    def reclassify(self, parents: Parents) -> Array:
+        """Change the taxonomy, and return the nodes whose labels have to be replaced."""
+        changed = [self.numbers[name] for name in self.taxonomy.adopt(parents) if self.count(name)]
+        nodes: Array = np.setdiff1d(rows.items_of(self.holders, np.array(changed, np.int64)), 0)
+        return nodes
+
+    def _add(self, nodes: Array, labels: Sequence[Sequence[Name]], tag: int) -> None:
+        numbers = self.number_all(chain.from_iterable(labels))
+        owners = nodes.repeat(np.fromiter(map(len, labels), np.int64, len(labels)))
+        self.of_node = rows.inserted(self.of_node, owners, numbers, tag)
+        self.holders = rows.inserted(self.holders, numbers, owners)
+
+    def _inherited(self, labels: tuple[Name, ...]) -> list[str]:
+        own = set(map(str, labels))
+        return sorted({other for label in own for other in self.taxonomy.ancestors(label)} - own)
+
+
+@kernel
+def _strip(of_node: Rows, holders: Rows, nodes: Array, stripped: Array) -> None:
+    count = 0
+    for node in nodes:
+        for slot in rows.slots_of(of_node, node):
+            if of_node.slots[slot].item != 0:
+                rows.discard(holders, of_node.slots[slot].item, node, 0)
+                stripped[count, 0], stripped[count, 1] = node, of_node.slots[slot].item
+                count += 1
+        rows.clear(of_node, node)

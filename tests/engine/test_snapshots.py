@@ -1,0 +1,14 @@
+import pickle
+
+import pytest
+
+from stream_gpm import Engine
+from stream_gpm.engine.snapshots.queries import StoredStructures, load_structures
+from stream_gpm.jit.kernels import source_stamp
+from stream_gpm.language.text import parse
+
+
+@pytest.mark.parametrize("foreign", [print, parse, Engine, pickle.Unpickler])
+def test_stored_structures_can_name_only_the_classes_of_a_query(foreign):
+    with pytest.raises(pickle.UnpicklingError, match="no part of a query"):
+        load_structures(StoredStructures(source_stamp(), pickle.dumps(foreign), []), {}, [])

@@ -1,0 +1,100 @@
+"""Cypher's rules: a comparison with a missing value is unknown, and only true lets a node in."""
+
+import pytest
+
+from stream_gpm import Engine, InputError
+from stream_gpm.events import AddLink, AddRole
+from stream_gpm.language.conditions import parse_condition
+from stream_gpm.language.logic import evaluator
+from stream_gpm.language.text import parse
+from stream_gpm.language.writing import to_text
+
+PROPS = {
+    "one": 1,
+    "big": 2**63 + 1,
+    "yes": True,
+    "text": "it's é",
+    "none": None,
+    "tags": ["x", 2],
+    "home": {"city": "Oslo"},
+    "odd name": -0.5,
+}
+TRUE = [
+    "a.one = 1.0",
+    "0 < a.one",
+    "a.one<>2 and a.one != '1'",
+    "a.big > 9223372036854775808",
+    "a.yes",
+    "a.yes = TRUE AND a.yes <> 1 AND false < true",
+    "a.text = 'it\\'s \\u00e9' AND a.text = \"it's é\" AND a.text > 'Z'",
+    "a.none IS NULL AND a.absent is null AND a.one IS NOT NULL AND a.one.deeper IS NULL",
+    "a.one IN [2, 1.0] AND 'x' IN a.tags AND a.one IN [null, 1] AND a.tags IN [['x', 2]]",
+    "a.tags = ['x', 2] AND a.tags < ['x', 10] AND a.tags > ['x']",
+    "a.home.city = 'Oslo' AND a.home = a.home",
+    "a.`odd name`<-.25",
+    "a.absent = 1 OR a.one = 1",
+    "a.yes OR a.yes AND false",
+    "NOT a.one = 2 AND NOT (a.absent = 1 AND false)",
+]
+FALSE = [
+    "a.one = true",
+    "a.yes IN [1]",
+    "a.tags IN ['x']",
+    "a.absent IN []",
+    "a.absent = 1 AND a.one = 2",
+    "(a.yes OR a.yes) AND false",
+    "a.tags = ['y', null]",
+]
+UNKNOWN = [
+    "a.absent = 1",
+    "a.absent <> 1",
+    "a.none = null",
+    "NOT a.absent > 1",
+    "a.text > 1",
+    "a.yes >= 1",
+    "a.absent IN [1]",
+    "a.one IN [2, null]",
+    "a.one IN a.text",
+    "a.absent = 1 OR a.one = 2",
+    "a.one AND true",
+    "a.tags = ['x', null]",
+    "a.home <= a.home",
+]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [(t, value) for value, ts in ((True, TRUE), (False, FALSE), (None, UNKNOWN)) for t in ts],
+)
+def test_a_condition(text, value):
+    assert evaluator(parse_condition(text, "a"))(PROPS) is value
+    engine = Engine()
+    engine.add_node("n", props=PROPS)
+    (result,) = engine.put_query("q", f"(a*1 WHERE {text})")
+    assert len(result.matches) == (value is True)
+    pattern = parse(f"(b)--(a:A*2 WHERE {text})")
+    assert parse(to_text(pattern)) == pattern
+
+
+def test_keywords_can_still_be_names():
+    pattern = parse("(where:WHERE)--(not WHERE NOT not.in IN [1])-[:or]-(null)")
+    assert list(pattern.roles) == ["where", "not", "null"]
+
+
+def test_conditions_are_equal_by_meaning():
+    first = parse_condition("a.x = 1", "a")
+    assert first == parse_condition("(b.x=1)", "b") != parse_condition("a.x = true", "a")
+
+
+@pytest.mark.parametrize("text", ["(" * 9000 + "a.x" + ")" * 9000, "NOT " * 9000 + "a.x"], ids=len)
+def test_deep_nesting_is_refused_and_a_long_chain_is_not(text):
+    with pytest.raises(InputError, match="nested more than 32"):
+        parse(f"(a WHERE {text})")
+    assert evaluator(parse_condition(" OR ".join(["a.x"] * 5000), "a"))({"x": False}) is False
+
+
+def test_an_edit_names_its_bad_condition():
+    engine = Engine()
+    engine.put_query("q", "(a)")
+    with pytest.raises(InputError, match=r"field 'edits\[0\].where': expected"):
+        engine.edit_query("q", AddRole("b", where="b.x = 1)--(c"), AddLink("a", "b"))

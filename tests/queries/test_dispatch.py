@@ -1,0 +1,110 @@
+"""Queries that get only some changes, and late, answer as those do that get them all at once."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+
+from stream_gpm import Engine
+from stream_gpm.events import AddEdge, AddNode, AddSubclass, PutQuery, RemoveNode, RemoveSubclass
+from stream_gpm.queries.tuning import Tuning
+from tests import reference
+from tests.advice.worlds import Classifying
+from tests.server.runtime.logs import without_stats
+
+
+class Sparse(Classifying):
+    """Many small queries with labels, of which most changes concern few."""
+
+    def __init__(self, seed):
+        super().__init__(seed, nodes=40 + seed % 3 * 30, hubs=seed % 5 == 0)
+        self.labels = "ABCDEFG"[: self.random.randint(4, 7)]
+
+    def opening(self):
+        events = super(Classifying, self).opening()
+        return [*events, *(self._put(f"q{number}") for number in range(12))]
+
+    def message(self):
+        self.redefined = set()
+        if self.random.random() < 0.05:
+            return [self._graph_event(), self._query_event()]
+        return [self._graph_event() for _ in range(self.random.choice([1, 1, 1, 2, 5, 20]))]
+
+    def _graph_event(self):
+        is_of_taxonomy = self.random.random() < 0.003
+        return self._subclass() if is_of_taxonomy else super(Classifying, self)._graph_event()
+
+    def _role(self):
+        return self.random.sample(self.labels, 1 + (self.random.random() < 0.1)), *self._capacity()
+
+    def _sizes(self):
+        return self.random.choice([1, 3, 50]), self.random.choice([1, 2, 2, 2])
+
+
+@pytest.mark.parametrize(
+    "tuning", [Tuning(), Tuning(backlog=3, hub_size=3), Tuning(routed_places=30, slack=0)]
+)
+def test_against_every_change_at_once(seeds, tuning):
+    seen = Counter()
+    for seed in seeds(5):
+        stream, routed, plain = Sparse(seed), Engine(), Engine()
+        routed._tuning, plain._tuning = tuning, replace(tuning, routed_places=0)
+        for version in range(150):
+            message = stream.message() if version else stream.opening()
+            ours, theirs = (list(map(without_stats, e.apply(message))) for e in (routed, plain))
+            assert ours == theirs, (seed, version)
+            if stream.random.random() < 0.1:
+                routed.idle(stream.random.choice([1, 50, 10_000]))
+            seen.update(results=len(ours), spared=len(plain._refreshed) - len(routed._refreshed))
+        for name, query in stream.queries.items():
+            teams = [(t.score, t.nodes, t.edges) for t in routed.result(name).matches]
+            assert teams == reference.teams(stream.graph, query)
+    assert seen["results"] > 400
+    assert seen["spared"] > 2_000
+
+
+def test_nodes_that_change_and_change_back_while_a_query_sleeps(seeds):
+    """Few nodes and few edges, so that a node often returns to what the query last saw."""
+    patterns, teams = ["(a:A)--(b:B)", "(a:A)--(b:B)--(c:C)", "(a:A:C)-->(b:B)"], 0
+    for seed in seeds(150):
+        rng, routed, plain = random.Random(seed), Engine(), Engine()
+        plain._tuning = Tuning(routed_places=0)
+        opening = [AddNode(node, [rng.choice("ABC")]) for node in range(4)]
+        for engine in (routed, plain):
+            engine.apply([*opening, *(PutQuery(pattern, pattern) for pattern in patterns)])
+        for _ in range(25):
+            node, other = rng.sample(range(4), 2)
+            relabelling = AddNode(node, rng.sample("ABC", rng.choice([0, 1, 1, 2])))
+            kinship = rng.choice([AddSubclass, RemoveSubclass])("C", "B")
+            choices = relabelling, AddEdge(node, other), RemoveNode(node), kinship
+            message = rng.choices(choices, [6, 3, 2, 1])
+            ours, theirs = (list(map(without_stats, e.apply(message))) for e in (routed, plain))
+            assert ours == theirs, seed
+            teams += len(ours)
+    assert teams > 300
+
+
+@pytest.mark.parametrize(
+    ("leaving", "heir"), [(AddNode("bob", ["QA"]), "bob"), (RemoveNode("bob"), "cy")]
+)
+def test_an_edge_that_came_while_a_label_was_away(leaving, heir):
+    engine = Engine()
+    engine.load(nodes=["ann", "bob"], labels=["PM", "SD"])
+    engine.put_query("q", "(pm:PM)--(dev:SD)")
+    for event in (AddEdge("x", "y"), leaving, AddEdge("ann", heir), AddNode(heir, ["SD"])):
+        engine.apply([event])
+    assert [team.nodes for team in engine.result("q").matches] == [{"pm": ["ann"], "dev": [heir]}]
+
+
+def test_a_change_reaches_only_the_queries_that_it_can_affect():
+    engine = Engine()
+    for number in range(200):
+        a, b, c = (f"{role}{number}" for role in "abc")
+        engine.apply([*(AddNode(node, [node.upper()]) for node in (a, b, c)), AddEdge(a, b)])
+        engine.put_query(f"q{number}", f"(a:A{number})--(b:B{number})--(c:C{number})")
+    engine.add_edge("x", "y")
+    assert engine.add_edge("a7", "c9") == engine._refreshed == []
+    assert [result.query for result in engine.add_edge("b7", "c7")] == engine._refreshed == ["q7"]
+    assert [result.left != [] for result in engine.add_node("b7", "B8")] == [True]
+    assert engine._refreshed == ["q7"]

@@ -1,0 +1,56 @@
+import asyncio
+import threading
+
+import pytest
+
+from stream_gpm.server.runtime.metrics import Metrics
+from stream_gpm.server.runtime.partition import Place
+from stream_gpm.server.runtime.runner import Runner
+from stream_gpm.server.runtime.shard import Shard
+from stream_gpm.server.runtime.supervision import Policy
+from tests.server.http.routes import edge
+from tests.server.runtime.logs import intake
+from tests.tables import DictTable
+
+
+class Sink:
+    def put(self, output):
+        pass
+
+    async def flush(self):
+        pass
+
+    room = flush
+
+
+async def until(check):
+    async with asyncio.timeout(20):
+        while not check():
+            await asyncio.sleep(0.005)
+
+
+@pytest.mark.parametrize("chore", ["save_answers", "idle"])
+async def test_a_record_that_comes_during_a_chore_is_handled_after_it(monkeypatch, chore):
+    has_begun, may_end = threading.Event(), threading.Event()
+
+    def slowly(*_):
+        has_begun.set()
+        may_end.wait()
+        return ()
+
+    monkeypatch.setattr(Shard, chore, slowly)
+    runner = Runner(Sink(), Metrics(), Policy(), saves_answers=True)
+    partition = await runner.load(Place("log", 0, 1), DictTable(), ())
+    runner.resume({0: partition})
+    chores = asyncio.create_task(runner.keep_house_forever(checkpoint_interval=0.1))
+    try:
+        lane = runner.feed(partition, intake([edge("a", "b")], 0))
+        await until(has_begun.is_set)
+        runner.feed(partition, intake([edge("b", "c")], 1))
+        await asyncio.sleep(0.01)
+        may_end.set()
+        await until(lambda: lane.shard.version == 2)
+    finally:
+        may_end.set()
+        chores.cancel()
+        await runner.pause()
