@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 
 test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.installed-dev
-	@$(BIN)/python -m stream_gpm.server.runtime.warming # compiles the kernels once, not in each process
+	@$(BIN)/python -m stream_gpm.server.runtime.warmup # compiles the kernels once, not in each process
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 test-long:

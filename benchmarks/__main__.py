@@ -32,7 +32,7 @@ from benchmarks import (
     throughput,
     updates,
 )
-from stream_gpm.server.runtime.warming import warm_up
+from stream_gpm.server.runtime.warmup import warm_up
 
 SUITES = {
     "real": real,

@@ -10,7 +10,7 @@ from statistics import geometric_mean, mean, median
 
 from benchmarks.measure import Figure, best_of, duration
 from stream_gpm import Engine, InputError, approximate, explain, read_graph, relax
-from stream_gpm.advice import relaxing, sharing
+from stream_gpm.advice import relaxation, shared_evaluation
 from stream_gpm.advice.evaluation import Evaluator, borrowed
 from stream_gpm.advice.ranking import relaxed
 from stream_gpm.advice.reports import Search
@@ -80,8 +80,8 @@ def _sharing(engine: Engine, patterns: list[str], name: str, balance: float) -> 
     for text in patterns:
         with _asking(engine, text) as evaluator:
             search = Search(**SEARCH, balance=balance)
-            changes = [change for _, change in relaxing.best(evaluator, search)]
-            shared, ours = best_of(3, sharing.answers, evaluator, changes)
+            changes = [change for _, change in relaxation.best(evaluator, search)]
+            shared, ours = best_of(3, shared_evaluation.answers, evaluator, changes)
             separate, theirs = best_of(3, _separately, evaluator, changes)
             assert all(ours[c].nodes.tolist() == theirs[c].nodes.tolist() for c in changes)
             nodes = set().union(*(answer.nodes.tolist() for answer in ours.values()))

@@ -10,12 +10,12 @@ from benchmarks.measure import Figure, best_of, duration
 from stream_gpm import Engine
 from stream_gpm.engine.facade import graph_of
 from stream_gpm.events import PutQuery
-from stream_gpm.matching.likeness import compile_scale
+from stream_gpm.matching.label_search import LabelSearch
+from stream_gpm.matching.label_similarity import compile_scale
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch, Switches
-from stream_gpm.matching.seeking import Seeker
 from stream_gpm.queries.definitions import check_query
-from stream_gpm.queries.weighing import weighed
+from stream_gpm.queries.label_weights import weighed
 
 LABELS, LABELS_A_NODE = 2_000, 8
 THRESHOLD = 0.5
@@ -63,7 +63,7 @@ def _candidates(engine: Engine, patterns: list[str]) -> Figure:
         put = PutQuery("q", text, similarity=THRESHOLD, default_weight="idf")
         pattern = weighed(check_query(put), graph).pattern
         bits = RoleBits().after_edit((), pattern.roles)
-        seeker = Seeker(graph, scratch, pattern, bits, compile_scale(graph, pattern, bits))
+        seeker = LabelSearch(graph, scratch, pattern, bits, compile_scale(graph, pattern, bits))
         ratios.append(
             best_of(3, seeker.scored, everyone)[0] / best_of(3, seeker.from_dominators)[0]
         )

@@ -17,13 +17,13 @@ from benchmarks.patterns import cut_out
 from benchmarks.streams import churn
 from stream_gpm import read_graph
 from stream_gpm.engine.facade import graph_of
-from stream_gpm.server.local.store import PLACE, Store
-from stream_gpm.server.runtime.lane import Lane
+from stream_gpm.server.local.data_folder import PLACE, DataFolder
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.partition import Partition
+from stream_gpm.server.runtime.pipeline import Pipeline
 from stream_gpm.server.runtime.shard import Shard
 from stream_gpm.server.runtime.snapshots import Inflow
-from stream_gpm.server.runtime.warming import warm_up
+from stream_gpm.server.runtime.warmup import warm_up
 
 UPDATES = 1_000_000
 MOST_GB = 8
@@ -64,9 +64,9 @@ def _load_and_save(folder: Path, pattern: str, stream: list[bytes]) -> tuple[lis
     figures.append(Figure("Updates a second", 1_000 * len(stream) / seconds, "", "1,000 a message"))
     assert shard.result("q").matches == first.matches != []
     (folder / "data").mkdir()
-    with Store(folder / "data") as store:
+    with DataFolder(folder / "data") as store:
         partition = Partition(PLACE, store, Metrics())
-        pause, cut = timed(partition.cut, Lane(shard, Inflow(0, {}, {}, {}), Metrics()))
+        pause, cut = timed(partition.cut, Pipeline(shard, Inflow(0, {}, {}, {}), Metrics()))
         draft = partition.checkpoints.draft(partition.bookmark, [cut])
         seconds, _ = timed(asyncio.run, partition.checkpoints.commit(draft))
     size = sum(file.stat().st_size for file in (folder / "data").rglob("*")) / 1e9
@@ -77,9 +77,9 @@ def _load_and_save(folder: Path, pattern: str, stream: list[bytes]) -> tuple[lis
 
 def _recover(folder: Path, teams: list) -> list[Figure]:
     warm_up()
-    with Store(folder / "data") as store:
+    with DataFolder(folder / "data") as store:
         seconds, partition = timed(Partition, PLACE, store, Metrics())
-    shard = partition.lanes["default/0"].shard
+    shard = partition.pipelines["default/0"].shard
     assert shard.result("q").matches == teams
     figures = [Figure("Recovery", seconds, " s", f"{shard.edge_count:,} edges")]
     return [*figures, _peak_memory("in recovery")]

@@ -69,7 +69,7 @@ def _structures(network: Network) -> int:
         engine.idle(ALL_STEPS)
         query = engine._queries[str(seed)]
         balls = query.balls
-        parts = balls.keeper.region.centres, balls.schedule, balls.partial_matches
+        parts = balls.builder.region.centres, balls.schedule, balls.partial_matches
         sizes.append(_size((*parts, query.planner.plan)))
     return max(sizes)
 

@@ -12,7 +12,7 @@ USER 10001:10001
 ENV NUMBA_CPU_NAME=generic \
     NUMBA_CACHE_DIR=/kernels \
     STREAM_GPM_DATA=/data
-RUN ["python", "-m", "stream_gpm.server.runtime.warming"]
+RUN ["python", "-m", "stream_gpm.server.runtime.warmup"]
 
 EXPOSE 8080
 ENTRYPOINT ["stream-gpm"]

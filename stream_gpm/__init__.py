@@ -11,7 +11,7 @@ from stream_gpm.errors import InputError, InputWarning, MessageError
 from stream_gpm.results import Changes, Match, Stats, Suspended, Team, TopK, WindowState
 
 if TYPE_CHECKING:
-    from stream_gpm.advice.asking import approximate, diagnose, explain, relax
+    from stream_gpm.advice.questions import approximate, diagnose, explain, relax
     from stream_gpm.engine.facade import Engine
     from stream_gpm.io.files.collection_files import similar
     from stream_gpm.io.files.reading import read_events, read_graph
@@ -47,7 +47,7 @@ __all__ = [
 # These bring libraries with them that `--help` and a mere producer of events need not wait for.
 _LOADED_ON_USE = {
     "Engine": "stream_gpm.engine.facade",
-    **dict.fromkeys(("approximate", "diagnose", "explain", "relax"), "stream_gpm.advice.asking"),
+    **dict.fromkeys(("approximate", "diagnose", "explain", "relax"), "stream_gpm.advice.questions"),
     "similar": "stream_gpm.io.files.collection_files",
     "match": "stream_gpm.io.frames.networkx",
     **dict.fromkeys(("read_events", "read_graph"), "stream_gpm.io.files.reading"),

@@ -19,7 +19,9 @@ def test_a_kernel_is_cached_until_a_helper_in_another_file_changes(tmp_path):
     def run(value):
         source = f"from stream_gpm.jit import helper\n@helper\ndef inner():\n    return {value}\n"
         (package / "storage/inner.py").write_text(source)
-        script = "from stream_gpm.storage.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+        script = (
+            "from stream_gpm.storage.outer import *; print(outer(), len(outer.stats.cache_hits))"
+        )
         return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
 
     assert [run(1), run(1), run(22)] == ["1 0\n", "1 1\n", "22 0\n"]

@@ -9,9 +9,9 @@ from stream_gpm import limits
 from stream_gpm.advice.evaluation import Evaluator, fills
 from stream_gpm.advice.reports import Diagnosis
 from stream_gpm.errors import quoted
-from stream_gpm.language.model import Link, Pattern, Role
+from stream_gpm.language.formatting import to_text
+from stream_gpm.language.pattern import Link, Pattern, Role
 from stream_gpm.language.satisfiability import contradiction
-from stream_gpm.language.writing import to_text
 from stream_gpm.matching.embedding.finder import Finder
 from stream_gpm.queries.changes.strong import StrongMatcher
 from stream_gpm.queries.probable.query import ProbableQuery
@@ -19,7 +19,7 @@ from stream_gpm.queries.protocol import Heading
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.queries.warnings import about_labels
 from stream_gpm.results import TopK
-from stream_gpm.storage.edges import UPDATE
+from stream_gpm.storage.adjacency import UPDATE
 
 
 def diagnosis(evaluator: Evaluator) -> Diagnosis:
@@ -28,18 +28,18 @@ def diagnosis(evaluator: Evaluator) -> Diagnosis:
     causes = [_roles, _links]
     causes += {"team": [_balls], "strong": [_diameter]}.get(semantics, [])
     causes += [_shape] * (semantics in ("isomorphism", "probable") and bool(pattern.links))
-    causes += [_odds] * (semantics == "probable")
+    causes += [_bounds] * (semantics == "probable")
     found = (each for cause in causes for each in cause(evaluator, pattern))
     return next(found, Diagnosis(None, [], "the pattern has matches"))
 
 
 def _roles(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
     for name, role in pattern.roles.items():
-        alone = Pattern({name: replace(role, where=None)}, (), pattern.likeness)
+        alone = Pattern({name: replace(role, where=None)}, (), pattern.similarity)
         if not (count := evaluator.survivors(alone).count):
             reason = about_labels(alone, evaluator.graph.labels) or (
                 "no node's labels are similar enough"
-                if pattern.likeness
+                if pattern.similarity
                 else "no node has its labels"
             )
             yield Diagnosis("role", [name], f"role {quoted(name)} has no candidate: {reason}")
@@ -76,7 +76,7 @@ def _shape(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
         yield _blaming("shape", part.links[-1], reason)
 
 
-def _odds(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
+def _bounds(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
     definition = evaluator.definition._replace(k=1)
     query = ProbableQuery(evaluator.graph, evaluator.scratch, definition, Tuning())
     (result,) = query.refresh(Heading("", "", 0))

@@ -10,7 +10,7 @@ import numpy as np
 from stream_gpm.advice.deadline import Deadline
 from stream_gpm.engine.facade import Engine, parts_of
 from stream_gpm.jit import Array
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.matching.embedding.finder import Finder
 from stream_gpm.matching.scratch import Scratch
@@ -25,7 +25,7 @@ from stream_gpm.storage.graph import Graph
 _NO_NODES = np.zeros(0, np.int32)
 
 
-class Answer(NamedTuple):
+class Evaluation(NamedTuple):
     total: int = 0
     nodes: Array = _NO_NODES  # sorted
     masks: Array | None = None  # a simulation's, for each of the nodes
@@ -56,7 +56,7 @@ class Evaluator(NamedTuple):
     def survivors(self, pattern: Pattern, fits: tuple[Array, Array] | None = None) -> Survivors:
         return Survivors(self.graph, self.scratch, pattern, self.is_dual, fits)
 
-    def answer(self, pattern: Pattern, fits: tuple[Array, Array] | None = None) -> Answer:
+    def answer(self, pattern: Pattern, fits: tuple[Array, Array] | None = None) -> Evaluation:
         """`fits` are some nodes and their masks, beyond which there is no match."""
         self.deadline.check()
         survivors = self.survivors(pattern, fits)
@@ -70,12 +70,12 @@ class Evaluator(NamedTuple):
         if pattern.has_edges():
             finder = Finder(self.graph, self.scratch, survivors, pattern, {}, only_counts=False)
             rows = finder.find_all(self.budget()).rows
-        return Answer(len(rows), np.unique(rows), rows=rows)
+        return Evaluation(len(rows), np.unique(rows), rows=rows)
 
     def ids(self, nodes: Array) -> list[str]:
         return sorted(self.graph.ids.spell(nodes))
 
-    def _teams(self, pattern: Pattern, survivors: Survivors) -> Answer:
+    def _teams(self, pattern: Pattern, survivors: Survivors) -> Evaluation:
         definition = self.definition._replace(pattern=pattern)
         query = TeamQuery(self.graph, self.scratch, definition, Tuning(), survivors)
         (result,) = query.refresh(Heading("", "", 0))
@@ -83,7 +83,7 @@ class Evaluator(NamedTuple):
             raise OverBudgetError("its teams are too large")
         members = {member for team in result.matches for member in team.members}
         nodes = np.sort(self.graph.ids.intern(list(members)))  # all are known, so nothing changes
-        return Answer(len(result.matches), nodes, teams=tuple(result.matches))
+        return Evaluation(len(result.matches), nodes, teams=tuple(result.matches))
 
 
 def fills(pattern: Pattern, masks: Array) -> bool:
@@ -91,11 +91,11 @@ def fills(pattern: Pattern, masks: Array) -> bool:
     return int(np.bitwise_count(np.bitwise_or.reduce(masks.view(np.uint64)))) == len(pattern.roles)
 
 
-def pairs_of(pattern: Pattern, nodes: Array, masks: Array) -> Answer:
+def pairs_of(pattern: Pattern, nodes: Array, masks: Array) -> Evaluation:
     """A simulation's matches, from masks whose bits are in the order of the roles."""
     if not fills(pattern, masks):
-        return Answer()
-    return Answer(int(np.bitwise_count(masks.view(np.uint64)).sum()), nodes, masks)
+        return Evaluation()
+    return Evaluation(int(np.bitwise_count(masks.view(np.uint64)).sum()), nodes, masks)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stream_gpm.language.model import Pattern, needs_of
+from stream_gpm.language.pattern import Pattern, needs_of
 from stream_gpm.storage.labels import Labels
 
 Change: TypeAlias = tuple[tuple[str, str], ...]  # labels and what they become, sorted

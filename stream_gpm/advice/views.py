@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.advice.covering import Comparison, Cover, is_implied, with_ancestors
-from stream_gpm.advice.evaluation import Answer, Evaluator
+from stream_gpm.advice.evaluation import Evaluation, Evaluator
 from stream_gpm.advice.reports import Approximation, Bound
+from stream_gpm.advice.view_cover import Comparison, Cover, is_implied, with_ancestors
 from stream_gpm.jit import Array
-from stream_gpm.language.model import Link, Pattern
-from stream_gpm.language.writing import to_text
+from stream_gpm.language.formatting import to_text
+from stream_gpm.language.pattern import Link, Pattern
 from stream_gpm.matching import candidates
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.masks import RoleBits
@@ -66,7 +66,7 @@ class Answerer:
 
     def exactly(
         self, pattern: Pattern, covers: dict[str, Cover] | None = None
-    ) -> tuple[Answer, list[str]] | None:
+    ) -> tuple[Evaluation, list[str]] | None:
         """QAV and QAViso, with the views that it takes; None unless they cover every link."""
         covers = self._covers(pattern) if covers is None else covers
         chosen, left = list[str](), set[object](pattern.links or pattern.roles)
@@ -129,7 +129,7 @@ class Answerer:
         found = self.exactly(part) if part else None
         return self._bound(part, *found) if part and found else None
 
-    def _bound(self, part: Pattern, answer: Answer, views: list[str]) -> Bound:
+    def _bound(self, part: Pattern, answer: Evaluation, views: list[str]) -> Bound:
         is_complete = len(part.roles) == len(self._evaluator.definition.pattern.roles)
         return Bound(to_text(part), is_complete, self._evaluator.ids(answer.nodes), views)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from stream_gpm import limits
-from stream_gpm.cli import advising, clients, folders, output, servers, similar
+from stream_gpm.cli import advice, clients, folders, output, servers, similar
 from stream_gpm.cli.inputs import Events, Inputs, Paths, input_options, reading_of
 from stream_gpm.cli.options import AsGraphml, output_options, taking
 from stream_gpm.cli.output import Printer
@@ -144,9 +144,9 @@ topics.command()(clients.create)
 app.add_typer(topics, name="topics")
 for command in (
     similar.similar,
-    advising.relax,
-    advising.explain,
-    advising.approximate,
+    advice.relax,
+    advice.explain,
+    advice.approximate,
     servers.serve,
     servers.worker,
     clients.publish,

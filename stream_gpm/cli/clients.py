@@ -19,7 +19,7 @@ from stream_gpm.cli.output import Printer
 
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
-    from stream_gpm.server.http.client import Server
+    from stream_gpm.server.http.client import RemoteServer
 
 _EITHER = "--url URL or --brokers HOST:PORT"
 
@@ -46,7 +46,7 @@ def create(
 
 @taking(server=server_options, cluster=cluster_options, inputs=input_options)
 def publish(
-    server: "Server | None",
+    server: "RemoteServer | None",
     cluster: "Cluster | None",
     inputs: Inputs,
     files: Paths = None,
@@ -82,7 +82,7 @@ def publish(
 
 @taking(server=server_options, cluster=cluster_options, printer=output_options)
 def watch(
-    server: "Server | None",
+    server: "RemoteServer | None",
     cluster: "Cluster | None",
     printer: Printer,
     graph: Annotated[str | None, typer.Option(help="Only this graph.")] = None,

@@ -15,10 +15,18 @@ import numpy as np
 from numba.core import event
 
 from stream_gpm.cli import output
-from stream_gpm.language.text import parse
+from stream_gpm.language.pattern_text import parse
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.queries.team import marking, plan, ranking, region, schedule, store, visiting
+from stream_gpm.queries.team import (
+    ball_matching,
+    invalidation,
+    node_sets,
+    plan,
+    ranking,
+    region,
+    schedule,
+)
 from stream_gpm.storage.graph import Graph
 
 
@@ -30,13 +38,13 @@ def compile_largest_kernel() -> None:
     graph, scratch, pattern = Graph(), Scratch(), parse("(a)")
     scratch.fit_graph(graph.capacity)
     masks, nodes = np.zeros(1, np.int64), np.zeros(1, np.int32)
-    visiting.visit_centres(
-        visiting.Visitor(graph.edges, masks, masks, nodes, masks, nodes, 0, False, False),
+    ball_matching.visit_centres(
+        ball_matching.Visitor(graph.edges, masks, masks, nodes, masks, nodes, 0, False, False),
         scratch.subgraph,
         region.empty_region(1, 1),
         plan.Planner(pattern, Survivors(graph, scratch, pattern), graph.types, 1).plan,
         schedule.empty_schedule(1),
-        store.empty_store(),
+        node_sets.empty_sets(),
         ranking.empty_ranking(1),
         0,
         0,
@@ -59,7 +67,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
 
     def on_end(self, compiled: Any) -> None:
         gc.enable()
-        if self._second_process and compiled.data["dispatcher"] is marking.unsettle:
+        if self._second_process and compiled.data["dispatcher"] is invalidation.unsettle:
             self._second_process.wait()  # its kernel is the next that a query needs
 
 

@@ -12,8 +12,8 @@ from stream_gpm.events import PutQuery
 from stream_gpm.io.files.files import read_pieces
 from stream_gpm.io.files.layout import File, Layout, Reading
 from stream_gpm.io.files.loading import feed
-from stream_gpm.language.logic import names_in
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.evaluator import names_in
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.queries.definitions import check_query
 from stream_gpm.queries.warnings import about_labels, missing_labels
 from stream_gpm.storage.graph import Graph

@@ -12,7 +12,7 @@ from stream_gpm.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
-    from stream_gpm.server.http.client import Server
+    from stream_gpm.server.http.client import RemoteServer
     from stream_gpm.server.http.settings import Settings
 
 _Command: TypeAlias = Callable[..., Any]
@@ -103,12 +103,12 @@ def server_options(
     url: Annotated[str | None, typer.Option(help="A server's URL, instead of --brokers.")] = None,
     token: Annotated[str | None, typer.Option(help="That server's token.")] = None,
     timeout: _Timeout = 60,
-) -> "Server | None":
+) -> "RemoteServer | None":
     if url is None:
         return None
-    from stream_gpm.server.http.client import Server
+    from stream_gpm.server.http.client import RemoteServer
 
-    return Server(url, token, timeout)
+    return RemoteServer(url, token, timeout)
 
 
 def serving_options(

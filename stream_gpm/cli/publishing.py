@@ -3,7 +3,7 @@
 from stream_gpm.cli import output
 from stream_gpm.cli.inputs import reading_of
 from stream_gpm.io.files.layout import File, Layout
-from stream_gpm.server.runtime import feed
+from stream_gpm.server.runtime import demo_feed
 from stream_gpm.server.runtime.batching import Batcher
 from stream_gpm.server.runtime.uploading import upload
 
@@ -27,4 +27,4 @@ async def publish_files(publisher: Batcher, files: list[File], layout: Layout) -
 async def publish_demo(publisher: Batcher) -> None:
     async with publisher:
         output.note("publishing an invented company's changes; Ctrl-C stops")
-        await feed.play(publisher.send)
+        await demo_feed.play(publisher.send)

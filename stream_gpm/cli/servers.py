@@ -33,14 +33,14 @@ def serve(
     loaded = inputs.files(files)
     with tempfile.TemporaryDirectory(prefix="stream-gpm-") as scratch:
         chosen = settings(Path(scratch) if demo or loaded else None)
-        from stream_gpm.cli.working import work
+        from stream_gpm.cli.server_process import work
         from stream_gpm.server.local.seeding import Seed
-        from stream_gpm.server.local.server import Server
+        from stream_gpm.server.local.server import LocalServer
         from stream_gpm.server.runtime.log import key_of
 
         output.show_logs()
         seed = Seed(key_of(graph).decode(), loaded, inputs.layout) if loaded else None
-        server = Server(chosen, demo, seed)
+        server = LocalServer(chosen, demo, seed)
         status = work(server.backend, server.run())
     output.exit_at_once(status)
 
@@ -72,7 +72,7 @@ def worker(
         settings(None),
         dict(map(_shard_count, shards or ())),
     )
-    from stream_gpm.cli.working import work
+    from stream_gpm.cli.server_process import work
     from stream_gpm.io.capture.mapping import read_mapping
     from stream_gpm.server.kafka.worker import Options, Worker
     from stream_gpm.server.runtime.log import key_of

@@ -18,17 +18,17 @@ from stream_gpm.jit import Array
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.changes.query import ChangesQuery
-from stream_gpm.queries.dispatch.router import Router
+from stream_gpm.queries.dispatch.dispatcher import Dispatcher
+from stream_gpm.queries.label_weights import weighed
 from stream_gpm.queries.probable.query import ProbableQuery
 from stream_gpm.queries.protocol import Definition, Heading, StandingQuery, movements
 from stream_gpm.queries.suspended import SuspendedQuery
 from stream_gpm.queries.team.query import TeamQuery
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.queries.warnings import about_labels
-from stream_gpm.queries.weighing import weighed
 from stream_gpm.results import Changes, Result, Suspended, TopK
+from stream_gpm.storage.adjacency import UPDATE
 from stream_gpm.storage.batch import Batch
-from stream_gpm.storage.edges import UPDATE
 from stream_gpm.storage.graph import Graph, Journalled
 
 NO_CHANGES = np.zeros(0, UPDATE)
@@ -52,7 +52,7 @@ class Core:
         self._graph = Graph()
         self._scratch = Scratch()
         self._tuning = Tuning()
-        self._router = Router()
+        self._dispatcher = Dispatcher()
         self._queries: dict[str, StandingQuery] = {}
         self._results: dict[str, Result] = {}  # each query's last, without its changes
         self._refreshed: list[str] = []  # by the last step
@@ -72,14 +72,16 @@ class Core:
             return iter(())
         self._step = step = _Step(definitions, None if batch.has_events else definitions, is_last)
         for name in definitions:
-            backlog = uninterrupted(self._router.dismiss, name)
+            backlog = uninterrupted(self._dispatcher.dismiss, name)
             if backlog is not None and definitions[name]:
                 self._queries[name].follow(backlog, None)
         changes = uninterrupted(self._change, step, batch)
         is_sweeping = self._tuning.sweeps_teams(len(changes.journal), self._graph.extent)
-        journals = self._router.deliveries(self._graph, self._scratch, changes, is_sweeping)
+        journals = self._dispatcher.deliveries(self._graph, self._scratch, changes, is_sweeping)
         if is_last and self._due:
-            journals |= {name: self._router.backlog_of(name) for name in self._due - {*journals}}
+            journals |= {
+                name: self._dispatcher.backlog_of(name) for name in self._due - {*journals}
+            }
             self._due.clear()
         self._unread = self._refresh(step, journals, len(changes.journal) > 0 and not is_sweeping)
         return self._unread
@@ -112,7 +114,7 @@ class Core:
 
     def _catch_up(self, most: int | None = None) -> int:
         """Let queries follow the changes that could not alter their answers. Returns how many."""
-        backlogs = list(islice(self._router.backlogs(), most))
+        backlogs = list(islice(self._dispatcher.backlogs(), most))
         for name, backlog in backlogs:
             self._queries[name].follow(backlog, None)
         return len(backlogs)
@@ -148,7 +150,7 @@ class Core:
             if definition:
                 if type(self._queries.get(name)) is not _kind(definition):
                     self._queries[name] = self._start(name, definition)
-                self._router.admit(name)
+                self._dispatcher.admit(name)
         self._queries = dict(sorted(self._queries.items()))
 
     def _ends(self, name: str, definition: Definition | None) -> bool:
@@ -177,7 +179,7 @@ class Core:
             if self._renewed:
                 self._renewed.discard(name)
             if is_flowing and not definition:
-                self._router.seat(name, self._queries[name], self._graph, self._tuning)
+                self._dispatcher.subscribe(name, self._queries[name], self._graph, self._tuning)
         if step.changes and (len(step.changes.mentioned) or self._graph.window):
             uninterrupted(self._release, step.changes)
         self._step = None
@@ -199,18 +201,18 @@ class Core:
 
     def _suspend(self, name: str, definition: Definition, reason: str) -> SuspendedQuery:
         query = self._queries[name] = SuspendedQuery(definition, reason)
-        self._router.dismiss(name)
-        self._router.admit(name)
+        self._dispatcher.dismiss(name)
+        self._dispatcher.admit(name)
         return query
 
     def _renew_queries(self, step: _Step) -> None:
         self._scratch.clear()
         names = self._queries.keys()
         if step.concerns is None:
-            self._router = Router()
+            self._dispatcher = Dispatcher()
         for name in [*names] if step.concerns is None else names & step.concerns:
-            self._router.dismiss(name)
-            self._router.admit(name)
+            self._dispatcher.dismiss(name)
+            self._dispatcher.admit(name)
             query, new = self._queries[name], step.changes and step.definitions.get(name)
             if new and name == step.at_work:  # or the next message would wait for it again
                 self._suspend(name, new, _INTERRUPTED)

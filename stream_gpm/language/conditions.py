@@ -13,8 +13,8 @@ from lark import Token, Tree
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted
-from stream_gpm.language.model import Condition
-from stream_gpm.language.syntax import error_at, tree_of, unquoted
+from stream_gpm.language.grammar import error_at, tree_of, unquoted
+from stream_gpm.language.pattern import Condition
 
 _ESCAPES = {"\\": "\\", "'": "'", '"': '"', "n": "\n", "r": "\r", "t": "\t", "b": "\b", "f": "\f"}
 _LONGEST_NUMBER = 400

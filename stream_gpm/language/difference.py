@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from stream_gpm.language.model import Link, Pattern
+from stream_gpm.language.pattern import Link, Pattern
 
 
 class Difference(NamedTuple):
@@ -19,7 +19,9 @@ def difference(old: Pattern, new: Pattern) -> Difference:
     kept = [
         name
         for name, role in new.roles.items()
-        if name in old.roles and old.roles[name].admits_as(role) and old.likeness == new.likeness
+        if name in old.roles
+        and old.roles[name].admits_as(role)
+        and old.similarity == new.similarity
     ]
     shared = set(old.links) & set(new.links)
     kept_links = {link for link in shared if link.src in kept and link.dst in kept}

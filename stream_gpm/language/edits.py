@@ -13,7 +13,7 @@ from stream_gpm.events import (
     SetWeights,
 )
 from stream_gpm.language.conditions import parse_condition
-from stream_gpm.language.model import Condition, Link, Pattern, Role
+from stream_gpm.language.pattern import Condition, Link, Pattern, Role
 
 
 def edited(pattern: Pattern, edits: Sequence[Edit]) -> Pattern:

@@ -6,13 +6,13 @@ complete: a pattern that passes may still have no team in any graph.
 """
 
 from stream_gpm.errors import quoted
-from stream_gpm.language.model import Need, Pattern, Role, needs_of
+from stream_gpm.language.pattern import Need, Pattern, Role, needs_of
 
 
 def contradiction(pattern: Pattern) -> str | None:
     """Why the pattern can have no team, or None if no reason is known.
 
-    >>> from stream_gpm.language.text import parse
+    >>> from stream_gpm.language.pattern_text import parse
     >>> contradiction(parse("(few:SD*1..2)--(pm:PM)--(many:SD*3..)"))
     "no team can exist: every node of role 'many' (at least 3) also fills role 'few' (at most 2)"
     """
@@ -46,7 +46,7 @@ def _contained_roles(pattern: Pattern) -> dict[str, set[str]]:
         outer: {
             inner
             for inner, other in pattern.roles.items()
-            if _admits_all(role, other, not pattern.likeness)
+            if _admits_all(role, other, not pattern.similarity)
         }
         for outer, role in pattern.roles.items()
     }

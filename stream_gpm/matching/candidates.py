@@ -6,12 +6,12 @@ import msgspec
 import numpy as np
 
 from stream_gpm.jit import Array, helper, kernel, record_type
-from stream_gpm.language.logic import evaluator
-from stream_gpm.language.model import Condition, Pattern
-from stream_gpm.matching.likeness import Scale, compile_scale, similar_roles
+from stream_gpm.language.evaluator import evaluator
+from stream_gpm.language.pattern import Condition, Pattern
+from stream_gpm.matching.label_similarity import Scale, compile_scale, similar_roles
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.storage import rows
-from stream_gpm.storage.edges import ADD_NODE
+from stream_gpm.storage.adjacency import ADD_NODE
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.rows import Rows
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from stream_gpm import limits
 from stream_gpm.jit import Array, helper, record_type
-from stream_gpm.language.model import Link, Need, needs_of
+from stream_gpm.language.pattern import Link, Need, needs_of
 from stream_gpm.matching.masks import RoleBits, union
-from stream_gpm.storage.edges import INCOMING
+from stream_gpm.storage.adjacency import INCOMING
 from stream_gpm.storage.labels import Vocabulary
 
 KIND = record_type(mask=np.int32, value=np.int32)

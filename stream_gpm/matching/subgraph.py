@@ -13,7 +13,7 @@ from stream_gpm.jit import Array, helper, prefetch, record_type
 from stream_gpm.matching.links import Links
 from stream_gpm.matching.simulation import Worklist, doubt, empty_worklist, refine
 from stream_gpm.storage import rows
-from stream_gpm.storage.edges import INCOMING
+from stream_gpm.storage.adjacency import INCOMING
 from stream_gpm.storage.rows import Rows
 
 _EDGE = record_type(first=np.int32, second=np.int32, tag=np.int32, share=np.int32)

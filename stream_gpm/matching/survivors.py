@@ -7,15 +7,15 @@ import numpy as np
 from stream_gpm import limits
 from stream_gpm.jit import Array, grown
 from stream_gpm.language.difference import Difference
-from stream_gpm.language.model import Link, Pattern, needs_of
-from stream_gpm.matching import candidates, revival
+from stream_gpm.language.pattern import Link, Pattern, needs_of
+from stream_gpm.matching import candidates, incremental_simulation
+from stream_gpm.matching.incremental_simulation import Relation
+from stream_gpm.matching.label_search import LabelSearch
 from stream_gpm.matching.links import compile_links
 from stream_gpm.matching.masks import EVERY_ROLE, RoleBits
-from stream_gpm.matching.narrowing import Part, narrow
-from stream_gpm.matching.revival import Relation
+from stream_gpm.matching.refinement import Part, narrow
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.matching.seeking import Seeker
-from stream_gpm.storage.edges import REMOVE_NODE
+from stream_gpm.storage.adjacency import REMOVE_NODE
 from stream_gpm.storage.graph import Graph
 
 
@@ -49,8 +49,8 @@ class Survivors:
         self.bits = RoleBits().after_edit((), pattern.roles)
         fit = np.zeros(graph.capacity, np.int64)
         self._compile(pattern, [], fit)
-        seeker = self._seeker()
-        found = seeker.from_dominators() if seeker and is_dual else None
+        search = self._search()
+        found = search.from_dominators() if search and is_dual else None
         self._is_partial = found is not None  # some nodes that cannot survive are not scored yet
         if fits:
             roles = np.zeros(graph.capacity, np.int64)
@@ -88,10 +88,10 @@ class Survivors:
             self._compile(self._pattern, [], self.relation.fit)
         if self._is_partial and len(journal):
             self._score_the_rest(journal["src"][journal["kind"] <= REMOVE_NODE])
-        if not revival.is_relevant(self.relation.fit, journal):
+        if not incremental_simulation.is_relevant(self.relation.fit, journal):
             return NO_NEWS
         refitted = np.empty(len(journal), np.int32)
-        refits, gains, growth = revival.follow_changes(
+        refits, gains, growth = incremental_simulation.follow_changes(
             graph.topology,
             graph.labels.of_node,
             self._demands,
@@ -136,11 +136,11 @@ class Survivors:
         self._edition: int = self._graph.labels.taxonomy.edition
         self._admit(added_roles, fit)
 
-    def _seeker(self) -> Seeker | None:
+    def _search(self) -> LabelSearch | None:
         scale = self._demands.scale
         if not len(scale.labels):
             return None
-        return Seeker(self._graph, self._scratch, self._pattern, self.bits, scale)
+        return LabelSearch(self._graph, self._scratch, self._pattern, self.bits, scale)
 
     def _score_the_rest(self, changed: Array) -> None:
         """Any role may be what such a node lacks. Those that have `changed` get their own turn."""
@@ -152,8 +152,8 @@ class Survivors:
         fit[nodes], blockers[nodes] = whole[nodes], EVERY_ROLE
 
     def _admit(self, roles: list[str], fit: Array) -> None:
-        if roles and (seeker := self._seeker()):
-            nodes, fits = seeker.scored(seeker.hopefuls_of(roles))
+        if roles and (search := self._search()):
+            nodes, fits = search.scored(search.hopefuls_of(roles))
             fits &= self.bits.mask(roles)
             fit[nodes] |= candidates.permitted(self._graph, self._conditions, nodes, fits)
             return
@@ -186,7 +186,7 @@ class Survivors:
         return needs
 
     def _settle(self, anchors: int, dropped_needs: Array, added_needs: Array) -> None:
-        self.count = revival.follow_edit(
+        self.count = incremental_simulation.follow_edit(
             self._graph.edges,
             self.links,
             self.relation,

@@ -7,8 +7,8 @@ from stream_gpm import limits
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
 from stream_gpm.events import DropQuery, EditQuery, PutQuery, QueryEvent, SetWeights
 from stream_gpm.language.edits import edited
+from stream_gpm.language.pattern_text import parse
 from stream_gpm.language.symmetry import peers_of
-from stream_gpm.language.text import parse
 from stream_gpm.messages import decode
 from stream_gpm.queries.protocol import Definition, StandingQuery
 
@@ -69,18 +69,18 @@ def _put(event: PutQuery) -> Definition:
 
 
 def _edit(old: Definition, event: EditQuery) -> Definition:
-    """A pattern without its likeness gets one when it meets the graph: see `weighing`."""
-    new, likeness = old._replace(pattern=edited(old.pattern, event.edits)), old.pattern.likeness
+    """A pattern without its similarity gets one when it meets the graph: see `weighing`."""
+    new, similarity = old._replace(pattern=edited(old.pattern, event.edits)), old.pattern.similarity
     for index, edit in enumerate(event.edits):
         if isinstance(edit, SetWeights):
-            weights, likeness = (new.weights or {}) | edit.weights, None
+            weights, similarity = (new.weights or {}) | edit.weights, None
             new = new._replace(
                 similarity=edit.similarity or new.similarity, weights=weights or None
             )
             if new.similarity is None or len(weights) > limits.WEIGHTS:
                 cause = "the query has no similarity threshold, or would have too many weights"
                 raise MessageError(cause, field=f"edits[{index}]")
-    new = new._replace(pattern=replace(new.pattern, likeness=likeness))
+    new = new._replace(pattern=replace(new.pattern, similarity=similarity))
     _check_shape(new, "edits")
     return _with_symmetry_checked(new, "edits")
 

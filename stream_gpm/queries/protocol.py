@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from stream_gpm import limits
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.results import Result, Stats, Team
 
@@ -53,8 +53,10 @@ class Definition(NamedTuple):
 
     def with_weights_spelled(self) -> "Definition":
         """With numbers in place of IDF, which depends on the graph at the time."""
-        if likeness := self.pattern.likeness:
-            return self._replace(weights=likeness.weights or None, default_weight=likeness.default)
+        if similarity := self.pattern.similarity:
+            return self._replace(
+                weights=similarity.weights or None, default_weight=similarity.default
+            )
         return self
 
 

@@ -1,7 +1,7 @@
 """What a query is told when it is put or edited, from a look at the graph."""
 
 from stream_gpm.errors import nearest, quoted
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.storage.labels import Labels
 
 _MOST_NAMED = 3

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from stream_gpm.event_checks import check_graph, joint_probabilities
 from stream_gpm.events import (
     AddEdge,
     AddGraph,
@@ -27,8 +28,7 @@ from stream_gpm.events import (
 )
 from stream_gpm.jit import Array
 from stream_gpm.messages import check_props
-from stream_gpm.soundness import check_graph, joint_probabilities
-from stream_gpm.storage.edges import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE
+from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE
 from stream_gpm.storage.labels import Vocabulary
 from stream_gpm.storage.taxonomy import Parents, Taxonomy
 

@@ -8,8 +8,8 @@ import numpy as np
 from stream_gpm.errors import MessageError
 from stream_gpm.events import Name
 from stream_gpm.jit import Array
+from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE
 from stream_gpm.storage.batch import Batch, update_array
-from stream_gpm.storage.edges import ADD_EDGE, ADD_NODE
 from stream_gpm.storage.labels import Vocabulary
 
 Column: TypeAlias = Collection[Any]  # a list, a numpy array, a pandas Series

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct
 
 from stream_gpm.jit import Array, grown
-from stream_gpm.storage.edges import ADD_EDGE, ADD_NODE, INCOMING, REMOVE_NODE
+from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE, INCOMING, REMOVE_NODE
 
 Edge: TypeAlias = tuple[int, int, int]  # its source, its destination, and its tag at the source
 

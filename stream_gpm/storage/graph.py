@@ -7,12 +7,12 @@ import numpy as np
 
 from stream_gpm.events import Name, SetWindow
 from stream_gpm.jit import Array, grown
-from stream_gpm.storage import edges, rows
+from stream_gpm.storage import adjacency, rows
+from stream_gpm.storage.adjacency import Topology
 from stream_gpm.storage.batch import NO_VALUES, Batch, Joints, update_array
 from stream_gpm.storage.bulk import EdgeBlock, Shelf
 from stream_gpm.storage.collection import Collection
 from stream_gpm.storage.correlations import Correlations, Group
-from stream_gpm.storage.edges import Topology
 from stream_gpm.storage.ids import Ids
 from stream_gpm.storage.labels import Labels, Vocabulary
 from stream_gpm.storage.rows import Rows
@@ -21,7 +21,7 @@ from stream_gpm.storage.window import Window
 _SPARSEST_POOL = 8  # slots for each one in use, beyond which memory is given back
 _NODES_LIKE_AN_EDGE = 16
 _NO_LABELS = np.zeros((0, 2), np.int32)
-_NO_CHANGES = np.zeros(0, edges.UPDATE)
+_NO_CHANGES = np.zeros(0, adjacency.UPDATE)
 
 
 class Journalled(NamedTuple):
@@ -38,13 +38,17 @@ class Graph:
         self.labels = Labels()
         self.types = Vocabulary()
         self.props: dict[int, bytes] = {}  # as JSON, for the nodes that have any
-        self.topology = Topology(rows.empty_rows(), np.zeros(1, bool), np.zeros(1, edges.COUNTS))
+        self.topology = Topology(
+            rows.empty_rows(), np.zeros(1, bool), np.zeros(1, adjacency.COUNTS)
+        )
         self.is_declared = np.zeros(1, bool)  # by node: whether `add_node` has added it
         self.window: Window | None = None
         self.correlations = Correlations()
         self.collection = Collection()
         self.reweighed = _NO_CHANGES  # edges whose probabilities the last message changed
-        self.signatures: Array | None = None  # see `matching.seeking`; kept until the next change
+        self.signatures: Array | None = (
+            None  # see `matching.label_search`; kept until the next change
+        )
         self._grow()
 
     @property
@@ -102,11 +106,14 @@ class Graph:
             nodes = self.labels.reclassify(batch.parents)
             inherited = self.labels.replace(nodes, self.labels.own(nodes))
             stripped = np.concatenate([stripped, inherited])
-            changes = np.concatenate([changes, update_array(edges.ADD_NODE, nodes, nodes)])
+            changes = np.concatenate([changes, update_array(adjacency.ADD_NODE, nodes, nodes)])
         self.reweighed = _NO_CHANGES
         if len(changes):
             self.signatures = None
-        if len(self.edges.values) and (is_reweighed := changes["kind"] == edges.REWEIGH_EDGE).any():
+        if (
+            len(self.edges.values)
+            and (is_reweighed := changes["kind"] == adjacency.REWEIGH_EDGE).any()
+        ):
             self.reweighed, changes = changes[is_reweighed], changes[~is_reweighed]
         return Journalled(changes, mentioned, stripped)
 
@@ -129,7 +136,7 @@ class Graph:
             return
         for numbers, block in shelf:
             positions = np.arange(len(numbers), dtype=np.int32)
-            updates = update_array(edges.ADD_EDGE, positions[::2], positions[1::2])
+            updates = update_array(adjacency.ADD_EDGE, positions[::2], positions[1::2])
             if block.codes is not None:
                 updates["tag"] = self._tags(block.types)[block.codes]
             self._update(self._new_journal(len(updates)), updates, numbers, block.values)
@@ -158,13 +165,13 @@ class Graph:
 
     def _new_journal(self, updates: int) -> Array:
         self.topology.counts["changes"] = 0
-        return np.empty(updates + 4, edges.UPDATE)
+        return np.empty(updates + 4, adjacency.UPDATE)
 
     def _update(self, journal: Array, updates: Array, numbers: Array, values: Array) -> Array:
         """Returns the journal, which may have grown."""
         done = 0
         while True:
-            done, length = edges.apply_updates(
+            done, length = adjacency.apply_updates(
                 self.topology, updates, numbers, values, journal, done
             )
             if done == len(updates):
@@ -172,7 +179,7 @@ class Graph:
             if length:
                 journal = grown(journal, length)
             else:
-                added = updates[done:][updates["kind"][done:] == edges.ADD_EDGE]
+                added = updates[done:][updates["kind"][done:] == adjacency.ADD_EDGE]
                 ends = numbers[np.concatenate([added["src"], added["dst"]])]
                 self._set_edges(rows.repacked(self.edges, ends))
 
@@ -204,7 +211,9 @@ class Graph:
         return end
 
     def _correlate(self, journal: Array, updates: Array, numbers: Array, mark: Joints) -> Array:
-        changes = update_array(edges.REWEIGH_EDGE, numbers[updates["src"]], numbers[updates["dst"]])
+        changes = update_array(
+            adjacency.REWEIGH_EDGE, numbers[updates["src"]], numbers[updates["dst"]]
+        )
         changes["tag"], end = updates["tag"], self.topology.counts.item()[2]
         self.correlations.add(
             Group([change[1:] for change in changes.tolist()], mark.probabilities)
@@ -218,7 +227,7 @@ class Graph:
         if not len(expired):
             return journal
         positions = np.arange(len(expired))
-        updates = update_array(edges.REMOVE_EDGE, positions, positions + len(expired))
+        updates = update_array(adjacency.REMOVE_EDGE, positions, positions + len(expired))
         updates["tag"] = expired["tag"]
         return self._update(
             journal, updates, np.concatenate([expired["src"], expired["dst"]]), NO_VALUES
@@ -230,9 +239,9 @@ class Graph:
         suspects = journal[:end]
         if any(isinstance(mark, SetWindow) for _, mark in batch.marks):
             nodes = np.flatnonzero(self.topology.exists & ~self.is_declared)
-            suspects = update_array(edges.REMOVE_NODE, nodes, nodes)
+            suspects = update_array(adjacency.REMOVE_NODE, nodes, nodes)
         journal = grown(journal, end + 2 * len(suspects))
-        edges.remove_bare_ends(self.topology, self.is_declared, suspects, journal)
+        adjacency.remove_bare_ends(self.topology, self.is_declared, suspects, journal)
         return journal, journal["src"][end : self.topology.counts.item()[2]]
 
     def _shrink_if_sparse(self) -> None:
@@ -248,7 +257,7 @@ class Graph:
 
     def _start_keeping_values(self) -> None:
         packed = rows.repacked(self.edges)
-        defaults = np.where(packed.slots["tag"] & edges.INCOMING, 1.0, np.nan)
+        defaults = np.where(packed.slots["tag"] & adjacency.INCOMING, 1.0, np.nan)
         self._set_edges(packed._replace(values=defaults))
 
     def _set_edges(self, half_edges: Rows) -> None:

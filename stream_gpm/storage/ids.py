@@ -22,7 +22,7 @@ _FEW = 20
 _BELOW_OVERFLOW = 2**54 - 1
 
 
-class Spellings(NamedTuple):
+class IdTexts(NamedTuple):
     of_node: Array
     text: Array
 
@@ -31,14 +31,14 @@ class Ids:
     """The table of ids. Every node's number is below `capacity`."""
 
     def __init__(self) -> None:
-        self.spellings = Spellings(np.zeros(16, _SPELLING), np.zeros(256, np.uint8))
+        self.id_texts = IdTexts(np.zeros(16, _SPELLING), np.zeros(256, np.uint8))
         self.index = rows.empty_rows(pool=64)  # one row of (hash, number)
         self.counts = np.zeros(1, _COUNTS)
         self.counts["numbers"] = 1
 
     @property
     def capacity(self) -> int:
-        return len(self.spellings.of_node)
+        return len(self.id_texts.of_node)
 
     def intern(self, ids: Sequence[Any]) -> Array:
         """The number of each id, which is a string or an integer. Unknown ids get one."""
@@ -56,7 +56,7 @@ class Ids:
         done = offset = 0
         while True:
             done, offset, length = _intern(
-                self.spellings, self.index, self.counts, data, separator, numbers, done, offset
+                self.id_texts, self.index, self.counts, data, separator, numbers, done, offset
             )
             if done == count:
                 return numbers
@@ -64,41 +64,41 @@ class Ids:
 
     def release(self, numbers: Array) -> None:
         """Forget the ids of these numbers, which may repeat."""
-        _release(self.spellings, self.index, self.counts, numbers)
+        _release(self.id_texts, self.index, self.counts, numbers)
 
     def spell(self, numbers: Array) -> list[str]:
         if len(numbers) > _FEW:
             joined = np.zeros(
-                self.spellings.of_node["length"][numbers].sum() + len(numbers), np.uint8
+                self.id_texts.of_node["length"][numbers].sum() + len(numbers), np.uint8
             )
-            _join(self.spellings, np.ascontiguousarray(numbers, np.int32), joined)
+            _join(self.id_texts, np.ascontiguousarray(numbers, np.int32), joined)
             if len(ids := str(joined.data[:-1], "utf-8").split("\0")) == len(numbers):
                 return ids
-        text = self.spellings.text.data
+        text = self.id_texts.text.data
         return [
             str(text[start : start + length], "utf-8")
-            for start, length, _ in self.spellings.of_node[numbers].tolist()
+            for start, length, _ in self.id_texts.of_node[numbers].tolist()
         ]
 
     def _make_room(self, length: int) -> None:
         numbers, first_free, written, live = self.counts[0].item()
-        of_node, text = self.spellings
+        of_node, text = self.id_texts
         if not first_free and numbers == len(of_node):
-            self.spellings = Spellings(grown(of_node, numbers + 1), text)
+            self.id_texts = IdTexts(grown(of_node, numbers + 1), text)
         elif written + length > len(text):
             compact = np.zeros((live + length) * 3 // 2 + len(of_node), np.uint8)
-            self.counts["written"] = _compact(self.spellings, compact)
-            self.spellings = Spellings(of_node, compact)
+            self.counts["written"] = _compact(self.id_texts, compact)
+            self.id_texts = IdTexts(of_node, compact)
         else:
             self.index = rows.repacked(self.index, np.zeros(numbers // 2 + 1, np.int32))
 
 
 @helper
-def precedes(spellings: Spellings, first: int, second: int) -> bool:
+def precedes(id_texts: IdTexts, first: int, second: int) -> bool:
     """Whether one node's id sorts before another's."""
-    a, b = spellings.of_node[first], spellings.of_node[second]
+    a, b = id_texts.of_node[first], id_texts.of_node[second]
     for offset in range(min(a.length, b.length)):
-        left, right = spellings.text[a.start + offset], spellings.text[b.start + offset]
+        left, right = id_texts.text[a.start + offset], id_texts.text[b.start + offset]
         if left != right:
             return bool(left < right)
     return bool(a.length < b.length)
@@ -106,7 +106,7 @@ def precedes(spellings: Spellings, first: int, second: int) -> bool:
 
 @kernel
 def _intern(
-    spellings: Spellings,
+    id_texts: IdTexts,
     index: Rows,
     counts: Array,
     data: Array,
@@ -120,11 +120,11 @@ def _intern(
         _hash_all(data, separator, numbers)  # an id's hash waits where its number will be
     for position in range(done, len(numbers)):
         if position + 3 * rows.LOOK_AHEAD < len(numbers):
-            _expect(spellings, index, numbers, position)
+            _expect(id_texts, index, numbers, position)
         end, digest = _end_of(data, separator, start), numbers[position]
-        number = _look_up(spellings, index, digest, data[start:end])
+        number = _look_up(id_texts, index, digest, data[start:end])
         if number == 0:
-            number = _enter(spellings, index, counts, digest, data[start:end])
+            number = _enter(id_texts, index, counts, digest, data[start:end])
         if number == 0:
             return position, start, end - start
         numbers[position] = number
@@ -152,13 +152,13 @@ def _hash_all(data: Array, separator: int, digests: Array) -> None:
 
 
 @helper
-def _expect(spellings: Spellings, index: Rows, digests: Array, position: int) -> None:
+def _expect(id_texts: IdTexts, index: Rows, digests: Array, position: int) -> None:
     """A look-up is three loads, each of which needs the one before. Start each for a later id."""
     step = rows.LOOK_AHEAD
     rows.expect_item(index, 0, digests[position + 3 * step])
-    prefetch(spellings.of_node, _likely_number(index, digests[position + 2 * step]))
+    prefetch(id_texts.of_node, _likely_number(index, digests[position + 2 * step]))
     nearest = _likely_number(index, digests[position + step])
-    prefetch(spellings.text, spellings.of_node[nearest].start)
+    prefetch(id_texts.text, id_texts.of_node[nearest].start)
 
 
 @helper
@@ -171,14 +171,14 @@ def _likely_number(index: Rows, digest: int) -> int:
 
 
 @helper
-def _look_up(spellings: Spellings, index: Rows, digest: int, name: Array) -> int:
+def _look_up(id_texts: IdTexts, index: Rows, digest: int, name: Array) -> int:
     for step in rows.slots_near(index, 0, digest):
         entry = index.slots[rows.slot_at(index, 0, step)]
         if entry.item == 0:
             break
-        if entry.item == digest and spellings.of_node[entry.tag].length == len(name):
-            start, same = spellings.of_node[entry.tag].start, 0
-            while same < len(name) and spellings.text[start + same] == name[same]:
+        if entry.item == digest and id_texts.of_node[entry.tag].length == len(name):
+            start, same = id_texts.of_node[entry.tag].start, 0
+            while same < len(name) and id_texts.text[start + same] == name[same]:
                 same += 1
             if same == len(name):
                 return int(entry.tag)
@@ -186,30 +186,30 @@ def _look_up(spellings: Spellings, index: Rows, digest: int, name: Array) -> int
 
 
 @helper
-def _enter(spellings: Spellings, index: Rows, counts: Array, digest: int, name: Array) -> int:
+def _enter(id_texts: IdTexts, index: Rows, counts: Array, digest: int, name: Array) -> int:
     count = counts[0]
     number: int = count.first_free or count.numbers
-    if number == len(spellings.of_node) or count.written + len(name) > len(spellings.text):
+    if number == len(id_texts.of_node) or count.written + len(name) > len(id_texts.text):
         return 0
     if rows.ensure(index, 0, digest, number) == rows.ABSENT:
         return 0
-    spelling = spellings.of_node[number]
+    spelling = id_texts.of_node[number]
     if count.first_free:
         count.first_free = spelling.start
     else:
         count.numbers += 1
     spelling.start, spelling.length, spelling.hash = count.written, len(name), digest
     for offset in range(len(name)):
-        spellings.text[count.written + offset] = name[offset]
+        id_texts.text[count.written + offset] = name[offset]
     count.written += len(name)
     count.live += len(name)
     return number
 
 
 @kernel
-def _release(spellings: Spellings, index: Rows, counts: Array, numbers: Array) -> None:
+def _release(id_texts: IdTexts, index: Rows, counts: Array, numbers: Array) -> None:
     for number in numbers:
-        spelling = spellings.of_node[number]
+        spelling = id_texts.of_node[number]
         if spelling.length != _FREE:
             rows.discard(index, 0, spelling.hash, number)
             counts[0].live -= spelling.length
@@ -218,23 +218,23 @@ def _release(spellings: Spellings, index: Rows, counts: Array, numbers: Array) -
 
 
 @kernel
-def _join(spellings: Spellings, numbers: Array, joined: Array) -> None:
+def _join(id_texts: IdTexts, numbers: Array, joined: Array) -> None:
     """Leaves a gap after each id."""
     written = 0
     for number in numbers:
-        spelling = spellings.of_node[number]
+        spelling = id_texts.of_node[number]
         for offset in range(spelling.length):
-            joined[written + offset] = spellings.text[spelling.start + offset]
+            joined[written + offset] = id_texts.text[spelling.start + offset]
         written += spelling.length + 1
 
 
 @kernel
-def _compact(spellings: Spellings, text: Array) -> int:
+def _compact(id_texts: IdTexts, text: Array) -> int:
     written = 0
-    for spelling in spellings.of_node:
+    for spelling in id_texts.of_node:
         if spelling.length != _FREE:
             for offset in range(spelling.length):
-                text[written + offset] = spellings.text[spelling.start + offset]
+                text[written + offset] = id_texts.text[spelling.start + offset]
             spelling.start = written
             written += spelling.length
     return written

@@ -15,7 +15,7 @@ from stream_gpm import limits
 from stream_gpm.events import SetWindow
 from stream_gpm.jit import Array, Record, grown, helper, kernel, record_type
 from stream_gpm.storage import rows
-from stream_gpm.storage.edges import ADD_EDGE, INCOMING
+from stream_gpm.storage.adjacency import ADD_EDGE, INCOMING
 from stream_gpm.storage.rows import Rows
 
 CLOCK = record_type(

@@ -56,7 +56,7 @@ def test_a_cycle_across_messages_of_one_step_costs_only_the_message_that_closes_
     pairs = ["AB", "BC", "CA", "CD"]
     messages = [{"op": "add_subclass", "label": a, "parent": b} for a, b in pairs]
     list(partition.handle(intake([*messages, {"op": "add_node", "id": "n", "labels": ["B"]}], 0)))
-    shard = partition.lanes["g/0"].shard
+    shard = partition.pipelines["g/0"].shard
     assert [holders(shard, label) for label in "ABCD"] == [[], ["n"], ["n"], ["n"]]
 
 
@@ -73,7 +73,7 @@ async def test_it_outlives_a_checkpoint_and_an_export():
         assert ours == theirs
         compared += len(ours)
     assert compared > 10
-    events = list(as_events(restored.lanes["g/0"].shard))
+    events = list(as_events(restored.pipelines["g/0"].shard))
     assert {
         (e.label, e.parent) for e in events if type(e) is AddSubclass
     } == stream.graph.subclasses

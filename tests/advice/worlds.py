@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stream_gpm import Engine
-from stream_gpm.language.text import parse
+from stream_gpm.language.pattern_text import parse
 from tests import reference
 from tests.streams import Stream
 

@@ -1,6 +1,6 @@
 from stream_gpm import Engine
 from stream_gpm.cli.compiling import compile_largest_kernel
-from stream_gpm.queries.team.visiting import visit_centres
+from stream_gpm.queries.team.ball_matching import visit_centres
 
 
 def test_the_kernel_compiled_ahead_is_the_one_that_queries_use():

@@ -5,7 +5,7 @@ import pytest
 from stream_gpm import Engine
 from stream_gpm.engine.snapshots.queries import StoredStructures, load_structures
 from stream_gpm.jit.kernels import source_stamp
-from stream_gpm.language.text import parse
+from stream_gpm.language.pattern_text import parse
 
 
 @pytest.mark.parametrize("foreign", [print, parse, Engine, pickle.Unpickler])

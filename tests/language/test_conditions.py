@@ -5,9 +5,9 @@ import pytest
 from stream_gpm import Engine, InputError
 from stream_gpm.events import AddLink, AddRole
 from stream_gpm.language.conditions import parse_condition
-from stream_gpm.language.logic import evaluator
-from stream_gpm.language.text import parse
-from stream_gpm.language.writing import to_text
+from stream_gpm.language.evaluator import evaluator
+from stream_gpm.language.formatting import to_text
+from stream_gpm.language.pattern_text import parse
 
 PROPS = {
     "one": 1,

@@ -1,7 +1,7 @@
 import pytest
 
+from stream_gpm.language.pattern_text import parse
 from stream_gpm.language.satisfiability import contradiction
-from stream_gpm.language.text import parse
 from tests import reference
 from tests.streams import Stream
 

@@ -48,7 +48,7 @@ def play(stream, tuning, idle_steps, messages):
             seen["answers with teams"] += bool(expected)
             seen["ties"] += len({score for score, _, _ in expected}) < len(expected)
             balls = engine._queries[name].balls
-            seen["crowded"] += bool(balls and balls._crowds.witnesses)
+            seen["crowded"] += bool(balls and balls._hubs.witnesses)
         if steps := stream.random.choice(idle_steps):
             engine.idle(steps)
     return seen

@@ -74,7 +74,7 @@ def test_an_edit_visits_only_the_balls_that_can_lead(engine, edits):
 
 def test_sleeping_balls_wake_only_when_their_failing_fragments_are_loosened(engine):
     def sleepers():
-        groups = balls_of(engine).keeper.region.centres["group"]
+        groups = balls_of(engine).builder.region.centres["group"]
         return int(((groups >= SETTLED) & (groups < SETTLED + 15)).sum())
 
     engine.edit_query("q", AddLink("a", "c"))

@@ -10,7 +10,7 @@ import pytest
 
 from stream_gpm import Engine
 from stream_gpm.storage import rows
-from stream_gpm.storage.edges import INCOMING
+from stream_gpm.storage.adjacency import INCOMING
 
 
 @numba.njit
@@ -89,5 +89,5 @@ def test_the_arrays_stay_small_while_ids_come_and_go():
     graph = engine._graph
     assert (engine.node_count, engine.result("q").matches[0].members) == (100, ["59900", "59901"])
     assert graph.capacity < 500
-    arrays = (graph.ids.spellings.text, graph.edges.slots, graph.labels.holders.slots)
+    arrays = (graph.ids.id_texts.text, graph.edges.slots, graph.labels.holders.slots)
     assert max(map(len, arrays)) < 5_000

@@ -20,7 +20,7 @@ class StoredArray(Struct, array_like=True, frozen=True):
     shape: tuple[int, ...]
 
 
-class Packer:
+class ArrayPacker:
     """The buffers are views: use them before the arrays change."""
 
     def __init__(self) -> None:

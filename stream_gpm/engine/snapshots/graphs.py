@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from stream_gpm.engine.snapshots import Buffer
-from stream_gpm.engine.snapshots.arrays import Packer, StoredArray, unpack
+from stream_gpm.engine.snapshots.arrays import ArrayPacker, StoredArray, unpack
 from stream_gpm.jit import Array, grown
+from stream_gpm.storage.adjacency import Topology
 from stream_gpm.storage.correlations import Correlations, Group
-from stream_gpm.storage.edges import Topology
 from stream_gpm.storage.graph import Graph
-from stream_gpm.storage.ids import Spellings
+from stream_gpm.storage.ids import IdTexts
 from stream_gpm.storage.labels import Vocabulary
 from stream_gpm.storage.rows import Rows
 from stream_gpm.storage.taxonomy import Parents, Taxonomy
@@ -30,9 +30,9 @@ class StoredGraph(Struct):
     expires_nodes: bool = False
 
 
-def store_graph(graph: Graph, packer: Packer) -> StoredGraph:
+def store_graph(graph: Graph, packer: ArrayPacker) -> StoredGraph:
     groups: dict[str, Sequence[Array]] = {
-        "spellings": graph.ids.spellings,
+        "spellings": graph.ids.id_texts,
         "id_index": graph.ids.index,
         "labels_of_node": graph.labels.of_node,
         "label_holders": graph.labels.holders,
@@ -65,7 +65,7 @@ def load_graph(stored: StoredGraph, buffers: Sequence[Buffer]) -> Graph:
     }
     graph = Graph()
     graph.ids.counts, exists, counts = groups["others"]
-    graph.ids.spellings = Spellings(*groups["spellings"])
+    graph.ids.id_texts = IdTexts(*groups["spellings"])
     graph.ids.index = Rows(*groups["id_index"])
     graph.labels.numbers = _numbered(stored.labels)
     graph.labels.of_node = Rows(*groups["labels_of_node"])

@@ -17,11 +17,11 @@ import numpy as np
 
 from stream_gpm import limits
 from stream_gpm.engine.snapshots import Buffer
-from stream_gpm.engine.snapshots.arrays import Packer, StoredArray, unpack
+from stream_gpm.engine.snapshots.arrays import ArrayPacker, StoredArray, unpack
 from stream_gpm.jit import Array
 from stream_gpm.jit.kernels import source_stamp
 from stream_gpm.language.conditions import parse_condition
-from stream_gpm.language.model import Likeness, Link, Pattern, Role
+from stream_gpm.language.pattern import LabelSimilarity, Link, Pattern, Role
 from stream_gpm.queries.protocol import Definition, StandingQuery
 from stream_gpm.results import Result
 
@@ -55,7 +55,7 @@ class StoredQuery(msgspec.Struct):
     result: msgspec.Raw  # which can be large, and is decoded only if the query is to be answered
     structures: StoredStructures | None
     suspension: str | None = None  # why it waits to be put or edited
-    notice_from: int | None = None  # see `service.interventions.Stop`, while that is to come
+    notice_from: int | None = None  # see `server.runtime.query_notes.Stop`, while that is to come
 
 
 def store_definition(definition: Definition) -> StoredDefinition:
@@ -68,7 +68,7 @@ def store_definition(definition: Definition) -> StoredDefinition:
         options.pop("radius"),
         {name: role.where.text for name, role in pattern.roles.items() if role.where},
         options,
-        astuple(pattern.likeness) if pattern.likeness else None,
+        astuple(pattern.similarity) if pattern.similarity else None,
     )
 
 
@@ -83,13 +83,13 @@ def load_definition(stored: StoredDefinition, format: int) -> Definition:
     pattern = Pattern(
         roles,
         tuple(Link(*link) for link in stored.links),
-        Likeness(*stored.likeness) if stored.likeness else None,
+        LabelSimilarity(*stored.likeness) if stored.likeness else None,
     )
     return Definition(stored.semantics, pattern, stored.k, stored.radius, **stored.options)
 
 
 def store_structures(
-    query: StandingQuery, latest: Result | None, shared: Mapping[str, object], packer: Packer
+    query: StandingQuery, latest: Result | None, shared: Mapping[str, object], packer: ArrayPacker
 ) -> StoredStructures:
     """`shared` names the objects that the query refers to and does not own.
 
@@ -113,7 +113,7 @@ def load_structures(
 
 
 class _Writer(pickle.Pickler):
-    def __init__(self, file: io.BytesIO, shared: Mapping[str, object], packer: Packer) -> None:
+    def __init__(self, file: io.BytesIO, shared: Mapping[str, object], packer: ArrayPacker) -> None:
         super().__init__(file, protocol=5)
         self.arrays: list[StoredArray] = []
         self._names: dict[int, str | int] = {id(value): name for name, value in shared.items()}

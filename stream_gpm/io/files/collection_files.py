@@ -8,6 +8,7 @@ import msgspec
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, MessageError, quoted
+from stream_gpm.event_checks import check_graph
 from stream_gpm.events import AddGraph
 from stream_gpm.io.files.decoding import Text
 from stream_gpm.io.files.layout import Reading
@@ -16,7 +17,6 @@ from stream_gpm.io.files.sources import Source
 from stream_gpm.io.files.tve import small_graphs_in
 from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.matching.edit_distance.searcher import Searcher
-from stream_gpm.soundness import check_graph
 from stream_gpm.storage.collection import Collection
 
 Graphs: TypeAlias = str | os.PathLike[str] | Mapping[Any, Any]

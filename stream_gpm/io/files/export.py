@@ -10,8 +10,8 @@ import numpy as np
 from stream_gpm.events import AddEdge, AddNode, Conditional, Correlate, UncertainEdge
 from stream_gpm.jit import Array
 from stream_gpm.storage import rows
+from stream_gpm.storage.adjacency import INCOMING
 from stream_gpm.storage.correlations import Edge
-from stream_gpm.storage.edges import INCOMING
 from stream_gpm.storage.graph import Graph
 
 _BLOCK = 10_000

@@ -15,12 +15,12 @@ import pyarrow as pa
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, MessageError, quoted
+from stream_gpm.event_checks import check_graph
 from stream_gpm.events import AddGraph, Name, RemoveEdge, RemoveNode
 from stream_gpm.io.files.decoding import Text
 from stream_gpm.io.files.layout import File
 from stream_gpm.io.files.pieces import Edges, Message, Nodes, Piece
 from stream_gpm.io.files.sources import where
-from stream_gpm.soundness import check_graph
 
 _BLOCK_BYTES = 256 * 1024
 _CELLS_A_PIECE = 250_000

@@ -6,8 +6,8 @@ from typing import Any
 from stream_gpm.engine.facade import Engine
 from stream_gpm.errors import InputError, quoted, unknown
 from stream_gpm.events import AddEdge, AddNode, PutQuery
-from stream_gpm.language.logic import names_in
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.evaluator import names_in
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.queries.definitions import check_query
 from stream_gpm.results import Result, whole
 from stream_gpm.storage.bulk import SEVERAL, is_missing

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.jit import Array, helper, record_type
-from stream_gpm.matching.edit_distance.shapes import NO_NODE, Shape, edges_of, halves_of
+from stream_gpm.matching.edit_distance.small_graphs import NO_NODE, Shape, edges_of, halves_of
 
 LETTERS = 64  # labels beyond so many share a letter, which only weakens bounds
 _NODES, _INNER, _CROSSING = 0, 1, 2

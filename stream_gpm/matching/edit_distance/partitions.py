@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.jit import Array, Record, helper, kernel, record_type
-from stream_gpm.matching.edit_distance.shapes import NO_NODE, Shape, halves_of, unpack
+from stream_gpm.matching.edit_distance.small_graphs import NO_NODE, Shape, halves_of, unpack
 from stream_gpm.storage.rows import scrambled
 
 _PART = record_type(nodes=np.int64, edges=np.int64, node_shares=np.float64, edge_shares=np.float64)

@@ -11,7 +11,7 @@ from stream_gpm.jit import Array, helper, kernel, record_type
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.edit_distance import distance, partitions
 from stream_gpm.matching.edit_distance.distance import LETTERS, Bags
-from stream_gpm.matching.edit_distance.shapes import Shape, edges_of, empty_shape, unpack
+from stream_gpm.matching.edit_distance.small_graphs import Shape, edges_of, empty_shape, unpack
 
 _UNKNOWN, _CONTAINED, _ABSENT = range(3)
 _PROGRESS = record_type(

@@ -8,17 +8,17 @@ import numpy as np
 
 from stream_gpm import limits
 from stream_gpm.jit import Array, grown
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.matching.embedding import index as indexes
 from stream_gpm.matching.embedding import orders, search
-from stream_gpm.matching.embedding.odds import Odds, unranked
-from stream_gpm.matching.embedding.orders import Plan
+from stream_gpm.matching.embedding.orders import SearchPlan
+from stream_gpm.matching.embedding.probability_bounds import Bounds, unranked
 from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.survivor_changes import Shift
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.matching.tracking import Shift
 from stream_gpm.storage import rows
-from stream_gpm.storage.edges import UPDATE
+from stream_gpm.storage.adjacency import UPDATE
 from stream_gpm.storage.graph import Graph
 
 _NO_CHANGES = np.zeros(0, UPDATE)
@@ -27,7 +27,7 @@ _SPARE_PLACES = 256
 _NODES_A_SPARE_PLACE = 256  # building anew costs a little for every node of the graph
 
 
-class Found(NamedTuple):
+class Embeddings(NamedTuple):
     number: int
     rows: Array  # a column for each role, by name; no rows if embeddings are only counted
 
@@ -67,7 +67,7 @@ class Finder:
         spare = _SPARE_PLACES + self._graph.capacity // _NODES_A_SPARE_PLACE
         return self.places > 2 * self._survivors.count + spare
 
-    def find_all(self, budget: Budget) -> Found:
+    def find_all(self, budget: Budget) -> Embeddings:
         linked = self._pattern.neighbours()
         role = min(sorted(linked), key=lambda role: self._sizes[role] / len(linked[role]) ** 2)
         nodes = self._survivors.nodes()
@@ -81,7 +81,7 @@ class Finder:
         starts = np.column_stack([np.zeros_like(places), places])
         return len(self.some(self.plan([[role]]), starts, _UNRANKED, 1, budget)[1]) > 0
 
-    def extend(self, roles: Sequence[str], nodes: Array, budget: Budget) -> Found:
+    def extend(self, roles: Sequence[str], nodes: Array, budget: Budget) -> Embeddings:
         """The embeddings that give some connected roles the nodes of one of these rows."""
         bits = np.array([self._survivors.bits[role] for role in roles])
         nodes = nodes[(self._survivors.relation.roles[nodes] >> bits & 1).all(axis=1)]
@@ -91,14 +91,14 @@ class Finder:
 
     def follow(
         self, shift: Shift, journal: Array, held: int, budget: Budget
-    ) -> tuple[Found, Found]:
+    ) -> tuple[Embeddings, Embeddings]:
         """The embeddings that a message ends, of the `held` ones, and those that it makes."""
         ended, holding = self._changes(shift.nodes, shift.before, journal, is_first=False)
         removed = self._search(self.from_facts, ended, -1, budget, 0)
         return removed, self._search(self.from_facts, holding, 1, budget, held - removed.number)
 
-    def follow_quietly(self, shift: Shift, journal: Array, closed: Odds, budget: Budget) -> Array:
-        """Under odds that let nothing pass. Returns some facts, among them all that are new."""
+    def follow_quietly(self, shift: Shift, journal: Array, closed: Bounds, budget: Budget) -> Array:
+        """Under bounds that let nothing pass. Returns some facts, among them all that are new."""
         ended, holding = self._changes(shift.nodes, shift.before, journal, is_first=False)
         for facts, change in ((ended, -1), (holding, 1)):
             self._search(self.from_facts, facts, change, replace(budget), 0, closed)
@@ -109,16 +109,16 @@ class Finder:
         return self._changes(np.zeros(0, np.int32), np.zeros(0, np.int64), added, False)[1]
 
     def some(
-        self, plan: Plan, starts: Array, odds: Odds, room: int, budget: Budget
+        self, plan: SearchPlan, starts: Array, bounds: Bounds, room: int, budget: Budget
     ) -> tuple[int, Array]:
-        """Embeddings within the odds, until the room is full; and how many starts are done."""
-        walk = search.empty_walk(self._scratch, len(self._pattern.roles), self.places, room, odds)
+        """Embeddings within the bounds, until the room is full; and how many starts are done."""
+        walk = search.empty_walk(self._scratch, len(self._pattern.roles), self.places, room, bounds)
         walk.tally[0] = _new_tally(room, budget)
         done, found, steps = self._walk(plan, walk, starts, 0, 0, budget)
         budget.spend(steps)
         return done, walk.found[:found]
 
-    def plan(self, starts: Sequence[Sequence[str]]) -> Plan:
+    def plan(self, starts: Sequence[Sequence[str]]) -> SearchPlan:
         return orders.plan(self._pattern, starts, self._sizes, self._peers, self._only_counts)
 
     def _changes(
@@ -145,19 +145,19 @@ class Finder:
 
     def _search(
         self,
-        plan: Plan,
+        plan: SearchPlan,
         starts: Array,
         change: int,
         budget: Budget,
         held: int,
-        odds: Odds = _UNRANKED,
-    ) -> Found:
+        bounds: Bounds = _UNRANKED,
+    ) -> Embeddings:
         width = len(self._pattern.roles)
         if not len(starts):
-            return Found(0, np.zeros((0, width), np.int32))
+            return Embeddings(0, np.zeros((0, width), np.int32))
         most = search.MOST_FOUND - held if self._only_counts else budget.most_matches - held
         walk = search.empty_walk(
-            self._scratch, width, self.places, 0 if self._only_counts else most, odds
+            self._scratch, width, self.places, 0 if self._only_counts else most, bounds
         )
         walk.tally[0], done = _new_tally(most, budget), 0
         while True:
@@ -172,15 +172,21 @@ class Finder:
             budget.hold(held + found)
         elif found > most:
             raise OverBudgetError("it has too many matches to count")
-        return Found(found, walk.found[:found].copy())
+        return Embeddings(found, walk.found[:found].copy())
 
     def _walk(
-        self, plan: Plan, walk: search.Walk, starts: Array, change: int, done: int, budget: Budget
+        self,
+        plan: SearchPlan,
+        walk: search.Walk,
+        starts: Array,
+        change: int,
+        done: int,
+        budget: Budget,
     ) -> tuple[int, int, int]:
         """Slice after slice. Returns the starts that are done, the matches and the steps."""
-        spellings = self._graph.ids.spellings
+        id_texts = self._graph.ids.id_texts
         while True:
-            done = search.search(self.index, plan, walk, spellings, starts, change, done)
+            done = search.search(self.index, plan, walk, id_texts, starts, change, done)
             found, steps, _, _, paused, _, _, _ = walk.tally.item()
             if not paused:
                 return done, found, steps

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.jit import Array, grown, helper, kernel, record_type
-from stream_gpm.language.model import Need, Pattern, needs_of
+from stream_gpm.language.pattern import Need, Pattern, needs_of
 from stream_gpm.matching.links import KIND, kind_of
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.storage import rows
-from stream_gpm.storage.edges import ADD_EDGE, is_edge
+from stream_gpm.storage.adjacency import ADD_EDGE, is_edge
 from stream_gpm.storage.labels import Vocabulary
 from stream_gpm.storage.rows import Rows
 

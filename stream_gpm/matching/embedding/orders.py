@@ -13,7 +13,7 @@ import numpy as np
 from stream_gpm import limits
 from stream_gpm.errors import InputError
 from stream_gpm.jit import Array, record_type
-from stream_gpm.language.model import Pattern, needs_of
+from stream_gpm.language.pattern import Pattern, needs_of
 from stream_gpm.language.symmetry import alike_pairs
 from stream_gpm.matching.embedding.index import linked_pairs
 from stream_gpm.matching.masks import RoleBits
@@ -33,7 +33,7 @@ _STEP = record_type(
 )
 
 
-class Plan(NamedTuple):
+class SearchPlan(NamedTuple):
     steps: Array  # [order, depth]
     arc_between: Array  # [column, column]
     alike: Array  # by order: a mask of the other arcs whose facts a count takes along
@@ -50,7 +50,7 @@ def plan(
     sizes: Mapping[str, int],
     peers: Mapping[str, list[str]],
     only_counts: bool,
-) -> Plan:
+) -> SearchPlan:
     """An order for each start."""
     column = {role: number for number, role in enumerate(columns_of(pattern))}
     arc_between = np.zeros((limits.ROLES, limits.ROLES), np.int32)
@@ -83,7 +83,7 @@ def plan(
                 column[role],
                 1 << counted.index(role) if role in counted else 0,
             )
-    return Plan(steps, arc_between, np.zeros(len(starts), np.int64))
+    return SearchPlan(steps, arc_between, np.zeros(len(starts), np.int64))
 
 
 def alike_arcs(pattern: Pattern) -> Array:

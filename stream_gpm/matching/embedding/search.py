@@ -12,11 +12,11 @@ import numpy as np
 from stream_gpm import limits
 from stream_gpm.jit import Array, helper, kernel, lowest_bit, record_type
 from stream_gpm.matching.embedding.index import Index, row_of
-from stream_gpm.matching.embedding.odds import Odds, may_rank
-from stream_gpm.matching.embedding.orders import MOST_COUNTED, Plan
+from stream_gpm.matching.embedding.orders import MOST_COUNTED, SearchPlan
+from stream_gpm.matching.embedding.probability_bounds import Bounds, may_rank
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.storage import rows
-from stream_gpm.storage.ids import Spellings, precedes
+from stream_gpm.storage.ids import IdTexts, precedes
 
 MOST_FOUND = 2**61
 _STEPS_OF_A_ROW, _STEPS_OF_A_PROBE = 20, 2  # a row is seldom in the cache
@@ -44,10 +44,10 @@ class Walk(NamedTuple):
     marked: Array  # how many places have each mark
     found: Array  # a row of nodes for each embedding; none if they are only counted
     tally: Array
-    odds: Odds
+    bounds: Bounds
 
 
-def empty_walk(scratch: Scratch, roles: int, places: int, most_listed: int, odds: Odds) -> Walk:
+def empty_walk(scratch: Scratch, roles: int, places: int, most_listed: int, bounds: Bounds) -> Walk:
     return Walk(
         scratch.array("search levels", _LEVEL, limits.ROLES),
         scratch.array("choices", np.int32, roles * places).reshape(roles, places),
@@ -55,16 +55,16 @@ def empty_walk(scratch: Scratch, roles: int, places: int, most_listed: int, odds
         scratch.array("marked", np.int64, _TAKEN),
         scratch.array("embeddings", np.int32, most_listed * roles).reshape(most_listed, roles),
         scratch.array("tally", TALLY, 1),
-        odds,
+        bounds,
     )
 
 
 @kernel
 def search(
     index: Index,
-    plan: Plan,
+    plan: SearchPlan,
     walk: Walk,
-    spellings: Spellings,
+    id_texts: IdTexts,
     starts: Array,
     change: int,
     done: int,
@@ -84,7 +84,7 @@ def search(
                 continue
             tally.earlier_found, tally.earlier_steps = tally.found, tally.steps
             _begin(walk, order, places)
-        _extend(index, plan, walk, spellings, order)
+        _extend(index, plan, walk, id_texts, order)
         if tally.paused:
             return position
         alike = plan.alike[arc >> 1]
@@ -104,7 +104,7 @@ def _is_over(walk: Walk) -> bool:
 
 
 @helper
-def _is_known(index: Index, plan: Plan, order: Array, places: Array) -> bool:
+def _is_known(index: Index, plan: SearchPlan, order: Array, places: Array) -> bool:
     """Whether the index has the facts among a start's places."""
     for depth in range(1, len(places)):
         back = order[depth].back
@@ -158,7 +158,7 @@ def _begin(walk: Walk, order: Array, start: Array) -> None:
 
 
 @helper
-def _extend(index: Index, plan: Plan, walk: Walk, spellings: Spellings, order: Array) -> None:
+def _extend(index: Index, plan: SearchPlan, walk: Walk, id_texts: IdTexts, order: Array) -> None:
     levels, marks, tally = walk.levels, walk.marks, walk.tally[0]
     depth, tally.paused = max(tally.paused - 1, 0), 0
     while depth >= 0:
@@ -176,13 +176,13 @@ def _extend(index: Index, plan: Plan, walk: Walk, spellings: Spellings, order: A
         tally.steps += 1
         if marks[level.place] & _TAKEN:
             continue
-        if step.below | step.above and not _is_first_copy(index, walk, spellings, order, depth):
+        if step.below | step.above and not _is_first_copy(index, walk, id_texts, order, depth):
             continue
-        if len(walk.odds.best):
+        if len(walk.bounds.best):
             tally.steps += _STEPS_OF_A_ROW * (depth > 0)
-            if not may_rank(index, plan, walk.odds, spellings, levels, order, depth):
+            if not may_rank(index, plan, walk.bounds, id_texts, levels, order, depth):
                 continue
-        if step.twins and not _leaves_enough(index, walk, spellings, depth, step.twins):
+        if step.twins and not _leaves_enough(index, walk, id_texts, depth, step.twins):
             continue
         if step.ready and not _list_ready(index, plan, walk, order, step.ready):
             continue
@@ -199,39 +199,37 @@ def _extend(index: Index, plan: Plan, walk: Walk, spellings: Spellings, order: A
 
 
 @helper
-def _is_first_copy(
-    index: Index, walk: Walk, spellings: Spellings, order: Array, depth: int
-) -> bool:
+def _is_first_copy(index: Index, walk: Walk, id_texts: IdTexts, order: Array, depth: int) -> bool:
     step, node = order[depth], index.node_at[walk.levels[depth].place]
     peers = step.below | step.above
     while peers:
         peer = lowest_bit(peers)
         peers ^= 1 << peer
-        is_below = _precedes(walk, spellings, index.node_at[walk.levels[peer].place], node)
+        is_below = _precedes(walk, id_texts, index.node_at[walk.levels[peer].place], node)
         if is_below != (step.below >> peer & 1 != 0):
             return False
     return True
 
 
 @helper
-def _leaves_enough(index: Index, walk: Walk, spellings: Spellings, depth: int, twins: int) -> bool:
+def _leaves_enough(index: Index, walk: Walk, id_texts: IdTexts, depth: int, twins: int) -> bool:
     """Without this, n leaves that can trade places would try every subset of n nodes."""
     node = index.node_at[walk.levels[depth].place]
     for place in walk.choices[depth, : walk.levels[depth].choices]:
-        twins -= _precedes(walk, spellings, node, index.node_at[place])
+        twins -= _precedes(walk, id_texts, node, index.node_at[place])
         if twins == 0:
             return True
     return False
 
 
 @helper
-def _precedes(walk: Walk, spellings: Spellings, first: int, second: int) -> bool:
-    walk.tally[0].steps += 1 + spellings.of_node[first].length // _BYTES_A_STEP
-    return precedes(spellings, first, second)
+def _precedes(walk: Walk, id_texts: IdTexts, first: int, second: int) -> bool:
+    walk.tally[0].steps += 1 + id_texts.of_node[first].length // _BYTES_A_STEP
+    return precedes(id_texts, first, second)
 
 
 @helper
-def _list_ready(index: Index, plan: Plan, walk: Walk, order: Array, ready: int) -> bool:
+def _list_ready(index: Index, plan: SearchPlan, walk: Walk, order: Array, ready: int) -> bool:
     """List some roles' choices, and tell whether each has any."""
     while ready:
         depth = lowest_bit(ready)
@@ -245,7 +243,7 @@ def _list_ready(index: Index, plan: Plan, walk: Walk, order: Array, ready: int) 
 
 
 @helper
-def _list_choices(index: Index, plan: Plan, walk: Walk, order: Array, depth: int) -> None:
+def _list_choices(index: Index, plan: SearchPlan, walk: Walk, order: Array, depth: int) -> None:
     """Copy the shortest of the rows that they must be in, and sift it through the others."""
     facts, choices = index.facts, walk.choices[depth]
     shortest, back = 0, order[depth].back
@@ -290,7 +288,7 @@ def _sift(facts: rows.Rows, row: int, choices: Array, marks: Array) -> int:
 
 @helper
 def _row_toward(
-    index: Index, plan: Plan, walk: Walk, order: Array, earlier: int, depth: int
+    index: Index, plan: SearchPlan, walk: Walk, order: Array, earlier: int, depth: int
 ) -> int:
     arc = plan.arc_between[order[earlier].column, order[depth].column]
     return row_of(index, walk.levels[earlier].place, arc)

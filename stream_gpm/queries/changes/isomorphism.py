@@ -8,14 +8,14 @@ import numpy as np
 
 from stream_gpm.jit import Array
 from stream_gpm.language.difference import difference
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.language.symmetry import peers_of
 from stream_gpm.matching.budget import Budget, OverBudgetError
-from stream_gpm.matching.embedding.finder import Finder, Found
+from stream_gpm.matching.embedding.finder import Embeddings, Finder
 from stream_gpm.matching.embedding.orders import columns_of
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.matching.tracking import STILL, Shift, Tracker
-from stream_gpm.queries.changes.ledger import Ledger, without
+from stream_gpm.matching.survivor_changes import STILL, Shift, Tracker
+from stream_gpm.queries.changes.embedding_set import EmbeddingSet, without
 from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.graph import Graph
@@ -32,7 +32,7 @@ class IsomorphismMatcher:
         self._skips_copies = definition.symmetric == "once"
         self._pattern = definition.pattern
         self._finder: Finder | None = None
-        self._ledger = Ledger(self._nothing().rows)
+        self._embeddings = EmbeddingSet(self._nothing().rows)
         self._found = 0
         self._copies = 1  # how many times `_found` has each match
 
@@ -46,7 +46,7 @@ class IsomorphismMatcher:
             return self._follow_narrowing(journal, pattern, budget)
         shift = self._tracker.follow(journal, pattern, is_sweeping)
         if shift.refitted is None:
-            return self._search_anew(self._ledger.rows(), pattern, None, budget)
+            return self._search_anew(self._embeddings.rows(), pattern, None, budget)
         self._pattern = pattern
         if shift is STILL:
             return Delta()
@@ -59,16 +59,16 @@ class IsomorphismMatcher:
         self._found += added.number - removed.number
         if not (len(removed.rows) or len(added.rows)):
             return Delta()
-        self._ledger.note(removed.rows, added.rows)
+        self._embeddings.note(removed.rows, added.rows)
         return Delta(_listed(pattern, removed.rows), _listed(pattern, added.rows))
 
     def nodes_of(self, role: str) -> Array:
         if self._skips_copies or not self._lists:
             return self._tracker.nodes_of(role)
-        return np.unique(self._ledger.rows()[:, columns_of(self._pattern).index(role)])
+        return np.unique(self._embeddings.rows()[:, columns_of(self._pattern).index(role)])
 
     def everything(self) -> list[Mappings]:
-        return _listed(self._pattern, self._ledger.rows())
+        return _listed(self._pattern, self._embeddings.rows())
 
     def _narrows(self, pattern: Pattern) -> bool:
         """Whether an edit only adds, so that each new match extends one that is in the ledger."""
@@ -77,10 +77,10 @@ class IsomorphismMatcher:
         return is_whole and any(edit[1:]) and not (edit.removed_roles or edit.removed_links)
 
     def _follow_narrowing(self, journal: Array, pattern: Pattern, budget: Budget) -> Delta:
-        before, starts = self._ledger.rows().copy(), None
+        before, starts = self._embeddings.rows().copy(), None
         with suppress(OverBudgetError):  # the old pattern's cost is not held against the new one
             self.follow(journal, self._pattern, False, replace(budget))
-            starts = self._ledger.rows()
+            starts = self._embeddings.rows()
         self._tracker.follow(journal[:0], pattern, False)
         return self._search_anew(before, pattern, starts, budget)
 
@@ -99,7 +99,7 @@ class IsomorphismMatcher:
         else:
             found = self._finder.find_all(budget)
         self._found, after = found
-        self._ledger = Ledger(after)
+        self._embeddings = EmbeddingSet(after)
         if old.roles.keys() == pattern.roles.keys() and len(before) and len(after):
             before, after = without(before, after), without(after, before)
         return Delta(_listed(old, before), _listed(pattern, after))
@@ -117,18 +117,18 @@ class IsomorphismMatcher:
             self._graph, self._scratch, survivors, pattern, peers, not self._lists
         )
 
-    def _follow_lone_role(self, shift: Shift, budget: Budget) -> tuple[Found, Found]:
+    def _follow_lone_role(self, shift: Shift, budget: Budget) -> tuple[Embeddings, Embeddings]:
         if self._pattern.links:  # from a role to itself, which no edge serves
             return self._nothing(), self._nothing()
         budget.hold(self._tracker.survivors.count * self._lists)
         has_left = shift.before != 0
         return self._singles(shift.nodes[has_left]), self._singles(shift.nodes[~has_left])
 
-    def _singles(self, nodes: Array) -> Found:
-        return Found(len(nodes), nodes[: len(nodes) * self._lists, np.newaxis].copy())
+    def _singles(self, nodes: Array) -> Embeddings:
+        return Embeddings(len(nodes), nodes[: len(nodes) * self._lists, np.newaxis].copy())
 
-    def _nothing(self) -> Found:
-        return Found(0, np.zeros((0, len(self._pattern.roles)), np.int32))
+    def _nothing(self) -> Embeddings:
+        return Embeddings(0, np.zeros((0, len(self._pattern.roles)), np.int32))
 
 
 def _listed(pattern: Pattern, rows: Array) -> list[Mappings]:

@@ -34,7 +34,7 @@ class Mappings(NamedTuple):
         fixed = _BYTES_OF_A_MATCH + sum(
             len(role.encode()) + _BYTES_OF_A_NODE for role in self.roles
         )
-        sizes: Array = ids.spellings.of_node["length"][self.rows].sum(axis=1) + fixed
+        sizes: Array = ids.id_texts.of_node["length"][self.rows].sum(axis=1) + fixed
         return sizes
 
     def spell(self, ids: Ids, span: slice) -> list[Match]:
@@ -57,7 +57,7 @@ class Groups(NamedTuple):
     groups: list[tuple[bytes, bytes]]  # the nodes and their masks
 
     def sizes(self, ids: Ids) -> Array:
-        lengths, sizes = ids.spellings.of_node["length"], []
+        lengths, sizes = ids.id_texts.of_node["length"], []
         fixed = _BYTES_OF_A_MATCH + sum(len(role.encode()) for role in self.roles)
         for nodes, masks in self.groups:
             each = lengths[np.frombuffer(nodes, np.int32)] + _BYTES_OF_A_NODE

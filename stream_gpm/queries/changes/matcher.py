@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from stream_gpm.jit import Array
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.queries.changes.listings import Delta, Listing
 

@@ -15,7 +15,7 @@ from stream_gpm.queries.changes.strong import StrongMatcher
 from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Changes, Result, Stats
-from stream_gpm.storage.edges import UPDATE
+from stream_gpm.storage.adjacency import UPDATE
 from stream_gpm.storage.graph import Graph
 
 _MATCHERS: dict[str, Callable[[Graph, Scratch, Definition], Matcher]] = {

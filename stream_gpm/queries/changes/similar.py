@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_gpm.events import AddGraph
 from stream_gpm.jit import Array
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.edit_distance.searcher import Searcher
 from stream_gpm.matching.scratch import Scratch

@@ -1,17 +1,17 @@
 """`dual` and `simulation`: a match is one role and node of the survivors' relation.
 
 In the terms of Zhang et al. 2015, a node's `fit` holds its roles in *cand* and `roles` those in
-*mat*; those on trial during a revival are *sim*.
+*mat*; those on trial during a gain are *sim*.
 """
 
 import numpy as np
 
 from stream_gpm.jit import Array
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.matching.tracking import Tracker
+from stream_gpm.matching.survivor_changes import Tracker
 from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.graph import Graph

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_gpm.jit import Array, grown
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.matching.tracking import Tracker
-from stream_gpm.queries.changes import balls, reach
+from stream_gpm.matching.survivor_changes import Tracker
+from stream_gpm.queries.changes import affected_centres, strong_balls
 from stream_gpm.queries.changes.listings import Delta, Groups
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.graph import Graph
@@ -101,8 +101,10 @@ class StrongMatcher:
         return Delta([removed] if removed.groups else [], [added] if added.groups else [])
 
     def _affected(self, journal: Array, changed: Array, refitted: Array, budget: Budget) -> Array:
-        flood = reach.Flood(self._scratch.levels, self._scratch.found, np.zeros(1, np.int64))
-        count = reach.list_affected(
+        flood = affected_centres.Flood(
+            self._scratch.levels, self._scratch.found, np.zeros(1, np.int64)
+        )
+        count = affected_centres.list_affected(
             *(self._graph.edges, self._tracker.roles, changed, refitted, journal, self._radius),
             flood,
             self._scratch.array("news", np.int64, self._graph.capacity),
@@ -117,13 +119,13 @@ class StrongMatcher:
         while len(centres):
             space, output = (
                 self._space(),
-                balls.Output(
+                strong_balls.Output(
                     scratch.array("members", np.int32, room),
                     scratch.array("members' masks", np.int64, room),
                     np.empty(len(centres), np.int64),
                 ),
             )
-            done = balls.match_centres(
+            done = strong_balls.match_centres(
                 *(self._graph.edges, survivors.links, self._tracker.roles, centres, self._radius),
                 *(space, output, budget.slice),
             )
@@ -143,11 +145,11 @@ class StrongMatcher:
             renumbered |= (masks >> bits[role] & 1) << number
         return renumbered
 
-    def _space(self) -> balls.Space:
+    def _space(self) -> strong_balls.Space:
         scratch, nodes, steps = self._scratch, self._graph.capacity, np.zeros(1, np.int64)
-        return balls.Space(
-            reach.Flood(scratch.levels, scratch.found, steps),
-            reach.Flood(
+        return strong_balls.Space(
+            affected_centres.Flood(scratch.levels, scratch.found, steps),
+            affected_centres.Flood(
                 scratch.array("reach of a part", np.int16, nodes),
                 scratch.array("part", np.int32, nodes),
                 steps,

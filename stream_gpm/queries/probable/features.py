@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 
 from stream_gpm.jit import Array
-from stream_gpm.language.model import Pattern, needs_of
-from stream_gpm.matching.embedding import odds
+from stream_gpm.language.pattern import Pattern, needs_of
+from stream_gpm.matching.embedding import probability_bounds
 from stream_gpm.matching.embedding.finder import Finder
 from stream_gpm.matching.embedding.index import linked_pairs
-from stream_gpm.matching.embedding.odds import NEVER, Odds
+from stream_gpm.matching.embedding.probability_bounds import NEVER, Bounds
 from stream_gpm.matching.scratch import Switches
 from stream_gpm.storage.graph import Graph
 
@@ -29,9 +29,9 @@ class Features:
         self._least = np.full(len(self._arcs), NEVER * self._has_bounds)
         self.note(_NO_FACTS, is_first=True)
 
-    def odds(self, limit: int, last: Array) -> Odds:
+    def bounds(self, limit: int, last: Array) -> Bounds:
         sizes = self._graph.correlations.sizes
-        return Odds(self._graph.edges, sizes, self._best, self._least, np.array([limit]), last)
+        return Bounds(self._graph.edges, sizes, self._best, self._least, np.array([limit]), last)
 
     def note(self, facts: Array, is_first: bool = False) -> None:
         """Take in facts that are new, or may cost less than they did."""
@@ -39,7 +39,9 @@ class Features:
             more = np.full(rows - len(self._best), NEVER * self._has_bounds)
             self._best = np.concatenate([self._best, more])
         if self._has_bounds and (is_first or len(facts)):
-            odds.measure(self._finder.index, self.odds(0, _NO_FACTS[:, 0].copy()), facts, is_first)
+            probability_bounds.measure(
+                self._finder.index, self.bounds(0, _NO_FACTS[:, 0].copy()), facts, is_first
+            )
 
     def floors(self, role: str, places: Array, is_thorough: bool) -> Array:
         """For each of the role's places, no match that has it there costs less."""
@@ -54,8 +56,8 @@ class Features:
         floors = np.full(len(places), min(sum(self._least[::2][is_left].tolist()), NEVER))
         rows = places[:, np.newaxis] * len(self._arcs) + own
         if is_thorough:
-            nowhere = self.odds(0, _NO_FACTS[:, 0].copy())
-            odds.bound_two_edges(self._finder.index, nowhere, leaders, places, floors)
+            nowhere = self.bounds(0, _NO_FACTS[:, 0].copy())
+            probability_bounds.bound_two_edges(self._finder.index, nowhere, leaders, places, floors)
         else:
             floors += self._best[rows].sum(axis=1)
         if self._has_bounds:

@@ -8,9 +8,9 @@ import numpy as np
 
 from stream_gpm import limits
 from stream_gpm.jit import Array
-from stream_gpm.language.model import Pattern, needs_of
+from stream_gpm.language.pattern import Pattern, needs_of
 from stream_gpm.matching.budget import Budget
-from stream_gpm.matching.embedding import odds
+from stream_gpm.matching.embedding import probability_bounds
 from stream_gpm.matching.embedding.orders import columns_of
 from stream_gpm.matching.links import KIND, kind_of
 from stream_gpm.queries.changes.listings import id_of
@@ -52,7 +52,7 @@ class Pool:
     @property
     def limit(self) -> int:
         """The most that a match may cost to come in."""
-        return self.matches[-1].cost if self.is_cut else odds.NO_LIMIT
+        return self.matches[-1].cost if self.is_cut else probability_bounds.NO_LIMIT
 
     def last_nodes(self) -> Array:
         last = self.matches[-1]
@@ -72,9 +72,12 @@ class Pool:
 
     def offer(self, rows: Array, budget: Budget) -> None:
         """The likeliest are looked at first, so that most of the others need not be spelled."""
-        graph, chosen = self._graph, np.zeros((len(rows), len(self._ends)), odds.CHOSEN)
+        graph, chosen = (
+            self._graph,
+            np.zeros((len(rows), len(self._ends)), probability_bounds.CHOSEN),
+        )
         ends = np.ascontiguousarray(rows[:, self._ends])
-        odds.choose_edges(graph.edges, graph.ids.spellings, self._kinds, ends, chosen)
+        probability_bounds.choose_edges(graph.edges, graph.ids.id_texts, self._kinds, ends, chosen)
         floors = chosen["cost"].sum(axis=1) * (self._has_lone_links and not graph.correlations)
         waiting = floors.argsort(kind="stable")
         while len(waiting := waiting[floors[waiting] <= self.limit]):
@@ -100,7 +103,7 @@ class Pool:
         held = np.array([match.nodes for match in self.matches], np.int32).reshape(
             -1, rows.shape[1]
         )
-        lengths = self._graph.ids.spellings.of_node["length"][np.concatenate([held, rows])]
+        lengths = self._graph.ids.id_texts.of_node["length"][np.concatenate([held, rows])]
         budget.weigh(int(lengths.sum() + lengths[:, self._ends].sum()), limits.RANKED_MATCH_BYTES)
 
     def _take(self, offered: list[Likely]) -> None:
@@ -123,7 +126,9 @@ class Pool:
             )
             alone, joints = graph.correlations.split(values)
             if all(joints):
-                cost = sum(values[edge][1] for edge in alone) + sum(map(odds.cost_of, joints))
+                cost = sum(values[edge][1] for edge in alone) + sum(
+                    map(probability_bounds.cost_of, joints)
+                )
                 pairs = {(min(names[a], names[b]), max(names[a], names[b])) for a, b in self._ends}
                 score = prod(sorted([values[edge][0] for edge in alone] + joints))
                 assessed.append(

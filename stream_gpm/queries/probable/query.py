@@ -4,12 +4,12 @@ import numpy as np
 
 from stream_gpm.jit import Array
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.matching.tracking import STILL, Tracker
+from stream_gpm.matching.survivor_changes import STILL, Tracker
 from stream_gpm.queries.probable.ranker import Ranker
 from stream_gpm.queries.protocol import Definition, Heading, movements
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Team, TopK
-from stream_gpm.storage.edges import UPDATE
+from stream_gpm.storage.adjacency import UPDATE
 from stream_gpm.storage.graph import Graph
 
 _NO_CHANGES = np.zeros(0, UPDATE)

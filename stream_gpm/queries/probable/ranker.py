@@ -13,17 +13,17 @@ import numpy as np
 
 from stream_gpm.errors import InputError
 from stream_gpm.jit import Array
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.language.symmetry import peers_of
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.embedding.finder import Finder
-from stream_gpm.matching.embedding.orders import Plan, columns_of
+from stream_gpm.matching.embedding.orders import SearchPlan, columns_of
 from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.survivor_changes import Shift
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.matching.tracking import Shift
 from stream_gpm.queries.probable.features import Features
 from stream_gpm.queries.probable.pool import Pool
-from stream_gpm.storage.edges import ADD_EDGE
+from stream_gpm.storage.adjacency import ADD_EDGE
 from stream_gpm.storage.graph import Graph
 
 _NO_NODES = np.zeros(0, np.int32)
@@ -83,7 +83,9 @@ class Ranker:
         """Afterwards the pool may be short."""
         touched = np.concatenate([journal[journal["kind"] >= ADD_EDGE], self._graph.reweighed])
         touched["kind"] = ADD_EDGE
-        new = self.finder.follow_quietly(shift, journal, self._features.odds(-1, _NO_NODES), budget)
+        new = self.finder.follow_quietly(
+            shift, journal, self._features.bounds(-1, _NO_NODES), budget
+        )
         facts = self.finder.facts_at(touched)
         self._features.note(np.concatenate([new, facts]))
         self.pool.drop(np.column_stack([touched["src"], touched["dst"]]), refitted)
@@ -100,7 +102,7 @@ class Ranker:
 
     def _search(
         self,
-        plan: Plan,
+        plan: SearchPlan,
         starts: Array,
         budget: Budget,
         count: Callable[[], int | np.integer],
@@ -111,8 +113,8 @@ class Ranker:
         room = least_room = 2 * pool.capacity
         while done < count():
             last = pool.last_nodes() if pool.is_cut and takes_ties else _NO_NODES
-            odds = self._features.odds(pool.limit, last)
-            finished, rows = self.finder.some(plan, starts[done : count()], odds, room, budget)
+            bounds = self._features.bounds(pool.limit, last)
+            finished, rows = self.finder.some(plan, starts[done : count()], bounds, room, budget)
             if len(rows):
                 pool.offer(rows, budget)
             done, room = done + finished, least_room if finished else 2 * room

@@ -8,12 +8,12 @@ from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.density import UNBOUNDED
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.queries.team import marking, ranking, schedule, seeds, store, visiting
-from stream_gpm.queries.team.crowds import Crowds
-from stream_gpm.queries.team.keeper import RegionKeeper
-from stream_gpm.queries.team.plan import Plan
+from stream_gpm.queries.team import ball_matching, invalidation, node_sets, ranking, schedule, seeds
+from stream_gpm.queries.team.hub_pruning import HubPruner
+from stream_gpm.queries.team.plan import TeamPlan
+from stream_gpm.queries.team.region_builder import RegionBuilder
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.storage.edges import UPDATE
+from stream_gpm.storage.adjacency import UPDATE
 from stream_gpm.storage.graph import Graph
 
 NO_NODES = np.zeros(0, np.int32)
@@ -30,7 +30,7 @@ class Balls:
         graph: Graph,
         scratch: Scratch,
         survivors: Survivors,
-        plan: Plan,
+        plan: TeamPlan,
         k: int,
         radius: int,
         tuning: Tuning,
@@ -40,12 +40,12 @@ class Balls:
         self._survivors = survivors
         self._plan = plan
         self._tuning = tuning
-        self._crowds = Crowds(scratch)
+        self._hubs = HubPruner(scratch)
         self._twins = np.zeros(_TWIN_SLOTS, np.int32)
         self._ends = np.zeros(limits.RADIUS + 1, np.int64)
-        self.keeper = RegionKeeper(graph, scratch, radius)
+        self.builder = RegionBuilder(graph, scratch, radius)
         self.schedule = schedule.empty_schedule(len(plan.fragments))
-        self.partial_matches = store.empty_store()
+        self.partial_matches = node_sets.empty_sets()
         self.ranking = ranking.empty_ranking(k)
         self.changes_seen = 0
         self.affected = 0
@@ -61,7 +61,7 @@ class Balls:
         return bool(self.ranking.counts.item()[2])
 
     def spelled_ranking(self) -> ranking.Ranking:
-        return ranking.Ranking(*self.ranking[:-1], self._graph.ids.spellings)
+        return ranking.Ranking(*self.ranking[:-1], self._graph.ids.id_texts)
 
     def note_answered(self) -> None:
         self.affected = 0
@@ -74,32 +74,32 @@ class Balls:
         self.edition += len(arrivals) + len(refitted)
         sown = np.empty(2 * len(journal), seeds.SEED)
         edges, zeros = self._graph.edges, self._scratch.subgraph.position
-        sown = sown[: seeds.of_changes(edges, self.keeper.region, journal, refitted, zeros, sown)]
+        sown = sown[: seeds.of_changes(edges, self.builder.region, journal, refitted, zeros, sown)]
         if len(arrivals):
             sown = np.concatenate([sown, arrivals])
         if len(sown):
             self._test_hubs(self._unsettle(sown))
 
-    def follow_edit(self, plan: Plan, loosened: int, k: int) -> None:
+    def follow_edit(self, plan: TeamPlan, loosened: int, k: int) -> None:
         """Forget all teams, and make the centres wait that may have one under the new plan."""
         self._plan = plan
         self.ranking = ranking.empty_ranking(k)
-        self.keeper.region.teams.fill(0)
+        self.builder.region.teams.fill(0)
         self.affected += schedule.wake_after_edit(
-            self.schedule, self.keeper.region.centres, loosened
+            self.schedule, self.builder.region.centres, loosened
         )
         arrivals = self._extend(NO_CHANGES, self._survivors.nodes())
         if len(arrivals):
             self._unsettle(arrivals, is_tightening=not loosened)
-        region = self.keeper.region
+        region = self.builder.region
         hubs = np.flatnonzero(region.contacts.heads["size"] >= self._tuning.hub_size)
-        self._test_hubs(np.union1d(region.centres["node"][hubs], list(self._crowds.witnesses)))
+        self._test_hubs(np.union1d(region.centres["node"][hubs], list(self._hubs.witnesses)))
 
     def visit(self, most: int, is_idle: bool, budget: Budget) -> int:
         """Visit centres until the answer is certain or, when idle, none waits. Returns how many."""
         done = 0
         while True:
-            visitor = visiting.Visitor(
+            visitor = ball_matching.Visitor(
                 self._graph.edges,
                 self._survivors.relation.fit,
                 self._survivors.relation.roles,
@@ -108,10 +108,10 @@ class Balls:
                 self._twins,
                 self._tuning.ball_budget(self._graph.edge_count),
                 is_idle,
-                not is_idle and self._tuning.screens(self.keeper.watched, self._survivors.count),
+                not is_idle and self._tuning.screens(self.builder.watched, self._survivors.count),
             )
-            region = self.keeper.region
-            status, visits, steps, size = visiting.visit_centres(
+            region = self.builder.region
+            status, visits, steps, size = ball_matching.visit_centres(
                 visitor,
                 self._scratch.subgraph,
                 region,
@@ -124,33 +124,33 @@ class Balls:
             )
             done += visits
             budget.spend(steps)
-            if status == visiting.DONE:
+            if status == ball_matching.DONE:
                 return done
-            if status == visiting.NEEDS_EDGES:
+            if status == ball_matching.NEEDS_EDGES:
                 self._scratch.fit_more_edges()
-            elif status == visiting.NEEDS_STORE:
-                self.partial_matches = store.with_room(self.partial_matches, 1, size)
+            elif status == ball_matching.NEEDS_STORE:
+                self.partial_matches = node_sets.with_room(self.partial_matches, 1, size)
                 self.ranking = ranking.with_room(self.ranking, region.radius, region.radius * size)
 
     def _extend(self, journal: Array, survivors: Array) -> Array:
         """Extend the region, and return the seeds of the nodes that are newly watched."""
-        newcomers = self.keeper.extend(journal, survivors)
+        newcomers = self.builder.extend(journal, survivors)
         if not len(newcomers):
             return NO_SEEDS
-        self._scratch.fit_members(self.keeper.watched)
-        arrivals = seeds.around(newcomers, self.keeper.region.radius, 0)
-        while not seeds.bound_newcomers(self.keeper.region, self._scratch.subgraph, arrivals):
+        self._scratch.fit_members(self.builder.watched)
+        arrivals = seeds.around(newcomers, self.builder.region.radius, 0)
+        while not seeds.bound_newcomers(self.builder.region, self._scratch.subgraph, arrivals):
             self._scratch.fit_more_edges()
         return arrivals
 
     def _unsettle(self, sown: Array, is_tightening: bool = False) -> Array:
         """Returns the hubs whose neighbourhood may have changed."""
-        region = self.keeper.region
-        search = marking.empty_search(self._scratch.levels, self.keeper.places, len(sown))
-        count = marking.mark(self._graph.edges, region, sown, search)
+        region = self.builder.region
+        search = invalidation.empty_search(self._scratch.levels, self.builder.places, len(sown))
+        count = invalidation.mark(self._graph.edges, region, sown, search)
         self.affected += count
         search.marked[:count].sort()  # their records are then read, and later visited, in order
-        hubs = marking.unsettle(
+        hubs = invalidation.unsettle(
             region,
             self.schedule,
             self.partial_matches,
@@ -165,11 +165,11 @@ class Balls:
     def _test_hubs(self, hubs: Array) -> None:
         if not len(hubs):
             return
-        region, fit = self.keeper.region, self._survivors.relation.fit
+        region, fit = self.builder.region, self._survivors.relation.fit
         hubs = hubs.astype(np.int32)
         crowded = region.centres["crowded"]
         was = crowded[region.place[hubs]]
-        now = np.array([self._crowds.test(hub, region, self._plan, fit) for hub in hubs.tolist()])
+        now = np.array([self._hubs.test(hub, region, self._plan, fit) for hub in hubs.tolist()])
         flipped, now = hubs[now != was], now[now != was]
         if len(flipped):
             # The search has to pass all of these, so none is crowded while it runs.

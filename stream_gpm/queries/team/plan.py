@@ -13,7 +13,7 @@ from stream_gpm import limits
 from stream_gpm.jit import Array, helper, lowest_bit, record_type
 from stream_gpm.language import fragments
 from stream_gpm.language.difference import Difference
-from stream_gpm.language.model import Pattern
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.links import Links, compile_links
 from stream_gpm.matching.subgraph import Subgraph, positions
 from stream_gpm.matching.survivors import Survivors
@@ -24,7 +24,7 @@ _FRAGMENT = record_type(roles=np.int64, changed_at=np.int64, widened_at=np.int64
 _CAPACITY = record_type(min=np.int32, max=np.int32, tally=np.int32)
 
 
-class Plan(NamedTuple):
+class TeamPlan(NamedTuple):
     links: Links
     inner_links: Links  # those that are not cut
     fragments: Array
@@ -67,7 +67,7 @@ class Planner:
             loosened.add(self._parts)
         return sum(1 << fragment for fragment in loosened)
 
-    def _compile(self, pattern: Pattern, table: Array, edit: int) -> Plan:
+    def _compile(self, pattern: Pattern, table: Array, edit: int) -> TeamPlan:
         bits, fragment_of = self._survivors.bits, self._fragment_of
         table["roles"] = [
             bits.mask(role for role in pattern.roles if fragment_of[role] == fragment)
@@ -78,7 +78,7 @@ class Planner:
             capacities[bits[name]] = (role.min, role.max or limits.CAPACITY, 0)
         inner = [link for link in pattern.links if fragment_of[link.src] == fragment_of[link.dst]]
         cut = set(pattern.links).difference(inner)
-        return Plan(
+        return TeamPlan(
             self._survivors.links,
             compile_links(inner, bits, self._types),
             table,

@@ -12,7 +12,7 @@ from stream_gpm.matching.survivors import Survivors
 from stream_gpm.queries.protocol import Definition, Heading, movements
 from stream_gpm.queries.team.balls import Balls
 from stream_gpm.queries.team.plan import Planner
-from stream_gpm.queries.team.spelling import Speller
+from stream_gpm.queries.team.result_builder import ResultBuilder
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Suspended, Team, TopK
 from stream_gpm.storage.graph import Graph
@@ -105,9 +105,9 @@ class TeamQuery:
 
     def _answer(self, balls: Balls, budget: Budget) -> tuple[list[Team] | None, Stats]:
         """No teams if they are too large."""
-        keeper = balls.keeper
+        builder = balls.builder
         most = self._tuning.visits_before_rebuilding(
-            keeper.watched, self.survivors.count, keeper.places
+            builder.watched, self.survivors.count, builder.places
         )
         visited = balls.visit(most, False, budget)
         if visited == most:
@@ -121,13 +121,13 @@ class TeamQuery:
         return teams, stats
 
     def _spell(self, balls: Balls, budget: Budget) -> list[Team] | None:
-        ranking, region = balls.spelled_ranking(), balls.keeper.region
+        ranking, region = balls.spelled_ranking(), balls.builder.region
         most = budget.most_bytes(limits.RANKED_MATCH_BYTES)
-        if (size := self._speller.size(ranking, region, most)) > most:
-            self._speller.forget()
+        if (size := self._results.size(ranking, region, most)) > most:
+            self._results.forget()
             return None
         budget.check(size)
-        return self._speller.leading_teams(ranking, region)
+        return self._results.leading_teams(ranking, region)
 
     def _follow_edit(self, balls: Balls, old: Definition) -> None:
         pattern = self.definition.pattern
@@ -137,13 +137,13 @@ class TeamQuery:
             return
         self.survivors.follow_edit(pattern, edit)
         loosened = self.planner.follow_edit(pattern, edit)
-        newcomers = balls.keeper.unwatched(self.survivors.nodes())
-        sizes = balls.keeper.watched, self.survivors.count, len(newcomers)
+        newcomers = balls.builder.unwatched(self.survivors.nodes())
+        sizes = balls.builder.watched, self.survivors.count, len(newcomers)
         if self.definition.radius != old.radius or self._tuning.is_outdated(*sizes, loosened != 0):
             self._rebuild_balls()
         else:
             balls.follow_edit(self.planner.plan, loosened, self.definition.k)
-            self._speller = Speller(self._graph, self._scratch, pattern, self.survivors.bits)
+            self._results = ResultBuilder(self._graph, self._scratch, pattern, self.survivors.bits)
 
     def _start_over(self) -> None:
         known, self._known = self._known, None
@@ -157,7 +157,7 @@ class TeamQuery:
         graph, scratch, survivors = self._graph, self._scratch, self.survivors
         _, pattern, k, radius, *_ = self.definition
         self.balls = Balls(graph, scratch, survivors, self.planner.plan, k, radius, self._tuning)
-        self._speller = Speller(graph, scratch, pattern, survivors.bits)
+        self._results = ResultBuilder(graph, scratch, pattern, survivors.bits)
         return self.balls
 
 

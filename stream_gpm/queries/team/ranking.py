@@ -10,29 +10,29 @@ import numpy as np
 
 from stream_gpm.jit import Array, grown, helper, record_type
 from stream_gpm.matching.density import level_of
-from stream_gpm.queries.team import store
-from stream_gpm.queries.team.store import Store
-from stream_gpm.storage.ids import Ids, Spellings, precedes
+from stream_gpm.queries.team import node_sets
+from stream_gpm.queries.team.node_sets import NodeSets
+from stream_gpm.storage.ids import Ids, IdTexts, precedes
 
 LEADERS, RUNNERS_UP = 0, 1
 _COUNTS = record_type(k=np.int64, serial=np.int64, leaders_changed=np.bool_)
-_NO_SPELLINGS = Spellings(*(array[:0].copy() for array in Ids().spellings))
+_NO_SPELLINGS = IdTexts(*(array[:0].copy() for array in Ids().id_texts))
 
 
 class Ranking(NamedTuple):
-    teams: Store
+    teams: NodeSets
     heaps: Array  # [index, heap]; row 0 has the sizes, and the children of i are 2i and 2i + 1
     counts: Array
-    spellings: Spellings  # lent for a kernel's call: a query that kept them would keep old ones
+    id_texts: IdTexts  # lent for a kernel's call: a query that kept them would keep old ones
 
 
 def empty_ranking(k: int) -> Ranking:
     counts = np.array([(k, 0, True)], _COUNTS)
-    return Ranking(store.empty_store(), np.zeros((1, 2), np.int32), counts, _NO_SPELLINGS)
+    return Ranking(node_sets.empty_sets(), np.zeros((1, 2), np.int32), counts, _NO_SPELLINGS)
 
 
 def with_room(ranking: Ranking, teams: int, members: int) -> Ranking:
-    roomier = store.with_room(ranking.teams, teams, members)
+    roomier = node_sets.with_room(ranking.teams, teams, members)
     return ranking._replace(teams=roomier, heaps=grown(ranking.heaps, len(roomier.entries)))
 
 
@@ -76,7 +76,7 @@ def let_go(ranking: Ranking, team: int) -> None:
         if leads and heaps[0, RUNNERS_UP]:
             _push(ranking, LEADERS, _pull(ranking, RUNNERS_UP, 1))
         ranking.counts[0].leaders_changed |= leads
-    store.let_go(ranking.teams, team)
+    node_sets.let_go(ranking.teams, team)
 
 
 @helper
@@ -86,7 +86,7 @@ def _is_better(ranking: Ranking, team: int, rival: int) -> bool:
         return bool(a.pairs * b.size > b.pairs * a.size)
     for offset in range(min(a.size, b.size)):
         if members[a.start + offset] != members[b.start + offset]:
-            return precedes(ranking.spellings, members[a.start + offset], members[b.start + offset])
+            return precedes(ranking.id_texts, members[a.start + offset], members[b.start + offset])
     return bool(a.size < b.size)
 
 
@@ -99,7 +99,7 @@ def _sort_members(ranking: Ranking, start: int, size: int) -> None:
         gap = gap * 4 // 9 | 1
         for index in range(start + gap, start + size):
             node, held, hole = members[index], roles[index], index
-            while hole - gap >= start and precedes(ranking.spellings, node, members[hole - gap]):
+            while hole - gap >= start and precedes(ranking.id_texts, node, members[hole - gap]):
                 members[hole], roles[hole] = members[hole - gap], roles[hole - gap]
                 hole -= gap
             members[hole], roles[hole] = node, held

@@ -13,7 +13,7 @@ import numpy as np
 from stream_gpm.jit import Array, helper, kernel, record_type
 from stream_gpm.matching.simulation import Worklist, doubt
 from stream_gpm.storage import rows
-from stream_gpm.storage.edges import ADD_EDGE
+from stream_gpm.storage.adjacency import ADD_EDGE
 from stream_gpm.storage.rows import Rows
 
 CENTRE = record_type(

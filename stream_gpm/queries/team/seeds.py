@@ -14,7 +14,7 @@ from stream_gpm.matching.density import LEVELS_PER_UNIT, UNBOUNDED, balance
 from stream_gpm.matching.subgraph import Subgraph
 from stream_gpm.queries.team.region import Region, distance
 from stream_gpm.storage import rows
-from stream_gpm.storage.edges import ADD_EDGE, REMOVE_EDGE, is_edge
+from stream_gpm.storage.adjacency import ADD_EDGE, REMOVE_EDGE, is_edge
 from stream_gpm.storage.rows import Rows
 
 # Affected centres raise their bound to `level`. None is reached by way of the neighbour `not_via`.

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from stream_gpm.advice import asking
+from stream_gpm.advice import questions
 from stream_gpm.engine.facade import Engine, parts_of
 from stream_gpm.errors import InputError, unknown
 from stream_gpm.server.http.backend import Backend
@@ -23,48 +23,48 @@ APPROXIMATION = _ASKED
 
 async def get_diagnosis(request: web.Request, backend: Backend) -> web.StreamResponse:
     """Why a pattern, or a standing query, has no match."""
-    return await _ask(request, backend, asking.diagnose, DIAGNOSIS)
+    return await _ask(request, backend, questions.diagnose, DIAGNOSIS)
 
 
 async def list_relaxations(request: web.Request, backend: Backend) -> web.StreamResponse:
     """The best ways to generalise a pattern's labels, with what each gains."""
-    return await _ask(request, backend, asking.relax, RELAXATIONS)
+    return await _ask(request, backend, questions.relax, RELAXATIONS)
 
 
 async def get_explanation(request: web.Request, backend: Backend) -> web.StreamResponse:
     """The fewest relaxed labels with which a node matches."""
-    return await _ask(request, backend, asking.explain, EXPLANATION)
+    return await _ask(request, backend, questions.explain, EXPLANATION)
 
 
 async def get_approximation(request: web.Request, backend: Backend) -> web.StreamResponse:
     """A pattern's answer, or bounds on it, from the standing queries alone."""
-    return await _ask(request, backend, asking.approximate, APPROXIMATION)
+    return await _ask(request, backend, questions.approximate, APPROXIMATION)
 
 
 async def _ask(
     request: web.Request, backend: Backend, question: Callable[..., object], known: list[str]
 ) -> web.StreamResponse:
     graph, options = request.match_info["graph"], _options(request, known)
-    if graph not in backend.board.graphs:
-        raise RefusalError(404, unknown("graph", graph, backend.board.graphs))
+    if graph not in backend.cache.graphs:
+        raise RefusalError(404, unknown("graph", graph, backend.cache.graphs))
     if (name := options.pop("query", None)) is not None:
-        standing = {status.query: status for status in backend.board.queries(graph)}
+        standing = {status.query: status for status in backend.cache.queries(graph)}
         if name not in standing:
             raise RefusalError(404, unknown("query", name, standing))
         taken: list[str] = [field for field in ("pattern", "semantics", "radius") if field in known]
-        if standing[name].similarity and question is not asking.diagnose:
+        if standing[name].similarity and question is not questions.diagnose:
             raise InputError("this is for exact labels, and the query has a similarity")
         options = {field: getattr(standing[name], field) for field in taken} | options
     for field in {"pattern", "node"}.intersection(known).difference(options):
         raise InputError(f"the parameter {field!r} is missing")
 
     def ask(engine: Engine) -> object:
-        return question(engine, seconds=_SECONDS, **_likeness_of(engine, name), **options)
+        return question(engine, seconds=_SECONDS, **_similarity_of(engine, name), **options)
 
     return as_json(await backend.consult(graph, ask))
 
 
-def _likeness_of(engine: Engine, name: str | None) -> dict[str, Any]:
+def _similarity_of(engine: Engine, name: str | None) -> dict[str, Any]:
     """With the weights that the query has, since IDF would give others by now."""
     query = None if name is None else parts_of(engine)[2].get(name)
     if not (query and query.definition.similarity):

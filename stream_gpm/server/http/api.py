@@ -22,10 +22,10 @@ from stream_gpm.results import News, Oversized, Result
 from stream_gpm.server.http import advice, streams
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import Problem, RefusalError, as_json, problem_of
-from stream_gpm.server.runtime.board import RecentRejection
 from stream_gpm.server.runtime.log import key_of
 from stream_gpm.server.runtime.outputs import GraphStatus, QueryStatus
 from stream_gpm.server.runtime.posts import Outcome, Post, lines_of
+from stream_gpm.server.runtime.result_cache import RecentRejection
 
 JSON, EVENTS, TEXT = "application/json", "text/event-stream", "text/plain"
 IDEMPOTENCY_KEY = "Idempotency-Key"
@@ -84,7 +84,7 @@ async def drop_query(request: web.Request, backend: Backend) -> web.StreamRespon
 async def list_graphs(_: web.Request, backend: Backend) -> web.StreamResponse:
     """The statistics of every graph that has a node or a query, with what is running on it."""
     await backend.until_settled()
-    graphs = (status for _, status in sorted(backend.board.statuses().items()))
+    graphs = (status for _, status in sorted(backend.cache.statuses().items()))
     return as_json(
         [status for status in graphs if status.nodes or status.queries or status.running]
     )
@@ -97,15 +97,15 @@ async def get_graph(request: web.Request, backend: Backend) -> web.StreamRespons
 
 async def list_queries(request: web.Request, backend: Backend) -> web.StreamResponse:
     """A graph's standing queries, by name."""
-    return as_json(backend.board.queries(_status_of_graph(request, backend).graph))
+    return as_json(backend.cache.queries(_status_of_graph(request, backend).graph))
 
 
 async def get_result(request: web.Request, backend: Backend) -> web.StreamResponse:
     """A query's current result."""
     graph, query = request.match_info["graph"], request.match_info["query"]
-    if (fold := backend.board.fold((graph, query))).has_answer:
+    if (fold := backend.cache.fold((graph, query))).has_answer:
         return web.Response(body=fold.whole(streams.number_in(request, "limit")), content_type=JSON)
-    known = [status.query for status in backend.board.queries(graph)]
+    known = [status.query for status in backend.cache.queries(graph)]
     if query in known:
         raise RefusalError(404, f"the query {quoted(query)} has no answer yet")
     raise RefusalError(404, unknown("query", query, known))
@@ -124,7 +124,7 @@ async def follow_results(request: web.Request, backend: Backend) -> web.StreamRe
 
 async def list_rejections(_: web.Request, backend: Backend) -> web.StreamResponse:
     """The latest rejected messages, newest first."""
-    return as_json(sorted(backend.board.rejections, key=lambda rejection: -rejection.time))
+    return as_json(sorted(backend.cache.rejections, key=lambda rejection: -rejection.time))
 
 
 async def get_health(*_: object) -> web.StreamResponse:
@@ -145,7 +145,7 @@ async def get_metrics(_: web.Request, backend: Backend) -> web.StreamResponse:
 
 
 def _status_of_graph(request: web.Request, backend: Backend) -> GraphStatus:
-    graph, graphs = request.match_info["graph"], backend.board.statuses()
+    graph, graphs = request.match_info["graph"], backend.cache.statuses()
     if graph not in graphs:
         raise RefusalError(404, unknown("graph", graph, graphs))
     return graphs[graph]

@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 from stream_gpm.engine.facade import Engine
 from stream_gpm.errors import ServiceError
-from stream_gpm.server.runtime.board import Board
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.posts import Outcome, Post
+from stream_gpm.server.runtime.result_cache import ResultCache
 
 Send: TypeAlias = Callable[[str, Post], Awaitable[Outcome]]  # to a graph
 Consult: TypeAlias = Callable[[str, Callable[[Engine], object]], Awaitable[object]]
@@ -19,16 +19,16 @@ class Backend:
     consult: Consult
 
     def __init__(self) -> None:
-        self.board = Board()
+        self.cache = ResultCache()
         self.metrics = Metrics()
         self.opened = asyncio.Event()
         self.stopping = asyncio.Event()
         self.why_waiting: Callable[[], str | None] = lambda: None
-        self.replaying: set[str] = set()  # graphs of which the board lacks what was acknowledged
+        self.replaying: set[str] = set()  # graphs of which the cache lacks what was acknowledged
         self.is_settled = True  # those are all held up by a query, and not worth waiting for
 
     def open(self, post: Send) -> None:
-        """Say that the board is up to date, but for `replaying`, and how to post."""
+        """Say that the cache is up to date, but for `replaying`, and how to post."""
         self.post = post
         self.opened.set()
 

@@ -19,12 +19,12 @@ from stream_gpm.server.http.guards import Problem
 from stream_gpm.server.http.settings import check_token
 from stream_gpm.server.http.streams import HEARTBEAT_SECONDS
 from stream_gpm.server.runtime.batching import Batcher, Encoded
-from stream_gpm.server.runtime.current import Current, decode
+from stream_gpm.server.runtime.current_answers import Current, decode
 from stream_gpm.server.runtime.log import key_of
 
 
 @dataclass(frozen=True)
-class Server:
+class RemoteServer:
     url: str
     token: str | None = field(repr=False)
     timeout: float
@@ -78,7 +78,7 @@ class _UnreachableError(ServiceError):
 class Poster(Batcher):
     """Makes one post at a time, so messages keep their order. A batch is JSON lines."""
 
-    def __init__(self, server: Server, graph: str, *, batch: bool, msgpack: bool) -> None:
+    def __init__(self, server: RemoteServer, graph: str, *, batch: bool, msgpack: bool) -> None:
         super().__init__(batch, msgpack and not batch)
         self._server = server
         self._path = f"/graphs/{quote(key_of(graph), safe='')}/events"
@@ -96,7 +96,7 @@ class Poster(Batcher):
 class Listener:
     """Connects again after a break, for as long as the server's timeout allows."""
 
-    def __init__(self, server: Server, graph: str | None, query: str | None) -> None:
+    def __init__(self, server: RemoteServer, graph: str | None, query: str | None) -> None:
         self.current = Current()
         self._server = server
         self._choice = {k: v for k, v in {"graph": graph, "query": query}.items() if v is not None}

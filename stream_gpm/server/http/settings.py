@@ -7,7 +7,7 @@ from ipaddress import ip_address
 from pathlib import Path
 
 from stream_gpm.errors import InputError
-from stream_gpm.server.runtime.capacity import available_memory
+from stream_gpm.server.runtime.memory_limit import available_memory
 from stream_gpm.server.runtime.supervision import Policy
 
 

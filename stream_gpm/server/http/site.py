@@ -45,7 +45,7 @@ async def listening(backend: Backend, settings: Settings) -> AsyncIterator[None]
         yield
     finally:
         backend.stopping.set()
-        for follower in backend.board.followers:
+        for follower in backend.cache.followers:
             follower.has_news.set()
         await runner.cleanup()
 

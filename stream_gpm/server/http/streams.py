@@ -18,7 +18,7 @@ from aiohttp import web
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.results import Dropped
 from stream_gpm.server.http.backend import Backend
-from stream_gpm.server.runtime.board import Entry
+from stream_gpm.server.runtime.result_cache import Entry
 
 HEARTBEAT_SECONDS = 10.0
 STALLED_SECONDS = 60.0
@@ -36,10 +36,10 @@ async def follow(
         headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
     )
     try:
-        with backend.board.follow(graph, query, after) as follower:
+        with backend.cache.follow(graph, query, after) as follower:
             await response.prepare(request)
             await _write_news(response, follower.read(most), is_of_one)
-            if after and graph and query and not backend.board.fold((graph, query)).head:
+            if after and graph and query and not backend.cache.fold((graph, query)).head:
                 # Its end is forgotten, as after a restart.
                 notice = Dropped(graph, query, after + 1).to_json().encode()
                 await _write(response, b"data: %b\n\n" % notice)
@@ -50,7 +50,7 @@ async def follow(
                         await follower.has_news.wait()
                 if not await _write_news(response, follower.read(most), is_of_one):
                     await _write(response, b": heartbeat\n\n")
-                await asyncio.sleep(_pause(len(backend.board.followers)))
+                await asyncio.sleep(_pause(len(backend.cache.followers)))
     except (ConnectionError, TimeoutError):
         if request.transport:
             request.transport.abort()

@@ -11,13 +11,13 @@ from aiokafka import AIOKafkaProducer
 
 from stream_gpm.errors import ServiceError
 from stream_gpm.server.http.settings import Settings
+from stream_gpm.server.kafka.backpressure import Paces
 from stream_gpm.server.kafka.faust_parts import App
 from stream_gpm.server.kafka.outbox import Outbox
-from stream_gpm.server.kafka.pacing import Paces
 from stream_gpm.server.kafka.table import TablePartition
-from stream_gpm.server.runtime.lane import Lane
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.partition import Partition, Place
+from stream_gpm.server.runtime.pipeline import Pipeline
 from stream_gpm.server.runtime.runner import Runner
 
 OTHER_TOPICS = "the data folder was used with other topics of the same name; empty it"
@@ -44,7 +44,7 @@ class Agent:
         self._paces = paces
         self._without = settings.without
         self._has_owned: set[int] = set()
-        self._behind_since: WeakKeyDictionary[Lane, float] = WeakKeyDictionary()
+        self._behind_since: WeakKeyDictionary[Pipeline, float] = WeakKeyDictionary()
         self._failure: asyncio.Future[NoReturn] = asyncio.get_running_loop().create_future()
         app.agent(app.log_topic, name="engine", concurrency=1)(self._consume)
         app.on_revoked(self.runner.pause)
@@ -78,18 +78,20 @@ class Agent:
             raise cut_short(partition, message.offset)
         if message.offset == partition.position - 1 and not partition.follows(value):
             raise other_log(partition)
-        if message.offset == partition.position and (lane := self.runner.feed(partition, value)):
-            self._keep_pace(message.partition, lane)
-            await self.runner.room(lane)
+        if message.offset == partition.position and (
+            pipeline := self.runner.feed(partition, value)
+        ):
+            self._keep_pace(message.partition, pipeline)
+            await self.runner.room(pipeline)
 
-    def _keep_pace(self, partition: int, lane: Lane) -> None:
-        """For a lane that has just been given a record."""
+    def _keep_pace(self, partition: int, pipeline: Pipeline) -> None:
+        """For a pipeline that has just been given a record."""
         now = time.monotonic()
-        if len(lane.backlog) < 2:
-            self._behind_since.pop(lane, None)
+        if len(pipeline.backlog) < 2:
+            self._behind_since.pop(pipeline, None)
             return
-        behind_for = now - self._behind_since.setdefault(lane, now)
-        if pace := self._paces.ask(partition, lane.graph, behind_for):
+        behind_for = now - self._behind_since.setdefault(pipeline, now)
+        if pace := self._paces.ask(partition, pipeline.graph, behind_for):
             self._outbox.put(pace)
 
     async def _resume(self) -> None:

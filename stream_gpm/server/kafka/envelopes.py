@@ -17,7 +17,7 @@ import msgspec
 from aiokafka import ConsumerRecord
 
 from stream_gpm.events import Event
-from stream_gpm.server.kafka.topics import Found
+from stream_gpm.server.kafka.topics import TopicLayout
 from stream_gpm.server.runtime.batching import is_of_query
 from stream_gpm.server.runtime.log import Ticket
 
@@ -25,13 +25,13 @@ _PLACED, _MESSAGE, _TICKET = "gpm-placed", "gpm-message", "gpm-ticket"
 
 
 class Envelope(NamedTuple):
-    topic: Found
+    topic: TopicLayout
     value: bytes
     headers: list[tuple[str, bytes]]
 
 
 def envelopes(
-    message: bytes, events: list[Event], topics: Sequence[Found], ticket: Ticket | None = None
+    message: bytes, events: list[Event], topics: Sequence[TopicLayout], ticket: Ticket | None = None
 ) -> list[Envelope]:
     """`topics` are the one for graphs and, if it is to be used, the one for queries."""
     for_graph, for_queries = topics[0], topics[-1]

@@ -47,7 +47,7 @@ class App(faust.App):  # type: ignore[misc]
     def __init__(
         self,
         cluster: Cluster,
-        found: Mapping[str, topics.Found],
+        found: Mapping[str, topics.TopicLayout],
         data: Path,
         session_timeout: float,
     ) -> None:

@@ -15,7 +15,7 @@ from stream_gpm.messages import is_msgpack
 from stream_gpm.results import Dropped, News
 from stream_gpm.server.kafka import topics
 from stream_gpm.server.kafka.tail import Tail
-from stream_gpm.server.runtime.current import Fold, Name, Void
+from stream_gpm.server.runtime.current_answers import Fold, Name, Void
 
 TOPICS = (topics.RESULTS, topics.ANSWERS, topics.CHANGES)
 _log = logging.getLogger(__name__)
@@ -30,7 +30,10 @@ class Following:
     """`fold_of` gives what is known of a query, or None for one that is of no interest."""
 
     def __init__(
-        self, tail: Tail, found: dict[str, topics.Found], fold_of: Callable[[Name], Fold | None]
+        self,
+        tail: Tail,
+        found: dict[str, topics.TopicLayout],
+        fold_of: Callable[[Name], Fold | None],
     ) -> None:
         self._tail = tail
         self._answers = found[topics.ANSWERS.suffix].name

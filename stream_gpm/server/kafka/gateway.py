@@ -9,16 +9,16 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord
 from stream_gpm.errors import MessageError, TooLargeError
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.kafka import following, topics
+from stream_gpm.server.kafka.backpressure import Pace, Paces
 from stream_gpm.server.kafka.clients import answered
 from stream_gpm.server.kafka.cluster import Cluster
 from stream_gpm.server.kafka.envelopes import Envelope, envelopes
 from stream_gpm.server.kafka.following import Following, decoded
-from stream_gpm.server.kafka.pacing import Pace, Paces
 from stream_gpm.server.kafka.tail import Tail
 from stream_gpm.server.runtime.batching import checked
-from stream_gpm.server.runtime.board import Board
 from stream_gpm.server.runtime.outputs import Progress, Status
 from stream_gpm.server.runtime.posts import Outcome, Post
+from stream_gpm.server.runtime.result_cache import ResultCache
 
 _DEAD_LETTERS_A_PARTITION = 5
 _RECENT_SECONDS = 10  # the topic keeps old paces and progress
@@ -28,10 +28,10 @@ class Gateway:
     def __init__(
         self,
         cluster: Cluster,
-        found: dict[str, topics.Found],
+        found: dict[str, topics.TopicLayout],
         producer: AIOKafkaProducer,
         consumer: AIOKafkaConsumer,
-        board: Board,
+        cache: ResultCache,
         paces: Paces,
     ) -> None:
         self._cluster = cluster
@@ -40,9 +40,9 @@ class Gateway:
         followed = (*following.TOPICS, topics.STATUS, topics.DEAD_LETTERS)
         self._tail = Tail(consumer, cluster, [found[topic.suffix] for topic in followed])
         self._status = found[topics.STATUS.suffix].name
-        self._following = Following(self._tail, found, board.fold)
+        self._following = Following(self._tail, found, cache.fold)
         self._producer = producer
-        self._board = board
+        self._cache = cache
         self._paces = paces
 
     async def post(self, graph: str, post: Post) -> Outcome:
@@ -84,17 +84,17 @@ class Gateway:
     def _take(self, record: ConsumerRecord) -> None:
         if record.topic == self._dead_letters:
             cause = (dict(record.headers).get("cause") or b"").decode(errors="replace")
-            self._board.put_rejection(
+            self._cache.put_rejection(
                 record.key, record.value or b"", cause, record.timestamp / 1000
             )
         elif record.topic != self._status:
             for item in self._following.items_in(record):
-                self._board.put_result(*item)
+                self._cache.put_result(*item)
         elif record.value is None:
-            self._board.drop_status(following.name_in(record), following.version_in(record) or 0)
+            self._cache.drop_status(following.name_in(record), following.version_in(record) or 0)
         elif status := decoded(record, Status | Pace):
             is_recent = time.time() - record.timestamp / 1000 < _RECENT_SECONDS
             if isinstance(status, Pace) and is_recent:
                 self._paces.note(status)
             elif not isinstance(status, Pace) and (is_recent or not isinstance(status, Progress)):
-                self._board.put_status(status)
+                self._cache.put_status(status)

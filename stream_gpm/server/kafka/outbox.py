@@ -13,7 +13,7 @@ from aiokafka.errors import KafkaError
 from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.results import Dropped, Oversized, Result
 from stream_gpm.server.kafka import topics
-from stream_gpm.server.kafka.pacing import Pace
+from stream_gpm.server.kafka.backpressure import Pace
 from stream_gpm.server.runtime import log
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import (
@@ -48,7 +48,7 @@ class Outbox:
     def __init__(
         self,
         producer: AIOKafkaProducer,
-        found: dict[str, topics.Found],
+        found: dict[str, topics.TopicLayout],
         is_msgpack: bool,
         metrics: Metrics,
         check_lease: Callable[[], None],

@@ -10,7 +10,7 @@ from stream_gpm.errors import InputError, MessageError
 from stream_gpm.io.capture.mapping import Capture
 from stream_gpm.io.capture.records import message_of
 from stream_gpm.server.kafka.envelopes import opened
-from stream_gpm.server.kafka.topics import Found
+from stream_gpm.server.kafka.topics import TopicLayout
 from stream_gpm.server.runtime import log
 from stream_gpm.server.runtime.outputs import Rejection
 
@@ -21,10 +21,10 @@ class Packed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Packer:
+class RecordPacker:
     """Messages are not decoded here: a bad one is told from its neighbours when it is applied."""
 
-    topic: Found
+    topic: TopicLayout
     shards: Mapping[str, int]
     is_packed: bool
     captures: Mapping[str, Capture]  # by topic

@@ -19,10 +19,10 @@ from aiokafka.errors import (
 )
 
 from stream_gpm.errors import ServiceError
-from stream_gpm.server.kafka.leniency import read_leniently
+from stream_gpm.server.kafka.backpressure import Paces, Throttle
+from stream_gpm.server.kafka.header_decoding import read_leniently
 from stream_gpm.server.kafka.outbox import Outbox
-from stream_gpm.server.kafka.pacing import Pacer, Paces
-from stream_gpm.server.kafka.packing import Packed, Packer
+from stream_gpm.server.kafka.packing import Packed, RecordPacker
 
 _SECONDS_BETWEEN_COMMITS = 1
 _MESSAGES_A_ROUND = 5_000
@@ -35,7 +35,7 @@ class Sequencer:
         consumer: AIOKafkaConsumer,
         group: str,
         producer: AIOKafkaProducer,
-        packer: Packer,
+        packer: RecordPacker,
         outbox: Outbox,
         paces: Paces,
     ) -> None:
@@ -46,7 +46,7 @@ class Sequencer:
         self._producer = producer
         self._packer = packer
         self._outbox = outbox
-        self._pacer = Pacer(paces if packer.is_packed else Paces(), packer.graph_of)
+        self._throttle = Throttle(paces if packer.is_packed else Paces(), packer.graph_of)
 
     async def run(self, stopping: asyncio.Event) -> None:
         committed_at = time.monotonic()
@@ -61,7 +61,7 @@ class Sequencer:
     async def _round(self) -> None:
         """Take what is there."""
         try:
-            wait = 10 if self._pacer else 200
+            wait = 10 if self._throttle else 200
             read = await self._consumer.getmany(timeout_ms=wait, max_records=_MESSAGES_A_ROUND)
         except NoOffsetForPartitionError as error:
             await self._start_at_first(error.args[0])
@@ -70,7 +70,7 @@ class Sequencer:
             if not read_leniently():
                 raise
             _log.warning("a record's header name is not UTF-8; reading more slowly from now on")
-            self._pacer.forget()
+            self._throttle.forget()
             for tp in self._consumer.assignment():  # all that this call had read is lost
                 if (committed := await self._consumer.committed(tp)) is None:
                     await self._start_at_first(tp)
@@ -86,7 +86,7 @@ class Sequencer:
             ) from None
         values: dict[int, list[bytes]] = {}
         has_rejected = False
-        for records in self._pacer.due(read):
+        for records in self._throttle.due(read):
             for outcome in self._packer.pack(records):
                 if isinstance(outcome, Packed):
                     values.setdefault(outcome.partition, []).append(outcome.value)
@@ -122,7 +122,7 @@ class Sequencer:
         ):
             async with asyncio.timeout(_SECONDS_BETWEEN_COMMITS):
                 positions = {tp: await consumer.position(tp) for tp in consumer.assignment()}
-            held = self._pacer.first_offsets()
+            held = self._throttle.first_offsets()
             positions = {tp: min(at, held.get(tp, at)) for tp, at in positions.items()}
             if positions and positions != self.positions:
                 await consumer.commit(positions)

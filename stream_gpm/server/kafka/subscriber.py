@@ -13,7 +13,7 @@ from stream_gpm.server.kafka.clients import connected, new_consumer
 from stream_gpm.server.kafka.cluster import Cluster
 from stream_gpm.server.kafka.following import Following
 from stream_gpm.server.kafka.tail import Tail
-from stream_gpm.server.runtime.current import Current, Fold, Name
+from stream_gpm.server.runtime.current_answers import Current, Fold, Name
 
 
 class Subscriber:

@@ -8,14 +8,14 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from stream_gpm.server.kafka.clients import answered
 from stream_gpm.server.kafka.cluster import Cluster
-from stream_gpm.server.kafka.topics import Found
+from stream_gpm.server.kafka.topics import TopicLayout
 
 _SECONDS_BETWEEN_PROBES = 2
 
 
 class Tail:
     def __init__(
-        self, consumer: AIOKafkaConsumer, cluster: Cluster, topics: Iterable[Found]
+        self, consumer: AIOKafkaConsumer, cluster: Cluster, topics: Iterable[TopicLayout]
     ) -> None:
         self._consumer = consumer
         self._cluster = cluster

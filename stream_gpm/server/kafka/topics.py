@@ -68,7 +68,7 @@ UPDATES = (GRAPH_UPDATES, PATTERN_UPDATES)
 TOPICS = (*UPDATES, RESULTS, CHANGES, ANSWERS, DEAD_LETTERS, LOG, CHANGELOG, STATUS)
 
 
-class Found(NamedTuple):
+class TopicLayout(NamedTuple):
     """A topic as the cluster has it."""
 
     name: str
@@ -99,7 +99,7 @@ async def create(cluster: Cluster, partitions: int, replicas: int | None) -> lis
     return [new.name for new in missing]
 
 
-async def find(cluster: Cluster, topics: Iterable[Topic]) -> dict[str, Found]:
+async def find(cluster: Cluster, topics: Iterable[Topic]) -> dict[str, TopicLayout]:
     """Each topic by its suffix. Raises `ServiceError` if one is missing or would lose data."""
     named = {topic.name(cluster): topic for topic in topics}
     async with connected(new_admin(cluster), cluster) as admin, answered(cluster, "list topics"):
@@ -115,7 +115,7 @@ async def find(cluster: Cluster, topics: Iterable[Topic]) -> dict[str, Found]:
         config = topic.config | configs.get(name, {})
         _check(name, topic, config)
         largest = int(config["max.message.bytes"]) - _RECORD_OVERHEAD
-        found[topic.suffix] = Found(name, counts[name], largest)
+        found[topic.suffix] = TopicLayout(name, counts[name], largest)
     log, changelog = found.get(LOG.suffix), found.get(CHANGELOG.suffix)
     if log and changelog and log.partitions != changelog.partitions:
         raise ServiceError(

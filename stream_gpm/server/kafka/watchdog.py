@@ -124,7 +124,7 @@ class Watchdog:
         metrics.lag.clear()
         metrics.checkpoint_age.clear()
         for tp, lag in lags.items():
-            lanes = list(owned[tp].lanes.values()) if tp in owned else ()
-            metrics.lag.labels(*tp).set(lag + sum(len(lane.backlog) for lane in lanes))
+            pipelines = list(owned[tp].pipelines.values()) if tp in owned else ()
+            metrics.lag.labels(*tp).set(lag + sum(len(pipeline.backlog) for pipeline in pipelines))
         for tp in owned:
             metrics.checkpoint_age.labels(tp.partition).set(runner.checkpoint_age(tp.partition))

@@ -18,19 +18,19 @@ from stream_gpm.server.http.settings import Settings
 from stream_gpm.server.http.site import listening
 from stream_gpm.server.kafka import topics
 from stream_gpm.server.kafka.agent import Agent
+from stream_gpm.server.kafka.backpressure import Paces
 from stream_gpm.server.kafka.clients import answered, connected, new_consumer, new_producer
 from stream_gpm.server.kafka.cluster import Cluster
 from stream_gpm.server.kafka.faust_parts import App, group_settings
 from stream_gpm.server.kafka.gateway import Gateway
 from stream_gpm.server.kafka.outbox import Outbox
-from stream_gpm.server.kafka.pacing import Paces
-from stream_gpm.server.kafka.packing import Packer
+from stream_gpm.server.kafka.packing import RecordPacker
 from stream_gpm.server.kafka.sequencer import Sequencer
 from stream_gpm.server.kafka.watchdog import Lease, Watchdog
-from stream_gpm.server.runtime.folder import claimed
+from stream_gpm.server.runtime.folder_lock import claimed
 from stream_gpm.server.runtime.posts import Post
 from stream_gpm.server.runtime.tasks import Tasks
-from stream_gpm.server.runtime.warming import warm_up
+from stream_gpm.server.runtime.warmup import warm_up
 
 _SECONDS_TO_LEAVE = 3
 _log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ class Worker:
             except KafkaError as error:
                 raise ServiceError(f"Kafka refused: {error}") from None
 
-    async def _work(self, found: dict[str, topics.Found], tasks: Tasks) -> None:
+    async def _work(self, found: dict[str, topics.TopicLayout], tasks: Tasks) -> None:
         cluster, options, backend = self._cluster, self._options, self.backend
         lease = Lease(options.session_timeout)
         tasks.start(lease.renew_forever())
@@ -78,9 +78,9 @@ class Worker:
         for_log, for_results, for_table = [
             await self._connect(new_producer(cluster)) for _ in range(3)
         ]
-        for_board, for_lag = [await self._connect(new_consumer(cluster)) for _ in range(2)]
+        for_cache, for_lag = [await self._connect(new_consumer(cluster)) for _ in range(2)]
         outbox = Outbox(for_results, found, options.is_msgpack, backend.metrics, lease.check)
-        gateway = Gateway(cluster, found, for_results, for_board, backend.board, self._paces)
+        gateway = Gateway(cluster, found, for_results, for_cache, backend.cache, self._paces)
         sequencer = await self._sequencer(found[topics.LOG.suffix], for_log, outbox)
         app = App(cluster, found, self._settings.data, options.session_timeout)
         log_ends = partial(self._ends, for_lag, app.log_name)
@@ -109,7 +109,7 @@ class Worker:
         _log.info("stopping")
         await tasks.see_through(agent.runner.stop())
 
-    async def _sequencer(self, log: topics.Found, producer: Any, outbox: Outbox) -> Sequencer:
+    async def _sequencer(self, log: topics.TopicLayout, producer: Any, outbox: Outbox) -> Sequencer:
         group = f"{self._cluster.prefix}.sequencer"
         consumer = new_consumer(
             self._cluster,
@@ -121,7 +121,7 @@ class Worker:
         await self._connect(consumer)
         captures = self._options.captures
         consumer.subscribe([*(topic.name(self._cluster) for topic in topics.UPDATES), *captures])
-        packer = Packer(log, self._options.shards, self._settings.packing, captures)
+        packer = RecordPacker(log, self._options.shards, self._settings.packing, captures)
         return Sequencer(consumer, group, producer, packer, outbox, self._paces)
 
     async def _ends(self, consumer: Any, topic: str, numbers: list[int]) -> dict[int, int]:
@@ -138,7 +138,7 @@ async def _leave(app: App) -> None:
     await asyncio.wait([asyncio.ensure_future(app.stop())], timeout=_SECONDS_TO_LEAVE)
 
 
-def _check_shards(shards: Mapping[str, int], log: topics.Found) -> None:
+def _check_shards(shards: Mapping[str, int], log: topics.TopicLayout) -> None:
     for graph, count in shards.items():
         if count > log.partitions:
             raise InputError(

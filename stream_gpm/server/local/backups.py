@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from stream_gpm.errors import InputError, ServiceError
-from stream_gpm.server.local.store import FORMAT, Store
+from stream_gpm.server.local.data_folder import FORMAT, DataFolder
 from stream_gpm.server.runtime import rocksdb
-from stream_gpm.server.runtime.folder import claimed
+from stream_gpm.server.runtime.folder_lock import claimed
 
 _LENGTHS = struct.Struct(">II")
 
@@ -26,7 +26,7 @@ def back_up(folder: Path, path: Path) -> None:
     """Holds every message that was acknowledged before the call, also of a running server."""
     if path.exists():
         raise InputError(f"{path} exists already; choose another name")
-    with Store(folder, is_read_only=True) as store, _draft_of(path) as draft:
+    with DataFolder(folder, is_read_only=True) as store, _draft_of(path) as draft:
         checksum = hashlib.sha256()
         with draft.open("wb") as file:
             file.write(b"stream-gpm backup %d\n" % FORMAT)
@@ -50,7 +50,7 @@ def restore(path: Path, folder: Path) -> None:
         raise InputError(f"{error.filename}: {error.strerror}") from None
     # A folder that exists may be a mount point, which cannot be replaced.
     with file, _draft_of(folder, is_inside := folder.exists()) as draft:
-        with claimed(draft), Store(draft) as store:
+        with claimed(draft), DataFolder(draft) as store:
             for key, value in _entries(file, path):
                 rocksdb.write(store.database, {key: value}, is_durable=False)
             rocksdb.write(store.database, {}, is_durable=True)

@@ -16,16 +16,16 @@ from stream_gpm.events import Event
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.settings import Settings
 from stream_gpm.server.http.site import listening
+from stream_gpm.server.local.data_folder import PLACE, DataFolder
 from stream_gpm.server.local.seeding import Seed, plant
-from stream_gpm.server.local.store import PLACE, Store
-from stream_gpm.server.runtime import feed, log
-from stream_gpm.server.runtime.folder import claimed
-from stream_gpm.server.runtime.lane import Lane
+from stream_gpm.server.runtime import demo_feed, log
+from stream_gpm.server.runtime.folder_lock import claimed
 from stream_gpm.server.runtime.outputs import Answer, Ending, Handled, Output, Rejection, Status
+from stream_gpm.server.runtime.pipeline import Pipeline
 from stream_gpm.server.runtime.posts import Outcome, Post
 from stream_gpm.server.runtime.runner import Runner
 from stream_gpm.server.runtime.tasks import Tasks
-from stream_gpm.server.runtime.warming import warm_up
+from stream_gpm.server.runtime.warmup import warm_up
 
 _MESSAGES_A_RECORD = 1 << 12  # an offset is a record's position times this, plus an index
 _log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class _Entry(NamedTuple):
     ticket: log.Ticket | None
 
 
-class Server:
+class LocalServer:
     def __init__(
         self, settings: Settings, has_demo: bool = False, seed: Seed | None = None
     ) -> None:
@@ -71,7 +71,7 @@ class Server:
         """Work until the backend is stopping. Raises `ServiceError` if it cannot."""
         settings, backend = self._settings, self.backend
         with claimed(settings.data), Tasks() as tasks:
-            self._store = Store(settings.data)
+            self._store = DataFolder(settings.data)
             async with listening(backend, settings):
                 self._runner = runner = Runner(self, backend.metrics, settings.policy(), False)
                 runner.post, backend.consult = self._post_own, runner.consult
@@ -81,7 +81,7 @@ class Server:
                     backend.open(self._post)
                     tasks.start(self._log_forever(), self._tidy_forever(), self._follow_replay())
                     if self._has_demo:
-                        tasks.start(feed.play(self._post_to_demo))
+                        tasks.start(demo_feed.play(self._post_to_demo))
                     if self._seed:
                         tasks.start(self._load(self._seed))
                     await tasks.see_through(self._until_stopped())
@@ -93,23 +93,23 @@ class Server:
 
     def put(self, output: Output) -> None:
         """What a replay gives has been counted before."""
-        board, metrics = self.backend.board, self.backend.metrics
+        cache, metrics = self.backend.cache, self.backend.metrics
         if isinstance(output, Answer):
-            board.put_result(output.result)
+            cache.put_result(output.result)
             if output.sent_at >= self._started_at:
                 metrics.count_result(output.result, output.sent_at)
         elif isinstance(output, Ending) and not output.is_replaced:
-            board.put_result(output.notice)
+            cache.put_result(output.notice)
         elif isinstance(output, Status):
-            board.put_status(output)
+            cache.put_status(output)
         elif isinstance(output, Handled) and output.position in self._logged:
             self._settle(output)
         elif isinstance(output, Rejection) and output.offset // _MESSAGES_A_RECORD in self._logged:
-            board.put_rejection(output.key, output.value, str(output.error), time.time())
+            cache.put_rejection(output.key, output.value, str(output.error), time.time())
             metrics.rejections.inc()
 
     async def flush(self) -> None:
-        """Nothing waits: the board can be filled again from a checkpoint."""
+        """Nothing waits: the cache can be filled again from a checkpoint."""
 
     async def room(self) -> None:
         """Likewise."""
@@ -143,7 +143,7 @@ class Server:
         self._seed = None
 
     async def _replay(self) -> None:
-        """Hands the log after the checkpoint to the lanes, which may still be at it afterwards."""
+        """Hands the log after the checkpoint to the pipelines, and does not wait for them."""
         runner = self._runner
         await runner.run(warm_up)
         self._partition = partition = await runner.load(PLACE, self._store, self._settings.without)
@@ -154,32 +154,34 @@ class Server:
             await asyncio.sleep(0)
             if self.backend.stopping.is_set():
                 break
-        self.backend.replaying = {lane.graph for lane in partition.lanes.values()}
+        self.backend.replaying = {pipeline.graph for pipeline in partition.pipelines.values()}
         self.backend.is_settled = False
 
     async def _follow_replay(self) -> None:
         backend, runner = self.backend, self._runner
-        lanes = list(self._partition.lanes.values())
-        while lanes or not backend.is_settled:
-            level = {lane for lane in lanes if self._has_replayed(lane)}
+        pipelines = list(self._partition.pipelines.values())
+        while pipelines or not backend.is_settled:
+            level = {pipeline for pipeline in pipelines if self._has_replayed(pipeline)}
             await asyncio.sleep(0)  # their last outputs are on their way
-            backend.replaying -= {lane.graph for lane in level}
-            lanes = [lane for lane in lanes if lane not in level]
-            if not backend.is_settled and all(map(runner.is_stalled, lanes)):
+            backend.replaying -= {pipeline.graph for pipeline in level}
+            pipelines = [pipeline for pipeline in pipelines if pipeline not in level]
+            if not backend.is_settled and all(map(runner.is_stalled, pipelines)):
                 backend.is_settled = True
                 _log.info(
-                    "ready, with %d graphs from %s", len(self._partition.lanes), self._settings.data
+                    "ready, with %d graphs from %s",
+                    len(self._partition.pipelines),
+                    self._settings.data,
                 )
             await asyncio.sleep(0.02)
         for graph, query in self._settings.without:
-            if query not in (status.query for status in backend.board.queries(graph)):
+            if query not in (status.query for status in backend.cache.queries(graph)):
                 _log.warning("--without-query: there is no query %s", quoted(f"{graph}/{query}"))
 
-    def _has_replayed(self, lane: Lane) -> bool:
-        """Whether the board has all of a graph that an earlier process acknowledged."""
-        if lane.position > self._partition.frontier or not self._runner.is_behind(lane):
+    def _has_replayed(self, pipeline: Pipeline) -> bool:
+        """Whether the cache has all of a graph that an earlier process acknowledged."""
+        if pipeline.position > self._partition.frontier or not self._runner.is_behind(pipeline):
             return True
-        work = lane.shard.supervisor.work
+        work = pipeline.shard.supervisor.work
         return bool(work and work.old_mark and work.old_mark.is_unanswered)
 
     async def _log_forever(self) -> NoReturn:

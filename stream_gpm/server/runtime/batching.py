@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import msgspec
 
-from stream_gpm import messages, soundness
+from stream_gpm import event_checks, messages
 from stream_gpm.errors import MessageError, ServiceError
 from stream_gpm.events import (
     AddGraph,
@@ -44,9 +44,9 @@ def checked(message: messages.Message) -> list[Event]:
         if type(event) is AddNode and event.props:
             messages.check_props(event, place)
         elif type(event) is Correlate:
-            soundness.joint_probabilities(event, place)
+            event_checks.joint_probabilities(event, place)
         elif type(event) is AddGraph:
-            soundness.check_graph(event, place)
+            event_checks.check_graph(event, place)
         elif type(event) is PutQuery:
             try:
                 check_query(event)

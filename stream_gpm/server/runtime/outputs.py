@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from stream_gpm import limits
 from stream_gpm.errors import MessageError
-from stream_gpm.language.writing import to_text
+from stream_gpm.language.formatting import to_text
 from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.results import Dropped, Result, WindowState
 from stream_gpm.server.runtime.log import Copy

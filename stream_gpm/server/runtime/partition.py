@@ -1,7 +1,7 @@
 """The graphs of one log partition: a pure function of its records and notes, with checkpoints.
 
-Each shard has a lane, so one may be far behind the others. A checkpoint has each as far as it had
-come, and a replay starts at the first record that one of them lacks.
+Each shard has a pipeline, so one may be far behind the others. A checkpoint has each as far as it
+had come, and a replay starts at the first record that one of them lacks.
 """
 
 import zlib
@@ -11,10 +11,10 @@ from typing import NamedTuple
 from stream_gpm.errors import InputError, MessageError, ServiceError
 from stream_gpm.server.runtime import log, snapshots
 from stream_gpm.server.runtime.checkpoints import Bookmark, Checkpoints, Cut, Draft, Table
-from stream_gpm.server.runtime.interventions import Mark, Notes, Stop, Write, read_notes
-from stream_gpm.server.runtime.lane import Lane
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Output, Rejection
+from stream_gpm.server.runtime.pipeline import Pipeline
+from stream_gpm.server.runtime.query_notes import Mark, Notes, Stop, Write, read_notes
 from stream_gpm.server.runtime.shard import Shard
 from stream_gpm.server.runtime.snapshots import Inflow
 from stream_gpm.server.runtime.supervision import Policy, Supervisor
@@ -38,7 +38,7 @@ class Terms(NamedTuple):
 
 
 class Partition:
-    """Starts from the table's newest whole checkpoint. For one thread, apart from its lanes."""
+    """Starts from the table's newest whole checkpoint. For one thread, apart from its pipelines."""
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class Partition:
     ) -> None:
         self.place = place
         self.checkpoints = Checkpoints(table)
-        self.lanes: dict[str, Lane] = {}
+        self.pipelines: dict[str, Pipeline] = {}
         self.frontier = 0  # see `Supervisor`
         self.passed_over: set[str] = set()  # the graphs besides `Terms.only`
         self._table = table
@@ -93,56 +93,58 @@ class Partition:
         }
         return (
             self.checkpoints.is_stale()
-            or any(lane.is_spoilt for lane in self.lanes.values())
+            or any(pipeline.is_spoilt for pipeline in self.pipelines.values())
             or not known.issuperset(read_notes(self._table))
         )
 
     def take_over(self, end: int) -> None:
         """Say where the log ends now."""
         self.frontier = end
-        for lane in self.lanes.values():
-            lane.shard.supervisor.frontier = end
+        for pipeline in self.pipelines.values():
+            pipeline.shard.supervisor.frontier = end
 
-    def admit(self, data: bytes) -> Lane | Rejection | None:
-        """Give the record at `position` to its lane, unless that has had it."""
-        outcome: Lane | Rejection | None = None
+    def admit(self, data: bytes) -> Pipeline | Rejection | None:
+        """Give the record at `position` to its pipeline, unless that has had it."""
+        outcome: Pipeline | Rejection | None = None
         try:
             record = log.decode(data)
         except InputError as error:
             topic, number, _ = self.place
             outcome = Rejection(MessageError(str(error)), None, data, topic, number, self.position)
         else:
-            if (lane := self._lane_of(record)) and lane.position <= self.position:
-                lane.add(self.bookmark, record, data)
-                outcome = lane
+            if (pipeline := self._pipeline_of(record)) and pipeline.position <= self.position:
+                pipeline.add(self.bookmark, record, data)
+                outcome = pipeline
         self.bookmark = Bookmark(self.position + 1, zlib.crc32(data), self.place.partitions)
         return outcome
 
     def handle(self, data: bytes) -> Iterator[Output]:
         """Admit a record and see it through, on this thread. Take all that this yields."""
-        if isinstance(outcome := self.admit(data), Lane):
+        if isinstance(outcome := self.admit(data), Pipeline):
             yield from outcome.handle_next()
         elif outcome:
             yield outcome
 
-    def uncut(self) -> list[Lane]:
-        """The lanes that have handled records since their last cut, if that has been drafted."""
+    def uncut(self) -> list[Pipeline]:
+        """The pipelines with records handled since their last cut, if that has been drafted."""
         return [
-            lane for name, lane in self.lanes.items() if lane.unsaved and name not in self._cuts
+            pipeline
+            for name, pipeline in self.pipelines.items()
+            if pipeline.unsaved and name not in self._cuts
         ]
 
-    def cut(self, lane: Lane) -> Cut:
-        """On the lane's thread, between two of its records."""
-        return self.checkpoints.cut(lane.name, lane.snapshot())
+    def cut(self, pipeline: Pipeline) -> Cut:
+        """On the pipeline's thread, between two of its records."""
+        return self.checkpoints.cut(pipeline.name, pipeline.snapshot())
 
-    def keep(self, lane: Lane, cut: Cut) -> None:
-        """Before the lane goes on."""
-        self._cuts[cut.name], lane.unsaved = cut, None
+    def keep(self, pipeline: Pipeline, cut: Cut) -> None:
+        """Before the pipeline goes on."""
+        self._cuts[cut.name], pipeline.unsaved = cut, None
 
     def draft(self) -> Draft | None:
         """A checkpoint with the cuts so far, if it would hold more. Commit it before the next."""
-        # In this order, because a lane's thread moves a record from the one to the other.
-        lacking = (mark for n in self.lanes.values() for mark in (n.backlog.first, n.unsaved))
+        # In this order, because a pipeline's thread moves a record from the one to the other.
+        lacking = (mark for n in self.pipelines.values() for mark in (n.backlog.first, n.unsaved))
         bookmark = min(filter(None, lacking), key=lambda b: b.position, default=self.bookmark)
         cuts, self._cuts = self._cuts.values(), {}
         return self.checkpoints.draft(bookmark, cuts) if cuts or bookmark != self._saved() else None
@@ -156,20 +158,22 @@ class Partition:
             self.passed_over.add(graph)
         return graph not in self.passed_over
 
-    def _lane_of(self, record: log.Intake | log.Copy) -> Lane | None:
+    def _pipeline_of(self, record: log.Intake | log.Copy) -> Pipeline | None:
         number, only = record.shard if isinstance(record, log.Copy) else 0, self._terms.only
         if not self._is_wanted(record.graph):
             return None
-        if lane := self.lanes.get(f"{record.graph}/{number}"):
-            return lane
+        if pipeline := self.pipelines.get(f"{record.graph}/{number}"):
+            return pipeline
         shard = Shard(record.graph, number, record.shards * (only is None), self._metrics)
         return self._open(shard, Inflow(0, {}, {}, {}))
 
-    def _open(self, shard: Shard, inflow: Inflow) -> Lane:
-        lane, (policy, write, barred, _) = Lane(shard, inflow, self._metrics), self._terms
-        supervisor = Supervisor(policy, self._notes.setdefault(lane.name, Notes(lane.name, write)))
-        supervisor.frontier, supervisor.ended_at = self.frontier, lane.ended_at
-        supervisor.barred = [query for graph, query in barred if graph == lane.graph]
+    def _open(self, shard: Shard, inflow: Inflow) -> Pipeline:
+        pipeline, (policy, write, barred, _) = Pipeline(shard, inflow, self._metrics), self._terms
+        supervisor = Supervisor(
+            policy, self._notes.setdefault(pipeline.name, Notes(pipeline.name, write))
+        )
+        supervisor.frontier, supervisor.ended_at = self.frontier, pipeline.ended_at
+        supervisor.barred = [query for graph, query in barred if graph == pipeline.graph]
         shard.supervise(supervisor)
-        self.lanes[lane.name] = lane
-        return lane
+        self.pipelines[pipeline.name] = pipeline
+        return pipeline

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable
 from typing import NoReturn
 
 from stream_gpm.errors import quoted
-from stream_gpm.server.runtime.lane import Lane
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Progress, Running
+from stream_gpm.server.runtime.pipeline import Pipeline
 from stream_gpm.server.runtime.supervision import LONG_SECONDS
 
 _SECONDS_BETWEEN_REPORTS = 0.5
@@ -17,17 +17,17 @@ _SECONDS_BETWEEN_LINES = 10
 _log = logging.getLogger(__name__)
 
 
-def seconds_at_work(lane: Lane) -> float:
+def seconds_at_work(pipeline: Pipeline) -> float:
     """Of one query on one message."""
-    work = lane.shard.supervisor.work
+    work = pipeline.shard.supervisor.work
     return time.monotonic() - work.began_at if work else 0
 
 
 class ProgressReporter:
     def __init__(
-        self, lanes: Iterable[Lane], put: Callable[[Progress], None], metrics: Metrics
+        self, pipelines: Iterable[Pipeline], put: Callable[[Progress], None], metrics: Metrics
     ) -> None:
-        self._lanes = lanes
+        self._pipelines = pipelines
         self._put = put
         self._metrics = metrics
         self._last: dict[tuple[str, str], Running] = {}
@@ -39,11 +39,11 @@ class ProgressReporter:
 
     def _report(self) -> None:
         before, self._last = self._last, {}
-        for lane in self._lanes:
-            work, seconds = lane.shard.supervisor.work, seconds_at_work(lane)
+        for pipeline in self._pipelines:
+            work, seconds = pipeline.shard.supervisor.work, seconds_at_work(pipeline)
             if work and seconds >= LONG_SECONDS:
                 query, version, _ = work.task
-                self._last[lane.graph, query] = Running(query, version, round(seconds, 1))
+                self._last[pipeline.graph, query] = Running(query, version, round(seconds, 1))
         for name in before.keys() - self._last:
             self._metrics.running.remove(*name)
             self._put(Progress(name[0], before[name], has_ended=True))

@@ -1,4 +1,4 @@
-"""The loop of every server: records to their lanes, idle time between them, and checkpoints.
+"""The loop of every server: records to their pipelines, idle time between them, and checkpoints.
 
 Graphs are touched only on engine threads, so the event loop stays free for heartbeats and HTTP.
 Jobs take turns, because threads that share Python's lock only slow each other down. A job that
@@ -21,10 +21,10 @@ from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.results import Changes
 from stream_gpm.server.runtime.backlog import BYTES_IN_MEMORY
 from stream_gpm.server.runtime.checkpoints import Cut, Table
-from stream_gpm.server.runtime.lane import Lane
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Answer, Output, Saved
 from stream_gpm.server.runtime.partition import Partition, Place, Terms
+from stream_gpm.server.runtime.pipeline import Pipeline
 from stream_gpm.server.runtime.progress import ProgressReporter, seconds_at_work
 from stream_gpm.server.runtime.supervision import AbandonedError, Policy
 
@@ -32,10 +32,10 @@ _Value = TypeVar("_Value")
 _SECONDS_OF_A_TURN = 0.03
 _MOST_THREADS = 256
 _QUIET_SECONDS = 0.02  # before idle work starts
-_STALLED_SECONDS = 0.25  # at one query and message; nothing waits for such a lane
+_STALLED_SECONDS = 0.25  # at one query and message; nothing waits for such a pipeline
 _GRACE_SECONDS = 2  # for the work at hand, when the server stops or hands over
 _SECONDS_TO_CONSULT = 5
-_MOST_WAITING_BYTES = 1 << 30  # for one stalled lane
+_MOST_WAITING_BYTES = 1 << 30  # for one stalled pipeline
 
 
 class Sink(Protocol):
@@ -62,7 +62,7 @@ class Runner:
         self.is_running = False
         self.jobs = 0  # given to engine threads and not done
         self.owning = asyncio.Lock()  # held while a checkpoint or a load uses a partition's table
-        self.working: dict[Lane, asyncio.Task[None]] = {}
+        self.working: dict[Pipeline, asyncio.Task[None]] = {}
         self._sink = sink
         self._metrics = metrics
         self._policy = policy
@@ -70,11 +70,11 @@ class Runner:
         self._loop = asyncio.get_running_loop()
         self._threads = ThreadPoolExecutor(_MOST_THREADS, "engine")
         self._turn = asyncio.Lock()
-        self._locks: WeakKeyDictionary[Lane, asyncio.Lock] = WeakKeyDictionary()
-        self._saving: dict[Lane, asyncio.Task[None]] = {}
-        self._unfinished: dict[Lane, int] = {}  # with idle work, and the steps of its next job
-        self._unresumed: set[Lane] = set()
-        self._notifying: dict[Lane, asyncio.Task[None]] = {}
+        self._locks: WeakKeyDictionary[Pipeline, asyncio.Lock] = WeakKeyDictionary()
+        self._saving: dict[Pipeline, asyncio.Task[None]] = {}
+        self._unfinished: dict[Pipeline, int] = {}  # with idle work, and the steps of its next job
+        self._unresumed: set[Pipeline] = set()
+        self._notifying: dict[Pipeline, asyncio.Task[None]] = {}
         self._waking: asyncio.Task[None] | None = None
         self._has_worked = asyncio.Event()
         self._failure: asyncio.Future[NoReturn] = self._loop.create_future()
@@ -99,7 +99,7 @@ class Runner:
 
         terms = Terms(self._policy, write, barred)
         partition = await self.run(partial(Partition, place, table, self._metrics, terms))
-        self._unresumed.update(partition.lanes.values())
+        self._unresumed.update(partition.pipelines.values())
         return partition
 
     def resume(self, partitions: dict[int, Partition]) -> None:
@@ -110,55 +110,57 @@ class Runner:
 
     def let_go_of(self, number: int) -> None:
         """While paused."""
-        for lane in self.partitions.pop(number).lanes.values():
-            lane.close()
-            self._unresumed.discard(lane)
-            self._unfinished.pop(lane, None)
+        for pipeline in self.partitions.pop(number).pipelines.values():
+            pipeline.close()
+            self._unresumed.discard(pipeline)
+            self._unfinished.pop(pipeline, None)
         gc.collect()  # a shard and its supervisor refer to each other
 
-    def feed(self, partition: Partition, data: bytes) -> Lane | None:
-        """Take a partition's next record. Returns the lane that it waits in."""
+    def feed(self, partition: Partition, data: bytes) -> Pipeline | None:
+        """Take a partition's next record. Returns the pipeline that it waits in."""
         outcome = partition.admit(data)
         if partition.position == partition.frontier:
-            for lane in partition.lanes.values():
-                self._give_notices(partition, lane)
-        if isinstance(outcome, Lane):
+            for pipeline in partition.pipelines.values():
+                self._give_notices(partition, pipeline)
+        if isinstance(outcome, Pipeline):
             self._wake(partition, outcome)
             return outcome
         if outcome:
             self._sink.put(outcome)
         return None
 
-    async def room(self, lane: Lane | None) -> None:
-        """Wait while a lane has much to do. A stalled one may not hold up the others' records."""
-        while lane in self.working and lane.backlog.size > (
-            _MOST_WAITING_BYTES if self.is_stalled(lane) else BYTES_IN_MEMORY
+    async def room(self, pipeline: Pipeline | None) -> None:
+        """Wait while a pipeline has much to do. A stalled one may not hold up the others."""
+        while pipeline in self.working and pipeline.backlog.size > (
+            _MOST_WAITING_BYTES if self.is_stalled(pipeline) else BYTES_IN_MEMORY
         ):
             await asyncio.sleep(0.005)
 
-    def is_stalled(self, lane: Lane) -> bool:
-        return seconds_at_work(lane) > _STALLED_SECONDS
+    def is_stalled(self, pipeline: Pipeline) -> bool:
+        return seconds_at_work(pipeline) > _STALLED_SECONDS
 
-    def is_behind(self, lane: Lane) -> bool:
+    def is_behind(self, pipeline: Pipeline) -> bool:
         """Whether it has records to handle, or a suspension to tell of."""
-        return lane in self.working or lane in self._unresumed or lane in self._notifying
+        return (
+            pipeline in self.working or pipeline in self._unresumed or pipeline in self._notifying
+        )
 
     async def consult(self, graph: str, question: Callable[[Engine], _Value]) -> _Value:
         """Ask about a graph, between two records."""
-        held = next((pair for pair in self._lanes() if pair[1].graph == graph), None)
+        held = next((pair for pair in self._pipelines() if pair[1].graph == graph), None)
         if not (held and self.is_running):
             raise ServiceError(f"this worker does not hold {quoted(graph)}; ask the one that does")
-        partition, lane = held
-        self._wake(partition, lane)
+        partition, pipeline = held
+        self._wake(partition, pipeline)
         await asyncio.sleep(0)  # so that its queries are rebuilt first
-        lock = self._lock(lane)
+        lock = self._lock(pipeline)
         while not await _acquired(lock, _SECONDS_TO_CONSULT):
-            if work := self.is_stalled(lane) and lane.shard.supervisor.work:
+            if work := self.is_stalled(pipeline) and pipeline.shard.supervisor.work:
                 raise ServiceError(f"the graph is busy with the query {quoted(work.task.query)}")
-        if lane.is_spoilt:
+        if pipeline.is_spoilt:
             lock.release()
             raise ServiceError("the server is stopping, or handing the graph over")
-        asking = asyncio.ensure_future(self.run(partial(question, lane.shard)))
+        asking = asyncio.ensure_future(self.run(partial(question, pipeline.shard)))
         asking.add_done_callback(lambda _: lock.release())
         return await asyncio.shield(asking)
 
@@ -189,7 +191,7 @@ class Runner:
                 await self._checkpoint(number)  # the first may take only a cut that was left over
 
     async def keep_house_forever(self, checkpoint_interval: float) -> NoReturn:
-        """Idle work, checkpoints and reports. Raises what any lane's work has raised."""
+        """Idle work, checkpoints and reports. Raises what any pipeline's work has raised."""
         reporter = ProgressReporter(self.working, self._sink.put, self._metrics)
         chores = self._idle_forever(), self._checkpoint_forever(checkpoint_interval)
         tasks = [self._start(chore) for chore in (*chores, reporter.report_forever())]
@@ -219,61 +221,72 @@ class Runner:
         return task
 
     def _start_for(
-        self, lane: Lane, tasks: dict[Lane, asyncio.Task[None]], work: Callable[[], Awaitable[Any]]
+        self,
+        pipeline: Pipeline,
+        tasks: dict[Pipeline, asyncio.Task[None]],
+        work: Callable[[], Awaitable[Any]],
     ) -> None:
         async def run() -> None:
             try:
                 with suppress(AbandonedError):
                     await work()
             finally:
-                del tasks[lane]
+                del tasks[pipeline]
 
-        if lane not in tasks:
-            tasks[lane] = self._start(run())
+        if pipeline not in tasks:
+            tasks[pipeline] = self._start(run())
 
-    def _lock(self, lane: Lane) -> asyncio.Lock:
-        return self._locks.get(lane) or self._locks.setdefault(lane, asyncio.Lock())
+    def _lock(self, pipeline: Pipeline) -> asyncio.Lock:
+        return self._locks.get(pipeline) or self._locks.setdefault(pipeline, asyncio.Lock())
 
-    async def _use(self, lane: Lane, job: Callable[[], _Value]) -> _Value:
-        """Do a job on a lane, when no other is."""
-        async with self._lock(lane):
-            if lane.is_spoilt:
+    async def _use(self, pipeline: Pipeline, job: Callable[[], _Value]) -> _Value:
+        """Do a job on a pipeline, when no other is."""
+        async with self._lock(pipeline):
+            if pipeline.is_spoilt:
                 raise AbandonedError
             try:
                 return await self.run(job)
             except BaseException:
-                lane.is_spoilt = True
+                pipeline.is_spoilt = True
                 raise
 
-    def _lanes(self) -> list[tuple[Partition, Lane]]:
-        return [(each, lane) for each in self.partitions.values() for lane in each.lanes.values()]
+    def _pipelines(self) -> list[tuple[Partition, Pipeline]]:
+        return [
+            (each, pipeline)
+            for each in self.partitions.values()
+            for pipeline in each.pipelines.values()
+        ]
 
     async def _wake_all(self) -> None:
         """One a turn: thousands of tasks at once would take more memory than a server runs in."""
-        for partition, lane in self._lanes():
-            self._wake(partition, lane)
+        for partition, pipeline in self._pipelines():
+            self._wake(partition, pipeline)
             await asyncio.sleep(0)
             async with self._turn:
                 pass
 
-    def _wake(self, partition: Partition, lane: Lane) -> None:
-        self._start_for(lane, self.working, partial(self._work, partition, lane))
+    def _wake(self, partition: Partition, pipeline: Pipeline) -> None:
+        self._start_for(pipeline, self.working, partial(self._work, partition, pipeline))
 
-    async def _work(self, partition: Partition, lane: Lane) -> None:
-        while self.is_running and (lane in self._unresumed or lane.backlog):
-            is_resumed = lane not in self._unresumed
-            outputs = lane.handle_next() if is_resumed else lane.resume(not self._saves_answers)
-            self._unresumed.discard(lane)
-            await self._use(lane, partial(self._pass_on, outputs))
-            self._unfinished.setdefault(lane, 1)
+    async def _work(self, partition: Partition, pipeline: Pipeline) -> None:
+        while self.is_running and (pipeline in self._unresumed or pipeline.backlog):
+            is_resumed = pipeline not in self._unresumed
+            outputs = (
+                pipeline.handle_next() if is_resumed else pipeline.resume(not self._saves_answers)
+            )
+            self._unresumed.discard(pipeline)
+            await self._use(pipeline, partial(self._pass_on, outputs))
+            self._unfinished.setdefault(pipeline, 1)
             self._has_worked.set()
             await self._sink.room()
-        self._give_notices(partition, lane)
+        self._give_notices(partition, pipeline)
 
-    def _give_notices(self, partition: Partition, lane: Lane) -> None:
-        is_level = partition.position >= partition.frontier and not (lane.backlog or lane.is_spoilt)
-        if self.is_running and is_level and lane.shard.notices:
-            self._start_for(lane, self._notifying, partial(self.post, lane.graph, b"[]"))
+    def _give_notices(self, partition: Partition, pipeline: Pipeline) -> None:
+        is_level = partition.position >= partition.frontier and not (
+            pipeline.backlog or pipeline.is_spoilt
+        )
+        if self.is_running and is_level and pipeline.shard.notices:
+            self._start_for(pipeline, self._notifying, partial(self.post, pipeline.graph, b"[]"))
 
     def _pass_on(self, outputs: Iterable[Output]) -> None:
         """Each goes to the sink as soon as it is there."""
@@ -293,13 +306,13 @@ class Runner:
             while self._unfinished and self.is_running and not self._has_worked.is_set():
                 if self.working:  # which will say when it has worked
                     break
-                lane, steps = self._unfinished.popitem()
+                pipeline, steps = self._unfinished.popitem()
                 start = time.monotonic()
                 with suppress(AbandonedError):
-                    if await self._use(lane, partial(lane.shard.idle, steps)):
+                    if await self._use(pipeline, partial(pipeline.shard.idle, steps)):
                         # Balls differ in cost a millionfold, and a record may be waiting.
                         is_quick = time.monotonic() - start < _QUIET_SECONDS / 4
-                        self._unfinished[lane] = steps * 2 if is_quick else steps // 2 + 1
+                        self._unfinished[pipeline] = steps * 2 if is_quick else steps // 2 + 1
 
     async def _checkpoint_forever(self, interval: float) -> NoReturn:
         while True:
@@ -312,10 +325,10 @@ class Runner:
     async def _checkpoint(self, number: int) -> None:
         partition = self.partitions[number]
         # 1. Each changed shard's chunks, between two of its records. A stalled one's come later.
-        for lane in partition.uncut():
-            self._start_for(lane, self._saving, partial(self._save, partition, lane))
-            while lane in self._saving and not self.is_stalled(lane):
-                await asyncio.wait([self._saving[lane]], timeout=_STALLED_SECONDS)
+        for pipeline in partition.uncut():
+            self._start_for(pipeline, self._saving, partial(self._save, partition, pipeline))
+            while pipeline in self._saving and not self.is_stalled(pipeline):
+                await asyncio.wait([self._saving[pipeline]], timeout=_STALLED_SECONDS)
         draft = partition.draft()
         self._unsaved_since.pop(number, None)
         if not draft:
@@ -327,12 +340,12 @@ class Runner:
         self._metrics.checkpoints.inc()
         self._metrics.checkpoint_bytes.inc(sum(map(len, draft.chunks.values())))
 
-    async def _save(self, partition: Partition, lane: Lane) -> None:
+    async def _save(self, partition: Partition, pipeline: Pipeline) -> None:
         def cut() -> Cut:
-            self._pass_on(lane.shard.save_answers() if self._saves_answers else ())
-            return partition.cut(lane)
+            self._pass_on(pipeline.shard.save_answers() if self._saves_answers else ())
+            return partition.cut(pipeline)
 
-        partition.keep(lane, await self._use(lane, cut))
+        partition.keep(pipeline, await self._use(pipeline, cut))
 
 
 async def _acquired(lock: asyncio.Lock, seconds: float) -> bool:

@@ -28,18 +28,18 @@ from stream_gpm.events import (
     RemoveGraph,
     RemoveNode,
 )
-from stream_gpm.io.capture.ledger import Ledger
+from stream_gpm.io.capture.row_claims import RowClaims
 from stream_gpm.jit import Array
-from stream_gpm.language.writing import to_text
+from stream_gpm.language.formatting import to_text
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.queries.definitions import redefine
 from stream_gpm.queries.protocol import Definition, Heading, StandingQuery
 from stream_gpm.queries.suspended import SuspendedQuery
 from stream_gpm.results import Dropped, Result
-from stream_gpm.server.runtime.interventions import Notes, Task
 from stream_gpm.server.runtime.log import shard_of
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Ending, GraphStatus, QueryStatus, Saved
+from stream_gpm.server.runtime.query_notes import Notes, Task
 from stream_gpm.server.runtime.supervision import (
     AbandonedError,
     Policy,
@@ -81,7 +81,7 @@ class Shard(Engine):
         self._unbuilt: list[str] = []  # queries from a checkpoint, without their structures
         self._saved: dict[str, tuple[int, int]] = {}  # each saved answer's version and parts
         self._upcoming: list[_Content] = []  # of the run at hand, last first
-        self._ledger = Ledger()
+        self._ledger = RowClaims()
         self._metrics = metrics
         self.supervise(Supervisor(Policy(), Notes(graph, lambda _: None)))
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import msgspec
 
 from stream_gpm.engine.snapshots import Buffer, queries
-from stream_gpm.engine.snapshots.arrays import Packer
+from stream_gpm.engine.snapshots.arrays import ArrayPacker
 from stream_gpm.engine.snapshots.graphs import StoredGraph, load_graph, store_graph
 from stream_gpm.events import AddNode, AddSubclass, Event, PutQuery, SetWindow
-from stream_gpm.io.capture.ledger import Ledger, StoredLedger
+from stream_gpm.io.capture.row_claims import RowClaims, StoredClaims
 from stream_gpm.io.files.export import correlation_events, graph_events
-from stream_gpm.language.writing import to_text
+from stream_gpm.language.formatting import to_text
 from stream_gpm.queries.suspended import SuspendedQuery
 from stream_gpm.results import Result, Suspended
 from stream_gpm.server.runtime import checkpoints
+from stream_gpm.server.runtime.idempotency import KeyedPost
 from stream_gpm.server.runtime.metrics import Metrics
-from stream_gpm.server.runtime.receipts import Receipt
 from stream_gpm.server.runtime.shard import Shard
 
 _decode_result = msgspec.msgpack.Decoder(Result | None).decode
@@ -28,7 +28,7 @@ class Inflow(NamedTuple):
     position: int  # in the log: it has all of its records before this
     sources: dict[str, tuple[int, int]]  # the last offset and latest time from each
     writers: dict[str, int]  # the latest time from each source of graph events
-    receipts: dict[bytes, Receipt]
+    receipts: dict[bytes, KeyedPost]
 
 
 class _StoredShard(msgspec.Struct):
@@ -41,17 +41,17 @@ class _StoredShard(msgspec.Struct):
     queries: dict[str, queries.StoredQuery]
     subgraph_members: int
     saved: dict[str, tuple[int, int]] = {}
-    ledger: StoredLedger | None = None
+    ledger: StoredClaims | None = None
     format: int = 1
     position: int = 0
     writers: dict[str, int] = {}
-    receipts: dict[bytes, Receipt] = {}
+    receipts: dict[bytes, KeyedPost] = {}
 
 
 def snapshot(shard: Shard, inflow: Inflow) -> list[Buffer]:
     """Buffers for `restore`. They hold only until the next step or idle time."""
     shard._catch_up()
-    packer = Packer()
+    packer = ArrayPacker()
     stored = _StoredShard(
         name=shard._name,
         number=shard.number,
@@ -80,7 +80,7 @@ def restore(
     shard._version, shard._saved, shard._ledger = (
         stored.version,
         stored.saved,
-        Ledger(stored.ledger),
+        RowClaims(stored.ledger),
     )
     shard._graph = load_graph(stored.graph, buffers)
     shard._scratch.fit_graph(shard._graph.capacity)
@@ -88,7 +88,7 @@ def restore(
     for name, query in stored.queries.items():
         definition = queries.load_definition(query.definition, stored.format)
         shard._queries[name] = shard._start(name, definition)
-        shard._router.admit(name)
+        shard._dispatcher.admit(name)
         if shard._owns(name) and (stored.name, name) in barred and not query.suspension:
             shard._unbuilt.append(name)
         elif shard._owns(name):
@@ -116,7 +116,7 @@ def as_events(shard: Shard) -> Iterator[Event]:
         yield msgspec.structs.replace(plain, **chosen)
 
 
-def _store_query(shard: Shard, name: str, packer: Packer) -> queries.StoredQuery:
+def _store_query(shard: Shard, name: str, packer: ArrayPacker) -> queries.StoredQuery:
     query, latest = shard._queries[name], shard._results.get(name)
     result = msgspec.Raw(msgspec.msgpack.encode(latest))
     stored = queries.StoredQuery(queries.store_definition(query.definition), result, None)

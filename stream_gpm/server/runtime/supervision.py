@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from math import inf
 
 from stream_gpm.errors import quoted
-from stream_gpm.server.runtime.interventions import Mark, Notes, Stop, Task
+from stream_gpm.server.runtime.query_notes import Mark, Notes, Stop, Task
 
 LONG_SECONDS = 1.0  # from which on work is reported, and gives way to the end of its query
 MOST_CRASHES = 3

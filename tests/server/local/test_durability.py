@@ -15,7 +15,7 @@ import pytest
 
 from stream_gpm import Engine
 from stream_gpm.errors import ServiceError
-from stream_gpm.server.local.store import Store
+from stream_gpm.server.local.data_folder import DataFolder
 from tests.processes import eventually, run
 from tests.server.http.routes import edge
 from tests.streams import KINDS
@@ -80,7 +80,7 @@ def test_a_damaged_newest_checkpoint_falls_back_to_the_one_before(serve):
     before = server.json("GET", "/graphs/default/queries/q")
     time.sleep(1)  # for the log to be trimmed
     server.stop()
-    with Store(server.data) as store:
+    with DataFolder(server.data) as store:
         assert store.first_position() == 3
         newest = store.keys(b"manifest/")[-1].rsplit(b"/")[-1]
         asyncio.run(store.write({b"chunk/%b/0" % newest: b"damaged"}))
@@ -91,22 +91,22 @@ def test_a_damaged_newest_checkpoint_falls_back_to_the_one_before(serve):
     assert server.metric("gpm_log_records_total") == 1
     server.kill()
 
-    with Store(server.data) as store:
+    with DataFolder(server.data) as store:
         asyncio.run(store.write(dict.fromkeys(store.keys(b"chunk/"))))
     assert "is damaged: log record 0 is gone" in serve().error()
 
 
 def test_a_log_that_has_lost_its_end_is_refused(tmp_path):
     (tmp_path / "data").mkdir()
-    with Store(tmp_path / "data") as store:
+    with DataFolder(tmp_path / "data") as store:
         store.append([b"first"])
         store.database.flush()
         store.append([b"second"])
         shutil.copytree(store.folder, tmp_path / "copy", ignore=shutil.ignore_patterns("*.log"))
     with pytest.raises(ServiceError, match="had 2 records and has 1"):
-        Store(tmp_path / "copy")
+        DataFolder(tmp_path / "copy")
     (tmp_path / "copy/log-end").unlink()
-    with Store(tmp_path / "copy") as store:
+    with DataFolder(tmp_path / "copy") as store:
         assert list(store.records(0)) == [b"first"]
 
 

@@ -34,9 +34,9 @@ def without_stats(result):
 
 
 async def save(partition):
-    """A checkpoint of every lane."""
-    for lane in partition.uncut():
-        partition.keep(lane, partition.cut(lane))
+    """A checkpoint of every pipeline."""
+    for pipeline in partition.uncut():
+        partition.keep(pipeline, partition.cut(pipeline))
     await partition.checkpoints.commit(partition.draft())
 
 

@@ -17,7 +17,7 @@ async def test_packing_idle_time_and_restarts_change_no_answer(seeds):
             run = messages[start : start + rng.choice([1, 3, 10, 40])]
             found += (result.to_dict() for result in results(partition.handle(intake(run, start))))
             start += len(run)
-            partition.lanes["g/0"].shard.idle(rng.choice([0, 3, 1_000]))
+            partition.pipelines["g/0"].shard.idle(rng.choice([0, 3, 1_000]))
             if rng.random() < 0.3:
                 await save(partition)
                 partition = partition_in(table)

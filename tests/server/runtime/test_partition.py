@@ -26,8 +26,8 @@ def edge(src, dst):
 
 
 def finish_idle_work(partition):
-    for lane in partition.lanes.values():
-        assert not lane.shard.idle(10**9)
+    for pipeline in partition.pipelines.values():
+        assert not pipeline.shard.idle(10**9)
 
 
 def handle_with_copies(partition, record):
@@ -114,13 +114,15 @@ async def test_a_checkpoint_holds_the_structures_and_loading_visits_no_ball(monk
     finish_idle_work(partition)
     await save(partition)
 
-    monkeypatch.setattr("stream_gpm.queries.team.visiting.visit_centres", None)
-    before, after = (p.lanes["g/0"].shard._queries["own"] for p in (partition, partition_in(table)))
+    monkeypatch.setattr("stream_gpm.queries.team.ball_matching.visit_centres", None)
+    before, after = (
+        p.pipelines["g/0"].shard._queries["own"] for p in (partition, partition_in(table))
+    )
     assert before.balls.partial_matches.counts["live"] > 60
     written = before.balls.partial_matches.counts["written"].item()
     for structure in (
         lambda query: query.balls.schedule.first,  # FBM
-        lambda query: query.balls.keeper.region.centres,
+        lambda query: query.balls.builder.region.centres,
         lambda query: query.balls.schedule.ball_filter,  # BF
         lambda query: query.planner.plan.fragments,  # UP
         lambda query: query.balls.partial_matches.members[:written],
@@ -197,12 +199,12 @@ async def test_a_log_whose_partitions_were_added_to_is_refused():
 
 
 def test_sleeping_team_queries_keep_no_old_table_of_ids():
-    lane = partition_in(DictTable()).admit(intake([[]], 0))
+    pipeline = partition_in(DictTable()).admit(intake([[]], 0))
     for number in range(4):
-        lane.shard.apply(PUT | {"query": str(number), "pattern": "(a:A)--(b:B)"})
-        lane.shard.add_edge("x", number)  # from now on it is woken only for its labels
-        lane.shard.load(nodes=[f"{number} {n}".ljust(2_000) for n in range(100 << number)])
-    assert sum(map(len, lane.snapshot())) < 1.2 * len(lane.shard._graph.ids.spellings.text)
+        pipeline.shard.apply(PUT | {"query": str(number), "pattern": "(a:A)--(b:B)"})
+        pipeline.shard.add_edge("x", number)  # from now on it is woken only for its labels
+        pipeline.shard.load(nodes=[f"{number} {n}".ljust(2_000) for n in range(100 << number)])
+    assert sum(map(len, pipeline.snapshot())) < 1.2 * len(pipeline.shard._graph.ids.id_texts.text)
 
 
 async def test_a_restart_takes_no_more_memory_than_the_graphs_had():
@@ -214,7 +216,7 @@ async def test_a_restart_takes_no_more_memory_than_the_graphs_had():
     await save(partition)
     tracemalloc.stop()
     tracemalloc.start()
-    assert len(partition_in(partition._table).lanes) == 200
+    assert len(partition_in(partition._table).pipelines) == 200
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < running

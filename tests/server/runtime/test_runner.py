@@ -44,12 +44,12 @@ async def test_a_record_that_comes_during_a_chore_is_handled_after_it(monkeypatc
     runner.resume({0: partition})
     chores = asyncio.create_task(runner.keep_house_forever(checkpoint_interval=0.1))
     try:
-        lane = runner.feed(partition, intake([edge("a", "b")], 0))
+        pipeline = runner.feed(partition, intake([edge("a", "b")], 0))
         await until(has_begun.is_set)
         runner.feed(partition, intake([edge("b", "c")], 1))
         await asyncio.sleep(0.01)
         may_end.set()
-        await until(lambda: lane.shard.version == 2)
+        await until(lambda: pipeline.shard.version == 2)
     finally:
         may_end.set()
         chores.cancel()

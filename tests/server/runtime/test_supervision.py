@@ -102,10 +102,10 @@ def test_a_query_past_a_limit_is_suspended_and_the_next_is_right(policy, option)
 def test_only_a_real_drop_or_replacement_cancels(later, reason, is_apart, monkeypatch):
     monkeypatch.setattr(supervision, "LONG_SECONDS", 0)
     partition, messages = started(DictTable(), policy=Policy(0.3)), [CLIQUE, put("long", **ENDLESS)]
-    lane = partition.admit(intake(messages + [later] * (not is_apart), 0))
+    pipeline = partition.admit(intake(messages + [later] * (not is_apart), 0))
     if is_apart:
         partition.admit(intake([later], 2))
-    assert results(lane.handle_next())[0].reason[:20] == reason
+    assert results(pipeline.handle_next())[0].reason[:20] == reason
 
 
 async def test_a_checkpoint_has_each_graph_as_far_as_it_has_come(monkeypatch):

@@ -1,0 +1,172 @@
+"""`stream-gpm relax`, `explain` and `approximate`."""
+
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from stream_gpm import limits
+from stream_gpm.cli import output
+from stream_gpm.cli.inputs import Events, Inputs, Paths, input_options
+from stream_gpm.cli.options import AsJson, taking
+from stream_gpm.results import abridged
+
+if TYPE_CHECKING:
+    from stream_gpm.engine.facade import Engine
+
+_Pattern = Annotated[str, typer.Argument(help="Such as '(a:Newspaper)-->(b:Museum)'.")]
+_Radius = Annotated[int, typer.Option(min=1, max=limits.RADIUS, help="For team.")]
+_K = Annotated[int, typer.Option("-k", min=1, max=100, help="How many relaxations.")]
+_Distance = Annotated[int, typer.Option(min=1, max=100, help="How far up a label may go.")]
+_Balance = Annotated[
+    float, typer.Option("--lambda", min=0, max=1, help="1 for the cheapest, 0 for the most varied.")
+]
+
+
+@taking(inputs=input_options)
+def relax(
+    pattern: _Pattern,
+    inputs: Inputs,
+    files: Paths = None,
+    events: Events = None,
+    semantics: Annotated[str, typer.Option(help="Or dual, isomorphism or team.")] = "simulation",
+    radius: _Radius = 2,
+    k: _K = 10,
+    max_distance: _Distance = 2,
+    balance: _Balance = 1.0,
+    as_json: AsJson = False,
+) -> None:
+    """List the best ways to generalise a pattern's labels."""
+    engine = _loaded(pattern, inputs, files, events)
+    from stream_gpm.advice import questions
+
+    found = questions.relax(
+        engine,
+        pattern,
+        semantics=semantics,
+        radius=radius,
+        k=k,
+        max_distance=max_distance,
+        balance=balance,
+    )
+    if not found:
+        output.note("none of the pattern's labels has a parent, by --taxonomy or add_subclass")
+    rows = (
+        (
+            f"{r.cost:.3f}",
+            _in_words(r.relax),
+            "unknown" if r.gained is None else f"{r.gained:,}",
+            abridged(r.nodes[:3]),
+        )
+        for r in found
+    )
+    _show(found, as_json, ["cost", "relax", "gained", "such as"], rows)
+
+
+@taking(inputs=input_options)
+def explain(
+    pattern: _Pattern,
+    inputs: Inputs,
+    files: Paths = None,
+    events: Events = None,
+    node: Annotated[str | None, typer.Option(help="Say which relaxed labels it needs.")] = None,
+    relax: Annotated[
+        list[str] | None, typer.Option(metavar="LABEL=ANCESTOR", help="Among these. May repeat.")
+    ] = None,
+    semantics: Annotated[
+        str | None, typer.Option(help="By default team, as in match; with --node, simulation.")
+    ] = None,
+    radius: _Radius = 2,
+    k: _K = 10,
+    max_distance: _Distance = 2,
+    balance: _Balance = 1.0,
+    tries: Annotated[int, typer.Option(min=0, max=1000, help="More patterns to evaluate.")] = 64,
+    as_json: AsJson = False,
+) -> None:
+    """Say why a pattern has no match, or why a relaxation gains a node."""
+    if relax and (node is None or not all("=" in step for step in relax)):
+        raise typer.BadParameter("it takes LABEL=ANCESTOR, and needs --node", param_hint="--relax")
+    engine = _loaded(pattern, inputs, files, events)
+    from stream_gpm.advice import questions
+
+    if node is None:
+        diagnosis = questions.diagnose(
+            engine, pattern, semantics=semantics or "team", radius=radius
+        )
+        _show(
+            [diagnosis], as_json, ["cause", "reason"], [(diagnosis.cause or "", diagnosis.reason)]
+        )
+        return
+    within = {step.partition("=")[0]: step.partition("=")[2] for step in relax} if relax else None
+    found = questions.explain(
+        engine,
+        pattern,
+        node,
+        relax=within,
+        semantics=semantics or "simulation",
+        radius=radius,
+        k=k,
+        max_distance=max_distance,
+        balance=balance,
+        tries=tries,
+    )
+    row = node, _in_words(found.relax) or "nothing", "yes" if found.minimal else "not known"
+    _show([found], as_json, ["node", "needs", "minimal"], [row])
+
+
+@taking(inputs=input_options)
+def approximate(
+    pattern: _Pattern,
+    inputs: Inputs,
+    files: Paths = None,
+    events: Events = None,
+    semantics: Annotated[str, typer.Option(help="Or isomorphism.")] = "simulation",
+    as_json: AsJson = False,
+) -> None:
+    """Answer or bound a pattern from the files' standing queries alone."""
+    engine = _loaded(pattern, inputs, files, events)
+    from stream_gpm.advice import questions
+
+    found = questions.approximate(engine, pattern, semantics=semantics)
+    bounds = {"exact": found.upper} if found.exact else {"upper": found.upper, "lower": found.lower}
+    rows = (
+        (
+            name + " (partial)" * (not b.complete),
+            b.pattern.replace("\n", " "),
+            ", ".join(b.views),
+            abridged(b.nodes),
+        )
+        if b
+        else (name, "none")
+        for name, b in bounds.items()
+    )
+    _show([found], as_json, ["", "pattern", "views", "nodes"], rows)
+
+
+def _loaded(pattern: str, inputs: Inputs, files: list[str] | None, events: str | None) -> "Engine":
+    chosen = inputs.graph_files(files, events)
+    from stream_gpm.cli.compiling import watch_for_compiling
+    from stream_gpm.cli.match import checked, loaded
+    from stream_gpm.events import PutQuery
+
+    checked(PutQuery("advice", pattern))
+    watch_for_compiling(needs_teams=False)
+    return loaded(chosen, inputs.layout)[0]
+
+
+def _in_words(relax: dict[str, str]) -> str:
+    return ", ".join(f"{label} → {ancestor}" for label, ancestor in relax.items())
+
+
+def _show(
+    reports: Iterable[object], as_json: bool, headings: list[str], rows: Iterable[tuple[str, ...]]
+) -> None:
+    if as_json or not sys.stdout.isatty():
+        output.write(b"".join(msgspec.json.encode(report) + b"\n" for report in reports))
+        return
+    table = output.empty_table(headings)
+    for row in rows:
+        table.add_row(*map(output.printable, row))
+    output.console().print(table)

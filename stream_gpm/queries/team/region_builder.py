@@ -1,0 +1,83 @@
+"""Owns a region's arrays, and extends the region as the graph and the survivors change."""
+
+import numpy as np
+
+from stream_gpm.jit import Array, grown
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.queries.team import watched_edges
+from stream_gpm.queries.team.region import come_closer, empty_region
+from stream_gpm.storage import rows
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.rows import Rows
+
+
+class RegionBuilder:
+    def __init__(self, graph: Graph, scratch: Scratch, radius: int) -> None:
+        self._graph = graph
+        self._scratch = scratch
+        self.places = 1
+        self.watched = 0
+        self.region = empty_region(graph.capacity, radius)
+
+    def extend(self, journal: Array, survivors: Array) -> Array:
+        """Follow the graph's changes, and watch some survivors. Returns those that are new."""
+        graph, scratch, region = self._graph, self._scratch, self.region
+        if len(region.place) < graph.capacity:
+            region = self.region = region._replace(
+                closeness=grown(region.closeness, graph.capacity),
+                place=grown(region.place, graph.capacity),
+            )
+        newcomers = survivors
+        if len(survivors):
+            newcomers = self.unwatched(survivors)
+            self.watched += len(newcomers)
+        count = come_closer(graph.edges, region, scratch.work, journal, newcomers, scratch.found)
+        if count:
+            self._give_places(scratch.found[:count])
+        self._update_contacts(journal, newcomers)
+        return newcomers
+
+    def unwatched(self, nodes: Array) -> Array:
+        """A node that the region has no room for yet is one."""
+        closeness = grown(self.region.closeness, self._graph.capacity)
+        return nodes.compress(closeness[nodes] <= self.region.radius)
+
+    def _give_places(self, nodes: Array) -> None:
+        first, region = self.places, self.region
+        self.places += len(nodes)
+        if self.places > len(region.centres):
+            room = self.places * 9 // 8 + 64
+            region = self.region = region._replace(
+                centres=grown(region.centres, room),
+                contacts=rows.with_rows(region.contacts, room),
+                ties=rows.with_rows(region.ties, room),
+                teams=grown(region.teams, room),
+            )
+        region.place[nodes] = np.arange(first, self.places, dtype=np.int32)
+        region.centres["node"][first : self.places] = nodes
+
+    def _update_contacts(self, journal: Array, newcomers: Array) -> None:
+        edges, region = self._graph.edges, self.region
+        if len(newcomers):
+            # Rows move as they grow, and leave about as much behind as they take.
+            half_edges = int(edges.heads["size"][newcomers].sum())
+            region = region._replace(
+                contacts=_with_free_end(region.contacts, 3 * half_edges),
+                ties=_with_free_end(region.ties, half_edges),
+            )
+        steps, done = len(journal) + len(newcomers), 0
+        while (done := watched_edges.update(edges, region, journal, newcomers, done)) < steps:
+            region = region._replace(contacts=_roomier(region.contacts), ties=_roomier(region.ties))
+        self.region = region
+
+
+def _with_free_end(sets: Rows, slots: int) -> Rows:
+    return sets._replace(slots=grown(sets.slots, int(sets.used[0]) + slots))
+
+
+def _roomier(sets: Rows) -> Rows:
+    """Repacked, with room for even the longest row to move."""
+    packed = rows.repacked(sets)
+    return _with_free_end(
+        packed, 2 * int(packed.heads["room"].max()) + int(packed.used[0]) // 2 + 64
+    )

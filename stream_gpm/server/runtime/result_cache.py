@@ -1,0 +1,199 @@
+"""What a server can tell without asking the engine: the latest of everything that came out of it.
+
+A follower has no queue of its own. It has a place in each query's short history, and one that
+falls out of that goes on from the current answer. So a slow one costs little memory and no waiting.
+Changes that a follower has yet to read are kept for much longer, since it could not get them again.
+"""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import takewhile
+from typing import NamedTuple
+
+import msgspec
+
+from stream_gpm.results import Changes, Dropped, News
+from stream_gpm.server.runtime.current_answers import Fold, Name, Void
+from stream_gpm.server.runtime.outputs import GraphStatus, Progress, QueryStatus, Running, Status
+
+_HISTORY_RESULTS = 256
+_HISTORY_BYTES = 1 << 20
+_UNREAD_BYTES = 32 << 20
+_SECONDS_OF_PROGRESS = 3  # after which its worker must be gone
+_REMEMBERED_DROPS = 1_000  # so that a repeated result does not bring its query back
+_RECENT_REJECTIONS = 50
+_EXCERPT_BYTES = 300
+
+
+class RecentRejection(msgspec.Struct, frozen=True):
+    """A rejected message: when, in seconds since 1970; why; and how it began."""
+
+    graph: str
+    time: float
+    cause: str
+    excerpt: str
+
+
+class Entry(NamedTuple):
+    version: int
+    parts: Iterable[bytes]
+
+
+class Standing:
+    """One query."""
+
+    def __init__(self) -> None:
+        self.status: QueryStatus | None = None
+        self.fold = Fold()
+        self._history: deque[Entry] = deque()
+        self._forgotten_up_to = 0
+        self._bytes = 0
+
+    @property
+    def is_dropped(self) -> bool:
+        return isinstance(self.fold.head, Dropped)
+
+    def can_resume(self, version: int) -> bool:
+        return not self._history or version >= self._forgotten_up_to
+
+    def remember(self, parts: list[bytes], before: int, read_up_to: int) -> None:
+        """Add the fold's new result, given its version before and the slowest follower's."""
+        if not self._history:
+            self._forgotten_up_to = before
+        self._history.append(Entry(self.fold.version, parts))
+        self._bytes += sum(map(len, parts))
+        while self._bytes > _HISTORY_BYTES or len(self._history) > _HISTORY_RESULTS:
+            is_awaited = read_up_to < self._history[0].version and isinstance(
+                self.fold.head, Changes
+            )
+            if is_awaited and self._bytes <= _UNREAD_BYTES:
+                break
+            self._forgotten_up_to, forgotten = self._history.popleft()
+            self._bytes -= sum(map(len, forgotten))
+
+    def after(self, version: int | None, most: int | None) -> list[Entry]:
+        """The results after a version, or the whole answer if some of those are forgotten."""
+        fold = self.fold
+        if version is None or version < self._forgotten_up_to or most is not None:
+            parts = fold.in_parts() if most is None else [fold.whole(most)]
+            return [Entry(fold.version, parts)] if fold.head and fold.version != version else []
+        newer = takewhile(lambda entry: entry.version > version, reversed(self._history))
+        return list(newer)[::-1]
+
+
+class Follower:
+    def __init__(self, graph: str | None, query: str | None) -> None:
+        self.has_news = asyncio.Event()
+        self._graph = graph
+        self._query = query
+        self._unread: dict[Standing, int | None] = {}  # the last version read of each, if any
+
+    def follows(self, graph: str, query: str) -> bool:
+        return self._graph in (None, graph) and self._query in (None, query)
+
+    def note(self, standing: Standing, read_up_to: int | None) -> int | None:
+        """Returns up to where it has really read."""
+        self.has_news.set()
+        return self._unread.setdefault(standing, read_up_to)
+
+    def read(self, most: int | None = None) -> Iterator[list[Entry]]:
+        """The news of each query that has some now. With `most`, see `Fold.whole`."""
+        self.has_news.clear()
+        for standing in list(self._unread):
+            yield standing.after(self._unread.pop(standing), most)
+
+
+class ResultCache:
+    """Drops what is not newer than what it has, so it may be told things twice."""
+
+    def __init__(self) -> None:
+        self.graphs: dict[str, GraphStatus] = {}
+        self.rejections: deque[RecentRejection] = deque(maxlen=_RECENT_REJECTIONS)
+        self.followers: set[Follower] = set()
+        self._standing: dict[Name, Standing] = {}
+        self._drops: deque[Name] = deque()
+        self._running: dict[Name, tuple[Running, float]] = {}  # each with when it was heard of
+
+    def statuses(self) -> dict[str, GraphStatus]:
+        """The graphs with what is running on them, which may be their first message."""
+        statuses, now = dict(self.graphs), time.monotonic()
+        for (graph, _), (running, heard_at) in sorted(self._running.items()):
+            if now - heard_at < _SECONDS_OF_PROGRESS:
+                status = statuses.get(graph) or GraphStatus(graph, 0, 0, 0, 0)
+                statuses[graph] = msgspec.structs.replace(
+                    status, running=[*status.running, running]
+                )
+        return statuses
+
+    def queries(self, graph: str) -> list[QueryStatus]:
+        standing = (found for name, found in sorted(self._standing.items()) if name[0] == graph)
+        return [found.status for found in standing if found.status]
+
+    def fold(self, name: Name) -> Fold:
+        return self._standing[name].fold if name in self._standing else Fold()
+
+    def put_result(self, result: News | Void, is_saved: bool = False) -> None:
+        name = result.graph, result.query
+        standing = self._standing.get(name) or self._standing.setdefault(name, Standing())
+        before = standing.fold.version
+        if not (parts := standing.fold.take(result, is_saved)):
+            return
+        places = (each.note(standing, before) for each in self.followers if each.follows(*name))
+        resumable = (at for at in places if at is not None and standing.can_resume(at))
+        standing.remember(parts, before, min(resumable, default=result.version))
+        if standing.is_dropped:
+            self.drop_status(name, result.version)
+            self._remember_drop(name)
+
+    def put_status(self, status: Status) -> None:
+        if isinstance(status, Progress):
+            name = status.graph, status.running.query
+            self._running[name] = status.running, time.monotonic()
+            if status.has_ended:
+                del self._running[name]
+            return
+        if isinstance(status, GraphStatus):
+            if status.version >= self.graphs.get(status.graph, status).version:
+                self.graphs[status.graph] = status
+            return
+        standing = self._standing.setdefault((status.graph, status.query), Standing())
+        is_over = standing.is_dropped and status.version <= standing.fold.version
+        if not is_over and status.version >= (standing.status or status).version:
+            standing.status = status
+
+    def drop_status(self, name: Name, version: int) -> None:
+        standing = self._standing.get(name)
+        if standing and standing.status and standing.status.version <= version:
+            standing.status = None
+
+    def put_rejection(self, key: bytes | None, value: bytes, cause: str, time: float) -> None:
+        graph, excerpt = (
+            text[:_EXCERPT_BYTES].decode(errors="replace") for text in (key or b"default", value)
+        )
+        self.rejections.appendleft(RecentRejection(graph, time, cause, excerpt))
+
+    @contextmanager
+    def follow(self, graph: str | None, query: str | None, after: int | None) -> Iterator[Follower]:
+        """Starts with the current answers or, given a version, with what came after it."""
+        follower = Follower(graph, query)
+        for name, standing in sorted(self._standing.items()):
+            if standing.fold.head and follower.follows(*name):
+                if after is not None and after <= self.graphs.get(name[0], standing.fold).version:
+                    follower.note(standing, after)
+                elif not standing.is_dropped:
+                    follower.note(standing, None)
+        self.followers.add(follower)
+        try:
+            yield follower
+        finally:
+            self.followers.remove(follower)
+
+    def _remember_drop(self, name: Name) -> None:
+        self._drops.append(name)
+        if len(self._drops) > _REMEMBERED_DROPS:
+            oldest = self._standing.get(name := self._drops.popleft())
+            if oldest and oldest.is_dropped and not oldest.status:
+                del self._standing[name]
