@@ -68,7 +68,7 @@ def _work(engine: Engine, network: Network, labels: int, seed: int, part: str | 
         return seconds + (timed(engine.idle, ALL_STEPS)[0] if part == "early return" else 0)
 
     with ExitStack() as switches:
-        engine._tuning = Tuning(fragments=1) if part == "fragments" else Tuning()
+        engine._core.tuning = Tuning(fragments=1) if part == "fragments" else Tuning()
         if part == "the filter":
             switches.enter_context(patch.object(query, "Survivors", Unfiltered))
             switches.enter_context(patch.object(query, "Planner", PlannerWithLinks))

@@ -15,7 +15,7 @@ from stream_gpm.advice.evaluation import Evaluator, borrowed
 from stream_gpm.advice.ranking import relaxed
 from stream_gpm.advice.reports import Search
 from stream_gpm.advice.views import Answerer, views_among
-from stream_gpm.engine.facade import graph_of, parts_of
+from stream_gpm.engine.facade import core_of
 from stream_gpm.events import AddEdge, AddNode, PutQuery
 from stream_gpm.io.files.export import graph_events
 from stream_gpm.matching.budget import OverBudgetError
@@ -30,7 +30,7 @@ class Cutter:
     """Patterns with the labels and edges of some connected nodes, so that each has a match."""
 
     def __init__(self, engine: Engine) -> None:
-        events = list(graph_events(graph_of(engine)))
+        events = list(graph_events(core_of(engine).graph))
         self.labels = {e.id: e.labels[0] for e in events if type(e) is AddNode and e.labels}
         ends = {(e.src, e.dst) for e in events if type(e) is AddEdge and e.src != e.dst}
         self.edges = sorted(edge for edge in ends if all(end in self.labels for end in edge))
@@ -136,7 +136,7 @@ def _views(engine: Engine, cutter: Cutter, semantics: str) -> Iterator[Figure]:
                 exact = set(evaluator.ids(answer.nodes))
                 if found.exact:
                     assert set(found.upper.nodes) == exact
-                    answerer = Answerer(evaluator, views_among(parts_of(engine)[2], semantics))
+                    answerer = Answerer(evaluator, views_among(core_of(engine).queries, semantics))
                     times.append((direct, best_of(3, answerer.exactly, pattern)[0]))
         except (InputError, OverBudgetError):
             continue

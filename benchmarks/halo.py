@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.measure import Figure
 from stream_gpm import read_graph
-from stream_gpm.engine.facade import graph_of
+from stream_gpm.engine.facade import core_of
 from stream_gpm.storage import rows
 
 GRAPHS = {
@@ -23,7 +23,7 @@ PARTS = 8
 def run(folder: Path) -> Iterator[Figure]:
     for name, path in GRAPHS.items():
         with warnings.catch_warnings(action="ignore"):
-            edges = graph_of(read_graph(edges=folder / path)).edges
+            edges = core_of(read_graph(edges=folder / path)).graph.edges
         src, slots = rows.every_entry(edges)
         dst = edges.slots["item"][slots]
         splits = {"hash": np.arange(src.max() + 1) % PARTS, "community": _by_community(src, dst)}

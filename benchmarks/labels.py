@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.graphs import Network, community_graph
 from benchmarks.measure import Figure, best_of, duration
 from stream_gpm import Engine
-from stream_gpm.engine.facade import graph_of
+from stream_gpm.engine.facade import core_of
 from stream_gpm.events import PutQuery
 from stream_gpm.matching.label_search import LabelSearch
 from stream_gpm.matching.label_similarity import compile_scale
@@ -24,7 +24,7 @@ STEPS = {  # each has one index more than the one before
     "nothing": Switches(lattice=False, dominating_set=False),
     "lattice": Switches(dominating_set=False),
     "dominating_set": Switches(),
-    "signatures": Switches(signatures=True),
+    "signatures": Switches(),
 }
 
 
@@ -40,8 +40,10 @@ def run(scale: float) -> Iterator[Figure]:
         times, answers = {step: [] for step in STEPS}, {}
         for pattern in patterns:
             for step, switches in STEPS.items():
-                engine._scratch.switches = switches
-                seconds, answer = best_of(3, _answer, engine, pattern, semantics)
+                engine._core.scratch.switches = switches
+                seconds, answer = best_of(
+                    3, _answer, engine, pattern, semantics, step == "signatures"
+                )
                 assert answer
                 assert answer == answers.setdefault(pattern, answer)
                 times[step].append(seconds)
@@ -57,7 +59,7 @@ def run(scale: float) -> Iterator[Figure]:
 
 def _candidates(engine: Engine, patterns: list[str]) -> Figure:
     """The step that the indexes replace, without what every query costs."""
-    graph, scratch, ratios = graph_of(engine), Scratch(), []
+    graph, scratch, ratios = core_of(engine).graph, Scratch(), []
     everyone = np.flatnonzero(graph.topology.exists).astype(np.int32)
     for text in patterns:
         put = PutQuery("q", text, similarity=THRESHOLD, default_weight="idf")
@@ -80,8 +82,8 @@ def _around(network: Network, labels: list[list[int]], rng: np.random.Generator)
     return ", ".join([roles[0], *(f"(r{centre})--{role}" for role in roles[1:])])
 
 
-def _answer(engine: Engine, pattern: str, semantics: str) -> list:
+def _answer(engine: Engine, pattern: str, semantics: str, is_signed: bool) -> list:
     options = {"semantics": semantics, "similarity": THRESHOLD, "default_weight": "idf"}
-    (result,) = engine.put_query("q", pattern, **options)
+    (result,) = engine.put_query("q", pattern, indexes=["signatures"] * is_signed, **options)
     engine.drop_query("q")
     return result.matches if semantics == "team" else result.added

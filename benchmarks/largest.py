@@ -16,7 +16,7 @@ from benchmarks.measure import Figure, memory_of, timed
 from benchmarks.patterns import cut_out
 from benchmarks.streams import churn
 from stream_gpm import read_graph
-from stream_gpm.engine.facade import graph_of
+from stream_gpm.engine.facade import core_of, engine_over
 from stream_gpm.server.local.data_folder import PLACE, DataFolder
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.partition import Partition
@@ -57,12 +57,12 @@ def _load_and_save(folder: Path, pattern: str, stream: list[bytes]) -> tuple[lis
     seconds, engine = timed(read_graph, nodes=folder / "nodes.csv", edges=folder / "edges.csv")
     figures = [Figure("Loading from CSV", seconds, " s", repr(engine).strip("<>"))]
     shard = Shard("default", 0, 1, Metrics())
-    shard._graph = graph_of(engine)
-    seconds, (first,) = timed(shard.put_query, "q", pattern)
+    shard.core = core_of(engine)
+    seconds, (first,) = timed(engine.put_query, "q", pattern)
     figures.append(Figure("First answer", 1_000 * seconds, " ms", f"{len(first.matches)} teams"))
-    seconds, _ = timed(list, map(shard.apply, stream))
+    seconds, _ = timed(list, map(engine.apply, stream))
     figures.append(Figure("Updates a second", 1_000 * len(stream) / seconds, "", "1,000 a message"))
-    assert shard.result("q").matches == first.matches != []
+    assert engine.result("q").matches == first.matches != []
     (folder / "data").mkdir()
     with DataFolder(folder / "data") as store:
         partition = Partition(PLACE, store, Metrics())
@@ -79,9 +79,9 @@ def _recover(folder: Path, teams: list) -> list[Figure]:
     warm_up()
     with DataFolder(folder / "data") as store:
         seconds, partition = timed(Partition, PLACE, store, Metrics())
-    shard = partition.pipelines["default/0"].shard
-    assert shard.result("q").matches == teams
-    figures = [Figure("Recovery", seconds, " s", f"{shard.edge_count:,} edges")]
+    engine = engine_over(partition.pipelines["default/0"].shard.core)
+    assert engine.result("q").matches == teams
+    figures = [Figure("Recovery", seconds, " s", f"{engine.edge_count:,} edges")]
     return [*figures, _peak_memory("in recovery")]
 
 

@@ -67,7 +67,7 @@ def _structures(network: Network) -> int:
     for seed in range(3):
         engine.put_query(str(seed), cut_out(network, roles=5, links=6, seed=seed).text())
         engine.idle(ALL_STEPS)
-        query = engine._queries[str(seed)]
+        query = engine._core.queries[str(seed)]
         balls = query.balls
         parts = balls.builder.region.centres, balls.schedule, balls.partial_matches
         sizes.append(_size((*parts, query.planner.plan)))

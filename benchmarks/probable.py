@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.graphs import community_graph
 from benchmarks.measure import Figure, best_of, duration, timed
 from stream_gpm import Engine
-from stream_gpm.engine.facade import graph_of
+from stream_gpm.engine.facade import core_of
 from stream_gpm.events import AddEdge
 from stream_gpm.language.pattern_text import parse
 from stream_gpm.language.symmetry import peers_of
@@ -26,7 +26,7 @@ PATTERNS = {
 }
 INDEXES = {
     "one_edge": Switches(one_edge=False),
-    "two_edges": Switches(two_edges=True),
+    "two_edges": Switches(),
 }
 
 
@@ -42,8 +42,10 @@ def run(scale: float) -> Iterator[Figure]:
         theirs, (count, scores) = timed(_list_and_sort, engine, pattern, table)
         times = {}
         for variant, switches in (INDEXES | {"all": Switches()}).items():
-            engine._scratch.switches = switches
-            times[variant], found = best_of(5, _ranked, engine, pattern)
+            engine._core.scratch.switches = switches
+            times[variant], found = best_of(
+                5, _ranked, engine, pattern, ["two_edges"] * (variant == "two_edges")
+            )
             assert np.allclose(found, scores)
         gains["one_edge"].append(times["one_edge"] / times["all"])
         gains["two_edges"].append(times["all"] / times["two_edges"])
@@ -54,15 +56,15 @@ def run(scale: float) -> Iterator[Figure]:
         yield Figure(f"Switching on `{index}`", geometric_mean(each), "×", "geometric mean")
 
 
-def _ranked(engine: Engine, pattern: str) -> list[float]:
-    (result,) = engine.put_query("q", pattern, semantics="probable", k=K)
+def _ranked(engine: Engine, pattern: str, indexes: list[str]) -> list[float]:
+    (result,) = engine.put_query("q", pattern, semantics="probable", indexes=indexes, k=K)
     engine.drop_query("q")
     return [match.score for match in result.matches]
 
 
 def _list_and_sort(engine: Engine, text: str, table: np.ndarray) -> tuple[int, np.ndarray]:
     """In arrays all the way, with a dense table of probabilities that is built beforehand."""
-    graph, scratch, pattern = graph_of(engine), Scratch(), parse(text)
+    graph, scratch, pattern = core_of(engine).graph, Scratch(), parse(text)
     scratch.fit_graph(graph.capacity)
     survivors = Survivors(graph, scratch, pattern)
     finder = Finder(graph, scratch, survivors, pattern, peers_of(pattern), only_counts=False)

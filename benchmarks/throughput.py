@@ -11,7 +11,7 @@ from benchmarks.measure import Figure, duration, timed
 from benchmarks.patterns import cut_out
 from benchmarks.streams import churn, streamed_graph
 from stream_gpm import messages
-from stream_gpm.engine.facade import graph_of
+from stream_gpm.engine.facade import core_of
 
 EVENTS_BY_SIZE = {1_000: 100_000, 1: 10_000}  # in one round, for each size of message
 TARGETS = {1: None, 10: 50, 100: None, 1_000: 10}
@@ -38,7 +38,7 @@ def _rates(scale: float) -> Iterator[Figure]:
 
     def look_up(message: bytes) -> None:
         events = messages.decode(message)
-        graph_of(bare).ids.intern([e.src for e in events] + [e.dst for e in events])
+        core_of(bare).graph.ids.intern([e.src for e in events] + [e.dst for e in events])
 
     for size in EVENTS_BY_SIZE:
         yield share("No query against decoding and ids", bare.apply, look_up, size, 50)

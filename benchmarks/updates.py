@@ -34,7 +34,7 @@ def run(scale: float) -> Iterator[Figure]:
 def _balls_with_teams(engine: Engine, pattern: Cutting) -> int:
     _from_scratch(engine, pattern)
     engine.idle(ALL_STEPS)
-    region = engine._queries["q"].balls.builder.region
+    region = engine._core.queries["q"].balls.builder.region
     groups = region.centres["group"]
     return int(((groups >= RESERVE) & (groups < SETTLED) | region.teams.any(axis=1)).sum())
 

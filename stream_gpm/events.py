@@ -231,6 +231,7 @@ class PutQuery(_Tagged, tag="put_query"):
     weights: _Weights | None = None
     default_weight: _Weight | Literal["idf"] = 1.0
     tau: Annotated[int, Meta(ge=0, le=limits.TAU)] | None = None
+    indexes: Sequence[str] = ()
 
 
 class EditQuery(_Tagged, tag="edit_query"):

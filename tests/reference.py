@@ -28,6 +28,7 @@ class Query:
     max_matches: int = 300
     similarity: float | None = None
     weights: dict | None = None
+    indexes: list = field(default_factory=list)
 
     def fits(self, graph, role, node):
         condition = self.conditions.get(role)
@@ -66,6 +67,7 @@ class Query:
             "max_matches",
             "similarity",
             "weights",
+            "indexes",
         )
         event = {"op": "put_query", "query": name, "pattern": self.text()}
         return event | {option: getattr(self, option) for option in options}

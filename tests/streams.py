@@ -24,6 +24,7 @@ class Stream:
         self.types = rng.choice([[None], [None], [None, "S", "T"]])
         self.directedness = rng.choice([0, 0, 0.4])
         self.kinds = kinds
+        self.indexes = random.Random(seed).choice([[], ["signatures", "two_edges"]])
         self.conditions = rng.choice([[None], [None] * 6 + list(CONDITIONS)])
         self.role_names = iter(range(10**6))
 
@@ -118,6 +119,7 @@ class Stream:
         self.redefined.add(name)
         query = self.queries[name] = Query({"r": self._role()}, [], *self._sizes())
         query.semantics = self.random.choice(self.kinds)
+        query.indexes = self.indexes
         if query.semantics != "team":
             query.emit = self.random.choice(["matches", "matches", "count"])
             query.max_matches = self.random.choice([10, 300, 300, 300])

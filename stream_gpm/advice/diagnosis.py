@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from stream_gpm import limits
 from stream_gpm.advice.evaluation import Evaluator, fills
 from stream_gpm.advice.reports import Diagnosis
@@ -19,7 +17,7 @@ from stream_gpm.queries.protocol import Heading
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.queries.warnings import about_labels
 from stream_gpm.results import TopK
-from stream_gpm.storage.adjacency import UPDATE
+from stream_gpm.storage.journal import NO_NEWS
 
 
 def diagnosis(evaluator: Evaluator) -> Diagnosis:
@@ -89,7 +87,7 @@ def _bounds(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
 def _diameter(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
     definition = evaluator.definition
     matcher = StrongMatcher(evaluator.graph, evaluator.scratch, definition._replace(emit="count"))
-    matcher.follow(np.zeros(0, UPDATE), pattern, True, evaluator.budget())
+    matcher.follow(NO_NEWS, pattern, True, evaluator.budget())
     if not matcher.total:
         reason = f"no match lies within the pattern's diameter, {pattern.diameter()}; try 'dual'"
         yield Diagnosis("radius", [], reason)

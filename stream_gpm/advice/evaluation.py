@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.advice.deadline import Deadline
-from stream_gpm.engine.facade import Engine, parts_of
+from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.jit import Array
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget, OverBudgetError
@@ -101,7 +101,8 @@ def pairs_of(pattern: Pattern, nodes: Array, masks: Array) -> Evaluation:
 @contextmanager
 def borrowed(engine: Engine, definition: Definition, seconds: float = inf) -> Iterator[Evaluator]:
     """Forgets the names that a pattern brings, since a replay would not number them."""
-    graph, scratch, _ = parts_of(engine)
+    graph, scratch = core_of(engine).graph, core_of(engine).scratch
+    scratch.fit_graph(graph.capacity)
     vocabularies, holders = (graph.labels.numbers, graph.types), graph.labels.holders
     lengths = list(map(len, vocabularies))
     deadline, usual_check = Deadline(seconds), scratch.check

@@ -11,7 +11,7 @@ from stream_gpm.advice.diagnosis import diagnosis
 from stream_gpm.advice.evaluation import Evaluator, borrowed
 from stream_gpm.advice.reports import Approximation, Diagnosis, Explanation, Relaxation, Search
 from stream_gpm.advice.views import Answerer, views_among
-from stream_gpm.engine.facade import Engine, parts_of
+from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.events import Name, PutQuery
 from stream_gpm.matching.budget import OverBudgetError
@@ -95,7 +95,7 @@ def approximate(
     """What the engine's standing `simulation` and `isomorphism` queries alone tell of a pattern."""
     query, kinds = PutQuery("advice", pattern, semantics), ("simulation", "isomorphism")
     with _evaluating(engine, query, kinds, seconds) as evaluator:
-        return Answerer(evaluator, views_among(parts_of(engine)[2], semantics)).approximation()
+        return Answerer(evaluator, views_among(core_of(engine).queries, semantics)).approximation()
 
 
 def _search(**fields: object) -> Search:
@@ -112,7 +112,7 @@ def _evaluating(
 ) -> Iterator[Evaluator]:
     if query.semantics not in kinds:
         raise InputError(f"this is for {', '.join(kinds)}, and not for {quoted(query.semantics)}")
-    with borrowed(engine, weighed(check_query(query), parts_of(engine)[0]), seconds) as evaluator:
+    with borrowed(engine, weighed(check_query(query), core_of(engine).graph), seconds) as evaluator:
         try:
             yield evaluator
         except OverBudgetError as error:

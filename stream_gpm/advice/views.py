@@ -21,7 +21,6 @@ from stream_gpm.language.pattern import Link, Pattern
 from stream_gpm.matching import candidates
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.masks import RoleBits
-from stream_gpm.queries.changes.query import ChangesQuery
 from stream_gpm.queries.protocol import StandingQuery
 
 
@@ -34,12 +33,9 @@ class View(NamedTuple):
 def views_among(queries: Mapping[str, StandingQuery], semantics: str) -> dict[str, View]:
     """An isomorphism is a simulation too, so it can use views of both kinds."""
     return {
-        name: View(
-            query.definition.pattern, query.definition.semantics == "isomorphism", query.nodes_of
-        )
+        name: View(query.definition.pattern, query.definition.semantics == "isomorphism", nodes_of)
         for name, query in queries.items()
-        if isinstance(query, ChangesQuery)
-        and query.has_answer
+        if (nodes_of := query.as_view())
         and query.definition.semantics in ("simulation", semantics)
         and not query.definition.similarity
     }

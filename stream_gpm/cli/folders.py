@@ -40,10 +40,10 @@ def restore(file: _File, data: _Data) -> None:
 def export(data: _Data, graph: Graph = "default") -> None:
     """Print a graph and its queries as JSON lines, for `replay` or `publish`."""
     from stream_gpm.cli.compiling import watch_for_compiling
+    from stream_gpm.io.files.export import as_events
     from stream_gpm.server.local.data_folder import PLACE, DataFolder
     from stream_gpm.server.runtime.metrics import Metrics
     from stream_gpm.server.runtime.partition import Partition, Terms
-    from stream_gpm.server.runtime.snapshots import as_events
 
     output.show_logs()
     watch_for_compiling(needs_teams=False)
@@ -53,7 +53,7 @@ def export(data: _Data, graph: Graph = "default") -> None:
             list(partition.handle(record))
     if not (pipeline := partition.pipelines.get(f"{graph}/0")):
         raise InputError(unknown("graph", graph, sorted(partition.passed_over)))
-    for line in _lines(map(msgspec.json.encode, as_events(pipeline.shard))):
+    for line in _lines(map(msgspec.json.encode, as_events(pipeline.shard.core))):
         sys.stdout.buffer.write(b"[%b]\n" % b",".join(line))
     sys.stdout.buffer.flush()
 

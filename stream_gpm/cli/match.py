@@ -6,7 +6,7 @@ from itertools import islice
 import msgspec
 
 from stream_gpm.cli.inputs import reading_of, warn
-from stream_gpm.engine.facade import Engine, graph_of
+from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.errors import InputError, MessageError, quoted
 from stream_gpm.events import PutQuery
 from stream_gpm.io.files.files import read_pieces
@@ -43,7 +43,7 @@ def loaded_for(query: PutQuery, files: list[File], layout: Layout) -> Engine:
     engine, reading = loaded(files, layout)
     if query.query in engine.queries:  # or the answer would be told as a change to the file's own
         engine.drop_query(query.query)
-    for text in _doubts(pattern, graph_of(engine)) if query.semantics != "similar" else ():
+    for text in _doubts(pattern, core_of(engine).graph) if query.semantics != "similar" else ():
         warn(text)
     if reading.undirected and not layout.both_ways and any(link.directed for link in pattern.links):
         warn(f"{reading.undirected[0]} is undirected; with --both-ways an edge serves either arrow")

@@ -20,6 +20,9 @@ def similar(
     max_steps: Annotated[
         int, typer.Option(min=1, max=limits.STEPS, help="Give a query up beyond this many steps.")
     ] = limits.DEFAULT_STEPS,
+    layers: Annotated[
+        int, typer.Option(min=0, max=limits.LAYERS, help="Build an index of partitions first.")
+    ] = 0,
     as_json: AsJson = False,
 ) -> None:
     """Find the graphs within an edit distance of each query."""
@@ -28,7 +31,7 @@ def similar(
 
     watch_for_compiling(needs_teams=False)
     status, table = 0, output.empty_table(["query", "graph", "distance"])
-    for name, hits in search(database, queries, tau, max_steps, Reading(Layout(), warn)):
+    for name, hits in search(database, queries, tau, max_steps, layers, Reading(Layout(), warn)):
         if isinstance(hits, str):
             output.note(f"error: query {name!r} has no answer: {hits}")
             status = 1

@@ -1,4 +1,4 @@
-"""Takes a checked message through the graph and its queries. No I/O, no clock and no threads.
+"""Takes messages through one graph and its queries. `Engine` and the servers both stand on it.
 
 A *step* changes the graph and the definitions, which Ctrl-C has to wait for, and then refreshes one
 query after another. If an exception ends it there, the graph is whole and the queries that it
@@ -6,32 +6,29 @@ concerned are not. They are replaced by new ones, which work their answers out w
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
+from typing import TypeAlias
 
-import msgspec
-import numpy as np
-
+from stream_gpm.engine import results as wording
+from stream_gpm.engine.checking import Checked
 from stream_gpm.engine.interrupts import uninterrupted
-from stream_gpm.jit import Array
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.queries.changes.query import ChangesQuery
 from stream_gpm.queries.dispatch.dispatcher import Dispatcher
+from stream_gpm.queries.kinds import kind_of
 from stream_gpm.queries.label_weights import weighed
-from stream_gpm.queries.probable.query import ProbableQuery
-from stream_gpm.queries.protocol import Definition, Heading, StandingQuery, movements
+from stream_gpm.queries.protocol import Definition, Heading, StandingQuery
 from stream_gpm.queries.suspended import SuspendedQuery
-from stream_gpm.queries.team.query import TeamQuery
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.queries.warnings import about_labels
-from stream_gpm.results import Changes, Result, Suspended, TopK
-from stream_gpm.storage.adjacency import UPDATE
+from stream_gpm.results import Result, Suspended
 from stream_gpm.storage.batch import Batch
-from stream_gpm.storage.graph import Graph, Journalled
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import NO_NEWS, Journal
 
-NO_CHANGES = np.zeros(0, UPDATE)
+Work: TypeAlias = Callable[[], Iterable[Result]]
 _INTERRUPTED = "its first answer was interrupted; to resume it, edit it or put it again"
 _STEPS_OF_A_BACKLOG = 20
 
@@ -40,53 +37,65 @@ _STEPS_OF_A_BACKLOG = 20
 class _Step:
     definitions: dict[str, Definition | None]
     concerns: Iterable[str] | None  # the names of some queries, or None for all
-    is_last: bool = True  # if not, the queries that may skip it only take note of it
-    changes: Journalled | None = None  # once the graph and the definitions are changed
+    is_last: bool = True
+    journal: Journal | None = None  # once the graph and the definitions are changed
     at_work: str | None = None
 
 
 class Core:
-    def __init__(self, graph: str) -> None:
-        self._name = graph
-        self._version = 0
-        self._graph = Graph()
-        self._scratch = Scratch()
-        self._tuning = Tuning()
+    """
+    Attributes:
+        version: Its owner counts the messages, since it rejects some before they come here.
+        results: Each query's last, without its changes.
+        refreshed: The queries that the last step refreshed.
+        due: The queries that the next step refreshes, whatever it changes.
+        owns: Whether it answers a query, or only keeps its definition.
+        supervise: Does a query's work for a step, given its name and any new definition.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.version = 0
+        self.graph = Graph()
+        self.scratch = Scratch()
+        self.tuning = Tuning()
+        self.queries: dict[str, StandingQuery] = {}
+        self.results: dict[str, Result] = {}
+        self.refreshed: list[str] = []
+        self.due: set[str] = set()
+        self.owns: Callable[[str], bool] = lambda _: True
+        self.supervise: Callable[[str, Definition | None, Work], Iterable[Result]] | None = None
         self._dispatcher = Dispatcher()
-        self._queries: dict[str, StandingQuery] = {}
-        self._results: dict[str, Result] = {}  # each query's last, without its changes
-        self._refreshed: list[str] = []  # by the last step
-        self._due: set[str] = set()  # to be refreshed by the next step, whatever it changes
         self._renewed: set[str] = set()  # after an interruption, and without a result since
         self._step: _Step | None = None  # until it has ended well
         self._unread: Iterator[Result] = iter(())
         self._is_torn = False
 
-    def _commit(
-        self, batch: Batch, definitions: dict[str, Definition | None], is_last: bool = True
-    ) -> Iterator[Result]:
-        """Changes the graph, and gives results as they become certain. `_finish` takes the rest."""
-        if not (self._queries or definitions):
-            self._refreshed = []
+    def commit(self, message: Checked, is_last: bool = True) -> Iterator[Result]:
+        """Changes the graph, and gives results as they become certain. `finish` takes the rest.
+
+        Unless it `is_last`, the queries that may skip the message only take note of it.
+        """
+        batch, definitions = message
+        if not (self.queries or definitions):
+            self.refreshed = []
             uninterrupted(self._change_unwatched, batch)
             return iter(())
         self._step = step = _Step(definitions, None if batch.has_events else definitions, is_last)
-        for name in definitions:
-            backlog = uninterrupted(self._dispatcher.dismiss, name)
-            if backlog is not None and definitions[name]:
-                self._queries[name].follow(backlog, None)
-        changes = uninterrupted(self._change, step, batch)
-        is_sweeping = self._tuning.sweeps_teams(len(changes.journal), self._graph.extent)
-        journals = self._dispatcher.deliveries(self._graph, self._scratch, changes, is_sweeping)
-        if is_last and self._due:
-            journals |= {
-                name: self._dispatcher.backlog_of(name) for name in self._due - {*journals}
-            }
-            self._due.clear()
-        self._unread = self._refresh(step, journals, len(changes.journal) > 0 and not is_sweeping)
+        for name, definition in definitions.items():
+            backlog = self._dispatcher.backlog_of(name)
+            if definition and backlog.has_news:
+                self.queries[name].follow(backlog, None)
+        journal = uninterrupted(self._change, step, batch)
+        is_sweeping = self.tuning.sweeps_teams(len(journal.changes), self.graph.extent)
+        journals = self._dispatcher.deliveries(self.graph, self.scratch, journal, is_sweeping)
+        if is_last and self.due:
+            journals |= {name: self._dispatcher.backlog_of(name) for name in self.due - {*journals}}
+            self.due.clear()
+        self._unread = self._refresh(step, journals, journal.has_news and not is_sweeping)
         return self._unread
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
         """Bring the last step to its end, however it was left."""
         if self._step:
             deque(self._unread, maxlen=0)
@@ -97,161 +106,167 @@ class Core:
         if self._step:
             uninterrupted(self._renew_queries, self._step)
 
-    def _whole_answer(self, name: str) -> Iterable[Result]:
+    def whole_answer(self, name: str) -> Iterable[Result]:
         if name in self._renewed:
             self._step = step = _Step({}, [name])
-            self._unread = self._refresh(step, {name: NO_CHANGES}, False)
-            self._finish()
-        return self._queries[name].answer(self._results[name])
+            self._unread = self._refresh(step, {name: NO_NEWS}, False)
+            self.finish()
+        return self.queries[name].answer(self.results[name])
 
-    def _idle(self, steps: int) -> bool:
+    def idle(self, steps: int) -> bool:
+        """Do some of the work that early answers left, and tell whether more may remain."""
         self._step = _Step({}, None)
-        steps -= _STEPS_OF_A_BACKLOG * self._catch_up(-(-steps // _STEPS_OF_A_BACKLOG))
-        for query in self._queries.values() if steps > 0 else ():
+        steps -= _STEPS_OF_A_BACKLOG * self.catch_up(-(-steps // _STEPS_OF_A_BACKLOG))
+        for query in self.queries.values() if steps > 0 else ():
             steps -= query.idle(steps)
         self._step = None
         return steps <= 0
 
-    def _catch_up(self, most: int | None = None) -> int:
+    def catch_up(self, most: int | None = None) -> int:
         """Let queries follow the changes that could not alter their answers. Returns how many."""
         backlogs = list(islice(self._dispatcher.backlogs(), most))
         for name, backlog in backlogs:
-            self._queries[name].follow(backlog, None)
+            self.queries[name].follow(backlog, None)
         return len(backlogs)
+
+    def ends(self, name: str, definition: Definition | None) -> bool:
+        """Whether a query is dropped, or gives way to one with the other type of result."""
+        if name not in self.queries:
+            return False
+        return not definition or definition.is_ranked != self.queries[name].definition.is_ranked
+
+    def start(self, name: str, definition: Definition) -> None:
+        """Put a query in place that has done no work yet."""
+        if self.owns(name):
+            self.install(
+                name, kind_of(definition)(self.graph, self.scratch, definition, self.tuning)
+            )
+        else:
+            self.suspend(name, definition, "another shard answers it", is_due=False)
+
+    def suspend(self, name: str, definition: Definition, reason: str, is_due: bool = True) -> None:
+        """If it `is_due`, the query's next refresh gives the reason."""
+        self.install(name, SuspendedQuery(definition, reason, is_due))
+
+    def install(self, name: str, query: StandingQuery) -> None:
+        self.queries[name] = query
+        self._dispatcher.admit(name)
+
+    def heading(self, query: str) -> Heading:
+        return Heading(self.name, query, self.version)
+
+    def shared(self) -> Mapping[str, object]:
+        """What queries refer to and do not own."""
+        graph = self.graph
+        return {
+            "graph": graph,
+            "types": graph.types,
+            "scratch": self.scratch,
+            "tuning": self.tuning,
+        }
 
     def _change_unwatched(self, batch: Batch) -> None:
         self._is_torn = True
-        self._graph.release(self._graph.apply(batch))
+        self.graph.release(self.graph.apply(batch))
         self._is_torn = False
 
-    def _change(self, step: _Step, batch: Batch) -> Journalled:
+    def _change(self, step: _Step, batch: Batch) -> Journal:
         self._is_torn = True
-        step.changes = self._graph.apply(batch)
-        self._scratch.fit_graph(self._graph.capacity)
+        step.journal = self.graph.apply(batch)
+        self.scratch.fit_graph(self.graph.capacity)
         if step.definitions:
             self._redefine(step.definitions)
         self._is_torn = False
-        return step.changes
+        return step.journal
 
-    def _release(self, changes: Journalled) -> None:
+    def _release(self, journal: Journal) -> None:
         self._is_torn = True
-        self._graph.release(changes)
+        self.graph.release(journal)
         self._is_torn = False
 
     def _redefine(self, definitions: dict[str, Definition | None]) -> None:
         """Weigh the new definitions, and replace the queries that cannot follow theirs."""
         for name, given in definitions.items():
-            definition = definitions[name] = given and weighed(given, self._graph)
-            if self._ends(name, definition):
-                del self._queries[name]
-                self._results.pop(name, None)
-                self._due.discard(name)
+            definition = definitions[name] = given and weighed(given, self.graph)
+            if self.ends(name, definition):
+                del self.queries[name]
+                self.results.pop(name, None)
+                self.due.discard(name)
                 self._renewed.discard(name)
-            if definition:
-                if type(self._queries.get(name)) is not _kind(definition):
-                    self._queries[name] = self._start(name, definition)
+            old = self.queries.get(name)
+            if not definition:
+                self._dispatcher.dismiss(name)
+            elif old and not old.suspension and kind_of(old.definition) is kind_of(definition):
                 self._dispatcher.admit(name)
-        self._queries = dict(sorted(self._queries.items()))
-
-    def _ends(self, name: str, definition: Definition | None) -> bool:
-        """Whether a query is dropped, or gives way to one with the other type of result."""
-        if name not in self._queries:
-            return False
-        return not definition or definition.is_ranked != self._queries[name].definition.is_ranked
-
-    def _start(self, name: str, definition: Definition) -> StandingQuery:
-        return _kind(definition)(self._graph, self._scratch, definition, self._tuning)
+            else:
+                self.start(name, definition)
+        self.queries = dict(sorted(self.queries.items()))
 
     def _refresh(
-        self, step: _Step, journals: dict[str, Array], is_flowing: bool
+        self, step: _Step, journals: dict[str, Journal], is_flowing: bool
     ) -> Iterator[Result]:
-        self._refreshed = sorted(journals)
-        for name in self._refreshed:
+        self.refreshed = sorted(journals)
+        for name in self.refreshed:
             step.at_work, definition = name, step.definitions.get(name)
             results = self._answer(name, journals[name], definition, step.is_last)
             step.at_work = None
             for result in results:
-                if (definition or name in self._renewed) and not isinstance(result, Suspended):
-                    result = _following(result, self._results.get(name))
-                    result = _warned(result, self._queries[name].definition, self._graph)
-                self._results[name] = _without_changes(result)
+                if definition or name in self._renewed:
+                    last, asked = self.results.get(name), self.queries[name].definition
+                    result = wording.as_first(result, last, asked, self.graph)
+                self.results[name] = wording.without_changes(result)
                 yield result
             if self._renewed:
                 self._renewed.discard(name)
             if is_flowing and not definition:
-                self._dispatcher.subscribe(name, self._queries[name], self._graph, self._tuning)
-        if step.changes and (len(step.changes.mentioned) or self._graph.window):
-            uninterrupted(self._release, step.changes)
+                self._dispatcher.subscribe(name, self.queries[name], self.graph, self.tuning)
+        if step.journal and (len(step.journal.mentioned) or self.graph.window):
+            uninterrupted(self._release, step.journal)
         self._step = None
 
     def _answer(
-        self, name: str, journal: Array, definition: Definition | None, is_last: bool
+        self, name: str, journal: Journal, definition: Definition | None, is_last: bool
     ) -> Iterable[Result]:
         """All of one query's work for a step, apart from spelling out its changes."""
-        query, heading = self._queries[name], Heading(self._name, name, self._version)
-        try:
-            if len(journal) or definition:
-                query.follow(journal, definition)
-            if not (is_last or definition) and query.definition.may_skip:
-                self._due.add(name)
-                return ()
-            return query.refresh(heading)
-        except OverBudgetError as error:
-            return self._suspend(name, query.definition, error.reason()).refresh(heading)
+        is_suspended = self.queries[name].suspension
+        if not (is_last or definition or is_suspended) and self.queries[name].definition.may_skip:
+            self.queries[name].follow(journal, None)
+            self.due.add(name)
+            return ()
+        work = partial(self._work, name, journal, definition)
+        return (
+            self.supervise(name, definition, work)
+            if self.supervise and not is_suspended
+            else work()
+        )
 
-    def _suspend(self, name: str, definition: Definition, reason: str) -> SuspendedQuery:
-        query = self._queries[name] = SuspendedQuery(definition, reason)
-        self._dispatcher.dismiss(name)
-        self._dispatcher.admit(name)
-        return query
+    def _work(self, name: str, journal: Journal, definition: Definition | None) -> Iterable[Result]:
+        query = self.queries[name]
+        try:
+            if journal.has_news or definition:
+                query.follow(journal, definition)
+            return query.refresh(self.heading(name))
+        except OverBudgetError as error:
+            self.suspend(name, query.definition, error.reason())
+            return self.queries[name].refresh(self.heading(name))
 
     def _renew_queries(self, step: _Step) -> None:
-        self._scratch.clear()
-        names = self._queries.keys()
+        self.scratch.clear()
+        names = self.queries.keys()
         if step.concerns is None:
             self._dispatcher = Dispatcher()
         for name in [*names] if step.concerns is None else names & step.concerns:
-            self._dispatcher.dismiss(name)
-            self._dispatcher.admit(name)
-            query, new = self._queries[name], step.changes and step.definitions.get(name)
+            query, new = self.queries[name], step.journal and step.definitions.get(name)
             if new and name == step.at_work:  # or the next message would wait for it again
-                self._suspend(name, new, _INTERRUPTED)
-            elif not isinstance(query, SuspendedQuery):
-                self._queries[name] = self._start(name, new or query.definition)
-            elif isinstance(self._results.get(name), Suspended) and not new:
-                continue
+                self.suspend(name, new, _INTERRUPTED)
+            elif not query.suspension:
+                self.start(name, new or query.definition)
             else:
-                query.is_due = True
+                is_told = isinstance(self.results.get(name), Suspended) and not new
+                self.suspend(name, query.definition, query.suspension, is_due=not is_told)
+                if is_told:
+                    continue
             self._renewed.add(name)
-        if step.changes:
-            self._release(step.changes)
+        if step.journal:
+            self._release(step.journal)
         self._step = None
-
-
-def _kind(definition: Definition) -> type[TeamQuery | ProbableQuery | ChangesQuery]:
-    if definition.is_ranked:
-        return TeamQuery if definition.semantics == "team" else ProbableQuery
-    return ChangesQuery
-
-
-def _following(result: TopK | Changes, last: Result | None) -> TopK | Changes:
-    """A ranked query may have taken the place of one of the other kind."""
-    if not (isinstance(result, TopK) and isinstance(last, TopK)):
-        return result
-    entered, left = movements(last.matches, result.matches)
-    return msgspec.structs.replace(result, entered=entered, left=left)
-
-
-def _warned(result: TopK | Changes, definition: Definition, graph: Graph) -> Result:
-    if definition.semantics == "similar" or not (
-        warning := about_labels(definition.pattern, graph.labels)
-    ):
-        return result
-    both = f"{result.warning}; {warning}" if result.warning else warning
-    return msgspec.structs.replace(result, warning=both)
-
-
-def _without_changes(result: Result) -> Result:
-    if isinstance(result, Changes):
-        return msgspec.structs.replace(result, added=[], removed=[])
-    return result

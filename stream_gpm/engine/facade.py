@@ -1,12 +1,12 @@
 """The library's face: messages in, results out."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from math import inf
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import msgspec
 
 from stream_gpm import limits, messages
+from stream_gpm.engine.checking import Checked, checked
 from stream_gpm.engine.core import Core
 from stream_gpm.errors import unknown
 from stream_gpm.events import (
@@ -20,18 +20,13 @@ from stream_gpm.events import (
     RemoveNode,
     SetWindow,
 )
-from stream_gpm.matching.scratch import Scratch
 from stream_gpm.messages import Message
-from stream_gpm.queries.definitions import redefine
-from stream_gpm.queries.protocol import StandingQuery
 from stream_gpm.results import Result, Team, TopK, WindowState, whole
-from stream_gpm.storage import batch as batches
 from stream_gpm.storage import bulk
 from stream_gpm.storage.bulk import Column
-from stream_gpm.storage.graph import Graph
 
 
-class Engine(Core):
+class Engine:
     """One graph and its standing queries. Use it from one thread at a time.
 
     Each method that changes something is one message. It returns the results that the message
@@ -53,41 +48,37 @@ class Engine(Core):
     def __init__(self, graph: str = "default") -> None:
         if not isinstance(graph, str):
             raise TypeError("Engine takes a graph's name; see `load` and `match` for its contents")
-        super().__init__(graph)
+        self._core = Core(graph)
 
     @property
     def version(self) -> int:
         """The number of messages so far, rejected ones included."""
-        return self._version
+        return self._core.version
 
     @property
     def node_count(self) -> int:
-        return self._graph.node_count
+        return self._core.graph.node_count
 
     @property
     def edge_count(self) -> int:
-        return self._graph.edge_count
+        return self._core.graph.edge_count
 
     @property
     def queries(self) -> list[str]:
         """The names of the standing queries, sorted."""
-        return list(self._queries)
+        return list(self._core.queries)
 
     @property
     def window(self) -> WindowState | None:
         """The sliding window and its clock, if the graph has one."""
-        if not (window := self._graph.window):
-            return None
-        seconds, max_jump, now, _, late, ahead = window.clock.item()
-        clock = now if now > -inf else None
-        return WindowState(seconds, max_jump, clock, late, ahead, window.expires_nodes)
+        return self._core.graph.window.state() if self._core.graph.window else None
 
     def result(self, query: str) -> Result:
         """A standing query's whole current answer, as of its latest result."""
-        self._finish()
-        if query not in self._queries:
-            raise KeyError(unknown("query", query, self._queries))
-        return _copied(whole(self._whole_answer(query)))
+        self._core.finish()
+        if query not in self._core.queries:
+            raise KeyError(unknown("query", query, self._core.queries))
+        return _copied(whole(self._core.whole_answer(query)))
 
     def apply(self, message: Message) -> list[Result]:
         """Apply JSON or MessagePack, an event, or a list of events: dicts or typed objects."""
@@ -98,12 +89,10 @@ class Engine(Core):
 
         Those that have not been taken when the engine is next used are skipped.
         """
-        self._finish()
-        self._version += 1
-        batch, query_events = batches.from_events(
-            messages.decode(message), self._graph.labels.taxonomy
-        )
-        results = self._commit(batch, redefine(query_events, self._queries))
+        self._core.finish()
+        self._core.version += 1
+        core, events = self._core, messages.decode(message)
+        results = core.commit(checked(events, core.queries, core.graph.labels.taxonomy))
         return (_copied(result) for result in results)  # closing this one does not end the step
 
     def load(
@@ -124,18 +113,18 @@ class Engine(Core):
             nodes: Nodes to add. An edge's ends need not be among them.
             labels: For each of `nodes`: a label, a list of labels, or None.
         """
-        self._finish()
-        self._version += 1
+        self._core.finish()
+        self._core.version += 1
         batch = bulk.from_columns(src, dst, types, nodes, labels)
-        return list(map(_copied, self._commit(batch, {})))
+        return list(map(_copied, self._core.commit(Checked(batch, {}))))
 
     def idle(self, steps: int = 1000) -> bool:
         """Do up to `steps` of the work that early answers left, and tell whether more may remain.
 
         This is optional and never changes an answer. A step is one ball.
         """
-        self._finish()
-        return self._idle(steps)
+        self._core.finish()
+        return self._core.idle(steps)
 
     def add_node(
         self,
@@ -196,10 +185,11 @@ class Engine(Core):
         weights: dict[str, float] | None = None,
         default_weight: float | Literal["idf"] = 1.0,
         tau: int | None = None,
+        indexes: Sequence[str] = (),
     ) -> list[Result]:
         """Start a standing query, or replace the one of that name."""
         manner = emit, symmetric, max_matches, max_steps, similarity, weights, default_weight, tau
-        return self.apply(PutQuery(query, pattern, semantics, k, radius, *manner))
+        return self.apply(PutQuery(query, pattern, semantics, k, radius, *manner, indexes))
 
     def edit_query(self, query: str, *edits: Edit | Mapping[str, Any]) -> list[Result]:
         """Edit a query's pattern with objects from `stream_gpm.events`, or their dicts."""
@@ -211,21 +201,22 @@ class Engine(Core):
 
     def __repr__(self) -> str:
         return (
-            f"<Engine {self._name!r} at version {self._version}: {self.node_count:,} nodes, "
+            f"<Engine {self._core.name!r} at version {self.version}: {self.node_count:,} nodes, "
             f"{self.edge_count:,} edges, queries {self.queries}>"
         )
 
 
-def graph_of(engine: Engine) -> Graph:
-    """For this package's readers and writers. They change it only while no query stands."""
-    engine._finish()
-    return engine._graph
+def core_of(engine: Engine) -> Core:
+    """For this package's readers, writers and advice."""
+    engine._core.finish()
+    return engine._core
 
 
-def parts_of(engine: Engine) -> tuple[Graph, Scratch, Mapping[str, StandingQuery]]:
-    """For this package's advice."""
-    engine._scratch.fit_graph(graph_of(engine).capacity)
-    return engine._graph, engine._scratch, engine._queries
+def engine_over(core: Core) -> Engine:
+    """For a server to put a question to."""
+    engine = Engine.__new__(Engine)
+    engine._core = core
+    return engine
 
 
 def _copied(result: Result) -> Result:

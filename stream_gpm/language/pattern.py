@@ -23,6 +23,7 @@ class LabelSimilarity:
     threshold: float
     weights: dict[str, float]
     default: float
+    uses_signatures: bool = field(default=False, compare=False)  # an index; see `label_search`
 
 
 @dataclass(frozen=True)

@@ -109,15 +109,17 @@ class LabelSearch:
         return int(self._graph.labels.holders.heads["size"][self._rarest[role]].sum())
 
     def _signed(self, role: str, nodes: Array) -> Array:
-        if not self._scratch.switches.signatures:
+        if not (self._pattern.similarity and self._pattern.similarity.uses_signatures):
             return nodes
         graph, scale = self._graph, self._scale
-        if graph.signatures is None:
-            own, graph.signatures = np.zeros((2, graph.capacity), np.int64)
-            label_similarity.sign(graph.edges, graph.labels.of_node, own, graph.signatures)
+        edition, signatures = self._scratch.signatures or (-1, nodes)
+        if edition != graph.edition:
+            own, signatures = np.zeros((2, graph.capacity), np.int64)
+            label_similarity.sign(graph.edges, graph.labels.of_node, own, signatures)
+            self._scratch.signatures = graph.edition, signatures
         for other in set(self._pattern.neighbours()[role]):
             labels = graph.labels.number_all(self._pattern.roles[other].labels)
-            present = graph.signatures[nodes, np.newaxis] >> (labels & 63) & 1
+            present = signatures[nodes, np.newaxis] >> (labels & 63) & 1
             weight = present @ scale.labels["weight"][labels]
             nodes = nodes[weight >= scale.threshold * scale.totals[self._bits[other]]]
         return nodes

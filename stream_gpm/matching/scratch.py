@@ -13,13 +13,11 @@ from stream_gpm.matching.subgraph import empty_subgraph
 
 
 class Switches(NamedTuple):
-    """Which indexes are used. None changes an answer; the benchmarks show what each is worth."""
+    """Indexes that are always used, except where tests and benchmarks show what each is worth."""
 
     one_edge: bool = True
-    two_edges: bool = False
     lattice: bool = True
     dominating_set: bool = True
-    signatures: bool = False
 
 
 class Scratch:
@@ -28,6 +26,7 @@ class Scratch:
         self.check: Callable[[int], None] = unsupervised  # for each `Budget`
         self.subgraph = empty_subgraph(1, 16, 64)
         self._arrays: dict[str, Array] = {}
+        self.signatures: tuple[int, Array] | None = None  # with the graph's edition
         self._allocate(1)
 
     def array(self, use: str, dtype: DTypeLike, length: int) -> Array:

@@ -10,17 +10,18 @@ from stream_gpm.language.edits import edited
 from stream_gpm.language.pattern_text import parse
 from stream_gpm.language.symmetry import peers_of
 from stream_gpm.messages import decode
-from stream_gpm.queries.protocol import Definition, StandingQuery
+from stream_gpm.queries.protocol import Defined, Definition
 
 _CHOICES = {
     "semantics": ("team", "simulation", "dual", "strong", "isomorphism", "probable", "similar"),
     "emit": ("matches", "count"),
     "symmetric": ("all", "once"),
 }
+_INDEXES = ("signatures", "two_edges")
 
 
 def redefine(
-    events: list[tuple[int, QueryEvent]], standing: Mapping[str, StandingQuery]
+    events: list[tuple[int, QueryEvent]], standing: Mapping[str, Defined]
 ) -> dict[str, Definition | None]:
     """What each query that the events name will be after them; None if it is dropped."""
     definitions: dict[str, Definition | None] = {}
@@ -56,6 +57,7 @@ def _put(event: PutQuery) -> Definition:
     try:
         options = (getattr(event, name) for name in Definition._fields[2:])
         definition = Definition(event.semantics, parse(event.pattern), *options)
+        definition = definition._replace(indexes=tuple(event.indexes))
     except InputError as error:
         raise MessageError(str(error), field="pattern") from None
     if definition.is_ranked and event.emit == "count":
@@ -64,12 +66,15 @@ def _put(event: PutQuery) -> Definition:
         raise MessageError("a similar query needs it, and no other has it", field="tau")
     if event.similarity is None and (event.weights or event.default_weight != 1):
         raise MessageError("weights count only with this threshold", field="similarity")
+    for index in event.indexes:
+        if index not in _INDEXES:
+            raise MessageError(unknown("index", index, _INDEXES), field="indexes")
     _check_shape(definition, "pattern")
     return _with_symmetry_checked(definition, "symmetric")
 
 
 def _edit(old: Definition, event: EditQuery) -> Definition:
-    """A pattern without its similarity gets one when it meets the graph: see `weighing`."""
+    """A pattern without its similarity gets one when it meets the graph: see `label_weights`."""
     new, similarity = old._replace(pattern=edited(old.pattern, event.edits)), old.pattern.similarity
     for index, edit in enumerate(event.edits):
         if isinstance(edit, SetWeights):
@@ -112,7 +117,7 @@ def _with_symmetry_checked(definition: Definition, field: str) -> Definition:
 
 
 def _current(
-    name: str, pending: dict[str, Definition | None], standing: Mapping[str, StandingQuery]
+    name: str, pending: dict[str, Definition | None], standing: Mapping[str, Defined]
 ) -> Definition:
     if name not in pending and name in standing:
         return standing[name].definition

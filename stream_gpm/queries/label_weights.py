@@ -18,5 +18,6 @@ def weighed(definition: Definition, graph: Graph) -> Definition:
         default, sizes = 1 + log(1 + graph.node_count), graph.labels.holders.heads["size"]
         idf = default - np.log1p(sizes[sizes > 0])
         weights = dict(zip(graph.labels.held(), idf.tolist(), strict=True)) | weights
-    similarity = LabelSimilarity(definition.similarity, weights, default)
+    uses_signatures = "signatures" in definition.indexes
+    similarity = LabelSimilarity(definition.similarity, weights, default, uses_signatures)
     return definition._replace(pattern=replace(definition.pattern, similarity=similarity))

@@ -1,7 +1,9 @@
 """What the engine asks of a kind of query."""
 
 import sys
-from collections.abc import Callable, Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from stream_gpm import limits
@@ -11,6 +13,7 @@ from stream_gpm.results import Result, Stats, Team
 
 if TYPE_CHECKING:  # a publisher checks definitions, and need not wait for numba
     from stream_gpm.jit import Array
+    from stream_gpm.storage.journal import Journal
 
 
 class Definition(NamedTuple):
@@ -28,6 +31,7 @@ class Definition(NamedTuple):
     weights: dict[str, float] | None = None
     default_weight: float | str = 1.0
     tau: int | None = None
+    indexes: Sequence[str] = ()
 
     @property
     def is_ranked(self) -> bool:
@@ -74,26 +78,63 @@ class Heading(NamedTuple):
     version: int
 
 
-class StandingQuery(Protocol):
+class Interest(Enum):
+    """Which messages a query has to see. It gets the whole journal of each."""
+
+    EVERYTHING = auto()
+    PATTERN = auto()  # those that change a node or an edge with the pattern's labels and types
+    COLLECTION = auto()
+    NOTHING = auto()
+
+
+class Vicinity(NamedTuple):
+    """The interest of a query that needs only changes near some nodes, and can take them late."""
+
+    region: object  # compared by identity; a new one starts the subscription anew
+    edition: int  # grows when the region has more nodes
+    size: int
+    nodes: Callable[[], tuple["Array", "Array"]]  # see `dispatch.subscriptions.enrol`
+
+
+class Defined(Protocol):
+    @property
+    def definition(self) -> Definition: ...
+
+
+class StandingQuery(ABC):
     """For each message the engine changes the graph, then calls `follow` and `refresh`.
 
     A new one does no work until then. Any of its work may raise `OverBudgetError`, which spoils it.
     """
 
     definition: Definition
-    stats: Stats | None  # of the last refresh, if that had anything to do
+    stats: Stats | None = None  # of the last refresh, if that had anything to do
+    suspension: str | None = None  # why it ignores the graph until it is put or edited
 
-    def follow(self, journal: "Array", definition: Definition | None) -> None:
+    @abstractmethod
+    def follow(self, journal: "Journal", definition: Definition | None) -> None:
         """Take note of the graph's changes, and of a new definition if the message had one."""
 
+    @abstractmethod
     def refresh(self, heading: Heading) -> Iterable[Result]:
         """Work until the answer is certain. Gives a result, or its parts, if one is due."""
 
-    def answer(self, latest: Result) -> Iterable[Result]:
-        """The whole current answer, given the last result."""
-
+    @abstractmethod
     def resume(self, latest: Result) -> None:
         """In place of the first `refresh`: go on from a query whose last result this was."""
 
+    @abstractmethod
+    def interest(self) -> Interest | Vicinity:
+        """Holds from the end of a refresh until the next."""
+
+    def answer(self, latest: Result) -> Iterable[Result]:
+        """The whole current answer, given the last result."""
+        return [latest]
+
     def idle(self, steps: int) -> int:
         """Do up to this many steps of postponed work, and return how many were done."""
+        return 0
+
+    def as_view(self) -> Callable[[str], "Array"] | None:
+        """If advice can use its answer: gives at least the nodes that fill a role, sorted."""
+        return None

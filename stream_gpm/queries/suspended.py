@@ -1,32 +1,29 @@
 """What stands in the place of a query that was stopped, until it is put or edited."""
 
-from stream_gpm.jit import Array
-from stream_gpm.queries.protocol import Definition, Heading
-from stream_gpm.results import Result, Stats, Suspended
+from stream_gpm.queries.protocol import Definition, Heading, Interest, StandingQuery
+from stream_gpm.results import Result, Suspended
+from stream_gpm.storage.journal import Journal
 
 
-class SuspendedQuery:
-    """Keeps only the definition. While it `is_due`, its next refresh says why."""
+class SuspendedQuery(StandingQuery):
+    """Keeps only the definition. If it `is_due`, its next refresh says why."""
 
-    stats: Stats | None = None
+    suspension: str
 
-    def __init__(self, definition: Definition, reason: str, is_due: bool = True) -> None:
+    def __init__(self, definition: Definition, reason: str, is_due: bool) -> None:
         self.definition = definition
-        self.reason = reason
-        self.is_due = is_due
+        self.suspension = reason
+        self._is_due = is_due
 
-    def follow(self, journal: Array, definition: Definition | None) -> None:
+    def follow(self, journal: Journal, definition: Definition | None) -> None:
         pass
 
     def refresh(self, heading: Heading) -> list[Result]:
-        is_due, self.is_due = self.is_due, False
-        return [Suspended(*heading, self.reason)] if is_due else []
-
-    def answer(self, latest: Result) -> list[Result]:
-        return [latest]
+        is_due, self._is_due = self._is_due, False
+        return [Suspended(*heading, self.suspension)] if is_due else []
 
     def resume(self, latest: Result) -> None:
         pass
 
-    def idle(self, steps: int) -> int:
-        return 0
+    def interest(self) -> Interest:
+        return Interest.NOTHING

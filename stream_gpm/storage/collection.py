@@ -15,15 +15,15 @@ class Collection:
     def __init__(self) -> None:
         self.graphs: dict[str, bytes] = {}
         self.labels = Vocabulary()
-        self.changed: Sequence[str] = ()  # by the last message
 
-    def apply(self, events: Sequence[AddGraph | RemoveGraph]) -> None:
-        self.changed = list(dict.fromkeys(str(event.id) for event in events))
+    def apply(self, events: Sequence[AddGraph | RemoveGraph]) -> list[str]:
+        """Returns the ids that the events name."""
         for event in events:
             if isinstance(event, AddGraph):
                 self.graphs[str(event.id)] = self.packed(event)
             else:
                 self.graphs.pop(str(event.id), None)
+        return list(dict.fromkeys(str(event.id) for event in events))
 
     def packed(self, graph: AddGraph) -> bytes:
         """The event has been checked."""

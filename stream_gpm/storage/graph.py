@@ -1,7 +1,6 @@
 """The graph: takes a batch, and tells the queries what changed."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +13,13 @@ from stream_gpm.storage.bulk import EdgeBlock, Shelf
 from stream_gpm.storage.collection import Collection
 from stream_gpm.storage.correlations import Correlations, Group
 from stream_gpm.storage.ids import Ids
+from stream_gpm.storage.journal import NO_CHANGES, NO_LABELS, Journal
 from stream_gpm.storage.labels import Labels, Vocabulary
 from stream_gpm.storage.rows import Rows
 from stream_gpm.storage.window import Window
 
 _SPARSEST_POOL = 8  # slots for each one in use, beyond which memory is given back
 _NODES_LIKE_AN_EDGE = 16
-_NO_LABELS = np.zeros((0, 2), np.int32)
-_NO_CHANGES = np.zeros(0, adjacency.UPDATE)
-
-
-class Journalled(NamedTuple):
-    journal: Array  # what changed, in order: see `edges.UPDATE`
-    mentioned: Array  # the nodes that may be gone
-    stripped: Array  # a row for each node and label that it had before it was labelled anew
 
 
 class Graph:
@@ -45,10 +37,7 @@ class Graph:
         self.window: Window | None = None
         self.correlations = Correlations()
         self.collection = Collection()
-        self.reweighed = _NO_CHANGES  # edges whose probabilities the last message changed
-        self.signatures: Array | None = (
-            None  # see `matching.label_search`; kept until the next change
-        )
+        self.edition = 0  # grows with each change to the nodes or the adjacency
         self._grow()
 
     @property
@@ -72,7 +61,7 @@ class Graph:
         """The cost of a pass over the whole graph, in edges."""
         return self.edge_count + self.capacity // _NODES_LIKE_AN_EDGE
 
-    def apply(self, batch: Batch) -> Journalled:
+    def apply(self, batch: Batch) -> Journal:
         """Change the graph. Call `release` once the queries have seen the changes."""
         numbers = self.ids.intern(batch.ids)
         if self.ids.capacity > self.capacity:
@@ -82,13 +71,12 @@ class Graph:
         if len(batch.values) and not len(self.edges.values):
             self._start_keeping_values()
         journal = self._new_journal(len(batch.updates))
-        if batch.graphs or self.collection.changed:
-            self.collection.apply(batch.graphs)
+        small_graphs = self.collection.apply(batch.graphs) if batch.graphs else ()
         if self.window or batch.marks or self.correlations:
             journal = self._update_in_stretches(journal, batch, numbers)
         else:
             journal = self._update(journal, batch.updates, numbers, batch.values)
-        stripped = _NO_LABELS
+        stripped = NO_LABELS
         if batch.relabelled:
             nodes = numbers[list(batch.relabelled)]
             stripped = self.labels.replace(nodes, batch.labels)
@@ -107,23 +95,19 @@ class Graph:
             inherited = self.labels.replace(nodes, self.labels.own(nodes))
             stripped = np.concatenate([stripped, inherited])
             changes = np.concatenate([changes, update_array(adjacency.ADD_NODE, nodes, nodes)])
-        self.reweighed = _NO_CHANGES
-        if len(changes):
-            self.signatures = None
-        if (
-            len(self.edges.values)
-            and (is_reweighed := changes["kind"] == adjacency.REWEIGH_EDGE).any()
-        ):
-            self.reweighed, changes = changes[is_reweighed], changes[~is_reweighed]
-        return Journalled(changes, mentioned, stripped)
+        self.edition += bool(len(changes))
+        reweighed = NO_CHANGES
+        if len(self.edges.values) and (is_new := changes["kind"] == adjacency.REWEIGH_EDGE).any():
+            reweighed, changes = changes[is_new], changes[~is_new]
+        return Journal(changes, reweighed, small_graphs, stripped, mentioned)
 
-    def release(self, changes: Journalled) -> None:
+    def release(self, journal: Journal) -> None:
         """Free what was removed. Until now, queries could still sort their teams by its ids."""
-        if len(changes.mentioned):
-            gone = changes.mentioned[~self.topology.exists[changes.mentioned]]
+        if len(journal.mentioned):
+            gone = journal.mentioned[~self.topology.exists[journal.mentioned]]
             if len(gone):
                 self.ids.release(gone)
-        if len(changes.mentioned) or self.window:
+        if len(journal.mentioned) or self.window:
             self._shrink_if_sparse()
 
     def add_in_bulk(self, blocks: Iterable[EdgeBlock], shelf: Shelf) -> None:
@@ -131,7 +115,7 @@ class Graph:
 
         All ends get their numbers first, so that the rows are laid out once, at their final size.
         """
-        self.signatures = None
+        self.edition += 1
         if not self._make_room_for(blocks, shelf):
             return
         for numbers, block in shelf:

@@ -14,6 +14,7 @@ import numpy as np
 from stream_gpm import limits
 from stream_gpm.events import SetWindow
 from stream_gpm.jit import Array, Record, grown, helper, kernel, record_type
+from stream_gpm.results import WindowState
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import ADD_EDGE, INCOMING
 from stream_gpm.storage.rows import Rows
@@ -48,6 +49,11 @@ class Window:
         elif self.clock["now"][0] == -inf:
             self._rebuild(edges)
             _tick_through(self.clock, self._heap)
+
+    def state(self) -> WindowState:
+        seconds, max_jump, now, _, late, ahead = self.clock.item()
+        clock = now if now > -inf else None
+        return WindowState(seconds, max_jump, clock, late, ahead, self.expires_nodes)
 
     def observe(self, updates: Array, numbers: Array, values: Array) -> None:
         """Take note of updates that have been applied."""

@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from stream_gpm import Engine, InputError, approximate, diagnose, explain, relax
-from stream_gpm.engine.facade import graph_of
+from stream_gpm.engine.facade import core_of
 from stream_gpm.events import AddSubclass
 from tests.advice.worlds import World, relaxed
 
@@ -153,7 +153,7 @@ def test_the_costs_of_table_17():
 
 def test_asking_leaves_the_engine_as_it_was():
     engine = World(1, "team").engine
-    graph = graph_of(engine)
+    graph = core_of(engine).graph
     before = engine.version, engine.queries, list(graph.labels.numbers), list(graph.types)
     assert relax(engine, "(a:A:B:C)-[:NEW]->(b:Unseen)", semantics="team")
     assert (engine.version, engine.queries, [*graph.labels.numbers], [*graph.types]) == before

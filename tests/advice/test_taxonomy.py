@@ -3,8 +3,9 @@ from collections import Counter
 import pytest
 
 from stream_gpm import Engine, InputError, MessageError, read_graph
+from stream_gpm.engine.facade import engine_over
 from stream_gpm.events import AddNode, AddSubclass, RemoveSubclass
-from stream_gpm.server.runtime.snapshots import as_events
+from stream_gpm.io.files.export import as_events
 from tests.advice.worlds import Classifying
 from tests.queries.test_every_kind import play
 from tests.queries.test_similar_labels import AlikeStream
@@ -56,8 +57,8 @@ def test_a_cycle_across_messages_of_one_step_costs_only_the_message_that_closes_
     pairs = ["AB", "BC", "CA", "CD"]
     messages = [{"op": "add_subclass", "label": a, "parent": b} for a, b in pairs]
     list(partition.handle(intake([*messages, {"op": "add_node", "id": "n", "labels": ["B"]}], 0)))
-    shard = partition.pipelines["g/0"].shard
-    assert [holders(shard, label) for label in "ABCD"] == [[], ["n"], ["n"], ["n"]]
+    engine = engine_over(partition.pipelines["g/0"].shard.core)
+    assert [holders(engine, label) for label in "ABCD"] == [[], ["n"], ["n"], ["n"]]
 
 
 async def test_it_outlives_a_checkpoint_and_an_export():
@@ -73,7 +74,7 @@ async def test_it_outlives_a_checkpoint_and_an_export():
         assert ours == theirs
         compared += len(ours)
     assert compared > 10
-    events = list(as_events(restored.pipelines["g/0"].shard))
+    events = list(as_events(restored.pipelines["g/0"].shard.core))
     assert {
         (e.label, e.parent) for e in events if type(e) is AddSubclass
     } == stream.graph.subclasses

@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 
 from stream_gpm import Engine, approximate
+from stream_gpm.queries.dispatch.dispatcher import Dispatcher
 from tests import reference
 from tests.advice.worlds import World, part_of
 from tests.reference import Query
@@ -90,7 +91,8 @@ def test_an_exact_answer_reads_only_the_views(seeds, kind, monkeypatch):
         pairs = [(a, b) for a in others for b in world.graph.labels]
         src, dst = zip(*pairs, *(pair[::-1] for pair in pairs), strict=True)
         with monkeypatch.context() as patch:
-            patch.setattr(world.engine, "_queries", {})
+            patch.setattr(world.engine._core, "queries", {})
+            patch.setattr(world.engine._core, "_dispatcher", Dispatcher())
             world.engine.load(src, dst, nodes=others, labels=[[*"ABCD"]] * len(others))
         after = approximate(world.engine, query.text(), semantics=kind)
         assert (after.upper, len(after.matches)) == (before.upper, len(before.matches)), seed

@@ -97,7 +97,7 @@ def test_ctrl_c_ends_a_long_first_answer_and_suspends_that_query(graph, query):
         if next(slices, None) == 0:
             raise KeyboardInterrupt
 
-    engine._scratch.check = press_after_some_slices
+    engine._core.scratch.check = press_after_some_slices
     with pytest.raises(KeyboardInterrupt):
         engine.apply(put("long", **query))
     notice, other = engine.add_node("new")

@@ -3,8 +3,7 @@ import pickle
 import pytest
 
 from stream_gpm import Engine
-from stream_gpm.engine.snapshots.queries import StoredStructures, load_structures
-from stream_gpm.jit.kernels import source_stamp
+from stream_gpm.engine.snapshots.queries import StoredStructures, load_structures, source_stamp
 from stream_gpm.language.pattern_text import parse
 
 

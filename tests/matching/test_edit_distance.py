@@ -12,12 +12,9 @@ from stream_gpm.io.files.collection_files import graphs_in
 from stream_gpm.io.files.reading import default_reading
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.edit_distance.searcher import Searcher
-from stream_gpm.server.runtime.metrics import Metrics
-from stream_gpm.server.runtime.shard import Shard
-from stream_gpm.server.runtime.snapshots import as_events
 from stream_gpm.storage.collection import Collection
 from tests.processes import run
-from tests.server.runtime.logs import restored_copy
+from tests.server.runtime.logs import exported, restored_engine
 from tests.subscriber import Subscriber
 
 
@@ -125,7 +122,7 @@ def text_of(graph):
 def test_a_standing_query_follows_the_collection_and_its_own_edits(seeds):
     changes = 0
     for seed in seeds(12):
-        rng, engine, subscriber = random.Random(seed), Shard("g", 0, 1, Metrics()), Subscriber()
+        rng, engine, subscriber = random.Random(seed), Engine(), Subscriber()
         graphs, distances, query = {}, cache(distance), None
         for version in range(25):
             message = []
@@ -147,9 +144,9 @@ def test_a_standing_query_follows_the_collection_and_its_own_edits(seeds):
             found = {m["nodes"]["graph"][0]: m["distance"] for m in subscriber.matches.values()}
             assert found == {n: d for n, g in graphs.items() if (d := distances(query, g)) <= tau}
             if version == 12:
-                engine = restored_copy(engine)
+                engine = restored_engine(engine)
         copy = Engine()
-        copy.apply(list(as_events(engine)))
+        copy.apply(exported(engine))
         assert copy.result("q").added == engine.result("q").added
     assert changes > 150
 
@@ -205,3 +202,10 @@ def test_the_aids_molecules(shared):
         assert found == {
             (r["query"], r["graph"], d) for r in rows if (d := int(r["distance"])) <= tau
         }
+
+
+def test_layers_are_an_option_that_changes_no_answer():
+    shapes = {"ring": nx.cycle_graph(4), "star": nx.star_graph(3), "full": nx.complete_graph(4)}
+    assert similar(shapes, shapes, 2, layers=2) == similar(shapes, shapes, 2)
+    with pytest.raises(InputError, match="layers is a whole number"):
+        similar(shapes, shapes, 2, layers=-1)

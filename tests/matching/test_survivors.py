@@ -15,10 +15,10 @@ def test_survivors_are_the_largest_simulation(seeds):
         engine.apply(stream.opening())
         for _ in range(60):
             engine.apply(stream.message())
-            query = engine._queries.get("p")
+            query = engine._core.queries.get("p")
             if not (query and query.balls):
                 continue
-            roles, spell = query.survivors.relation.roles, engine._graph.ids.spell
+            roles, spell = query.survivors.relation.roles, engine._core.graph.ids.spell
             found = {
                 role: set(spell(np.flatnonzero(roles >> bit & 1)))
                 for role, bit in query.survivors.bits.items()

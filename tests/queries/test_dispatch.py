@@ -49,14 +49,16 @@ def test_against_every_change_at_once(seeds, tuning):
     seen = Counter()
     for seed in seeds(5):
         stream, routed, plain = Sparse(seed), Engine(), Engine()
-        routed._tuning, plain._tuning = tuning, replace(tuning, routed_places=0)
+        routed._core.tuning, plain._core.tuning = tuning, replace(tuning, routed_places=0)
         for version in range(150):
             message = stream.message() if version else stream.opening()
             ours, theirs = (list(map(without_stats, e.apply(message))) for e in (routed, plain))
             assert ours == theirs, (seed, version)
             if stream.random.random() < 0.1:
                 routed.idle(stream.random.choice([1, 50, 10_000]))
-            seen.update(results=len(ours), spared=len(plain._refreshed) - len(routed._refreshed))
+            seen.update(
+                results=len(ours), spared=len(plain._core.refreshed) - len(routed._core.refreshed)
+            )
         for name, query in stream.queries.items():
             teams = [(t.score, t.nodes, t.edges) for t in routed.result(name).matches]
             assert teams == reference.teams(stream.graph, query)
@@ -69,7 +71,7 @@ def test_nodes_that_change_and_change_back_while_a_query_sleeps(seeds):
     patterns, teams = ["(a:A)--(b:B)", "(a:A)--(b:B)--(c:C)", "(a:A:C)-->(b:B)"], 0
     for seed in seeds(150):
         rng, routed, plain = random.Random(seed), Engine(), Engine()
-        plain._tuning = Tuning(routed_places=0)
+        plain._core.tuning = Tuning(routed_places=0)
         opening = [AddNode(node, [rng.choice("ABC")]) for node in range(4)]
         for engine in (routed, plain):
             engine.apply([*opening, *(PutQuery(pattern, pattern) for pattern in patterns)])
@@ -104,7 +106,22 @@ def test_a_change_reaches_only_the_queries_that_it_can_affect():
         engine.apply([*(AddNode(node, [node.upper()]) for node in (a, b, c)), AddEdge(a, b)])
         engine.put_query(f"q{number}", f"(a:A{number})--(b:B{number})--(c:C{number})")
     engine.add_edge("x", "y")
-    assert engine.add_edge("a7", "c9") == engine._refreshed == []
-    assert [result.query for result in engine.add_edge("b7", "c7")] == engine._refreshed == ["q7"]
+    assert engine.add_edge("a7", "c9") == engine._core.refreshed == []
+    assert (
+        [result.query for result in engine.add_edge("b7", "c7")] == engine._core.refreshed == ["q7"]
+    )
     assert [result.left != [] for result in engine.add_node("b7", "B8")] == [True]
-    assert engine._refreshed == ["q7"]
+    assert engine._core.refreshed == ["q7"]
+
+
+@pytest.mark.parametrize("kind", ["simulation", "dual", "strong", "isomorphism", "probable"])
+def test_a_query_of_any_kind_sees_only_the_messages_with_its_labels_and_types(kind):
+    engine = Engine()
+    engine.load(nodes=list("abc"), labels=list("ABC"))
+    engine.put_query("q", "(x:A)-[:T]->(y:B)", semantics=kind)
+    engine.put_query("collection", "(x)", semantics="similar", tau=0)
+    engine.add_edge("b", "c")
+    for edge in [("a", "c", "T"), ("b", "a", "T"), ("a", "b", "S"), ("a", "new", "T")]:
+        assert engine.add_edge(*edge) == engine._core.refreshed == []
+    assert [result.query for result in engine.add_edge("a", "b", "T")] == ["q"]
+    assert [result.query for result in engine.add_node("b", "C")] == ["q"]

@@ -24,7 +24,7 @@ def _small_thresholds(monkeypatch):
 
 def play(stream, messages, seen, engine=None):
     engine, subscribers = engine or Engine(), defaultdict(Subscriber)
-    engine._tuning = stream.random.choice([Tuning(), Tuning(), Tuning(slack=0)])
+    engine._core.tuning = stream.random.choice([Tuning(), Tuning(), Tuning(slack=0)])
     for version in range(1, messages + 1):
         before = {name: subscriber.answer for name, subscriber in subscribers.items()}
         results = engine.apply(stream.message() if version > 1 else stream.opening())

@@ -7,11 +7,8 @@ import pytest
 
 from stream_gpm import Engine, MessageError, match
 from stream_gpm.matching.scratch import Switches
-from stream_gpm.server.runtime.metrics import Metrics
-from stream_gpm.server.runtime.shard import Shard
-from stream_gpm.server.runtime.snapshots import as_events
 from tests import reference
-from tests.server.runtime.logs import restored_copy
+from tests.server.runtime.logs import exported, restored_engine
 from tests.streams import Stream
 
 
@@ -107,16 +104,19 @@ def _edge(event):
 
 def test_against_possible_worlds_after_every_message(seeds):
     changes = cut = 0
-    for seed in seeds(60):
-        stream, engine, known = UncertainStream(seed), Shard("g", 0, 1, Metrics()), {}
+    for seed in seeds(80):
+        stream, engine, known = UncertainStream(seed), Engine(), {}
         switches = Switches(*(stream.random.random() < 0.7 for _ in Switches._fields))
         for version in range(40):
-            engine._scratch.switches = switches
+            engine._core.scratch.switches = switches
             results = {
                 r.query: r for r in engine.apply(stream.message() if version else stream.opening())
             }
             for name, query in stream.queries.items():
-                found, scores = engine.result(name).matches, stream.best(query, engine._graph.types)
+                found, scores = (
+                    engine.result(name).matches,
+                    stream.best(query, engine._core.graph.types),
+                )
                 ranked = sorted(
                     scores,
                     key=lambda pairs: (-round(scores[pairs], 9), sorted({*sum(pairs, ())}), pairs),
@@ -134,9 +134,9 @@ def test_against_possible_worlds_after_every_message(seeds):
                 changes += name in results and name not in stream.redefined
                 cut += len(scores) > 2 * query.k + 8
             if version % 13 == 12:
-                engine = restored_copy(engine)
+                engine = restored_engine(engine)
         copy = Engine()
-        copy.apply(list(as_events(engine)))
+        copy.apply(exported(engine))
         for name in stream.queries if stream.types == [None] else ():
             assert copy.result(name).matches == engine.result(name).matches
     assert min(changes, cut) > 30
@@ -199,7 +199,7 @@ def dense(chance):
 def test_an_update_that_cannot_reach_the_top_is_not_searched_from():
     engine = dense(lambda rng: rng.uniform(0.5, 1))
     engine.put_query("q", "(a)--(b)--(c)--(d)--(e)", semantics="probable")
-    query = engine._queries["q"]
+    query = engine._core.queries["q"]
     assert engine.add_edge("new", 1, p=0.9) == []
     assert query.steps <= 8 * 22  # one look at the edge, for each of four links and two ways round
     assert (len(engine.add_edge("new", 1, p=1)), query.steps > 8 * 22) == (1, True)

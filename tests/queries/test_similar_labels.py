@@ -4,13 +4,11 @@ from collections import Counter
 import pytest
 
 from stream_gpm import Engine, MessageError
+from stream_gpm.engine.facade import engine_over
 from stream_gpm.engine.snapshots import queries
 from stream_gpm.matching.scratch import Switches
-from stream_gpm.server.runtime.metrics import Metrics
-from stream_gpm.server.runtime.shard import Shard
-from stream_gpm.server.runtime.snapshots import as_events
 from tests.queries import test_every_kind
-from tests.server.runtime.logs import restored_from, snapshot_of
+from tests.server.runtime.logs import exported, restored_from, shard_over, snapshot_of
 from tests.streams import Stream
 
 
@@ -53,7 +51,7 @@ def test_against_the_definition_with_any_indexes(seeds, kind):
     seen = Counter()
     for seed in seeds(15):
         stream, engine = AlikeStream(seed, kind), Engine()
-        engine._scratch.switches = Switches(
+        engine._core.scratch.switches = Switches(
             *(stream.random.random() < 0.7 for _ in Switches._fields)
         )
         test_every_kind.play(stream, 30, seen, engine)
@@ -82,20 +80,20 @@ def test_the_threshold_itself_is_enough(similarity, weights, nodes):
 
 
 def test_idf_is_taken_when_a_query_is_put_or_reweighed_and_is_stored(monkeypatch):
-    shard = Shard("g", 0, 1, Metrics())
-    shard.load(nodes=range(9), labels=[["rare", "common"]] + ["common"] * 8)
+    stored = Engine()
+    stored.load(nodes=range(9), labels=[["rare", "common"]] + ["common"] * 8)
     rare, common = (1 + math.log(10 / (1 + holders)) for holders in (1, 9))
     options = {"semantics": "dual", "default_weight": "idf"}
     at = rare / (rare + common)
-    assert fitting(*shard.put_query("q", "(u:rare)", similarity=at + 1e-6, **options)) == ""
-    assert fitting(*shard.put_query("q", "(u:rare)", similarity=at, **options)) == "0"
-    assert fitting(*shard.add_node(1, ["rare", "common"])) == "1"
-    snapshot, copy = snapshot_of(shard), Engine()
+    assert fitting(*stored.put_query("q", "(u:rare)", similarity=at + 1e-6, **options)) == ""
+    assert fitting(*stored.put_query("q", "(u:rare)", similarity=at, **options)) == "0"
+    assert fitting(*stored.add_node(1, ["rare", "common"])) == "1"
+    snapshot, copy = snapshot_of(shard_over(stored)), Engine()
     monkeypatch.setattr(queries, "source_stamp", lambda: "another release")
-    copy.apply(list(as_events(shard)))
-    for engine in (copy, shard := restored_from(snapshot)):
+    copy.apply(exported(stored))
+    for engine in (copy, stored := engine_over(restored_from(snapshot).core)):
         assert fitting(engine.result("q")) == "0 1"
-    assert shard.edit_query("q", {"op": "set_weights"})[0].total == 0
+    assert stored.edit_query("q", {"op": "set_weights"})[0].total == 0
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ TUNINGS = {
 def play(stream, tuning, idle_steps, messages):
     """Check a stream as a subscriber would see it. Returns counts of what was exercised."""
     engine, answers, seen = Engine(), {}, Counter()
-    engine._tuning = tuning
+    engine._core.tuning = tuning
     for version in range(1, messages + 1):
         message = stream.message() if version > 1 else stream.opening()
         results = {result.query: result for result in engine.apply(message)}
@@ -47,7 +47,7 @@ def play(stream, tuning, idle_steps, messages):
             assert [(t.score, t.nodes, t.edges) for t in answers[name]] == expected, where
             seen["answers with teams"] += bool(expected)
             seen["ties"] += len({score for score, _, _ in expected}) < len(expected)
-            balls = engine._queries[name].balls
+            balls = engine._core.queries[name].balls
             seen["crowded"] += bool(balls and balls._hubs.witnesses)
         if steps := stream.random.choice(idle_steps):
             engine.idle(steps)

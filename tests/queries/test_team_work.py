@@ -13,7 +13,7 @@ ALL = 10**9
 
 
 def balls_of(engine):
-    return engine._queries["q"].balls
+    return engine._core.queries["q"].balls
 
 
 def visits_during(engine, change):

@@ -76,7 +76,7 @@ def test_the_graph_holds_what_it_was_told(seed):
                 edges.pop(edge, None)
         engine.apply(message)
         assert (engine.node_count, engine.edge_count) == (len(nodes), len(edges))
-        assert contents(engine._graph) == (nodes, edges)
+        assert contents(engine._core.graph) == (nodes, edges)
 
 
 def test_the_arrays_stay_small_while_ids_come_and_go():
@@ -86,7 +86,7 @@ def test_the_arrays_stay_small_while_ids_come_and_go():
         new = range(start, start + 100)
         engine.load(new, [node ^ 1 for node in new], nodes=new, labels=["A"] * 100)
         engine.apply({"op": "remove_node", "id": node - 100} for node in new)
-    graph = engine._graph
+    graph = engine._core.graph
     assert (engine.node_count, engine.result("q").matches[0].members) == (100, ["59900", "59901"])
     assert graph.capacity < 500
     arrays = (graph.ids.id_texts.text, graph.edges.slots, graph.labels.holders.slots)

@@ -8,15 +8,14 @@ import networkx as nx
 import pytest
 
 from stream_gpm import Engine, MessageError, WindowState, match, read_events
-from stream_gpm.engine.facade import graph_of
+from stream_gpm.engine.facade import core_of, engine_over
 from stream_gpm.events import AddEdge
 from stream_gpm.io.files.export import graph_events
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.shard import Shard
-from stream_gpm.server.runtime.snapshots import as_events
 from tests import reference
-from tests.server.runtime.logs import restored_copy
+from tests.server.runtime.logs import exported, restored_copy, restored_engine
 from tests.streams import KINDS, Stream
 from tests.subscriber import Subscriber, expected
 
@@ -25,7 +24,7 @@ NOON = 1_700_000_000
 
 
 def times(engine):
-    events = graph_events(graph_of(engine))
+    events = graph_events(core_of(engine).graph)
     return {(e.src, e.dst, e.type): e.ts for e in events if isinstance(e, AddEdge)}
 
 
@@ -77,10 +76,11 @@ def test_packing_and_restoring_change_nothing(seeds):
             for message in step:
                 plain.apply(message)
             assert list(restored.step(step)) == list(kept.step(step))
-            assert (times(restored), restored.window) == (times(plain), plain.window)
+            seen = engine_over(restored.core)
+            assert (times(seen), seen.window) == (times(plain), plain.window)
             restored = restored_copy(restored)
         copy = Engine()
-        copy.apply(list(as_events(kept)))
+        copy.apply(exported(engine_over(kept.core)))
         assert (times(copy), copy.window.now) == (times(plain), plain.window.now)
 
 
@@ -144,7 +144,7 @@ def test_an_edge_that_keeps_coming_takes_no_more_room():
     engine = windowed(DAY)
     for start in range(0, 50_000, 500):
         engine.apply([AddEdge("a", "b", ts=ts) for ts in range(start, start + 500)])
-    assert len(graph_of(engine).window._heap) < 4_000
+    assert len(core_of(engine).graph.window._heap) < 4_000
     engine.set_window(1, now=60_000)
     assert engine.edge_count == 0
 
@@ -219,7 +219,7 @@ def test_nodes_that_are_only_ends_go_with_their_last_edge(seeds):
     gone = 0
     for seed in seeds(12):
         stream, declared = Stream(seed, 10, kinds=KINDS), set()
-        shard, subscribers = Shard("g", 0, 1, Metrics()), {}
+        engine, subscribers = Engine(), {}
         for number, (message, graph) in enumerate(timed_messages(stream, 50)):
             for event in message:
                 if event["op"] == "set_window":
@@ -229,13 +229,13 @@ def test_nodes_that_are_only_ends_go_with_their_last_edge(seeds):
             for node in {*graph.labels} - declared - {end for e in graph.edges for end in e[:2]}:
                 graph.apply({"op": "remove_node", "id": node})
                 gone += 1
-            for result in shard.apply(message):
+            for result in engine.apply(message):
                 subscribers.setdefault(result.query, Subscriber()).take(result.to_dict())
-            assert shard.node_count == len(graph.labels)
+            assert engine.node_count == len(graph.labels)
             for name, query in stream.queries.items():
                 assert subscribers[name].answer in ("suspended", expected(graph, query))
-            shard = restored_copy(shard) if number % 10 == 9 else shard
-        (copy := Engine()).apply(list(as_events(shard)))
+            engine = restored_engine(engine) if number % 10 == 9 else engine
+        (copy := Engine()).apply(exported(engine))
         copy.apply(
             [{"op": "remove_edge", "src": s, "dst": d, "type": t} for s, d, t in graph.edges]
         )
@@ -253,7 +253,7 @@ def test_ids_that_never_return_leave_nothing_behind():
             engine.set_window(100, expire_nodes=True)
             assert engine.node_count == 202
     assert (engine.node_count, engine.result("q").total) == (202, 101)
-    assert graph_of(engine).capacity < 4_000
+    assert core_of(engine).graph.capacity < 4_000
 
 
 @pytest.mark.parametrize("semantics", [*KINDS, "probable"])

@@ -5,30 +5,42 @@ written as they are in memory, so only the code that wrote them loads them. Anot
 them anew, and is free to change them.
 """
 
+import hashlib
 import io
 import pickle
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from stream_gpm import limits
+from stream_gpm.engine.core import Core
 from stream_gpm.engine.snapshots import Buffer
 from stream_gpm.engine.snapshots.arrays import ArrayPacker, StoredArray, unpack
 from stream_gpm.jit import Array
-from stream_gpm.jit.kernels import source_stamp
 from stream_gpm.language.conditions import parse_condition
 from stream_gpm.language.pattern import LabelSimilarity, Link, Pattern, Role
 from stream_gpm.queries.protocol import Definition, StandingQuery
-from stream_gpm.results import Result
+from stream_gpm.results import Result, Suspended
 
 _LOADABLE = tuple(
     f"stream_gpm.{module}"
-    for module in ("storage.ids", "storage.rows", "matching.", "language.", "queries.", "results")
+    for module in (
+        "storage.ids",
+        "storage.journal",
+        "storage.rows",
+        "matching.",
+        "language.",
+        "queries.",
+        "results",
+    )
 )
+_decode_result = msgspec.msgpack.Decoder(Result | None).decode
 
 
 class StoredDefinition(msgspec.Struct):
@@ -58,6 +70,33 @@ class StoredQuery(msgspec.Struct):
     notice_from: int | None = None  # see `server.runtime.query_notes.Stop`, while that is to come
 
 
+def store_query(core: Core, name: str, packer: ArrayPacker, notice_from: int | None) -> StoredQuery:
+    query, latest = core.queries[name], core.results.get(name)
+    result = msgspec.Raw(msgspec.msgpack.encode(latest))
+    stored = StoredQuery(store_definition(query.definition), result, None)
+    if not query.suspension:
+        stored.structures = store_structures(query, latest, core.shared(), packer)
+    elif core.owns(name):
+        stored.suspension, stored.notice_from = query.suspension, notice_from
+    return stored
+
+
+def load_query(
+    core: Core, name: str, stored: StoredQuery, buffers: Sequence[Buffer], format: int
+) -> bool:
+    """For a query that the core has started. False if it has to be rebuilt."""
+    both = stored.structures and load_structures(stored.structures, core.shared(), buffers)
+    query, result = both or (None, _decode_result(stored.result))
+    if result:
+        core.results[name] = result
+    reason = result.reason if format == 1 and isinstance(result, Suspended) else stored.suspension
+    if reason:
+        core.suspend(name, core.queries[name].definition, reason, is_due=False)
+    elif query:
+        core.install(name, query)
+    return bool(reason or query)
+
+
 def store_definition(definition: Definition) -> StoredDefinition:
     pattern, options = definition.pattern, definition.options()
     return StoredDefinition(
@@ -68,7 +107,7 @@ def store_definition(definition: Definition) -> StoredDefinition:
         options.pop("radius"),
         {name: role.where.text for name, role in pattern.roles.items() if role.where},
         options,
-        astuple(pattern.similarity) if pattern.similarity else None,
+        astuple(pattern.similarity)[:3] if pattern.similarity else None,
     )
 
 
@@ -80,12 +119,14 @@ def load_definition(stored: StoredDefinition, format: int) -> Definition:
         name: Role(frozenset(labels), least, most, where.get(name))
         for name, (labels, least, most) in stored.roles.items()
     }
+    indexes = tuple(stored.options.get("indexes", ()))
     pattern = Pattern(
         roles,
         tuple(Link(*link) for link in stored.links),
-        LabelSimilarity(*stored.likeness) if stored.likeness else None,
+        stored.likeness and LabelSimilarity(*stored.likeness, "signatures" in indexes),
     )
-    return Definition(stored.semantics, pattern, stored.k, stored.radius, **stored.options)
+    options: dict[str, Any] = stored.options | {"indexes": indexes}
+    return Definition(stored.semantics, pattern, stored.k, stored.radius, **options)
 
 
 def store_structures(
@@ -110,6 +151,16 @@ def load_structures(
     arrays = [unpack(array, buffers) for array in stored.arrays]
     query, latest = _Reader(io.BytesIO(stored.objects), shared, arrays).load()
     return query, latest
+
+
+@cache
+def source_stamp() -> str:
+    """Differs between any two releases whose queries may have other structures."""
+    digest = hashlib.sha256()
+    for package in ("language", "storage", "matching", "queries"):
+        for source in sorted((Path(__file__).parents[2] / package).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()
 
 
 class _Writer(pickle.Pickler):

@@ -23,7 +23,12 @@ Graphs: TypeAlias = str | os.PathLike[str] | Mapping[Any, Any]
 
 
 def similar(
-    database: Graphs, queries: Graphs, tau: int, *, max_steps: int = limits.DEFAULT_STEPS
+    database: Graphs,
+    queries: Graphs,
+    tau: int,
+    *,
+    max_steps: int = limits.DEFAULT_STEPS,
+    layers: int = 0,
 ) -> dict[str, dict[str, int]]:
     """For each query, the graphs within edit distance `tau` and their distances, nearest first.
 
@@ -37,9 +42,10 @@ def similar(
     Args:
         database: A `t/v/e` file, or NetworkX graphs by id. The attribute `label` counts.
         queries: The same.
+        layers: Of an index of partitions, which is built first. It changes no answer.
     """
     answers = {}
-    for name, hits in search(database, queries, tau, max_steps, default_reading()):
+    for name, hits in search(database, queries, tau, max_steps, layers, default_reading()):
         if isinstance(hits, str):
             raise InputError(f"query {quoted(name)}: {hits}")
         answers[name] = hits
@@ -47,17 +53,19 @@ def similar(
 
 
 def search(
-    database: Graphs, queries: Graphs, tau: int, max_steps: int, reading: Reading
+    database: Graphs, queries: Graphs, tau: int, max_steps: int, layers: int, reading: Reading
 ) -> Iterator[tuple[str, dict[str, int] | str]]:
     """Each query's hits, or why it has no answer."""
     if type(tau) is not int or not 0 <= tau <= limits.TAU:
         raise InputError(f"tau is a whole number from 0 to {limits.TAU}")
+    if type(layers) is not int or not 0 <= layers <= limits.LAYERS:
+        raise InputError(f"layers is a whole number from 0 to {limits.LAYERS}")
     collection = Collection()
     asked, graphs = (
         {str(graph.id): collection.packed(graph) for graph in graphs_in(source, reading)}
         for source in (queries, database)
     )
-    searcher = Searcher(graphs, tau)
+    searcher = Searcher(graphs, tau, layers)
     for name, query in asked.items():
         try:
             yield name, searcher.hits(query, Budget(len(graphs), max_steps))

@@ -7,14 +7,47 @@ from math import isnan
 import msgspec
 import numpy as np
 
-from stream_gpm.events import AddEdge, AddNode, Conditional, Correlate, UncertainEdge
+from stream_gpm.engine.core import Core
+from stream_gpm.events import (
+    AddEdge,
+    AddNode,
+    AddSubclass,
+    Conditional,
+    Correlate,
+    Event,
+    PutQuery,
+    SetWindow,
+    UncertainEdge,
+)
 from stream_gpm.jit import Array
+from stream_gpm.language.formatting import to_text
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import INCOMING
 from stream_gpm.storage.correlations import Edge
 from stream_gpm.storage.graph import Graph
 
 _BLOCK = 10_000
+
+
+def as_events(core: Core) -> Iterator[Event]:
+    """Events that give an empty engine the same graph and queries."""
+    graph = core.graph
+    window = graph.window.state() if graph.window else None
+    for label, parents in graph.labels.taxonomy.parents.items():
+        yield from (AddSubclass(label, parent) for parent in parents)
+    mere_ends = set[str]()  # which `add_node` would keep from expiring
+    if window and window.expire_nodes:
+        mere_ends.update(graph.ids.spell((graph.topology.exists & ~graph.is_declared).nonzero()[0]))
+    yield from (e for e in graph_events(graph) if not (type(e) is AddNode and e.id in mere_ends))
+    yield from correlation_events(graph)
+    yield from graph.collection.events()
+    if window:
+        yield SetWindow(window.seconds, window.max_jump, window.now, window.expire_nodes)
+    for name, query in core.queries.items():
+        plain = PutQuery(name, to_text(query.definition.pattern))
+        options = query.definition.with_weights_spelled().options()
+        chosen = {key: value for key, value in options.items() if value != getattr(plain, key)}
+        yield msgspec.structs.replace(plain, **chosen)
 
 
 def graph_events(graph: Graph, only: Container[str] | None = None) -> Iterator[AddNode | AddEdge]:

@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from stream_gpm.engine.facade import Engine, graph_of
+from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.errors import InputError, MessageError, quoted
 from stream_gpm.io.files.pieces import Edges, Message, Nodes, Piece
 from stream_gpm.io.files.streaming import messages_of
@@ -27,8 +27,10 @@ def feed(
 ) -> Iterator[Result | InputError]:
     """Every result and rejection, in order. What is loaded in bulk counts as one message."""
     for is_message, run in groupby(pieces, lambda piece: isinstance(piece, Message)):
-        if not (is_message or engine.queries or engine.window or graph_of(engine).correlations):
-            _load(graph_of(engine), run, warn)
+        if not (
+            is_message or engine.queries or engine.window or core_of(engine).graph.correlations
+        ):
+            _load(core_of(engine).graph, run, warn)
             engine.apply([])
             continue
         for place, content in messages_of(_minding_times(run, warn) if engine.window else run):
@@ -57,7 +59,7 @@ def _load(graph: Graph, pieces: Iterable[Piece], warn: Callable[[str], None]) ->
     def edge_blocks() -> Iterator[bulk.EdgeBlock]:
         for piece in pieces:
             if isinstance(piece, Nodes):
-                listed.append(graph.apply(bulk.of_nodes(*piece)).journal["src"].copy())
+                listed.append(graph.apply(bulk.of_nodes(*piece)).changes["src"].copy())
             elif isinstance(piece, Edges):
                 yield _block(piece)
 

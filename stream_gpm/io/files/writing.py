@@ -124,12 +124,12 @@ def _drawing(result: News, engine: "Engine | None") -> _Drawing:
             {e for team in result.matches for e in team.edges} if isinstance(result, TopK) else ()
         )
         return _Drawing(nodes, [(src, dst, {}) for src, dst in sorted(pairs)], is_directed=False)
-    from stream_gpm.engine.facade import graph_of
+    from stream_gpm.engine.facade import core_of
     from stream_gpm.events import AddNode
     from stream_gpm.io.files.export import graph_events
 
     edges = []
-    for event in graph_events(graph_of(engine), nodes):
+    for event in graph_events(core_of(engine).graph, nodes):
         if isinstance(event, AddNode):
             props = {_renamed(name): value for name, value in (event.props or {}).items()}
             nodes[str(event.id)] |= {"labels": list(event.labels)} | props

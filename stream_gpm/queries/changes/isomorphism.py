@@ -1,5 +1,6 @@
 """`isomorphism`: a match gives each role a node of its own."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from math import prod
@@ -17,13 +18,15 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import STILL, Shift, Tracker
 from stream_gpm.queries.changes.embedding_set import EmbeddingSet, without
 from stream_gpm.queries.changes.listings import Delta, Mappings
+from stream_gpm.queries.changes.matcher import Matcher
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import Journal
 
 _FEW_COPIES = 24  # counting so many is quicker than telling them apart
 
 
-class IsomorphismMatcher:
+class IsomorphismMatcher(Matcher):
     def __init__(self, graph: Graph, scratch: Scratch, definition: Definition) -> None:
         self._graph = graph
         self._scratch = scratch
@@ -40,18 +43,20 @@ class IsomorphismMatcher:
     def total(self) -> int:
         return self._found // self._copies
 
-    def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool, budget: Budget) -> Delta:
+    def follow(
+        self, journal: Journal, pattern: Pattern, is_sweeping: bool, budget: Budget
+    ) -> Delta:
         is_edited = pattern is not self._pattern
         if self._finder and is_edited and not is_sweeping and self._narrows(pattern):
             return self._follow_narrowing(journal, pattern, budget)
-        shift = self._tracker.follow(journal, pattern, is_sweeping)
+        shift = self._tracker.follow(journal.changes, pattern, is_sweeping)
         if shift.refitted is None:
             return self._search_anew(self._embeddings.rows(), pattern, None, budget)
         self._pattern = pattern
         if shift is STILL:
             return Delta()
         if self._finder:
-            removed, added = self._finder.follow(shift, journal, self._found, budget)
+            removed, added = self._finder.follow(shift, journal.changes, self._found, budget)
             if self._finder.is_sparse:
                 self._build_finder()
         else:
@@ -62,7 +67,10 @@ class IsomorphismMatcher:
         self._embeddings.note(removed.rows, added.rows)
         return Delta(_listed(pattern, removed.rows), _listed(pattern, added.rows))
 
-    def nodes_of(self, role: str) -> Array:
+    def as_view(self) -> Callable[[str], Array]:
+        return self._nodes_of
+
+    def _nodes_of(self, role: str) -> Array:
         if self._skips_copies or not self._lists:
             return self._tracker.nodes_of(role)
         return np.unique(self._embeddings.rows()[:, columns_of(self._pattern).index(role)])
@@ -76,12 +84,12 @@ class IsomorphismMatcher:
         is_whole = self._lists and not self._skips_copies
         return is_whole and any(edit[1:]) and not (edit.removed_roles or edit.removed_links)
 
-    def _follow_narrowing(self, journal: Array, pattern: Pattern, budget: Budget) -> Delta:
+    def _follow_narrowing(self, journal: Journal, pattern: Pattern, budget: Budget) -> Delta:
         before, starts = self._embeddings.rows().copy(), None
         with suppress(OverBudgetError):  # the old pattern's cost is not held against the new one
             self.follow(journal, self._pattern, False, replace(budget))
             starts = self._embeddings.rows()
-        self._tracker.follow(journal[:0], pattern, False)
+        self._tracker.follow(journal.changes[:0], pattern, False)
         return self._search_anew(before, pattern, starts, budget)
 
     def _search_anew(

@@ -1,12 +1,14 @@
 """What a query that reports changes asks of its kind."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from stream_gpm.jit import Array
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.queries.changes.listings import Delta, Listing
+from stream_gpm.queries.protocol import Interest
+from stream_gpm.storage.journal import Journal
 
 
 class Matcher(Protocol):
@@ -15,10 +17,19 @@ class Matcher(Protocol):
     @property
     def total(self) -> int: ...
 
-    def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool, budget: Budget) -> Delta:
+    def follow(
+        self, journal: Journal, pattern: Pattern, is_sweeping: bool, budget: Budget
+    ) -> Delta:
         """Catch up with the graph and the pattern. Raises `OverBudgetError`, and is then spoilt.
 
         `is_sweeping` says that so much has changed that starting over is cheaper.
         """
 
     def everything(self) -> Sequence[Listing]: ...
+
+    def interest(self) -> Interest:
+        return Interest.PATTERN
+
+    def as_view(self) -> Callable[[str], Array] | None:
+        """See `StandingQuery.as_view`."""
+        return None

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-import numpy as np
-
 from stream_gpm.jit import Array
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.changes.isomorphism import IsomorphismMatcher
@@ -12,11 +10,11 @@ from stream_gpm.queries.changes.matcher import Matcher
 from stream_gpm.queries.changes.similar import SimilarMatcher
 from stream_gpm.queries.changes.simulation import SimulationMatcher
 from stream_gpm.queries.changes.strong import StrongMatcher
-from stream_gpm.queries.protocol import Definition, Heading
+from stream_gpm.queries.protocol import Definition, Heading, Interest, StandingQuery
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.results import Changes, Result, Stats
-from stream_gpm.storage.adjacency import UPDATE
+from stream_gpm.results import Changes, Result
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import NO_NEWS, Journal
 
 _MATCHERS: dict[str, Callable[[Graph, Scratch, Definition], Matcher]] = {
     "simulation": SimulationMatcher,
@@ -25,13 +23,10 @@ _MATCHERS: dict[str, Callable[[Graph, Scratch, Definition], Matcher]] = {
     "isomorphism": IsomorphismMatcher,
     "similar": SimilarMatcher,
 }
-_NO_CHANGES = np.zeros(0, UPDATE)
 
 
-class ChangesQuery:
+class ChangesQuery(StandingQuery):
     """All of its work is in `refresh`, so that the results of other queries need not wait."""
-
-    stats: Stats | None = None
 
     def __init__(
         self, graph: Graph, scratch: Scratch, definition: Definition, tuning: Tuning
@@ -42,11 +37,11 @@ class ChangesQuery:
         self._tuning = tuning
         self._matcher: Matcher | None = None
         self._bytes = 0  # of the listed answer, roughly
-        self._journal = _NO_CHANGES
+        self._journal = NO_NEWS
         self._is_due = True
         self._version: int | None = None  # of the last result
 
-    def follow(self, journal: Array, definition: Definition | None) -> None:
+    def follow(self, journal: Journal, definition: Definition | None) -> None:
         self._journal = journal
         if definition:
             if _manner(definition) != _manner(self.definition):
@@ -54,11 +49,9 @@ class ChangesQuery:
             self.definition, self._is_due = definition, True
 
     def refresh(self, heading: Heading) -> Iterable[Result]:
-        journal, self._journal = self._journal, _NO_CHANGES
+        journal, self._journal = self._journal, NO_NEWS
         is_due, self._is_due = self._is_due, False
-        is_similar = self.definition.semantics == "similar"
-        has_news = len(self._graph.collection.changed if is_similar else journal)
-        if not (is_due or has_news):
+        if not (is_due or journal.has_news):
             return ()
         is_new, before = not self._matcher, self._total
         delta = self._work(journal)
@@ -78,31 +71,25 @@ class ChangesQuery:
 
     def resume(self, latest: Result) -> None:
         self._version = latest.version
-        self._work(_NO_CHANGES)
+        self._work(NO_NEWS)
         self._is_due = False
 
-    @property
-    def has_answer(self) -> bool:
-        return self._matcher is not None
+    def interest(self) -> Interest:
+        return self._matcher.interest() if self._matcher else Interest.EVERYTHING
 
-    def nodes_of(self, role: str) -> Array:
-        """Of a simulation or an isomorphism: at least the nodes that fill a role."""
-        assert isinstance(self._matcher, SimulationMatcher | IsomorphismMatcher)
-        return self._matcher.nodes_of(role)
-
-    def idle(self, steps: int) -> int:
-        return 0
+    def as_view(self) -> Callable[[str], Array] | None:
+        return self._matcher.as_view() if self._matcher else None
 
     @property
     def _total(self) -> int:
         return self._matcher.total if self._matcher else 0
 
-    def _work(self, journal: Array) -> Delta:
+    def _work(self, journal: Journal) -> Delta:
         graph, definition = self._graph, self.definition
         if not self._matcher:
             self._matcher = _MATCHERS[definition.semantics](graph, self._scratch, definition)
             self._bytes = 0
-        is_sweeping = self._tuning.is_sweeping(len(journal), graph.extent)
+        is_sweeping = self._tuning.is_sweeping(len(journal.changes), graph.extent)
         budget = definition.budget(self._scratch.check)
         delta = self._matcher.follow(journal, definition.pattern, is_sweeping, budget)
         if any(delta):

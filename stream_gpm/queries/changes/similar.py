@@ -12,10 +12,12 @@ from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.edit_distance.searcher import Searcher
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.changes.listings import Delta, id_of
-from stream_gpm.queries.protocol import Definition
+from stream_gpm.queries.changes.matcher import Matcher
+from stream_gpm.queries.protocol import Definition, Interest
 from stream_gpm.results import Match
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.ids import Ids
+from stream_gpm.storage.journal import Journal
 
 _BYTES_OF_A_HIT = 72
 
@@ -33,7 +35,7 @@ class Hits(NamedTuple):
         ]
 
 
-class SimilarMatcher:
+class SimilarMatcher(Matcher):
     def __init__(self, graph: Graph, scratch: Scratch, definition: Definition) -> None:
         self._graph = graph
         self._tau = definition.tau or 0
@@ -45,14 +47,18 @@ class SimilarMatcher:
     def total(self) -> int:
         return len(self._distances)
 
-    def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool, budget: Budget) -> Delta:
+    def follow(
+        self, journal: Journal, pattern: Pattern, is_sweeping: bool, budget: Budget
+    ) -> Delta:
         collection = self._graph.collection
         names = (
-            collection.changed
+            journal.small_graphs
             if pattern is self._pattern
             else [*collection.graphs, *self._distances]
         )
         self._pattern = pattern
+        if not names:
+            return Delta()
         graphs = {name: collection.graphs[name] for name in names if name in collection.graphs}
         found = Searcher(graphs, self._tau).hits(collection.packed(_as_graph(pattern)), budget)
         known = {name: self._distances.pop(name) for name in names if name in self._distances}
@@ -61,6 +67,9 @@ class SimilarMatcher:
         return Delta(
             self._listed(known.items() - found.items()), self._listed(found.items() - known.items())
         )
+
+    def interest(self) -> Interest:
+        return Interest.COLLECTION
 
     def everything(self) -> list[Hits]:
         return self._listed(set(self._distances.items()))

@@ -4,6 +4,8 @@ In the terms of Zhang et al. 2015, a node's `fit` holds its roles in *cand* and 
 *mat*; those on trial during a gain are *sim*.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from stream_gpm.jit import Array
@@ -13,19 +15,29 @@ from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import Tracker
 from stream_gpm.queries.changes.listings import Delta, Mappings
+from stream_gpm.queries.changes.matcher import Matcher
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import Journal
 
 
-class SimulationMatcher:
+class SimulationMatcher(Matcher):
     def __init__(self, graph: Graph, scratch: Scratch, definition: Definition) -> None:
-        self.total = 0
+        self._total = 0
         self._tracker = Tracker(graph, scratch, is_dual=definition.semantics == "dual")
         self._lists = definition.emit == "matches"
         self._sizes: dict[str, int] = {}  # of each role, even while another has no node
 
-    def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool, budget: Budget) -> Delta:
-        nodes, before, old_bits, refitted = self._tracker.follow(journal, pattern, is_sweeping)
+    @property
+    def total(self) -> int:
+        return self._total
+
+    def follow(
+        self, journal: Journal, pattern: Pattern, is_sweeping: bool, budget: Budget
+    ) -> Delta:
+        nodes, before, old_bits, refitted = self._tracker.follow(
+            journal.changes, pattern, is_sweeping
+        )
         if refitted is not None and not len(nodes):
             return Delta()
         roles, bits = self._tracker.roles, self._tracker.survivors.bits
@@ -36,7 +48,7 @@ class SimulationMatcher:
             - int(np.count_nonzero(_holding(before, old_bits, role)))
             for role in pattern.roles
         }
-        self.total = sum(self._sizes.values()) if all(self._sizes.values()) else 0
+        self._total = sum(self._sizes.values()) if all(self._sizes.values()) else 0
         if not (self._lists and (was_shown or self.total)):
             return Delta()
         budget.hold(self.total)
@@ -51,8 +63,8 @@ class SimulationMatcher:
             _pairs(nodes, after, bits, before, old_bits),
         )
 
-    def nodes_of(self, role: str) -> Array:
-        return self._tracker.nodes_of(role)
+    def as_view(self) -> Callable[[str], Array]:
+        return self._tracker.nodes_of
 
     def everything(self) -> list[Mappings]:
         if not (self._lists and self.total):

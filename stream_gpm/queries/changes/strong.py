@@ -16,8 +16,10 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import Tracker
 from stream_gpm.queries.changes import affected_centres, strong_balls
 from stream_gpm.queries.changes.listings import Delta, Groups
-from stream_gpm.queries.protocol import Definition
+from stream_gpm.queries.changes.matcher import Matcher
+from stream_gpm.queries.protocol import Definition, Interest
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import Journal
 
 _BATCH_MEMBERS = 1 << 16
 
@@ -29,7 +31,7 @@ class _Shared:
     centres: int = 0
 
 
-class StrongMatcher:
+class StrongMatcher(Matcher):
     def __init__(self, graph: Graph, scratch: Scratch, definition: Definition) -> None:
         self._graph = graph
         self._scratch = scratch
@@ -46,15 +48,17 @@ class StrongMatcher:
     def total(self) -> int:
         return len(self._matches)
 
-    def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool, budget: Budget) -> Delta:
-        changed, _, _, refitted = self._tracker.follow(journal, pattern, is_sweeping)
+    def follow(
+        self, journal: Journal, pattern: Pattern, is_sweeping: bool, budget: Budget
+    ) -> Delta:
+        changed, _, _, refitted = self._tracker.follow(journal.changes, pattern, is_sweeping)
         roles, old_roles, self._roles = self._tracker.roles, self._roles, list(pattern.roles)
         self._has_match = grown(self._has_match, self._graph.capacity)
         if refitted is None:
             self._radius = pattern.diameter()
             affected = np.arange(self._graph.capacity, dtype=np.int32)
         elif self._matches or self._tracker.survivors.count:
-            affected = self._affected(journal, changed.copy(), refitted, budget)
+            affected = self._affected(journal.changes, changed.copy(), refitted, budget)
         else:
             return Delta()
         before: dict[bytes, bytes | None] = {}
@@ -64,6 +68,10 @@ class StrongMatcher:
             self._hold(centre, nodes, masks, before)
             budget.hold(self._members, "nodes in its matches")
         return self._delta(before, old_roles) if self._lists else Delta()
+
+    def interest(self) -> Interest:
+        """Any edge may bring one survivor into another's ball."""
+        return Interest.EVERYTHING if self._tracker.survivors.count else Interest.PATTERN
 
     def everything(self) -> list[Groups]:
         groups = [(nodes, match.masks) for nodes, match in self._matches.items() if self._lists]

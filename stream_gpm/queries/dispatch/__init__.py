@@ -1,1 +1,1 @@
-"""Brings each change only to the team queries that it can affect."""
+"""Brings each change only to the queries that it can affect."""

@@ -35,7 +35,7 @@ _SEVERAL = -1
 
 class Backlogs(NamedTuple):
     subscribers: Array
-    backlogs: Array  # [subscriber, index]
+    changes: Array  # [subscriber, index]
     due: Array  # how many subscribers are, and then those
     clock: Array  # the number of this message's first change, and of the one at hand
 
@@ -192,10 +192,10 @@ def _note(backlogs: Backlogs, number: int, kind: int, src: int, dst: int, tag: i
         subscriber.earlier = subscriber.length
     if subscriber.latest < backlogs.clock[1]:
         subscriber.latest = backlogs.clock[1]
-        if subscriber.length == backlogs.backlogs.shape[1]:
+        if subscriber.length == backlogs.changes.shape[1]:
             _wake(backlogs, number, OVERRUN)
         else:
-            change = backlogs.backlogs[number, subscriber.length]
+            change = backlogs.changes[number, subscriber.length]
             change.kind, change.src, change.dst, change.tag = kind, src, dst, tag
             subscriber.length += 1
     return bool(subscriber.state == QUIET)

@@ -10,7 +10,6 @@ from stream_gpm.matching.embedding import probability_bounds
 from stream_gpm.matching.embedding.finder import Finder
 from stream_gpm.matching.embedding.index import linked_pairs
 from stream_gpm.matching.embedding.probability_bounds import NEVER, Bounds
-from stream_gpm.matching.scratch import Switches
 from stream_gpm.storage.graph import Graph
 
 _NO_FACTS = np.zeros((0, 3), np.int32)
@@ -19,11 +18,13 @@ _NO_FACTS = np.zeros((0, 3), np.int32)
 class Features:
     """A bound may fall behind when facts go or get less likely, and is then merely too low."""
 
-    def __init__(self, graph: Graph, finder: Finder, pattern: Pattern, switches: Switches) -> None:
+    def __init__(
+        self, graph: Graph, finder: Finder, pattern: Pattern, one_edge: bool, two_edges: bool
+    ) -> None:
         self._graph = graph
         self._finder = finder
         self._pattern = pattern
-        self._has_bounds, self._has_two_edges = switches.one_edge, switches.two_edges
+        self._has_bounds, self._has_two_edges = one_edge, two_edges
         self._arcs = [arc for pair in linked_pairs(pattern) for arc in (pair, pair[::-1])]
         self._best = np.zeros(0, np.int64)
         self._least = np.full(len(self._arcs), NEVER * self._has_bounds)

@@ -1,24 +1,18 @@
 """A standing `probable` query: keeps a ranker, and words its results."""
 
-import numpy as np
-
-from stream_gpm.jit import Array
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import STILL, Tracker
 from stream_gpm.queries.probable.ranker import Ranker
-from stream_gpm.queries.protocol import Definition, Heading, movements
+from stream_gpm.queries.protocol import Definition, Heading, Interest, StandingQuery, movements
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Team, TopK
-from stream_gpm.storage.adjacency import UPDATE
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import NO_NEWS, Journal
 
-_NO_CHANGES = np.zeros(0, UPDATE)
 _NO_BALLS = Stats(False, 0, 0, 0)
 
 
-class ProbableQuery:
-    stats: Stats | None = None
-
+class ProbableQuery(StandingQuery):
     def __init__(
         self, graph: Graph, scratch: Scratch, definition: Definition, tuning: Tuning
     ) -> None:
@@ -29,19 +23,19 @@ class ProbableQuery:
         self._tuning = tuning
         self._tracker = Tracker(graph, scratch)
         self._ranker: Ranker | None = None
-        self._journal = _NO_CHANGES
+        self._journal = NO_NEWS
         self._is_due = True
         self._matches: list[Team] = []
 
-    def follow(self, journal: Array, definition: Definition | None) -> None:
+    def follow(self, journal: Journal, definition: Definition | None) -> None:
         self._journal = journal
         if definition:
             self.definition, self._is_due = definition, True
 
     def refresh(self, heading: Heading) -> list[Result]:
-        journal, self._journal = self._journal, _NO_CHANGES
+        journal, self._journal = self._journal, NO_NEWS
         is_due, self._is_due, before = self._is_due, False, self._matches
-        if not (is_due or (self._ranker and (len(journal) or len(self._graph.reweighed)))):
+        if not (is_due or (self._ranker and journal.has_news)):
             return []
         pattern, warning = self.definition.pattern, None
         if pattern.has_edges():
@@ -54,25 +48,25 @@ class ProbableQuery:
         moved = movements(before, self._matches)
         return [TopK(*heading, self._matches, *moved, _NO_BALLS, warning, "probable")]
 
-    def answer(self, latest: Result) -> list[Result]:
-        return [latest]
-
     def resume(self, latest: Result) -> None:
         self.refresh(Heading(latest.graph, latest.query, latest.version))
 
-    def idle(self, steps: int) -> int:
-        return 0
+    def interest(self) -> Interest:
+        return Interest.PATTERN
 
-    def _work(self, journal: Array, is_redefined: bool) -> None:
+    def _work(self, journal: Journal, is_redefined: bool) -> None:
         graph, definition, ranker = self._graph, self.definition, self._ranker
         budget = definition.budget(self._scratch.check)
-        is_sweeping = self._tuning.is_sweeping(len(journal), graph.extent)
-        shift, self.steps = self._tracker.follow(journal, definition.pattern, is_sweeping), 0
+        is_sweeping = self._tuning.is_sweeping(len(journal.changes), graph.extent)
+        shift, self.steps = (
+            self._tracker.follow(journal.changes, definition.pattern, is_sweeping),
+            0,
+        )
         if not ranker or is_redefined or shift.refitted is None or ranker.finder.is_sparse:
             survivors = self._tracker.survivors
-            ranker = self._ranker = Ranker(graph, self._scratch, survivors, definition.pattern)
+            ranker = self._ranker = Ranker(graph, self._scratch, survivors, definition)
             ranker.start(definition.k, budget)
-        elif shift is STILL and not len(graph.reweighed):
+        elif shift is STILL and not len(journal.edge_changes):
             return
         else:
             known = list(ranker.pool.matches[: definition.k])

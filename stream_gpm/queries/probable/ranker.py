@@ -13,7 +13,6 @@ import numpy as np
 
 from stream_gpm.errors import InputError
 from stream_gpm.jit import Array
-from stream_gpm.language.pattern import Pattern
 from stream_gpm.language.symmetry import peers_of
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.embedding.finder import Finder
@@ -23,8 +22,10 @@ from stream_gpm.matching.survivor_changes import Shift
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.queries.probable.features import Features
 from stream_gpm.queries.probable.pool import Pool
+from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.adjacency import ADD_EDGE
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import Journal
 
 _NO_NODES = np.zeros(0, np.int32)
 
@@ -33,14 +34,14 @@ class Ranker:
     """For a pattern with a link, and none from a role to itself."""
 
     def __init__(
-        self, graph: Graph, scratch: Scratch, survivors: Survivors, pattern: Pattern
+        self, graph: Graph, scratch: Scratch, survivors: Survivors, definition: Definition
     ) -> None:
-        peers = {}
+        pattern, peers = definition.pattern, {}
         with suppress(InputError):  # then symmetric copies are found, and merged in the pool
             peers = peers_of(pattern)
         self.finder = Finder(graph, scratch, survivors, pattern, peers, only_counts=False)
         self._graph = graph
-        self._switches = scratch.switches
+        self._indexes = scratch.switches.one_edge, "two_edges" in definition.indexes
         self._survivors = survivors
         self._pattern = pattern
         self._roles = columns_of(pattern)
@@ -48,7 +49,7 @@ class Ranker:
 
     def start(self, k: int, budget: Budget) -> None:
         self.pool = pool = Pool(self._graph, self._pattern, k)
-        self._features = Features(self._graph, self.finder, self._pattern, self._switches)
+        self._features = Features(self._graph, self.finder, self._pattern, *self._indexes)
         starts, links = self._starts_at(self._survivors.nodes()), self._pattern.neighbours()
         sizes = np.bincount(starts[:, 0] >> 1, minlength=len(self._roles))
         number = int((sizes / [len(links[role]) ** 2 for role in self._roles]).argmin())
@@ -79,12 +80,13 @@ class Ranker:
             True,
         )
 
-    def follow(self, shift: Shift, journal: Array, refitted: Array, budget: Budget) -> None:
+    def follow(self, shift: Shift, journal: Journal, refitted: Array, budget: Budget) -> None:
         """Afterwards the pool may be short."""
-        touched = np.concatenate([journal[journal["kind"] >= ADD_EDGE], self._graph.reweighed])
+        changes = journal.changes
+        touched = np.concatenate([changes[changes["kind"] >= ADD_EDGE], journal.edge_changes])
         touched["kind"] = ADD_EDGE
         new = self.finder.follow_quietly(
-            shift, journal, self._features.bounds(-1, _NO_NODES), budget
+            shift, changes, self._features.bounds(-1, _NO_NODES), budget
         )
         facts = self.finder.facts_at(touched)
         self._features.note(np.concatenate([new, facts]))

@@ -3,24 +3,31 @@
 import sys
 
 from stream_gpm import limits
-from stream_gpm.jit import Array
 from stream_gpm.language.difference import difference
 from stream_gpm.language.satisfiability import contradiction
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.queries.protocol import Definition, Heading, movements
+from stream_gpm.queries.protocol import (
+    Definition,
+    Heading,
+    Interest,
+    StandingQuery,
+    Vicinity,
+    movements,
+)
 from stream_gpm.queries.team.balls import Balls
 from stream_gpm.queries.team.plan import Planner
 from stream_gpm.queries.team.result_builder import ResultBuilder
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Suspended, Team, TopK
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import Journal
 
 _NO_BALLS = Stats(False, 0, 0, 0)
 
 
-class TeamQuery:
+class TeamQuery(StandingQuery):
     """An answer that is too large is held back only while it is, whatever came in between.
 
     With `max_steps` it does no idle work, so that its steps depend on the messages alone.
@@ -35,7 +42,6 @@ class TeamQuery:
         survivors: Survivors | None = None,
     ) -> None:
         self.definition = definition
-        self.stats: Stats | None = None
         self._graph = graph
         self._scratch = scratch
         self._tuning = tuning
@@ -46,8 +52,8 @@ class TeamQuery:
         self._known = survivors
         self.balls: Balls | None = None  # there are none at first, or while capacities contradict
 
-    def follow(self, journal: Array, definition: Definition | None) -> None:
-        old = self.definition
+    def follow(self, journal: Journal, definition: Definition | None) -> None:
+        old, changes = self.definition, journal.changes
         if definition:
             self.definition = definition
             self._warning = contradiction(definition.pattern)
@@ -56,15 +62,15 @@ class TeamQuery:
         if (
             not balls
             or self._warning
-            or self._tuning.sweeps_teams(len(journal), self._graph.extent)
+            or self._tuning.sweeps_teams(len(changes), self._graph.extent)
             # What it knows came from idle time too, which must not spare it steps.
             or (old.may_skip and not self.definition.may_skip)
         ):
             self.balls = None
             return
-        if len(journal):
-            news = self.survivors.follow_changes(journal)
-            balls.follow_changes(journal, news.refitted, news.gained)
+        if len(changes):
+            news = self.survivors.follow_changes(changes)
+            balls.follow_changes(changes, news.refitted, news.gained)
         if definition and not _is_same(definition, old):
             self._follow_edit(balls, old)
         elif self._tuning.is_worn(balls.changes_seen, self._graph.extent):
@@ -90,8 +96,13 @@ class TeamQuery:
             return [Suspended(*heading, _too_large(budget))]
         return [TopK(*heading, teams, *movements(before, teams), self.stats, self._warning)]
 
-    def answer(self, latest: Result) -> list[Result]:
-        return [latest]
+    def interest(self) -> Interest | Vicinity:
+        if not (balls := self.balls):
+            return Interest.NOTHING if self._warning else Interest.EVERYTHING
+        if not self.definition.may_skip:  # its steps would depend on when it caught up
+            return Interest.EVERYTHING
+        builder = balls.builder
+        return Vicinity(balls, balls.edition, builder.places, builder.near_and_watched)
 
     def resume(self, latest: Result) -> None:
         self.refresh(Heading(latest.graph, latest.query, latest.version))

@@ -42,6 +42,12 @@ class RegionBuilder:
         closeness = grown(self.region.closeness, self._graph.capacity)
         return nodes.compress(closeness[nodes] <= self.region.radius)
 
+    def near_and_watched(self) -> tuple[Array, Array]:
+        """The centres that are not at the region's rim, and the watched nodes."""
+        centres = self.region.centres["node"][1 : self.places]
+        closeness = self.region.closeness[centres]
+        return centres[closeness > 1], centres[closeness > self.region.radius]
+
     def _give_places(self, nodes: Array) -> None:
         first, region = self.places, self.region
         self.places += len(nodes)

@@ -7,7 +7,7 @@ import msgspec
 from aiohttp import web
 
 from stream_gpm.advice import questions
-from stream_gpm.engine.facade import Engine, parts_of
+from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.errors import InputError, unknown
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import RefusalError, as_json
@@ -66,7 +66,7 @@ async def _ask(
 
 def _similarity_of(engine: Engine, name: str | None) -> dict[str, Any]:
     """With the weights that the query has, since IDF would give others by now."""
-    query = None if name is None else parts_of(engine)[2].get(name)
+    query = None if name is None else core_of(engine).queries.get(name)
     if not (query and query.definition.similarity):
         return {}
     options = query.definition.with_weights_spelled().options()

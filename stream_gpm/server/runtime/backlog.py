@@ -3,13 +3,16 @@
 import os
 import tempfile
 import threading
+import time
 from collections import deque
-from typing import IO
+from math import inf
+from typing import IO, TypeAlias
 
 from stream_gpm.errors import StorageError
 from stream_gpm.server.runtime.checkpoints import Bookmark
 
 BYTES_IN_MEMORY = 4 << 20
+_Entry: TypeAlias = tuple[Bookmark, bytes | range, float]
 
 
 class Backlog:
@@ -17,7 +20,7 @@ class Backlog:
 
     def __init__(self) -> None:
         self.size = 0
-        self._entries: deque[tuple[Bookmark, bytes | range]] | tuple[()] = ()  # a deque is 600 B
+        self._entries: deque[_Entry] | tuple[()] = ()  # an empty deque takes 600 bytes
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 
@@ -29,18 +32,23 @@ class Backlog:
         with self._lock:
             return self._entries[0][0] if self._entries else None
 
+    @property
+    def oldest_at(self) -> float:
+        """When the first record was added."""
+        with self._lock:
+            return self._entries[0][2] if self._entries else inf
+
     def add(self, bookmark: Bookmark, data: bytes) -> None:
         with self._lock:
             self._entries = entries = self._entries or deque()
-            entries.append(
-                (bookmark, self._spill(data) if self.size > 2 * BYTES_IN_MEMORY else data)
-            )
+            kept = self._spill(data) if self.size > 2 * BYTES_IN_MEMORY else data
+            entries.append((bookmark, kept, time.monotonic()))
             self.size += len(data)
 
     def take(self) -> tuple[Bookmark, bytes]:
         with self._lock:
             assert self._entries
-            bookmark, data = self._entries.popleft()
+            bookmark, data, _ = self._entries.popleft()
             self.size -= len(data)
             if isinstance(data, range):
                 assert self._file

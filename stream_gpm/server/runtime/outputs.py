@@ -120,6 +120,7 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
     weights: dict[str, float] | None = None
     default_weight: float | str = 1.0
     tau: int | None = None
+    indexes: Sequence[str] = ()
 
     @classmethod
     def of(cls, heading: Heading, definition: Definition) -> "QueryStatus":

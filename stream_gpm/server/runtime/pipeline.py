@@ -4,6 +4,7 @@ import logging
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from functools import cache
+from math import inf
 
 from stream_gpm.engine.snapshots import Buffer
 from stream_gpm.errors import KeyReusedError, MessageError, quoted
@@ -35,6 +36,7 @@ class Pipeline:
     Attributes:
         unsaved: Its first record that no snapshot holds.
         is_spoilt: A job was left half done, so the shard may be neither used nor saved.
+        behind_since: When the record at hand came, or the next one.
     """
 
     def __init__(self, shard: Shard, inflow: Inflow, metrics: Metrics) -> None:
@@ -45,8 +47,10 @@ class Pipeline:
         self.position, self._sources, self._writers, receipts = inflow
         self.unsaved: Bookmark | None = None
         self.is_spoilt = False
+        self.behind_since = inf
         self._receipts = Receipts(receipts)
         self._with_query_events: dict[int, Intake | Copy] = {}  # waiting records, by position
+        self._waiting_keys: dict[bytes, bytes] = {}  # each with the first body that has it
         self._metrics = metrics
         self._spread = 1
         self._note_writers()
@@ -56,17 +60,21 @@ class Pipeline:
             _warn_once_of_shards(self.graph, self.shard.count)
         if any(map(may_have_query_event, record.messages)):
             self._with_query_events[bookmark.position] = record
+        for ticket in record.tickets.values() if isinstance(record, Intake) else ():
+            self._waiting_keys.setdefault(ticket.key, ticket.body)
         self.backlog.add(bookmark, data)
 
     def handle_next(self) -> Iterator[Output]:
         """Take the first waiting record, and yield what it causes. Take all of that."""
         self.unsaved = self.unsaved or self.backlog.first
+        self.behind_since = self.backlog.oldest_at
         bookmark, data = self.backlog.take()
         record = self._with_query_events.pop(bookmark.position, None) or log.decode(data)
         self.shard.supervisor.position = bookmark.position
         yield from self._intake(record) if isinstance(record, Intake) else self._copy(record)
         self.shard.supervisor.settle(self.shard.version)
         self.position = bookmark.position + 1
+        self.behind_since = self.backlog.oldest_at
         self._metrics.log_records.inc()
 
     def resume(self, tells_all: bool) -> Iterator[Output]:
@@ -89,14 +97,14 @@ class Pipeline:
         if self._spread > 1:
             self._metrics.source_partitions.remove(self.graph)
 
-    def ended_at(self, query: str) -> int | None:
+    def ended_at(self, query: str, since: int) -> int | None:
         """The position of a record, this one or a waiting one, that ends a query's work."""
-        if self.shard.is_ended_by(query):
-            return self.shard.supervisor.position
-        for position, record in list(self._with_query_events.items()):
-            if self.shard.is_ended_by(query, filter(may_have_query_event, self._unseen(record))):
-                return position
-        return None
+        waiting = (
+            (position, message)
+            for position, record in list(self._with_query_events.items())
+            for message in filter(may_have_query_event, self._unseen(record))
+        )
+        return self.shard.ending_of(query, waiting, since)
 
     def _unseen(self, record: Intake | Copy) -> list[bytes]:
         if isinstance(record, Copy):
@@ -105,11 +113,17 @@ class Pipeline:
         return [
             message
             for offset, message in zip(record.offsets[seen:], record.messages[seen:], strict=True)
-            if offset not in record.tickets or self._receipts.is_new(record.tickets[offset])
+            if not (ticket := record.tickets.get(offset))
+            or (
+                self._receipts.is_new(ticket)
+                and self._waiting_keys.get(ticket.key, ticket.body) == ticket.body
+            )
         ]
 
     def _intake(self, record: Intake) -> Iterator[Output]:
         shard, updates = self.shard, self.shard.graph_updates
+        for ticket in record.tickets.values():
+            self._waiting_keys.pop(ticket.key, None)
         self._drop_seen(record)
         if not (offsets := record.offsets):
             return

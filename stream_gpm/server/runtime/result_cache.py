@@ -179,9 +179,13 @@ class ResultCache:
     def follow(self, graph: str | None, query: str | None, after: int | None) -> Iterator[Follower]:
         """Starts with the current answers or, given a version, with what came after it."""
         follower = Follower(graph, query)
+        # A graph's status comes only after the results of a whole record.
+        latest = {name: status.version for name, status in self.graphs.items()}
+        for (owner, _), standing in self._standing.items():
+            latest[owner] = max(latest.get(owner, 0), standing.fold.version)
         for name, standing in sorted(self._standing.items()):
             if standing.fold.head and follower.follows(*name):
-                if after is not None and after <= self.graphs.get(name[0], standing.fold).version:
+                if after is not None and after <= latest[name[0]]:
                     follower.note(standing, after)
                 elif not standing.is_dropped:
                     follower.note(standing, None)

@@ -16,7 +16,7 @@ from math import inf
 from typing import Any, NoReturn, Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
-from stream_gpm.engine.facade import Engine
+from stream_gpm.engine.facade import Engine, engine_over
 from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.results import Changes
 from stream_gpm.server.runtime.backlog import BYTES_IN_MEMORY
@@ -33,6 +33,7 @@ _SECONDS_OF_A_TURN = 0.03
 _MOST_THREADS = 256
 _QUIET_SECONDS = 0.02  # before idle work starts
 _STALLED_SECONDS = 0.25  # at one query and message; nothing waits for such a pipeline
+_LAGGING_SECONDS = 2  # behind its records, however quick each message is; likewise
 _GRACE_SECONDS = 2  # for the work at hand, when the server stops or hands over
 _SECONDS_TO_CONSULT = 5
 _MOST_WAITING_BYTES = 1 << 30  # for one stalled pipeline
@@ -137,7 +138,8 @@ class Runner:
             await asyncio.sleep(0.005)
 
     def is_stalled(self, pipeline: Pipeline) -> bool:
-        return seconds_at_work(pipeline) > _STALLED_SECONDS
+        is_lagging = time.monotonic() - pipeline.behind_since > _LAGGING_SECONDS
+        return is_lagging or seconds_at_work(pipeline) > _STALLED_SECONDS
 
     def is_behind(self, pipeline: Pipeline) -> bool:
         """Whether it has records to handle, or a suspension to tell of."""
@@ -160,7 +162,9 @@ class Runner:
         if pipeline.is_spoilt:
             lock.release()
             raise ServiceError("the server is stopping, or handing the graph over")
-        asking = asyncio.ensure_future(self.run(partial(question, pipeline.shard)))
+        asking = asyncio.ensure_future(
+            self.run(partial(question, engine_over(pipeline.shard.core)))
+        )
         asking.add_done_callback(lambda _: lock.release())
         return await asyncio.shield(asking)
 

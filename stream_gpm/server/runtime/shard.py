@@ -6,14 +6,15 @@ same messages and count the same versions. Each answers only its share of the qu
 
 import logging
 import sys
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import chain
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from stream_gpm import messages
-from stream_gpm.engine.facade import Engine
+from stream_gpm.engine.checking import Checked, DryRun, checked
+from stream_gpm.engine.core import Core, Work
 from stream_gpm.engine.snapshots.footprint import footprint
 from stream_gpm.errors import MessageError, ServiceError
 from stream_gpm.events import (
@@ -29,12 +30,9 @@ from stream_gpm.events import (
     RemoveNode,
 )
 from stream_gpm.io.capture.row_claims import RowClaims
-from stream_gpm.jit import Array
 from stream_gpm.language.formatting import to_text
 from stream_gpm.matching.budget import OverBudgetError
-from stream_gpm.queries.definitions import redefine
-from stream_gpm.queries.protocol import Definition, Heading, StandingQuery
-from stream_gpm.queries.suspended import SuspendedQuery
+from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.results import Dropped, Result
 from stream_gpm.server.runtime.log import shard_of
 from stream_gpm.server.runtime.metrics import Metrics
@@ -47,7 +45,6 @@ from stream_gpm.server.runtime.supervision import (
     Supervisor,
     reason_for,
 )
-from stream_gpm.storage.batch import Batch, from_events
 
 # A run of these leaves the same graph whether it is one message or many.
 _JOINABLE = frozenset((AddNode, RemoveNode, AddEdge, RemoveEdge, AddGraph, RemoveGraph))
@@ -64,7 +61,7 @@ class Refusal(NamedTuple):
 _Outcome: TypeAlias = Result | Ending | QueryStatus | Refusal
 
 
-class Shard(Engine):
+class Shard:
     """With a `count` of 0 it answers no query.
 
     Attributes:
@@ -73,32 +70,39 @@ class Shard(Engine):
     """
 
     def __init__(self, graph: str, number: int, count: int, metrics: Metrics) -> None:
-        super().__init__(graph)
+        self.core = Core(graph)
+        self.core.owns = self.owns
+        self.core.supervise = self._answer
         self.number = number
         self.count = count
         self.graph_updates = 0
         self.notices: dict[str, int] = {}
-        self._unbuilt: list[str] = []  # queries from a checkpoint, without their structures
-        self._saved: dict[str, tuple[int, int]] = {}  # each saved answer's version and parts
+        self.unbuilt: list[str] = []  # from a checkpoint, without their structures
+        self.saved: dict[str, tuple[int, int]] = {}  # each saved answer's version and parts
         self._upcoming: list[_Content] = []  # of the run at hand, last first
-        self._ledger = RowClaims()
+        self.claims = RowClaims()
         self._metrics = metrics
         self.supervise(Supervisor(Policy(), Notes(graph, lambda _: None)))
 
+    @property
+    def version(self) -> int:
+        return self.core.version
+
     def supervise(self, supervisor: Supervisor) -> None:
-        self.supervisor, self._scratch.check = supervisor, supervisor.check
-        supervisor.footprint = lambda name: footprint(self._queries[name], self._shared().values())
-        supervisor.may_skip = lambda name: self._queries[name].definition.may_skip
+        core = self.core
+        self.supervisor, core.scratch.check = supervisor, supervisor.check
+        supervisor.footprint = lambda name: footprint(core.queries[name], core.shared().values())
+        supervisor.may_skip = lambda name: core.queries[name].definition.may_skip
 
     def resume(self) -> None:
         """Rebuild the queries that a checkpoint left without structures. `step` does it too."""
         stops = self.supervisor.notes.stops
-        stopped = [t.query for t in stops if t.is_rebuilding and t.version == self._version]
-        unbuilt, self._unbuilt = self._unbuilt, []
+        stopped = [t.query for t in stops if t.is_rebuilding and t.version == self.core.version]
+        unbuilt, self.unbuilt = self.unbuilt, []
         for name in sorted({*unbuilt, *stopped}):
-            if not isinstance(self._queries[name], SuspendedQuery):
+            if not self.core.queries[name].suspension:
                 self._supervised(
-                    Task(name, self._version, True), None, partial(self._rebuild, name)
+                    Task(name, self.core.version, True), None, partial(self._rebuild, name)
                 )
 
     def step(
@@ -115,9 +119,10 @@ class Shard(Engine):
         self.resume()
         for name, position in list(self.notices.items()):
             if position <= self.supervisor.position:
-                self._suspension(name).is_due = True
+                query = self.core.queries[name]
+                self.core.suspend(name, query.definition, query.suspension or "")
                 del self.notices[name]
-        read = self._ledger.apply if is_captured else messages.decode
+        read = self.claims.apply if is_captured else messages.decode
         self._upcoming = upcoming = [_checking(read, message) for message in run][::-1]
         may_join = is_packed and self._may_all_skip()
         while upcoming:
@@ -129,65 +134,84 @@ class Shard(Engine):
             if (yield from self._apply(contents, first, not (is_packed and upcoming))):
                 may_join = is_packed and self._may_all_skip()
 
-    def is_ended_by(self, query: str, later: Iterable[bytes] | None = None) -> bool:
-        """Whether one of some later messages, by default those of this run, ends a query's work.
+    def ending_of(self, query: str, waiting: Iterable[tuple[int, bytes]], since: int) -> int | None:
+        """The first position, from `since` on, of a message that ends a query's work.
 
-        An edit does so only for a query that may skip messages.
+        Those of this run come before the `waiting` ones, each of which has its record's position.
+        An edit ends the work only of a query that may skip messages.
         """
-        old = self._queries[query].definition
+        old, dry_run = self.core.queries[query].definition, self._dry_run()
         kinds = (PutQuery, DropQuery, *[EditQuery] * old.may_skip)
-        read = partial(_checking, messages.decode)
-        for events in self._upcoming if later is None else map(read, later):
-            if isinstance(events, list) and any(
-                type(event) in kinds and getattr(event, "query", None) == query for event in events
-            ):
-                with suppress(MessageError):
-                    new = self._checked(events)[1][query]
-                    if not new or _as_given(new) != _as_given(old):
-                        return True
-        return False
+        for position, events in chain(
+            ((self.supervisor.position, content) for content in reversed(self._upcoming)),
+            ((position, _checking(messages.decode, message)) for position, message in waiting),
+        ):
+            if isinstance(events, MessageError) or _JOINABLE.issuperset(map(type, events)):
+                continue
+            with suppress(MessageError):
+                new = dry_run.accept(events).get(query)
+                is_named = any(type(e) in kinds and getattr(e, "query", 0) == query for e in events)
+                if is_named and position >= since and not (new and _is_same(new, old)):
+                    return position
+        return None
+
+    def idle(self, steps: int) -> bool:
+        return self.core.idle(steps)
+
+    def owns(self, query: str) -> bool:
+        return self.count > 0 and shard_of(query, self.count) == self.number
 
     def is_ranked(self, query: str) -> bool:
-        return self._queries[query].definition.is_ranked
+        return self.core.queries[query].definition.is_ranked
 
     def status(self, warning: str | None = None) -> GraphStatus:
-        sizes = self.node_count, self.edge_count, len(self._queries)
-        return GraphStatus(self._name, self._version, *sizes, self.window, warning)
+        graph = self.core.graph
+        sizes = graph.node_count, graph.edge_count, len(self.core.queries)
+        window = graph.window.state() if graph.window else None
+        return GraphStatus(self.core.name, self.core.version, *sizes, window, warning)
 
     def standing(self) -> Iterator[QueryStatus]:
         """This shard's queries, each as of its last result."""
-        for name, query in self._queries.items():
-            if self._owns(name):
-                version = self._results[name].version if name in self._results else self._version
-                yield QueryStatus.of(Heading(self._name, name, version), query.definition)
+        for name, query in self.core.queries.items():
+            if self.owns(name):
+                version = (
+                    self.core.results[name].version
+                    if name in self.core.results
+                    else self.core.version
+                )
+                yield QueryStatus.of(Heading(self.core.name, name, version), query.definition)
 
     def answers(self) -> Iterator[Result]:
         """Their whole answers, in parts."""
-        for name in self._results:
-            yield from self._whole_answer(name)
+        for name in self.core.results:
+            yield from self.core.whole_answer(name)
 
     def save_answers(self) -> Iterator[Saved]:
         """The whole answers of the queries that have reported changes since the last call."""
-        now = {n: r for n, r in self._results.items() if not self._queries[n].definition.is_ranked}
-        for name in sorted({*now, *self._saved}):
-            (version, old_parts), parts = self._saved.get(name, (0, 0)), 0
+        now = {
+            n: r
+            for n, r in self.core.results.items()
+            if not self.core.queries[n].definition.is_ranked
+        }
+        for name in sorted({*now, *self.saved}):
+            (version, old_parts), parts = self.saved.get(name, (0, 0)), 0
             if name not in now:
-                del self._saved[name]
+                del self.saved[name]
             elif now[name].version == version:
                 continue
             else:
-                heading = Heading(self._name, name, now[name].version)
-                for parts, result in enumerate(self._whole_answer(name), 1):
+                heading = Heading(self.core.name, name, now[name].version)
+                for parts, result in enumerate(self.core.whole_answer(name), 1):
                     yield Saved(heading, parts - 1, result)
-                self._saved[name] = heading.version, parts
+                self.saved[name] = heading.version, parts
             for part in range(parts, old_parts):
-                yield Saved(Heading(self._name, name, version), part, None)
+                yield Saved(Heading(self.core.name, name, version), part, None)
 
     def _apply(
         self, contents: list[_Content], first: int, is_last: bool
     ) -> Generator[_Outcome, None, bool]:
         """Some messages as one. Returns whether they had an event of a query."""
-        self._version += len(contents)
+        self.core.version += len(contents)
         try:
             events = list(chain.from_iterable(contents))  # type: ignore[arg-type]
             batch, definitions = self._checked(events)
@@ -196,39 +220,35 @@ class Shard(Engine):
             yield from self._sift(contents, first, events)
             batch, definitions = self._checked(events)
         for name, definition in sorted(definitions.items()):
-            heading = Heading(self._name, name, self._version)
+            heading = self.core.heading(name)
             self.notices.pop(name, None)
             self.supervisor.forget(name)
-            if self._owns(name) and self._ends(name, definition):
+            if self.owns(name) and self.core.ends(name, definition):
                 yield Ending(Dropped(*heading), self.is_ranked(name), definition is not None)
-            if self._owns(name) and definition:
+            if self.owns(name) and definition:
                 yield QueryStatus.of(heading, definition)
         for task in self.supervisor.notes.stops if is_last else ():
-            if task.version == self._version and not task.is_rebuilding:
-                self._due.add(task.query)  # which it need not be after a restart
+            if task.version == self.core.version and not task.is_rebuilding:
+                self.core.due.add(task.query)  # which it need not be after a restart
         self.graph_updates += batch.has_events
-        yield from self._commit(batch, definitions, is_last)
+        yield from self.core.commit(Checked(batch, definitions), is_last)
         self._count_work(len(events))
         return bool(definitions)
 
-    def _checked(self, events: list[Event]) -> tuple[Batch, dict[str, Definition | None]]:
-        batch, query_events = from_events(events, self._graph.labels.taxonomy)
-        return batch, redefine(query_events, self._queries)
+    def _checked(self, events: list[Event]) -> Checked:
+        return checked(events, self.core.queries, self.core.graph.labels.taxonomy)
+
+    def _dry_run(self) -> DryRun:
+        return DryRun(self.core.queries, self.core.graph.labels.taxonomy)
 
     def _sift(
         self, contents: list[_Content], first: int, accepted: list[Event]
     ) -> Iterator[Refusal]:
-        """Check messages one by one, against the queries and taxonomy that earlier ones leave."""
-        standing, parents = dict(self._queries), None
+        """Check messages one by one, and keep the events of those that pass."""
+        dry_run = self._dry_run()
 
         def accept(events: list[Event]) -> list[Event]:
-            nonlocal parents
-            batch, query_events = from_events(events, self._graph.labels.taxonomy, parents)
-            for name, definition in redefine(query_events, standing).items():
-                standing.pop(name, None)
-                if definition:
-                    standing[name] = _unanswered(definition)
-            parents = batch.parents
+            dry_run.accept(events)
             return events
 
         for index, content in enumerate(contents, first):
@@ -240,29 +260,20 @@ class Shard(Engine):
 
     def _may_all_skip(self) -> bool:
         return all(
-            query.definition.may_skip or isinstance(query, SuspendedQuery)
-            for query in self._queries.values()
+            query.definition.may_skip or query.suspension for query in self.core.queries.values()
         )
 
     def _is_joinable(self, content: _Content) -> bool:
         """An edge that expires and comes again has left its correlation, so those do not join."""
         if isinstance(content, MessageError):
             return True
-        return _JOINABLE.issuperset(map(type, content)) and not self._graph.correlations
+        return _JOINABLE.issuperset(map(type, content)) and not self.core.graph.correlations
 
-    def _answer(
-        self, name: str, journal: Array, definition: Definition | None, is_last: bool
-    ) -> Iterable[Result]:
-        answer = partial(super()._answer, name, journal, definition, is_last)
-        query = self._queries[name]
-        is_skipping = not (is_last or definition) and query.definition.may_skip
-        if is_skipping or isinstance(query, SuspendedQuery):
-            return answer()
-        del query  # or it would keep its memory when it is stopped
-        return self._supervised(Task(name, self._version), definition, answer)
+    def _answer(self, name: str, definition: Definition | None, work: Work) -> Iterable[Result]:
+        return self._supervised(Task(name, self.core.version), definition, work)
 
     def _supervised(
-        self, task: Task, definition: Definition | None, work: Callable[[], Iterable[Result]]
+        self, task: Task, definition: Definition | None, work: Work
     ) -> Iterable[Result]:
         supervisor, name = self.supervisor, task.query
         try:
@@ -274,16 +285,20 @@ class Shard(Engine):
             raise
         except Exception as error:
             reason, notice_from = reason_for(error)
-        query = self._suspend(name, definition or self._queries[name].definition, reason)
-        self._scratch.clear()
+        core, definition = self.core, definition or self.core.queries[name].definition
+        core.suspend(name, definition, reason)  # its memory may be needed to store the note
+        core.scratch.clear()
         stop = supervisor.stop(reason, notice_from)
         if stop.notice_from > supervisor.position or task.is_rebuilding:
-            self._put_off_notice(name, stop.notice_from)
-        return query.refresh(Heading(self._name, name, self._version))
+            core.suspend(name, definition, reason, is_due=False)
+            self.notices[name] = stop.notice_from
+            if not definition.is_ranked:
+                core.results.pop(name, None)  # there are no matches to go with it
+        return core.queries[name].refresh(core.heading(name))
 
     def _rebuild(self, name: str) -> Iterable[Result]:
         """Only the server's limits apply, since one message at a time it kept to its budget."""
-        query, latest = self._queries[name], self._results[name]
+        query, latest = self.core.queries[name], self.core.results[name]
         definition = query.definition
         query.definition = definition._replace(max_steps=sys.maxsize)
         try:
@@ -294,49 +309,20 @@ class Shard(Engine):
             query.definition = definition
         return ()
 
-    def _put_off_notice(self, name: str, position: int) -> None:
-        self._suspension(name).is_due, self.notices[name] = False, position
-        if name in self._results and not self.is_ranked(name):
-            del self._results[name]  # there are no matches to go with it
-
-    def _suspension(self, name: str) -> SuspendedQuery:
-        query = self._queries[name]
-        assert isinstance(query, SuspendedQuery)
-        return query
-
     def _count_work(self, events: int) -> None:
         metrics = self._metrics
         if self.number == 0:
             metrics.updates.inc(events)
-        for name in self._refreshed:
-            if name not in self._due and (stats := self._queries[name].stats):
+        for name in self.core.refreshed:
+            if name not in self.core.due and (stats := self.core.queries[name].stats):
                 metrics.balls_affected.inc(stats.balls_affected)
                 metrics.balls_skipped.inc(max(stats.balls_affected - stats.balls_visited, 0))
                 metrics.early_returns.inc(stats.early)
 
-    def _shared(self) -> Mapping[str, object]:
-        """What queries refer to and do not own."""
-        graph = self._graph
-        return {
-            "graph": graph,
-            "types": graph.types,
-            "scratch": self._scratch,
-            "tuning": self._tuning,
-        }
 
-    def _owns(self, query: str) -> bool:
-        return self.count > 0 and shard_of(query, self.count) == self.number
-
-    def _start(self, name: str, definition: Definition) -> StandingQuery:
-        return super()._start(name, definition) if self._owns(name) else _unanswered(definition)
-
-
-def _unanswered(definition: Definition) -> StandingQuery:
-    return SuspendedQuery(definition, "another shard answers it", is_due=False)
-
-
-def _as_given(definition: Definition) -> object:
-    return to_text(definition.pattern), definition.options()
+def _is_same(first: Definition, second: Definition) -> bool:
+    """As they were given, whatever IDF has made of them."""
+    return to_text(first.pattern) == to_text(second.pattern) and first.options() == second.options()
 
 
 def _checking(check: Callable[[_Value], list[Event]], value: _Value) -> _Content:

@@ -1,6 +1,6 @@
-"""A shard as the buffers of a checkpoint, and as the events that build it."""
+"""A shard as the buffers of a checkpoint."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -8,18 +8,11 @@ import msgspec
 from stream_gpm.engine.snapshots import Buffer, queries
 from stream_gpm.engine.snapshots.arrays import ArrayPacker
 from stream_gpm.engine.snapshots.graphs import StoredGraph, load_graph, store_graph
-from stream_gpm.events import AddNode, AddSubclass, Event, PutQuery, SetWindow
 from stream_gpm.io.capture.row_claims import RowClaims, StoredClaims
-from stream_gpm.io.files.export import correlation_events, graph_events
-from stream_gpm.language.formatting import to_text
-from stream_gpm.queries.suspended import SuspendedQuery
-from stream_gpm.results import Result, Suspended
 from stream_gpm.server.runtime import checkpoints
 from stream_gpm.server.runtime.idempotency import KeyedPost
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.shard import Shard
-
-_decode_result = msgspec.msgpack.Decoder(Result | None).decode
 
 
 class Inflow(NamedTuple):
@@ -50,18 +43,21 @@ class _StoredShard(msgspec.Struct):
 
 def snapshot(shard: Shard, inflow: Inflow) -> list[Buffer]:
     """Buffers for `restore`. They hold only until the next step or idle time."""
-    shard._catch_up()
-    packer = ArrayPacker()
+    core, packer = shard.core, ArrayPacker()
+    core.catch_up()
     stored = _StoredShard(
-        name=shard._name,
+        name=core.name,
         number=shard.number,
         count=shard.count,
         version=shard.version,
-        graph=store_graph(shard._graph, packer),
-        queries={name: _store_query(shard, name, packer) for name in shard.queries},
-        subgraph_members=len(shard._scratch.subgraph.members),
-        saved=shard._saved,
-        ledger=shard._ledger.stored,
+        graph=store_graph(core.graph, packer),
+        queries={
+            name: queries.store_query(core, name, packer, shard.notices.get(name))
+            for name in core.queries
+        },
+        subgraph_members=len(core.scratch.subgraph.members),
+        saved=shard.saved,
+        ledger=shard.claims.stored,
         format=checkpoints.FORMAT,
         **inflow._asdict(),
     )
@@ -77,72 +73,26 @@ def restore(
     """No query does any work yet. Of a `barred` graph and query only the definition is loaded."""
     stored, buffers = msgspec.msgpack.decode(buffers[0], type=_StoredShard), buffers[1:]
     shard = Shard(stored.name, stored.number, stored.count * answers, metrics)
-    shard._version, shard._saved, shard._ledger = (
-        stored.version,
-        stored.saved,
-        RowClaims(stored.ledger),
-    )
-    shard._graph = load_graph(stored.graph, buffers)
-    shard._scratch.fit_graph(shard._graph.capacity)
-    shard._scratch.fit_members(stored.subgraph_members - 1)
+    core, shard.saved, shard.claims = shard.core, stored.saved, RowClaims(stored.ledger)
+    core.version, core.graph = stored.version, load_graph(stored.graph, buffers)
+    core.scratch.fit_graph(core.graph.capacity)
+    core.scratch.fit_members(stored.subgraph_members - 1)
     for name, query in stored.queries.items():
-        definition = queries.load_definition(query.definition, stored.format)
-        shard._queries[name] = shard._start(name, definition)
-        shard._dispatcher.admit(name)
-        if shard._owns(name) and (stored.name, name) in barred and not query.suspension:
-            shard._unbuilt.append(name)
-        elif shard._owns(name):
-            _load_query(shard, name, query, stored.format, buffers)
+        core.start(name, queries.load_definition(query.definition, stored.format))
+        if shard.owns(name) and (stored.name, name) in barred and not query.suspension:
+            shard.unbuilt.append(name)
+        elif shard.owns(name):
+            metrics.restored.labels(_load_query(shard, name, query, buffers, stored.format)).inc()
     return shard, Inflow(stored.position, stored.sources, stored.writers, stored.receipts)
 
 
-def as_events(shard: Shard) -> Iterator[Event]:
-    """Events that give an empty engine the same graph and queries."""
-    graph, window = shard._graph, shard.window
-    for label, parents in graph.labels.taxonomy.parents.items():
-        yield from (AddSubclass(label, parent) for parent in parents)
-    mere_ends = set[str]()  # which `add_node` would keep from expiring
-    if window and window.expire_nodes:
-        mere_ends.update(graph.ids.spell((graph.topology.exists & ~graph.is_declared).nonzero()[0]))
-    yield from (e for e in graph_events(graph) if not (type(e) is AddNode and e.id in mere_ends))
-    yield from correlation_events(graph)
-    yield from graph.collection.events()
-    if window:
-        yield SetWindow(window.seconds, window.max_jump, window.now, window.expire_nodes)
-    for name, query in shard._queries.items():
-        plain = PutQuery(name, to_text(query.definition.pattern))
-        options = query.definition.with_weights_spelled().options()
-        chosen = {key: value for key, value in options.items() if value != getattr(plain, key)}
-        yield msgspec.structs.replace(plain, **chosen)
-
-
-def _store_query(shard: Shard, name: str, packer: ArrayPacker) -> queries.StoredQuery:
-    query, latest = shard._queries[name], shard._results.get(name)
-    result = msgspec.Raw(msgspec.msgpack.encode(latest))
-    stored = queries.StoredQuery(queries.store_definition(query.definition), result, None)
-    if not isinstance(query, SuspendedQuery):
-        stored.structures = queries.store_structures(query, latest, shard._shared(), packer)
-    elif shard._owns(name):
-        stored.suspension, stored.notice_from = query.reason, shard.notices.get(name)
-    return stored
-
-
 def _load_query(
-    shard: Shard, name: str, stored: queries.StoredQuery, format: int, buffers: Sequence[Buffer]
-) -> None:
-    both = stored.structures and queries.load_structures(
-        stored.structures, shard._shared(), buffers
-    )
-    loaded, result = both or (None, _decode_result(stored.result))
-    if result:
-        shard._results[name] = result
-    reason = result.reason if format == 1 and isinstance(result, Suspended) else stored.suspension
-    if reason:
-        loaded = SuspendedQuery(shard._queries[name].definition, reason, is_due=False)
-        if stored.notice_from is not None:
-            shard.notices[name] = stored.notice_from
-    if loaded:
-        shard._queries[name] = loaded
-    else:
-        shard._unbuilt.append(name)
-    shard._metrics.restored.labels("none" if reason else "loaded" if loaded else "rebuilt").inc()
+    shard: Shard, name: str, stored: queries.StoredQuery, buffers: Sequence[Buffer], format: int
+) -> str:
+    """Returns what became of its structures."""
+    if not queries.load_query(shard.core, name, stored, buffers, format):
+        shard.unbuilt.append(name)
+        return "rebuilt"
+    if stored.notice_from is not None:
+        shard.notices[name] = stored.notice_from
+    return "none" if shard.core.queries[name].suspension else "loaded"

@@ -54,18 +54,19 @@ class Supervisor:
         position: Of the log record at hand.
         frontier: The log's end when this process took it over. Before it, results may be out.
         barred: Queries that may do no work before the frontier.
-        ended_at: Gives the position of a waiting record that ends a query, if there is one.
+        ended_at: Gives the position of a waiting record that ends a query, from some one on.
     """
 
     def __init__(self, policy: Policy, notes: Notes) -> None:
         self.work: Work | None = None  # other threads may read it
         self.position = self.frontier = 0
         self.barred: Container[str] = ()
-        self.ended_at: Callable[[str], int | None] = lambda _: None
+        self.ended_at: Callable[[str, int], int | None] = lambda *_: None
         self.footprint: Callable[[str], int] = lambda _: 0
         self.may_skip: Callable[[str], bool] = lambda _: False
         self.notes = notes
         self._policy = policy
+        self._is_past_answers = False  # it has come to where the last process stopped
         self._unweighed: dict[str, float] = {}  # each query's seconds since its memory was measured
 
     def begin(self, task: Task) -> None:
@@ -73,6 +74,7 @@ class Supervisor:
         self.work = Work(task, now := time.monotonic(), mark, looked_at=now)
         if stop := self.notes.stops.get(task):
             raise StopError(stop.reason)
+        self._is_past_answers |= bool(mark and mark.is_unanswered)
         if task.query in self.barred and (task.is_rebuilding or self.position < self.frontier):
             raise StopError(f"the server was started without it; {_REMEDY}")
         if mark and mark.crashes >= MOST_CRASHES:
@@ -140,7 +142,10 @@ class Supervisor:
             raise StopError(
                 f"one message took it more than {most:g} s, the server's --query-seconds; {_REMEDY}"
             )
-        if now - work.began_at > LONG_SECONDS and (position := self.ended_at(query)) is not None:
+        # An earlier process may have finished this work before it took the records after it.
+        since = 0 if self._is_past_answers else self.frontier
+        is_long = now - work.began_at > LONG_SECONDS
+        if is_long and (position := self.ended_at(query, since)) is not None:
             # Nobody misses the results of a query that may skip them.
             notice_from = position + 1 if self.may_skip(query) else 0
             raise StopError(

@@ -5,7 +5,6 @@ import gc
 from stream_gpm.advice.questions import approximate, relax
 from stream_gpm.engine.facade import Engine
 from stream_gpm.events import AddEdge, AddGraph, AddLink, AddNode, AddRole, AddSubclass, RemoveNode
-from stream_gpm.matching.scratch import Switches
 
 _LEAVES = [f"leaf {number}" for number in range(100)]  # enough for a hub, and for arrays to grow
 
@@ -17,7 +16,6 @@ def warm_up() -> None:
     for semantics in ("dual", "strong", "isomorphism"):
         engine.put_query(semantics, "(hub:Hub)--(leaf:Leaf)", semantics=semantics)
     engine.apply([AddEdge("hub", leaf, ts=0) for leaf in _LEAVES])
-    engine._scratch.switches = Switches(two_edges=True, signatures=True)
     engine.put_query("alike", "(hub:Hub)--(leaf:Leaf)", semantics="probable", similarity=0.5)
     engine.apply(AddGraph("dot", {"only": None}))
     engine.put_query("similar", "(only)", semantics="similar", tau=0)

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from stream_gpm.engine.facade import engine_over
 from stream_gpm.io.capture.mapping import read_mapping
 from stream_gpm.io.capture.records import message_of
 from stream_gpm.server.runtime.metrics import Metrics
@@ -22,7 +23,7 @@ class Captured:
         step = [message_of(topic, self._captures[topic], *map(_bytes, each)) for each in records]
         outcomes = list(self.shard.step(list(filter(None, step)), is_captured=True))
         assert not any(isinstance(outcome, Refusal) for outcome in outcomes)
-        return contents(self.shard)
+        return contents(engine_over(self.shard.core))
 
     def restart(self):
         self.shard = restored_copy(self.shard)

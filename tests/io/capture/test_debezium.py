@@ -5,6 +5,7 @@ from functools import partial
 import pytest
 
 from stream_gpm import InputError
+from stream_gpm.engine.facade import engine_over
 from tests.io.capture.bank import MAPPING, account, payment, record
 
 BANK = MAPPING.format(prefix="")
@@ -70,7 +71,7 @@ def test_the_graph_follows_the_tables(captured, seeds):
 
 def test_a_row_from_before_the_capture_is_removed_as_far_as_its_record_tells(captured):
     bank = captured(T_EDGES)
-    bank.shard.load([1, 2], [2, 3])
+    engine_over(bank.shard.core).load([1, 2], [2, 3])
     moved = record("t", "u", 1, payment(1, 1, 2), payment(1, 1, 3))
     assert list(bank.send("t", moved, record("t", "d", 2, payment(2, 2, 3))).edges) == [
         ("1", "3", None)

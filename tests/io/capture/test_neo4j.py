@@ -1,6 +1,7 @@
 import pytest
 
 from stream_gpm import InputError
+from stream_gpm.engine.facade import engine_over
 
 PLAIN = '[[neo4j]]\ntopic = "t"\nts = "since"\n'
 KEYED = PLAIN + 'ids = { Person = "{first_name} {last_name}" }'
@@ -35,7 +36,7 @@ def test_diff_mode_keeps_what_an_update_does_not_mention(captured):
 
 def test_a_node_from_before_the_capture_is_replaced_when_its_key_changes(captured):
     graph, old = captured(KEYED), {"first_name": "A", "last_name": "B"}
-    graph.shard.add_node("A B")
+    engine_over(graph.shard.core).add_node("A B")
     update = node("u", ["Person"], (["Person"], old), (["Person"], old | {"last_name": "C"}))
     assert list(graph.send("t", update).nodes) == ["A C"]
 

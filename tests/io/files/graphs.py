@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from stream_gpm.engine.facade import graph_of
+from stream_gpm.engine.facade import core_of
 from stream_gpm.events import AddNode
 from stream_gpm.io.files.export import graph_events
 
@@ -14,7 +14,7 @@ class Contents(NamedTuple):
 
 def contents(engine):
     found = Contents({}, {})
-    for event in graph_events(graph_of(engine)):
+    for event in graph_events(core_of(engine).graph):
         if isinstance(event, AddNode):
             found.nodes[event.id] = set(event.labels), event.props or {}
         else:

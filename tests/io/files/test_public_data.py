@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from stream_gpm import InputWarning, read_graph
-from stream_gpm.engine.facade import graph_of
+from stream_gpm.engine.facade import core_of
 from tests.io.files.graphs import contents
 
 
@@ -48,7 +48,7 @@ def check(engine, edges, labelled=()):
     edges = {(*edge, None)[:3] for edge in edges}
     nodes = {node for node, _ in labelled} | {end for edge in edges for end in edge[:2]}
     assert (engine.node_count, engine.edge_count) == (len(nodes), len(edges))
-    labels = graph_of(engine).labels
+    labels = core_of(engine).graph.labels
     sizes = {name: labels.holders.heads["size"][labels.numbers[name]] for name in labels.held()}
     assert sizes == Counter(label for _, label in {(n, x.strip()) for n, x in labelled} if label)
     if len(edges) < 10_000:

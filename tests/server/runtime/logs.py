@@ -2,10 +2,13 @@
 
 import json
 
+from stream_gpm.engine.facade import core_of, engine_over
+from stream_gpm.io.files.export import as_events
 from stream_gpm.server.runtime import log, snapshots
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Answer, Ending
 from stream_gpm.server.runtime.partition import Partition, Place, Terms
+from stream_gpm.server.runtime.shard import Shard
 
 
 def intake(messages, first, graph="g", shards=1, is_packed=True, time=1):
@@ -52,3 +55,18 @@ def restored_from(buffers):
     shard, _ = snapshots.restore(buffers, Metrics())
     shard.resume()
     return shard
+
+
+def shard_over(engine):
+    shard = Shard("default", 0, 1, Metrics())
+    shard.core = core_of(engine)
+    return shard
+
+
+def restored_engine(engine):
+    """A copy, by way of a checkpoint."""
+    return engine_over(restored_copy(shard_over(engine)).core)
+
+
+def exported(engine):
+    return list(as_events(core_of(engine)))

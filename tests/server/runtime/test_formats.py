@@ -50,7 +50,7 @@ def test_a_stored_checkpoint_and_log_open_and_go_on(path):
 
 def contents(partition):
     """Also what no query reads yet."""
-    graph = partition.pipelines["g/0"].shard._graph
+    graph = partition.pipelines["g/0"].shard.core.graph
     values = graph.edges.values[graph.edges.slots["item"] != 0]
     assert {0.25, 1.7e9} <= set(values.tolist())
     return graph.node_count, graph.edge_count, list(graph.props.values())

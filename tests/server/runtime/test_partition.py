@@ -8,6 +8,7 @@ from collections import defaultdict
 import pytest
 
 from stream_gpm import messages
+from stream_gpm.engine.facade import engine_over
 from stream_gpm.engine.snapshots import queries
 from stream_gpm.errors import ServiceError
 from stream_gpm.server.runtime import log
@@ -116,7 +117,7 @@ async def test_a_checkpoint_holds_the_structures_and_loading_visits_no_ball(monk
 
     monkeypatch.setattr("stream_gpm.queries.team.ball_matching.visit_centres", None)
     before, after = (
-        p.pipelines["g/0"].shard._queries["own"] for p in (partition, partition_in(table))
+        p.pipelines["g/0"].shard.core.queries["own"] for p in (partition, partition_in(table))
     )
     assert before.balls.partial_matches.counts["live"] > 60
     written = before.balls.partial_matches.counts["written"].item()
@@ -201,10 +202,18 @@ async def test_a_log_whose_partitions_were_added_to_is_refused():
 def test_sleeping_team_queries_keep_no_old_table_of_ids():
     pipeline = partition_in(DictTable()).admit(intake([[]], 0))
     for number in range(4):
-        pipeline.shard.apply(PUT | {"query": str(number), "pattern": "(a:A)--(b:B)"})
-        pipeline.shard.add_edge("x", number)  # from now on it is woken only for its labels
-        pipeline.shard.load(nodes=[f"{number} {n}".ljust(2_000) for n in range(100 << number)])
-    assert sum(map(len, pipeline.snapshot())) < 1.2 * len(pipeline.shard._graph.ids.id_texts.text)
+        engine_over(pipeline.shard.core).apply(
+            PUT | {"query": str(number), "pattern": "(a:A)--(b:B)"}
+        )
+        engine_over(pipeline.shard.core).add_edge(
+            "x", number
+        )  # from now on it is woken only for its labels
+        engine_over(pipeline.shard.core).load(
+            nodes=[f"{number} {n}".ljust(2_000) for n in range(100 << number)]
+        )
+    assert sum(map(len, pipeline.snapshot())) < 1.2 * len(
+        pipeline.shard.core.graph.ids.id_texts.text
+    )
 
 
 async def test_a_restart_takes_no_more_memory_than_the_graphs_had():

@@ -1,6 +1,7 @@
 import random
 
 from stream_gpm.results import Changes, Dropped, Oversized
+from stream_gpm.server.runtime.outputs import GraphStatus
 from stream_gpm.server.runtime.result_cache import ResultCache
 
 
@@ -51,3 +52,13 @@ def test_a_follower_misses_no_change_of_a_burst():
         assert versions(follower) == list(range(1, 5_000))
         cache.put_result(change(5_000))
         assert len(cache._standing["g", "q"]._history) == 256
+
+
+def test_a_follower_resumes_from_a_version_that_the_status_does_not_have_yet():
+    cache = ResultCache()
+    cache.put_status(GraphStatus("g", 2, 0, 0, 1))
+    for version in (3, 4, 5):
+        cache.put_result(result(version))
+    for after, expected in ((3, [4, 5]), (5, []), (6, [5])):
+        with cache.follow("g", "q", after) as follower:
+            assert versions(follower) == expected

@@ -54,3 +54,22 @@ async def test_a_record_that_comes_during_a_chore_is_handled_after_it(monkeypatc
         may_end.set()
         chores.cancel()
         await runner.pause()
+
+
+async def test_a_graph_that_is_far_behind_holds_up_no_other(monkeypatch):
+    """It is held outside any query, as if between many quick messages."""
+    may_end, step = threading.Event(), Shard.step
+    monkeypatch.setattr(Shard, "step", lambda *given: may_end.wait() and step(*given))
+    monkeypatch.setattr("stream_gpm.server.runtime.runner.BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr("stream_gpm.server.runtime.runner._LAGGING_SECONDS", 0.05)
+    runner = Runner(Sink(), Metrics(), Policy(), saves_answers=False)
+    partition = await runner.load(Place("log", 0, 1), DictTable(), ())
+    runner.resume({0: partition})
+    try:
+        for offset in range(2):
+            pipeline = runner.feed(partition, intake([edge("a", "b")], offset))
+        await asyncio.wait_for(runner.room(pipeline), 20)
+        assert pipeline.shard.version == 0
+    finally:
+        may_end.set()
+        await runner.pause()

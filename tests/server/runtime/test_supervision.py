@@ -4,7 +4,7 @@ import pytest
 
 from stream_gpm.engine.snapshots import queries
 from stream_gpm.queries.changes.query import ChangesQuery
-from stream_gpm.server.runtime import backlog, supervision
+from stream_gpm.server.runtime import backlog, log, supervision
 from stream_gpm.server.runtime.supervision import Policy
 from tests.server.runtime.logs import intake, partition_in, results, save
 from tests.tables import DictTable
@@ -106,6 +106,43 @@ def test_only_a_real_drop_or_replacement_cancels(later, reason, is_apart, monkey
     if is_apart:
         partition.admit(intake([later], 2))
     assert results(pipeline.handle_next())[0].reason[:20] == reason
+
+
+DROP = {"op": "drop_query", "query": "long"}
+
+
+def first_reason(later, monkeypatch, frontier=0):
+    monkeypatch.setattr(supervision, "LONG_SECONDS", 0)
+    partition = started(DictTable(), frontier, Policy(0.3))
+    pipeline = partition.admit(intake([PAIRS, CLIQUE, put("long", **ENDLESS)], 0))
+    for record in later:
+        partition.admit(record)
+    list(pipeline.handle_next())
+    return pipeline.shard.core.queries["long"].suspension[:20]
+
+
+def test_a_drop_that_an_earlier_message_spoils_cancels_nothing(monkeypatch):
+    both = [{"op": "edit_query", "query": "q", "edits": []}, DROP]
+    assert first_reason([intake([both], 3)], monkeypatch) == "it was cancelled, as"
+    later = [intake([DROP | {"query": "q"}], 3), intake([both], 4)]
+    assert first_reason(later, monkeypatch) == "one message took it "
+
+
+@pytest.mark.parametrize(
+    ("key", "reason"), [(b"a", "one message took it "), (b"b", "it was cancelled, as")]
+)
+def test_nor_does_one_that_reuses_the_key_of_a_waiting_post(key, reason, monkeypatch):
+    records = [log.decode(intake([EDGES[0]], 3)), log.decode(intake([DROP], 4))]
+    records[0].tickets = {3: log.Ticket(b"a", b"an edge", 0)}
+    records[1].tickets = {4: log.Ticket(key, b"a drop", 0)}
+    assert first_reason(map(log.encode, records), monkeypatch) == reason
+
+
+@pytest.mark.parametrize(
+    ("frontier", "reason"), [(1, "it was cancelled, as"), (2, "one message took it ")]
+)
+def test_a_replay_cancels_no_work_that_may_have_been_finished(frontier, reason, monkeypatch):
+    assert first_reason([intake([DROP], 3)], monkeypatch, frontier) == reason
 
 
 async def test_a_checkpoint_has_each_graph_as_far_as_it_has_come(monkeypatch):

@@ -19,4 +19,4 @@ def test_warming_up_runs_every_kernel():
     kernels = [line.split() for line in done.stdout.splitlines()]
     assert len(kernels) > 15, done.stderr
     unused = [name for name, signatures in kernels if signatures == "0"]
-    assert unused == ["split_all"]  # for files only
+    assert sorted(unused) == ["bound_two_edges", "sign", "split_all"]  # the optional indexes

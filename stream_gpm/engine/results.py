@@ -1,0 +1,27 @@
+"""What the engine adds to a query's results, and what it keeps of them."""
+
+import msgspec
+
+from stream_gpm.queries.protocol import Definition, movements
+from stream_gpm.queries.warnings import about_labels
+from stream_gpm.results import Changes, Result, Suspended, TopK
+from stream_gpm.storage.graph import Graph
+
+
+def as_first(result: Result, last: Result | None, definition: Definition, graph: Graph) -> Result:
+    """For a query that is new, or has a new definition."""
+    if isinstance(result, Suspended):
+        return result
+    if isinstance(result, TopK) and isinstance(last, TopK):  # which may be of another kind
+        entered, left = movements(last.matches, result.matches)
+        result = msgspec.structs.replace(result, entered=entered, left=left)
+    if definition.semantics == "similar":
+        return result
+    warnings = filter(None, [result.warning, about_labels(definition.pattern, graph.labels)])
+    return msgspec.structs.replace(result, warning="; ".join(warnings) or None)
+
+
+def without_changes(result: Result) -> Result:
+    if isinstance(result, Changes):
+        return msgspec.structs.replace(result, added=[], removed=[])
+    return result

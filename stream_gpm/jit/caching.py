@@ -1,0 +1,76 @@
+"""Keeps a kernel's machine code until something changes that was compiled into it.
+
+numba watches the time of the kernel's own file. That misses helpers and constants in other files,
+and throws code away for an edit to a comment. Here a digest covers all that the kernel reaches.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_PACKAGE = __name__.partition(".")[0]
+
+
+class KernelCache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Only now are all the names defined that the kernel uses."""
+        function = self._py_func
+        module, python = (
+            function.__module__.rpartition(".")[2],
+            self._impl.filename_base.split(".")[-1],
+        )
+        name = f"{module}.{function.__name__}.{python}"  # numba's has the line number too
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, digest_of(function))
+        return super().load_overload(signature, context)
+
+    def _index_key(self, signature: Any, codegen: Any) -> object:
+        return tuple(map(_layout, signature)), codegen.magic_tuple()
+
+
+def digest_of(function: FunctionType) -> str:
+    parts = [_compiler_stamp(), *_reached(function.__code__, function.__globals__, set())]
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+def _reached(code: CodeType, names: dict[str, Any], seen: set[CodeType]) -> Iterator[str]:
+    if code in seen:
+        return
+    seen.add(code)
+    yield repr((code.co_code, code.co_names, code.co_argcount))
+    values = [*code.co_consts, *(names[name] for name in code.co_names if name in names)]
+    for module in [value for value in values if isinstance(value, ModuleType)]:
+        if module.__name__.startswith(_PACKAGE):
+            values += (vars(module)[name] for name in code.co_names if name in vars(module))
+    for value in values:
+        value = getattr(value, "py_func", value)  # one kernel may call another
+        if isinstance(value, CodeType):
+            yield from _reached(value, names, seen)
+        elif isinstance(value, FunctionType):
+            yield from _reached(value.__code__, value.__globals__, seen)
+        elif isinstance(value, int | float | tuple | str | bytes | np.generic):
+            yield repr(value)
+        elif isinstance(value, np.ndarray):
+            yield repr(value.tolist())
+        elif isinstance(value, type):
+            yield repr(getattr(value, "_fields", value.__name__))
+
+
+def _layout(kind: Any) -> object:
+    """numba's name for a named tuple's type leaves out its module and its fields."""
+    if isinstance(kind, numba.types.BaseNamedTuple):
+        owner = kind.instance_class
+        return owner.__module__, owner.__name__, kind.fields, tuple(map(_layout, kind.types))
+    return str(kind)
+
+
+@cache
+def _compiler_stamp() -> str:
+    sources = (path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py")))
+    return "".join([str(numba.config.BOUNDSCHECK), *sources])

@@ -1,0 +1,116 @@
+"""An index of the labels and types that many patterns ask for.
+
+A *trigger* is one end of a link: a label of its role, the kind of half-edge, and a label of the
+other role. Label 0 stands for any node. A change that fires none of a pattern's triggers touches no
+node that fits a role, and no edge that could serve a link.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm.jit import Array, helper, kernel, record_type
+from stream_gpm.language.pattern import Pattern, needs_of
+from stream_gpm.matching.links import kind_of
+from stream_gpm.storage import rows
+from stream_gpm.storage.adjacency import ADD_EDGE
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import Journal
+from stream_gpm.storage.rows import Rows
+
+_TRIGGER = record_type(
+    label=np.int32, mask=np.int32, value=np.int32, other=np.int32, query=np.int32
+)
+_NO_EDGE = 0, 1  # a mask and a value that no tag fits
+_NODE = -1  # in place of a tag
+
+
+class Triggers(NamedTuple):
+    entries: Array  # sorted by label
+    starts: Array  # by label, and one more
+    has_fired: Array  # by query; all false between uses
+    fired: Array
+
+
+class TriggerIndex:
+    def __init__(self) -> None:
+        self.by_query: dict[str, Array] = {}
+        self._names: list[str] = []
+        self._triggers: Triggers | None = None  # laid out when next needed
+
+    def add(self, name: str, pattern: Pattern, graph: Graph) -> None:
+        keys = {role: _keys_of(pattern, role, graph) for role in pattern.roles}
+        entries = {(key, *_NO_EDGE, 0, 0) for own in keys.values() for key in own}
+        entries.update(
+            (key, *kind_of(need, graph.types), other, 0)
+            for need in needs_of(pattern.links)
+            for key in keys[need.role]
+            for other in keys[need.other]
+        )
+        self.by_query[name], self._triggers = np.array(list(entries), _TRIGGER), None
+
+    def discard(self, name: str) -> None:
+        if self.by_query.pop(name, None) is not None:
+            self._triggers = None
+
+    def fired_by(self, journal: Journal, graph: Graph) -> list[str]:
+        triggers, changes = self.triggers(), journal.changes
+        if len(journal.edge_changes):
+            changes = np.concatenate([changes, journal.edge_changes])
+        count = _fire_all(graph.labels.of_node, triggers, changes, journal.stripped)
+        return [self._names[query] for query in triggers.fired[:count].tolist()] if count else []
+
+    def triggers(self) -> Triggers:
+        if not self._triggers:
+            self._names, parts = list(self.by_query), list(self.by_query.values())
+            entries = np.concatenate([np.zeros(0, _TRIGGER), *parts])
+            entries["query"] = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+            entries = entries[entries["label"].argsort()]
+            starts = entries["label"].searchsorted(np.arange(entries["label"].max(initial=0) + 2))
+            flags, fired = np.zeros(len(parts), bool), np.zeros(len(parts), np.int32)
+            self._triggers = Triggers(entries, starts, flags, fired)
+        return self._triggers
+
+
+def _keys_of(pattern: Pattern, role: str, graph: Graph) -> list[int]:
+    """Labels of which every node that fits the role has one."""
+    labels = pattern.roles[role].labels
+    if pattern.similarity or not labels:
+        return [0]
+    return [graph.labels.numbers[min(sorted(labels), key=graph.labels.count)]]
+
+
+@kernel
+def _fire_all(labels: Rows, triggers: Triggers, changes: Array, stripped: Array) -> int:
+    """Lists the queries in `fired`, and returns their number."""
+    count = 0
+    for index, change in enumerate(changes):
+        ahead = changes[min(index + rows.LOOK_AHEAD // 2, len(changes) - 1)]
+        rows.expect(labels, changes[min(index + rows.LOOK_AHEAD, len(changes) - 1)].src, ahead.src)
+        tag = change.tag if change.kind >= ADD_EDGE else _NODE
+        count = _fire(labels, triggers, 0, tag, change.dst, count)
+        for slot in rows.slots_of(labels, change.src):
+            if labels.slots[slot].item:
+                count = _fire(labels, triggers, labels.slots[slot].item, tag, change.dst, count)
+    for index in range(len(stripped)):
+        count = _fire(labels, triggers, stripped[index, 1], _NODE, 0, count)
+    for query in triggers.fired[:count]:
+        triggers.has_fired[query] = False
+    return count
+
+
+@helper
+def _fire(labels: Rows, triggers: Triggers, label: int, tag: int, other: int, count: int) -> int:
+    if label + 1 >= len(triggers.starts):
+        return count
+    for index in range(triggers.starts[label], triggers.starts[label + 1]):
+        entry = triggers.entries[index]
+        if triggers.has_fired[entry.query]:
+            continue
+        if tag == _NODE or (
+            tag & entry.mask == entry.value
+            and (entry.other == 0 or rows.has_item(labels, other, entry.other))
+        ):
+            triggers.has_fired[entry.query], triggers.fired[count] = True, entry.query
+            count += 1
+    return count

@@ -1,0 +1,147 @@
+"""Owns the subscriptions of the queries that have a `Vicinity`, and their backlogs."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm.jit import Array, grown
+from stream_gpm.language.pattern import Pattern
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.queries.dispatch import delivery, subscriptions
+from stream_gpm.queries.protocol import Definition, Vicinity
+from stream_gpm.queries.tuning import Tuning
+from stream_gpm.storage import rows
+from stream_gpm.storage.adjacency import UPDATE
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import NO_CHANGES, Journal
+
+_WIDEST_RADIUS = 2  # the subscriptions know what lies one edge from a node
+
+
+class _Entry(NamedTuple):
+    number: int
+    region: object
+    edition: int
+
+
+class VicinityIndex:
+    def __init__(self) -> None:
+        self._entries: dict[str, _Entry] = {}
+        self._names = [""]  # by number
+        self._free: list[int] = []
+        self._table = subscriptions.empty_table()
+        self._backlogs = _empty_backlogs(0)
+
+    def __bool__(self) -> bool:
+        return bool(self._entries)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._entries
+
+    def names(self) -> list[str]:
+        return list(self._entries)
+
+    def due(self, graph: Graph, scratch: Scratch, journal: Journal) -> dict[str, Journal]:
+        """Add a journal to the backlogs, and take those of the queries that cannot wait."""
+        self._fit(graph)
+        tools = journal.changes, journal.stripped, scratch.subgraph.position
+        while (
+            count := delivery.sort_changes(
+                graph.edges, graph.labels.of_node, self._table, self._backlogs, *tools
+            )
+        ) == delivery.NO_ROOM:
+            self._make_room()
+        numbers = self._backlogs.due[1 : count + 1].tolist() if count else []
+        return {self._names[number]: self._take(number, journal.changes) for number in numbers}
+
+    def backlogs(self) -> Iterator[tuple[str, Journal]]:
+        for number in np.flatnonzero(self._backlogs.subscribers["length"]).tolist():
+            yield self._names[number], self._take(number, NO_CHANGES)
+
+    def take(self, name: str) -> Journal:
+        return self._take(self._entries[name].number, NO_CHANGES)
+
+    def discard(self, name: str) -> None:
+        if entry := self._entries.pop(name, None):
+            self._take(entry.number, NO_CHANGES)
+            subscriptions.vacate(self._table, entry.number)
+            self._free.append(entry.number)
+
+    def enter(
+        self, name: str, vicinity: Vicinity, definition: Definition, graph: Graph, tuning: Tuning
+    ) -> bool:
+        """False if the query has to have every journal."""
+        entry = self._entries.get(name)
+        if entry and entry.region is vicinity.region and entry.edition == vicinity.edition:
+            return True
+        suits = vicinity.size <= tuning.routed_places and _suits(definition)
+        if entry and not (suits and entry.region is vicinity.region):
+            self.discard(name)
+            entry = None
+        if suits:
+            number = entry.number if entry else self._add(name, definition.pattern, graph, tuning)
+            self._fit(graph)
+            nodes, labels = vicinity.nodes(), graph.labels.of_node
+            while not subscriptions.enrol(graph.edges, labels, self._table, number, *nodes):
+                self._make_room()
+            self._entries[name] = _Entry(number, vicinity.region, vicinity.edition)
+        return suits
+
+    def _add(self, name: str, pattern: Pattern, graph: Graph, tuning: Tuning) -> int:
+        number = self._free.pop() if self._free else len(self._names)
+        self._names[number : number + 1] = [name]
+        old = self._backlogs if len(self._backlogs.due) > 1 else _empty_backlogs(tuning.backlog)
+        self._backlogs = delivery.Backlogs._make(
+            [*(grown(each, number + 1) for each in old[:3]), old.clock]
+        )
+        self._backlogs.subscribers[number] = 0, 0, delivery.QUIET, 0
+        self._fit(graph)
+        roles, askers, labels = (
+            grown(self._table.roles, number + 1),
+            self._table.askers,
+            graph.labels,
+        )
+        order, neighbours = list(pattern.roles), pattern.neighbours()
+        for place, (own, role) in enumerate(pattern.roles.items()):
+            key = labels.numbers[min(sorted(role.labels), key=labels.count)]
+            roles[number, place] = key, sum({1 << order.index(other) for other in neighbours[own]})
+            row, item = np.array([[key], [number]], np.int32)
+            askers = rows.inserted(askers, row, item, place)
+        self._table = self._table._replace(roles=roles, askers=askers)
+        return number
+
+    def _take(self, number: int, changes: Array) -> Journal:
+        length, earlier, state, latest = self._backlogs.subscribers[number].item()
+        self._backlogs.subscribers[number] = 0, 0, delivery.QUIET, latest
+        if state == delivery.OVERRUN:
+            return Journal(np.concatenate([self._backlogs.changes[number, :earlier], changes]))
+        return Journal(self._backlogs.changes[number, :length])  # read before the next is written
+
+    def _fit(self, graph: Graph) -> None:
+        roles, askers, near, sketch = self._table
+        nodes, labels = graph.capacity, len(graph.labels.numbers) + 1
+        if len(sketch) < nodes or len(askers.heads) < labels:
+            askers, near = rows.with_rows(askers, labels), rows.with_rows(near, nodes)
+            sketch = grown(sketch, len(near.heads))[: len(near.heads)]
+            self._table = subscriptions.Subscriptions(roles, askers, near, sketch)
+
+    def _make_room(self) -> None:
+        near = rows.repacked(self._table.near)
+        slots = grown(near.slots, 3 * int(near.used[0]) + 4096)
+        self._table = self._table._replace(near=near._replace(slots=slots))
+
+
+def _empty_backlogs(length: int) -> delivery.Backlogs:
+    subscribers, changes = np.zeros(1, delivery.SUBSCRIBER), np.zeros((1, length), UPDATE)
+    return delivery.Backlogs(subscribers, changes, np.zeros(1, np.int32), np.zeros(2, np.int64))
+
+
+def _suits(definition: Definition) -> bool:
+    pattern = definition.pattern
+    return (
+        definition.radius <= _WIDEST_RADIUS
+        and len(pattern.roles) <= subscriptions.MOST_ROLES
+        and not pattern.similarity
+        and all(role.labels for role in pattern.roles.values())
+    )
