@@ -29,15 +29,18 @@ class Unfiltered(Survivors):
     def __init__(self, graph, scratch, pattern) -> None:
         super().__init__(graph, scratch, pattern, is_dual=False)
 
-    def _compile(self, pattern, added_roles, fit) -> None:
-        super()._compile(pattern, added_roles, fit)
-        self.links = compile_links((), self.bits, self._graph.types)
+    def _compile_links(self) -> None:
+        super()._compile_links()
+        self.links = self.links_of(())
 
 
 class PlannerWithLinks(Planner):
     def _compile(self, pattern, table, edit):
-        links = compile_links(pattern.links, self._survivors.bits, self._types)
-        return super()._compile(pattern, table, edit)._replace(links=links)
+        links, inner = (
+            compile_links(some, self._survivors.bits, self._survivors._graph.types, None)
+            for some in (pattern.links, self._inner_links(pattern))
+        )
+        return super()._compile(pattern, table, edit)._replace(links=links, inner_links=inner)
 
 
 def run(scale: float) -> Iterator[Figure]:

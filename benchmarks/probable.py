@@ -10,7 +10,7 @@ from benchmarks.measure import Figure, best_of, duration, timed
 from stream_gpm import Engine
 from stream_gpm.engine.facade import core_of
 from stream_gpm.events import AddEdge
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 from stream_gpm.language.symmetry import peers_of
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.embedding.finder import Finder

@@ -1,7 +1,8 @@
 """Checks of single events that go beyond their fields' types. None depends on a graph's state."""
 
 from stream_gpm.errors import MessageError, quoted
-from stream_gpm.events import AddGraph, Correlate
+from stream_gpm.events import AddGraph, Correlate, RemoveEdge, SetProps
+from stream_gpm.messages import check_props
 
 _TOLERANCE = 1e-9
 
@@ -61,3 +62,17 @@ def _check_worlds(worlds: list[float], count: int, place: int) -> None:
 
 def _members(subset: int) -> list[int]:
     return [index for index in range(subset.bit_length()) if subset >> index & 1]
+
+
+def check_removal(event: RemoveEdge, place: int) -> None:
+    if event.id is None:
+        for field in (field for field in ("src", "dst") if getattr(event, field) is None):
+            raise MessageError("it is missing", place, field)
+    elif (event.src, event.dst, event.type) != (None, None, None):
+        raise MessageError("an id names the edge; leave out src, dst and type", place, "id")
+
+
+def check_setting(event: SetProps, place: int) -> None:
+    if (event.node is None) == (event.edge is None):
+        raise MessageError("give either a node or an edge", place, "node")
+    check_props(event, place)

@@ -34,8 +34,10 @@ __all__ = [
     "RemoveRole",
     "RemoveSubclass",
     "SetCapacity",
+    "SetProps",
     "SetWeights",
     "SetWindow",
+    "Tick",
     "UncertainEdge",
 ]
 
@@ -72,21 +74,38 @@ class RemoveNode(_Tagged, tag="remove_node"):
 
 
 class AddEdge(_Tagged, tag="add_edge"):
-    """Add the edge (`src`, `dst`, `type`), or replace its probability and time."""
+    """Add an edge, or replace all of it. Without an `id` it is the edge (`src`, `dst`, `type`)."""
 
     src: Name
     dst: Name
     type: Name | None = None
     p: _Share = 1.0
     ts: _Finite | None = None
+    id: Name | None = None
+    props: dict[str, Any] | None = None
 
 
 class RemoveEdge(_Tagged, tag="remove_edge"):
-    """Remove the edge (`src`, `dst`, `type`)."""
+    """Remove the edge with an `id`, or the edge (`src`, `dst`, `type`) that has none."""
 
-    src: Name
-    dst: Name
+    src: Name | None = None
+    dst: Name | None = None
     type: Name | None = None
+    id: Name | None = None
+
+
+class SetProps(_Tagged, tag="set_props"):
+    """Change some properties of a `node`, or of the `edge` with that id. None removes one."""
+
+    props: dict[str, Any]
+    node: Name | None = None
+    edge: Name | None = None
+
+
+class Tick(_Tagged, tag="tick"):
+    """Move the graph's clock forward to `now`, unless it is there already."""
+
+    now: _Finite
 
 
 class AddSubclass(_Tagged, tag="add_subclass"):
@@ -177,12 +196,14 @@ class RemoveRole(_Tagged, tag="remove_role"):
 
 
 class AddLink(_Tagged, tag="add_link"):
-    """Add a link. Without a type, an edge of any type serves."""
+    """Add a link. Without a type any edge serves. `where` is a condition on the edge `name`."""
 
     src: _Title
     dst: _Title
     directed: bool = False
-    type: Name | None = None
+    type: Name | list[Name] | None = None
+    name: _Title | None = None
+    where: _PatternText | None = None
 
 
 class RemoveLink(_Tagged, tag="remove_link"):
@@ -252,6 +273,8 @@ GraphEvent: TypeAlias = (
     | RemoveNode
     | AddEdge
     | RemoveEdge
+    | SetProps
+    | Tick
     | SetWindow
     | Correlate
     | AddGraph

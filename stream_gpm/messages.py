@@ -16,7 +16,7 @@ import msgspec
 
 from stream_gpm import limits
 from stream_gpm.errors import MessageError, TooLargeError, quoted, unknown
-from stream_gpm.events import AddNode, Conditional, Edit, Event, UncertainEdge
+from stream_gpm.events import AddEdge, AddNode, Conditional, Edit, Event, SetProps, UncertainEdge
 
 Message: TypeAlias = (
     bytes
@@ -61,7 +61,7 @@ def is_msgpack(data: bytes) -> bool:
     return bool(data) and data[0] in _MSGPACK_STARTS
 
 
-def check_props(event: AddNode, place: int) -> None:
+def check_props(event: AddNode | AddEdge | SetProps, place: int) -> None:
     """Refuse what MessagePack can carry and JSON cannot, so that both forms mean the same."""
     try:
         _check_value(event.props, 0)

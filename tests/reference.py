@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import permutations
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -13,6 +14,27 @@ CONDITIONS = {
     "NOT {0}.x = 1": [2, 3, "text"],
     "{0}.x IS NULL OR {0}.x IN [1, 'text']": [None, 1, "text"],
 }
+
+
+class Asked(NamedTuple):
+    """What a link asks of an edge beyond one type: any of some types, and a condition on `e`."""
+
+    types: tuple
+    where: str | None = None
+    values: tuple = ()  # of the property w that meet it
+    ids: tuple = ()  # that meet it whatever w is
+
+    def __str__(self):
+        types = ":" + "|".join(self.types) if self.types else ""
+        return f"e{types} WHERE {self.where}" if self.where else types
+
+
+ASKED = [
+    Asked((), "e.w * 2 > 3", (2, 3.5)),
+    Asked(("T",), "NOT e.w = 1", (2, 3.5, "text")),
+    Asked((), "e.w IN [1, [1]] OR id(e) ENDS WITH '1'", (1,), ("e1", "e11", "e21")),
+    Asked(("S", "T")),
+]
 
 
 @dataclass
@@ -54,7 +76,8 @@ class Query:
             for name, (labels, low, high) in self.roles.items()
         ]
         for src, dst, directed, kind in self.links:
-            parts.append(f"({src})-{f'[:{kind}]' if kind else ''}-{'>' * directed}({dst})")
+            inside = f"[{kind}]" if isinstance(kind, Asked) else f"[:{kind}]" if kind else ""
+            parts.append(f"({src})-{inside}-{'>' * directed}({dst})")
         return ", ".join(parts)
 
     def put(self, name):
@@ -86,7 +109,8 @@ class Query:
 @dataclass
 class Graph:
     labels: dict = field(default_factory=dict)
-    edges: set = field(default_factory=set)  # (src, dst, type)
+    edges: set = field(default_factory=set)  # (src, dst, type), and its id if it has one
+    w: dict = field(default_factory=dict)  # the edges' one property
     x: dict = field(default_factory=dict)  # the one property
     subclasses: set = field(default_factory=set)  # (label, parent)
 
@@ -110,7 +134,16 @@ class Graph:
             case "add_edge":
                 self.labels.setdefault(event["src"], set())
                 self.labels.setdefault(event["dst"], set())
-                self.edges.add((event["src"], event["dst"], event.get("type")))
+                self.edges -= self.named(event.get("id"))
+                self.edges.add(edge_of(event))
+                self.w[edge_of(event)] = event.get("props", {}).get("w")
+            case "remove_edge" if "id" in event:
+                self.edges -= self.named(event["id"])
+            case "set_props" if "edge" in event:
+                for edge in self.named(event["edge"]):
+                    self.w[edge] = event["props"].get("w", self.w[edge])
+            case "set_props" if event["node"] in self.labels:
+                self.x[event["node"]] = event["props"].get("x", self.x.get(event["node"]))
             case "remove_edge":
                 self.edges.discard((event["src"], event["dst"], event.get("type")))
             case "add_subclass":
@@ -118,9 +151,18 @@ class Graph:
             case "remove_subclass":
                 self.subclasses.discard((event["label"], event["parent"]))
 
+    def named(self, name):
+        return {edge for edge in self.edges if edge[3:] == (name,)}
+
+    def serves(self, edge, kind):
+        if not isinstance(kind, Asked):
+            return kind in (None, edge[2])
+        meets = not kind.where or self.w.get(edge) in kind.values or edge[-1] in kind.ids
+        return meets and edge[2] in (kind.types or edge)
+
     def neighbours(self):
         neighbours = {node: set() for node in self.labels}
-        for src, dst, _ in self.edges:
+        for src, dst, *_ in self.edges:
             if src != dst:
                 neighbours[src].add(dst)
                 neighbours[dst].add(src)
@@ -129,12 +171,18 @@ class Graph:
     def partners(self, directed, kind):
         """For a link: each node's fitting partners as its source, and as its destination."""
         forward, backward = defaultdict(set), defaultdict(set)
-        for src, dst, own in self.edges:
-            if src != dst and kind in (None, own):
+        for edge in self.edges:
+            src, dst = edge[:2]
+            if src != dst and self.serves(edge, kind):
                 for a, b in [(src, dst)] if directed else [(src, dst), (dst, src)]:
                     forward[a].add(b)
                     backward[b].add(a)
         return forward, backward
+
+
+def edge_of(event):
+    ends = event["src"], event["dst"], event.get("type")
+    return (*ends, event["id"]) if "id" in event else ends
 
 
 def demands(graph, query):

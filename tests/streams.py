@@ -3,7 +3,7 @@
 import random
 from copy import deepcopy
 
-from tests.reference import CONDITIONS, Graph, Query
+from tests.reference import ASKED, CONDITIONS, Graph, Query
 
 # Ids whose order by code point differs from their order as numbers, in UTF-16 and by case.
 ODD_IDS = ["", "10", "9", "Z", "a", "a\0", "ab", "é", "\uffff", "\U0001f600"]
@@ -11,7 +11,8 @@ KINDS = ("team", "simulation", "dual", "strong", "isomorphism")
 
 
 class Stream:
-    def __init__(self, seed, nodes=None, hubs=0, degree=None, kinds=("team",)):
+    def __init__(self, seed, nodes=None, hubs=0, degree=None, kinds=("team",), is_rich=None):
+        """A rich one has parallel edges, edge conditions and `set_props`. Half are, by default."""
         self.random = rng = random.Random(seed)
         self.graph = Graph()
         self.queries = {}
@@ -24,6 +25,8 @@ class Stream:
         self.types = rng.choice([[None], [None], [None, "S", "T"]])
         self.directedness = rng.choice([0, 0, 0.4])
         self.kinds = kinds
+        self.is_rich = random.Random(f"{seed}!").random() < 0.5 if is_rich is None else is_rich
+        self.edge_ids = [f"e{number}" for number in range(min(count, 30))]
         self.indexes = random.Random(seed).choice([[], ["signatures", "two_edges"]])
         self.conditions = rng.choice([[None], [None] * 6 + list(CONDITIONS)])
         self.role_names = iter(range(10**6))
@@ -56,6 +59,8 @@ class Stream:
 
     def _graph_event(self):
         rng, edges = self.random, sorted(self.graph.edges, key=repr)
+        if self.is_rich and rng.random() < 0.35:
+            return self._detailed_event(edges)
         draw = rng.random()
         if draw < 0.15:
             return self._add_node(rng.choice(self.ids))
@@ -63,10 +68,24 @@ class Stream:
             return self._mirror({"op": "remove_node", "id": rng.choice(self.ids)})
         if draw < 0.65 or not edges:
             return self._add_edge()
-        src, dst, kind = rng.choice(edges)
+        src, dst, kind = rng.choice(edges)[:3]
         if rng.random() < 0.1:
             src, dst = dst, src
         return self._mirror({"op": "remove_edge", "src": src, "dst": dst, "type": kind})
+
+    def _detailed_event(self, edges):
+        rng, named = self.random, [edge[3] for edge in edges if len(edge) > 3]
+        name, draw = rng.choice(named * 5 + self.edge_ids), rng.random()
+        value = rng.choice([None, 1, 2, 3, "text"])
+        if draw < 0.2:
+            props = rng.choice([{"x": value}, {"other": value}])
+            return self._mirror({"op": "set_props", "node": rng.choice(self.ids), "props": props})
+        if draw < 0.5:
+            props = {"w": 3.5 if value == 3 else value}
+            return self._mirror({"op": "set_props", "edge": name, "props": props})
+        if draw < 0.7:
+            return self._mirror({"op": "remove_edge", "id": name})
+        return self._add_edge(rng.choice(edges)[:3] if edges else None)
 
     def _add_node(self, node):
         count = min(self.random.choice([0, 1, 1, 1, 1, 2, 3]), len(self.labels))
@@ -74,7 +93,7 @@ class Stream:
         props = self.random.choice([{}, *({"x": x} for x in (None, 1, 2, 3, "text"))])
         return self._mirror({"op": "add_node", "id": node, "labels": labels, "props": props})
 
-    def _add_edge(self):
+    def _add_edge(self, beside=None):
         rng = self.random
         first = rng.randrange(len(self.ids))
         ends = [self.ids[first], self.ids[first - rng.randrange(rng.choice([4, len(self.ids)]))]]
@@ -82,7 +101,13 @@ class Stream:
             ends[1] = rng.choice(self.hubs)
         rng.shuffle(ends)
         kind = rng.choice(self.types)
-        return self._mirror({"op": "add_edge", "src": ends[0], "dst": ends[1], "type": kind})
+        src, dst, kind = beside or (*ends, kind)
+        event = {"op": "add_edge", "src": src, "dst": dst, "type": kind}
+        if self.is_rich and rng.random() < (0.8 if beside else 0.3):
+            event["id"] = rng.choice(self.edge_ids)
+        if self.is_rich and rng.random() < 0.8:
+            event["props"] = {"w": rng.choice([1, 2, 2, 3.5, "text"])}
+        return self._mirror(event)
 
     def _mirror(self, event):
         self.graph.apply(event)
@@ -178,5 +203,9 @@ class Stream:
     def _add_link(self, query, src, dst):
         directed = self.random.random() < self.directedness
         kind = self.random.choice([None, *self.types])
+        edit = {"op": "add_link", "src": src, "dst": dst, "directed": directed, "type": kind}
+        if self.is_rich and self.random.random() < 0.35:
+            kind = self.random.choice(ASKED if len(self.types) > 1 else ASKED[::2])
+            edit |= {"type": list(kind.types), "name": "e", "where": kind.where}
         query.links.append((src, dst, directed, kind))
-        return [{"op": "add_link", "src": src, "dst": dst, "directed": directed, "type": kind}]
+        return [edit]

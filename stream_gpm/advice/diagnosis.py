@@ -42,7 +42,7 @@ def _roles(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
             )
             yield Diagnosis("role", [name], f"role {quoted(name)} has no candidate: {reason}")
         if role.where and not evaluator.survivors(replace(alone, roles={name: role})).count:
-            reason = f"none of its {count:,} nodes meets {role.where.text}"
+            reason = f"none of its {count:,} nodes meets {role.where.summary()}"
             yield Diagnosis("role", [name], f"role {quoted(name)} has no candidate: {reason}")
 
 

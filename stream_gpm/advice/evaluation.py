@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from math import inf
 from typing import NamedTuple
 
@@ -123,5 +124,4 @@ def borrowed(engine: Engine, definition: Definition, seconds: float = inf) -> It
     finally:
         graph.labels.holders, scratch.check = holders, usual_check
         for vocabulary, length in zip(vocabularies, lengths, strict=True):
-            while len(vocabulary) > length:
-                vocabulary.popitem()
+            vocabulary.forget(list(islice(vocabulary, length, None)))

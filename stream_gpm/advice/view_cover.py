@@ -98,7 +98,7 @@ class Comparison:
             for own in serving(need, other)
         ]
         return Cover(
-            related, {Link.between(n.role, n.other, bool(n.outgoing), n.type) for n in used}
+            related, {Link.between(n.role, n.other, bool(n.outgoing), n.filter) for n in used}
         )
 
     def _mappings_onto(
@@ -107,7 +107,7 @@ class Comparison:
         """For each link of the view that can stand for this one, the best mapping that is found."""
         for own, ends in product(self._view.links, (link[:2], link[1::-1])):
             seed = dict(zip(own[:2], ends, strict=True))
-            mapped = Link.between(ends[0], ends[1], own.directed, own.type)
+            mapped = Link.between(ends[0], ends[1], own.directed, own.filter)
             stands = implies(mapped, link) if is_stricter else implies(link, mapped)
             if stands and all(other in self._choices[role] for role, other in seed.items()):
                 self._tries, self._most_extra = 0, most_extra
@@ -121,7 +121,7 @@ class Comparison:
         self._tries += 1
         self._deadline.check()
         mapped = [
-            Link.between(mapping[link.src], mapping[link.dst], link.directed, link.type)
+            Link.between(mapping[link.src], mapping[link.dst], link.directed, link.filter)
             for link in self._view.links
             if link.src in mapping and link.dst in mapping
         ]
@@ -145,7 +145,7 @@ class Comparison:
 def implies(link: Link, other: Link) -> bool:
     """Whether an edge that serves one link serves another between the same roles."""
     has_ends = link[:2] == other[:2] or (not other.directed and link[1::-1] == other[:2])
-    return has_ends and link.directed >= other.directed and other.type in (None, link.type)
+    return has_ends and link.directed >= other.directed and other.filter in (None, link.filter)
 
 
 def is_implied(link: Link, links: Iterable[Link]) -> bool:
@@ -153,7 +153,7 @@ def is_implied(link: Link, links: Iterable[Link]) -> bool:
 
 
 def _implies(need: Need, other: Need) -> bool:
-    return other.outgoing in (None, need.outgoing) and other.type in (None, need.type)
+    return other.outgoing in (None, need.outgoing) and other.filter in (None, need.filter)
 
 
 def with_ancestors(pattern: Pattern, taxonomy: Taxonomy) -> dict[str, frozenset[str]]:

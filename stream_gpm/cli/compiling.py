@@ -15,7 +15,7 @@ import numpy as np
 from numba.core import event
 
 from stream_gpm.cli import output
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.queries.team import (
@@ -42,7 +42,7 @@ def compile_largest_kernel() -> None:
         ball_matching.Visitor(graph.edges, masks, masks, nodes, masks, nodes, 0, False, False),
         scratch.subgraph,
         region.empty_region(1, 1),
-        plan.Planner(pattern, Survivors(graph, scratch, pattern), graph.types, 1).plan,
+        plan.Planner(pattern, Survivors(graph, scratch, pattern), 1).plan,
         schedule.empty_schedule(1),
         node_sets.empty_sets(),
         ranking.empty_ranking(1),

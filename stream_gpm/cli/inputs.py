@@ -70,6 +70,13 @@ def input_options(
     time_format: Annotated[
         str | None, _option("FORMAT", "s, ms, us, ns, excel, or such as '%d/%m/%Y'.")
     ] = None,
+    edge_id_column: Annotated[str | None, _option("COLUMN", "Its id.")] = None,
+    parallel: Annotated[
+        bool, typer.Option("--parallel", help="Keep each row as an edge of its own.")
+    ] = False,
+    edge_properties: Annotated[
+        bool, typer.Option(help="Keep an edge's other columns as its properties.")
+    ] = True,
     both_ways: Annotated[
         bool, typer.Option("--both-ways", help="Add each edge's reverse too.")
     ] = False,

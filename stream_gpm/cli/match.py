@@ -1,9 +1,6 @@
 """`stream-gpm match`: loads a graph from files and answers one query."""
 
 from collections.abc import Iterator
-from itertools import islice
-
-import msgspec
 
 from stream_gpm.cli.inputs import reading_of, warn
 from stream_gpm.engine.facade import Engine, core_of
@@ -12,10 +9,9 @@ from stream_gpm.events import PutQuery
 from stream_gpm.io.files.files import read_pieces
 from stream_gpm.io.files.layout import File, Layout, Reading
 from stream_gpm.io.files.loading import feed
-from stream_gpm.language.evaluator import names_in
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.queries.definitions import check_query
-from stream_gpm.queries.warnings import about_labels, missing_labels
+from stream_gpm.queries.warnings import about_labels, about_properties, missing_labels
 from stream_gpm.storage.graph import Graph
 
 _SAMPLE_NODES = 10_000
@@ -62,18 +58,14 @@ def _doubts(pattern: Pattern, graph: Graph) -> Iterator[str]:
             if column
             else "; labels come with --nodes FILE" * (not graph.labels.held())
         )
-    asked = {name for role in pattern.roles.values() if role.where for name in names_in(role.where)}
-    for name in sorted(asked):
-        key = msgspec.json.encode(name) + b":"
-        if not any(key in props for props in graph.props.values()):
-            yield f"no node has the property {quoted(name)}"
-    for kind in sorted({link.type for link in pattern.links if link.type} - {*graph.types}):
+    yield from about_properties(pattern, graph)
+    for kind in sorted(pattern.type_names() - {*graph.types}):
         yield f"no edge has the type {quoted(kind)}"
 
 
 def _property_holding(label: str, graph: Graph) -> str | None:
-    for props in islice(graph.props.values(), _SAMPLE_NODES):
-        for name, value in msgspec.json.decode(props).items():
+    for props in graph.node_props.of(graph.topology.exists.nonzero()[0][:_SAMPLE_NODES]):
+        for name, value in props.items():
             if label in (map(str, value) if isinstance(value, list) else [str(value)]):
                 return str(name)
     return None

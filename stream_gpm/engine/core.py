@@ -77,6 +77,8 @@ class Core:
         Unless it `is_last`, the queries that may skip the message only take note of it.
         """
         batch, definitions = message
+        if self.graph.has_spare_names:
+            self._forget_names()
         if not (self.queries or definitions):
             self.refreshed = []
             uninterrupted(self._change_unwatched, batch)
@@ -160,10 +162,18 @@ class Core:
         graph = self.graph
         return {
             "graph": graph,
-            "types": graph.types,
             "scratch": self.scratch,
             "tuning": self.tuning,
         }
+
+    def _forget_names(self) -> None:
+        self._step = _Step({}, None)
+        self.catch_up()  # a backlog has the types of edges that are gone
+        patterns = [query.definition.pattern for query in self.queries.values()]
+        labels = set[str]().union(*(pattern.label_names() for pattern in patterns))
+        types = set[str]().union(*(pattern.type_names() for pattern in patterns))
+        uninterrupted(self.graph.forget_names, labels, types)
+        self._step = None
 
     def _change_unwatched(self, batch: Batch) -> None:
         self._is_torn = True

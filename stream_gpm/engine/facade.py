@@ -18,12 +18,15 @@ from stream_gpm.events import (
     PutQuery,
     RemoveEdge,
     RemoveNode,
+    SetProps,
     SetWindow,
+    Tick,
 )
 from stream_gpm.messages import Message
 from stream_gpm.results import Result, Team, TopK, WindowState, whole
 from stream_gpm.storage import bulk
 from stream_gpm.storage.bulk import Column
+from stream_gpm.storage.clock import time_of
 
 
 class Engine:
@@ -72,6 +75,11 @@ class Engine:
     def window(self) -> WindowState | None:
         """The sliding window and its clock, if the graph has one."""
         return self._core.graph.window.state() if self._core.graph.window else None
+
+    @property
+    def clock(self) -> float | None:
+        """The latest time that an edge or a tick has given, once there is one to go by."""
+        return time_of(self._core.graph.clock)
 
     def result(self, query: str) -> Result:
         """A standing query's whole current answer, as of its latest result."""
@@ -150,13 +158,32 @@ class Engine:
         *,
         p: float = 1.0,
         ts: float | None = None,
+        id: Name | None = None,
+        props: Mapping[str, Any] | None = None,
     ) -> list[Result]:
-        """Add an edge, and any end of it that is missing."""
-        return self.apply(AddEdge(src, dst, type, p, ts))
+        """Add an edge, and any end of it that is missing. Edges with ids may be parallel."""
+        return self.apply(AddEdge(src, dst, type, p, ts, id, props))  # type: ignore[arg-type]
 
-    def remove_edge(self, src: Name, dst: Name, type: Name | None = None) -> list[Result]:
-        """Remove the edge with this source, destination and type."""
-        return self.apply(RemoveEdge(src, dst, type))
+    def remove_edge(
+        self,
+        src: Name | None = None,
+        dst: Name | None = None,
+        type: Name | None = None,
+        *,
+        id: Name | None = None,
+    ) -> list[Result]:
+        """Remove the edge with this id, or the one without an id that has these ends and type."""
+        return self.apply(RemoveEdge(src, dst, type, id))
+
+    def set_props(
+        self, props: Mapping[str, Any], *, node: Name | None = None, edge: Name | None = None
+    ) -> list[Result]:
+        """Change some properties of a node, or of the edge with an id. None removes one."""
+        return self.apply(SetProps(props, node, edge))  # type: ignore[arg-type]
+
+    def tick(self, now: float) -> list[Result]:
+        """Move the clock forward, so that edges expire while none arrives."""
+        return self.apply(Tick(now))
 
     def set_window(
         self,

@@ -3,7 +3,7 @@
 import msgspec
 
 from stream_gpm.queries.protocol import Definition, movements
-from stream_gpm.queries.warnings import about_labels
+from stream_gpm.queries.warnings import about_labels, about_properties
 from stream_gpm.results import Changes, Result, Suspended, TopK
 from stream_gpm.storage.graph import Graph
 
@@ -17,7 +17,9 @@ def as_first(result: Result, last: Result | None, definition: Definition, graph:
         result = msgspec.structs.replace(result, entered=entered, left=left)
     if definition.semantics == "similar":
         return result
-    warnings = filter(None, [result.warning, about_labels(definition.pattern, graph.labels)])
+    pattern = definition.pattern
+    doubts = about_labels(pattern, graph.labels), *about_properties(pattern, graph)
+    warnings = filter(None, [result.warning, *doubts])
     return msgspec.structs.replace(result, warning="; ".join(warnings) or None)
 
 

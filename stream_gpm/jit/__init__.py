@@ -7,7 +7,18 @@ owner grows the arrays and calls it again.
 
 from stream_gpm.jit.arrays import Array, Record, grown, record_type
 from stream_gpm.jit.helpers import helper
-from stream_gpm.jit.instructions import lowest_bit, prefetch
+from stream_gpm.jit.instructions import as_bits, as_float, lowest_bit, prefetch
 from stream_gpm.jit.kernels import kernel
 
-__all__ = ["Array", "Record", "grown", "helper", "kernel", "lowest_bit", "prefetch", "record_type"]
+__all__ = [
+    "Array",
+    "Record",
+    "as_bits",
+    "as_float",
+    "grown",
+    "helper",
+    "kernel",
+    "lowest_bit",
+    "prefetch",
+    "record_type",
+]

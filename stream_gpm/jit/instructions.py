@@ -31,9 +31,25 @@ def _lowest_bit(_: object, mask: Any) -> tuple[Any, Callable[..., Any]]:
     return types.int64(types.int64), generate
 
 
+def _reinterpreted(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+
+def _as_bits(_: object, number: Any) -> tuple[Any, Callable[..., Any]]:
+    return types.int64(types.float64), _reinterpreted
+
+
+def _as_float(_: object, bits: Any) -> tuple[Any, Callable[..., Any]]:
+    return types.float64(types.int64), _reinterpreted
+
+
 # Starts loading `array[index]` into the cache. Kernels mostly wait for memory, and loads that are
 # announced overlap. It never faults, whatever the index.
 prefetch: Callable[[Array, int], None] = intrinsic(_prefetch)
 
 # The index of the lowest bit that is set.
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
+
+# A float's bits as an integer, and back.
+as_bits: Callable[[float], int] = intrinsic(_as_bits)
+as_float: Callable[[int], float] = intrinsic(_as_float)

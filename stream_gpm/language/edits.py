@@ -12,8 +12,8 @@ from stream_gpm.events import (
     SetCapacity,
     SetWeights,
 )
-from stream_gpm.language.conditions import parse_condition
-from stream_gpm.language.pattern import Condition, Link, Pattern, Role
+from stream_gpm.language.expression_binder import parse_condition
+from stream_gpm.language.pattern import Condition, Filter, Link, Pattern, Role, types_of
 
 
 def edited(pattern: Pattern, edits: Sequence[Edit]) -> Pattern:
@@ -54,8 +54,7 @@ class _Draft:
                 del self.roles[edit.role]
                 self.links = [link for link in self.links if edit.role not in (link.src, link.dst)]
             case AddLink():
-                kind = None if edit.type is None else str(edit.type)
-                link = Link.between(edit.src, edit.dst, edit.directed, kind)
+                link = Link.between(edit.src, edit.dst, edit.directed, _filter(edit))
                 if link not in self.links:
                     self.links.append(link)
             case RemoveLink():
@@ -79,6 +78,21 @@ def _condition(edit: AddRole) -> Condition | None:
         raise MessageError(str(error), field="where") from None
 
 
+def _filter(edit: AddLink) -> Filter:
+    given = edit.type if isinstance(edit.type, list) else [edit.type]
+    types = [*dict.fromkeys(str(name) for name in given if name is not None)]
+    if "" in types:
+        raise MessageError("one of them is empty", field="type")
+    if edit.where is None and len(types) < 2:
+        return types[0] if types else None
+    if edit.where is not None and edit.name is None:
+        raise MessageError("a link with a condition needs one", field="name")
+    try:
+        return parse_condition(edit.where, edit.name, types)
+    except InputError as error:
+        raise MessageError(str(error), field="where") from None
+
+
 def _with_capacity(role: Role, edit: AddRole | SetCapacity) -> Role:
     try:
         return Role(role.labels, edit.min, edit.max, role.where)
@@ -88,7 +102,7 @@ def _with_capacity(role: Role, edit: AddRole | SetCapacity) -> Role:
 
 def _is_named_by(link: Link, edit: RemoveLink) -> bool:
     return (
-        link == Link.between(edit.src, edit.dst, link.directed, link.type)
+        link == Link.between(edit.src, edit.dst, link.directed, link.filter)
         and edit.directed in (None, link.directed)
-        and (edit.type is None or str(edit.type) == link.type)
+        and (edit.type is None or str(edit.type) in types_of(link.filter))
     )

@@ -1,6 +1,6 @@
 """Writes a pattern as text that reads back as the same pattern.
 
->>> from stream_gpm.language.pattern_text import parse
+>>> from stream_gpm.language.pattern_binder import parse
 >>> print(to_text(parse("(pm:PM*1..1)--(dev:SD*2..), (:`QA lead`)<-[:ASKS]-(dev), (pm)--(pm)")))
 (pm:PM*1)--(dev:SD*2..)-[:ASKS]->(_1:`QA lead`),
 (pm)--(pm)
@@ -8,7 +8,7 @@
 
 import re
 
-from stream_gpm.language.pattern import Link, Pattern, Role
+from stream_gpm.language.pattern import Condition, Link, Pattern, Role
 
 _LONG_PATH = 40
 
@@ -45,7 +45,18 @@ def _paths(pattern: Pattern, first: list[str]) -> tuple[list[str], list[str]]:
 
 def _demands(role: Role) -> str:
     labels = "".join(f":{_quoted(label)}" for label in sorted(role.labels))
-    return labels + _capacity(role) + (f" WHERE {role.where.text}" if role.where else "")
+    if not role.where:
+        return labels + _capacity(role)
+    return labels + _alternatives(role.where) + _capacity(role) + _tests(role.where)
+
+
+def _alternatives(condition: Condition) -> str:
+    return "".join(":" + "|".join(map(_quoted, group)) for group in condition.alternatives)
+
+
+def _tests(condition: Condition) -> str:
+    entries, text = condition.entries, condition.text
+    return f" {entries}" * bool(entries) + f" WHERE {text}" * bool(text)
 
 
 def _capacity(role: Role) -> str:
@@ -55,7 +66,11 @@ def _capacity(role: Role) -> str:
 
 
 def _arrow(link: Link, is_forward: bool) -> str:
-    line = "--" if link.type is None else f"-[:{_quoted(link.type)}]-"
+    if isinstance(asked := link.filter, Condition):
+        name = _quoted(asked.subject) if asked.subject else ""
+        line = f"-[{(name + _alternatives(asked) + _tests(asked)).lstrip()}]-"
+    else:
+        line = "--" if asked is None else f"-[:{_quoted(asked)}]-"
     if not link.directed:
         return line
     return f"{line}>" if is_forward else f"<{line}"

@@ -16,7 +16,7 @@ Fragments: TypeAlias = dict[str, int]  # the number of each role's fragment
 def split(pattern: Pattern, count: int) -> Fragments:
     """`count` connected fragments, or one a role if the roles are fewer.
 
-    >>> from stream_gpm.language.pattern_text import parse
+    >>> from stream_gpm.language.pattern_binder import parse
     >>> split(parse("(a)--(b)--(c)--(a), (c)--(d)--(e)--(f)--(d)"), 2)
     {'a': 0, 'b': 0, 'c': 0, 'd': 1, 'e': 1, 'f': 1}
     """

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted
@@ -10,10 +10,36 @@ from stream_gpm.errors import InputError, quoted
 
 @dataclass(frozen=True)
 class Condition:
-    """What follows `WHERE`. Its meaning does not depend on spacing or on the role's name."""
+    """What a node or an edge has to meet. Its meaning does not depend on how it was written.
 
-    text: str = field(compare=False)
-    meaning: str  # see `conditions`
+    Attributes:
+        meaning: All of it, as an expression in JSON: see `expression_binder`.
+        subject: What its texts call the node or the edge.
+        text: What follows `WHERE`.
+        entries: Its property map, with the braces.
+        alternatives: Groups of labels or types, of each of which one is needed.
+    """
+
+    meaning: str
+    subject: str = field(default="", compare=False)
+    text: str = field(default="", compare=False)
+    entries: str = field(default="", compare=False)
+    alternatives: tuple[tuple[str, ...], ...] = field(default=(), compare=False)
+
+    def summary(self) -> str:
+        """For people to read."""
+        groups = (":" + "|".join(group) for group in self.alternatives)
+        return " ".join(filter(None, [*groups, self.entries, self.text]))
+
+
+Filter: TypeAlias = str | Condition | None  # of an edge: a type, a condition, or nothing
+
+
+def types_of(filter: Filter) -> tuple[str, ...]:
+    """An edge that passes has one of these, if there are any."""
+    if isinstance(filter, Condition):
+        return filter.alternatives[0] if filter.alternatives else ()
+    return () if filter is None else (filter,)
 
 
 @dataclass(frozen=True)
@@ -52,13 +78,13 @@ class Link(NamedTuple):
     src: str
     dst: str
     directed: bool
-    type: str | None
+    filter: Filter
 
     @classmethod
-    def between(cls, src: str, dst: str, directed: bool, type: str | None) -> "Link":
+    def between(cls, src: str, dst: str, directed: bool, filter: Filter) -> "Link":
         if not directed and dst < src:
             src, dst = dst, src
-        return cls(src, dst, directed, type)
+        return cls(src, dst, directed, filter)
 
 
 class Need(NamedTuple):
@@ -67,15 +93,15 @@ class Need(NamedTuple):
     role: str
     other: str
     outgoing: bool | None  # None if either direction serves
-    type: str | None
+    filter: Filter
 
 
 def needs_of(links: Iterable[Link], is_dual: bool = True) -> Iterator[Need]:
     """Each link from either end. Unless `is_dual`, a directed one binds only its source."""
     for link in links:
-        yield Need(link.src, link.dst, True if link.directed else None, link.type)
+        yield Need(link.src, link.dst, True if link.directed else None, link.filter)
         if is_dual or not link.directed:
-            yield Need(link.dst, link.src, False if link.directed else None, link.type)
+            yield Need(link.dst, link.src, False if link.directed else None, link.filter)
 
 
 @dataclass(frozen=True)
@@ -108,6 +134,20 @@ class Pattern:
             others[link.src].append(link.dst)
             others[link.dst].append(link.src)
         return others
+
+    def edge_conditions(self) -> list[Condition]:
+        filters = dict.fromkeys(link.filter for link in self.links)
+        return [each for each in filters if isinstance(each, Condition)]
+
+    def label_names(self) -> set[str]:
+        """Those that it asks for, or gives a weight."""
+        names = set(self.similarity.weights if self.similarity else ())
+        for role in self.roles.values():
+            names.update(role.labels, *(role.where.alternatives if role.where else ()))
+        return names
+
+    def type_names(self) -> set[str]:
+        return {name for link in self.links for name in types_of(link.filter)}
 
     def with_links(self, links: Collection[Link]) -> "Pattern":
         """Only these links, and the roles that they join."""

@@ -12,7 +12,7 @@ from stream_gpm.language.pattern import Need, Pattern, Role, needs_of
 def contradiction(pattern: Pattern) -> str | None:
     """Why the pattern can have no team, or None if no reason is known.
 
-    >>> from stream_gpm.language.pattern_text import parse
+    >>> from stream_gpm.language.pattern_binder import parse
     >>> contradiction(parse("(few:SD*1..2)--(pm:PM)--(many:SD*3..)"))
     "no team can exist: every node of role 'many' (at least 3) also fills role 'few' (at most 2)"
     """
@@ -55,7 +55,7 @@ def _contained_roles(pattern: Pattern) -> dict[str, set[str]]:
         return any(
             own.other in contained[need.other]
             and need.outgoing in (None, own.outgoing)
-            and need.type in (None, own.type)
+            and need.filter in (None, own.filter)
             for own in needs[inner]
         )
 

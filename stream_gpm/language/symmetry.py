@@ -17,7 +17,7 @@ _MOST_TRIES = 50_000
 def peers_of(pattern: Pattern) -> dict[str, list[str]]:
     """Raises `InputError` if they are too hard to find.
 
-    >>> from stream_gpm.language.pattern_text import parse
+    >>> from stream_gpm.language.pattern_binder import parse
     >>> peers_of(parse("(a)--(b)--(c)--(a)"))
     {'a': ['b', 'c'], 'b': ['c'], 'c': []}
     """
@@ -35,7 +35,7 @@ def alike_pairs(pattern: Pattern, pairs: Sequence[tuple[str, str]]) -> list[set[
 
     Raises `InputError` if they are too hard to find.
 
-    >>> from stream_gpm.language.pattern_text import parse
+    >>> from stream_gpm.language.pattern_binder import parse
     >>> alike_pairs(parse("(a)--(b)--(c)"), [("a", "b"), ("b", "c"), ("c", "b")])
     [{2}, set(), {0}]
     """

@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from stream_gpm.jit import Array, helper, kernel, record_type
-from stream_gpm.language.evaluator import evaluator
 from stream_gpm.language.pattern import Condition, Pattern
+from stream_gpm.matching.conditions import nodes_passing
 from stream_gpm.matching.label_similarity import Scale, compile_scale, similar_roles
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.storage import rows
@@ -78,9 +77,7 @@ def permitted(graph: Graph, conditions: dict[Condition, int], nodes: Array, fits
 
 
 def _failing(graph: Graph, condition: Condition, nodes: Array) -> Array:
-    evaluate, decode, props = evaluator(condition), msgspec.json.decode, graph.props
-    failures = (evaluate(decode(props.get(node, b"{}"))) is not True for node in nodes.tolist())
-    return np.fromiter(failures, bool, len(nodes))
+    return ~nodes_passing(graph, condition, nodes)
 
 
 @helper

@@ -153,20 +153,24 @@ def _reopen_by_edge(
     small, large, tag = edge.src, edge.dst, edge.tag
     if edges.heads[small].size > edges.heads[large].size:
         small, large, tag = large, small, tag ^ INCOMING
-    news = _news(links, relation, large, tag ^ INCOMING, relation.fit[small])
+    news = _news(links, relation, large, small, tag ^ INCOMING, relation.fit[small])
     if news & relation.roles[small]:
         end = doubt(work, end, large, EVERY_ROLE)
     # The end with fewer edges goes first: if it fails at once, a hub at the other is left alone.
-    if news & ~relation.roles[small] or _news(links, relation, small, tag, relation.fit[large]):
+    if news & ~relation.roles[small] or _news(
+        links, relation, small, large, tag, relation.fit[large]
+    ):
         end = doubt(work, end, small, EVERY_ROLE)
     return end
 
 
 @helper
-def _news(links: Links, relation: Relation, node: int, tag: int, offered: int) -> int:
-    """The node's blockers among the roles offered over such a half-edge."""
+def _news(links: Links, relation: Relation, node: int, other: int, tag: int, offered: int) -> int:
+    """The node's blockers among the roles offered over a half-edge."""
     news: int = relation.blockers[node] & offered
-    return news and news & sought(links, relation.fit[node] & ~relation.roles[node], tag)
+    return news and news & sought(
+        links, relation.fit[node] & ~relation.roles[node], node, other, tag
+    )
 
 
 @helper
@@ -184,7 +188,7 @@ def _reopen(
         node = work.queue[start]
         start += 1
         unfilled = fit[node] & ~roles[node]
-        hopeless, missing = unsupported(edges, links, fit, node, unfilled, EVERY_ROLE)
+        hopeless, missing = unsupported(edges, links, fit, work.nodes, node, unfilled, EVERY_ROLE)
         blockers[node] = missing
         on_trial = unfilled ^ hopeless
         if on_trial == 0:
@@ -203,6 +207,6 @@ def _unblock_neighbours(
 ) -> int:
     for slot in rows.slots_of(edges, node):
         half = edges.slots[slot]
-        if _news(links, relation, half.item, half.tag ^ INCOMING, offered):
+        if _news(links, relation, half.item, node, half.tag ^ INCOMING, offered):
             end = doubt(work, end, half.item, EVERY_ROLE)
     return end

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.jit import Array, helper, lowest_bit
+from stream_gpm.matching.edge_filters import passes
 from stream_gpm.matching.links import Links
 from stream_gpm.matching.masks import union
 from stream_gpm.storage import rows
@@ -24,10 +25,12 @@ class Worklist(NamedTuple):
 
     queue: Array
     doubts: Array
+    nodes: Array  # in a subgraph, the node at each position; empty for the whole graph
 
 
-def empty_worklist(nodes: int) -> Worklist:
-    return Worklist(np.zeros(nodes, np.int32), np.zeros(nodes, np.int64))
+def empty_worklist(length: int, is_subgraph: bool = False) -> Worklist:
+    nodes = np.zeros(length * is_subgraph, np.int32)
+    return Worklist(np.zeros(length, np.int32), np.zeros(length, np.int64), nodes)
 
 
 @helper
@@ -63,7 +66,9 @@ def refine(
             continue
         else:
             pause = edges.heads[node].span // 8
-        lost, missing = unsupported(edges, links, roles, node, roles[node], work.doubts[node])
+        lost, missing = unsupported(
+            edges, links, roles, work.nodes, node, roles[node], work.doubts[node]
+        )
         work.doubts[node] = 0
         if lost:
             roles[node] ^= lost
@@ -87,7 +92,7 @@ def doubt_neighbours(
 
 @helper
 def unsupported(
-    edges: Rows, links: Links, roles: Array, node: int, held: int, doubts: int
+    edges: Rows, links: Links, roles: Array, nodes: Array, node: int, held: int, doubts: int
 ) -> tuple[int, int]:
     """Those of a node's `held` roles that lack a neighbour, and for each a role that it lacks."""
     lost = missing = 0
@@ -95,12 +100,18 @@ def unsupported(
         unchecked = held & ~lost
         wanted = union(links.needs[kind], unchecked) & doubts
         mask, value = links.kinds[kind].mask, links.kinds[kind].value
+        number = links.kinds[kind].filter
         for slot in rows.slots_of(edges, node):
             if wanted == 0:
                 break
             half = edges.slots[slot]
-            if half.tag & mask == value and half.item != node:
-                wanted &= ~roles[half.item]
+            if half.tag & mask != value or half.item == node:
+                continue
+            if number and wanted & roles[half.item]:
+                own, other = (nodes[node], nodes[half.item]) if len(nodes) else (node, half.item)
+                if not passes(links.passing, number, own, other, half.tag):
+                    continue
+            wanted &= ~roles[half.item]
         while wanted and unchecked:
             role = lowest_bit(unchecked)
             unchecked ^= 1 << role

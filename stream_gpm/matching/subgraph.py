@@ -33,14 +33,15 @@ class Subgraph(NamedTuple):
 
 
 def empty_subgraph(nodes: int, members: int, edges: int) -> Subgraph:
+    work = empty_worklist(members, is_subgraph=True)
     return Subgraph(
         np.zeros(nodes, np.int32),
-        np.zeros(members, np.int32),
+        work.nodes,
         np.zeros(edges, _EDGE),
         rows.empty_rows(members, 2 * edges),
         np.zeros(members, np.int64),
         np.zeros(members, np.int64),
-        empty_worklist(members),
+        work,
         np.zeros(1, _COUNTS),
     )
 

@@ -12,6 +12,7 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import NO_NEWS, Survivors
 from stream_gpm.storage import rows
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import NO_CHANGES, Journal
 from stream_gpm.storage.rows import Rows
 
 
@@ -22,6 +23,7 @@ class Shift(NamedTuple):
     before: Array  # their masks, in terms of `bits`
     bits: RoleBits
     refitted: Array | None  # None after an edit or a new start, when anything may have changed
+    changes: Array = NO_CHANGES  # the message's, as the pattern sees them
 
 
 # No node has changed, and no edge that could match.
@@ -46,7 +48,7 @@ class Tracker:
         nodes = self.survivors.nodes()
         return np.extract(self.roles[nodes] >> self.survivors.bits[role] & 1, nodes)
 
-    def follow(self, journal: Array, pattern: Pattern, is_sweeping: bool) -> Shift:
+    def follow(self, journal: Journal, pattern: Pattern, is_sweeping: bool) -> Shift:
         graph, scratch, old = self._graph, self._scratch, self._pattern
         self._pattern, self._seen = pattern, grown(self._seen, graph.capacity)
         bits = self.survivors.bits if old else RoleBits()
@@ -54,13 +56,14 @@ class Tracker:
         if not old or is_sweeping or (edit and not edit.kept_roles):
             self.survivors = Survivors(graph, scratch, pattern, self._is_dual)
         else:
-            news = self.survivors.follow_changes(journal)
+            changes = self.survivors.changes_in(journal)
+            news = self.survivors.follow_changes(changes)
             if not (edit and any(edit[1:])):
                 if news is NO_NEWS:
                     return STILL
                 nodes, before = self._room()
-                count = _spread(graph.edges, self.roles, self._seen, journal, nodes, before)
-                return Shift(nodes[:count], before[:count], bits, news.refitted)
+                count = _spread(graph.edges, self.roles, self._seen, changes, nodes, before)
+                return Shift(nodes[:count], before[:count], bits, news.refitted, changes)
             self.survivors.follow_edit(pattern, edit)
         now = self.survivors.bits
         stable = bits.mask(role for role in bits if now.get(role) == bits[role])

@@ -1,5 +1,6 @@
 """The largest simulation in the whole graph. The nodes that fill a role in it are *survivors*."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,16 @@ from stream_gpm.jit import Array, grown
 from stream_gpm.language.difference import Difference
 from stream_gpm.language.pattern import Link, Pattern, needs_of
 from stream_gpm.matching import candidates, incremental_simulation
+from stream_gpm.matching.edge_filters import EdgeFilters
 from stream_gpm.matching.incremental_simulation import Relation
 from stream_gpm.matching.label_search import LabelSearch
-from stream_gpm.matching.links import compile_links
+from stream_gpm.matching.links import Links, compile_links
 from stream_gpm.matching.masks import EVERY_ROLE, RoleBits
 from stream_gpm.matching.refinement import Part, narrow
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.storage.adjacency import REMOVE_NODE
+from stream_gpm.storage.adjacency import ADD_NODE, REMOVE_NODE
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import Journal
 
 
 class News(NamedTuple):
@@ -30,6 +33,9 @@ _FEW_NODES = 1_024
 
 class Survivors:
     """Exact after every call. Masks are in terms of `bits`. For `is_dual`, see `needs_of`."""
+
+    links: Links
+    filters: EdgeFilters | None
 
     def __init__(
         self,
@@ -50,7 +56,11 @@ class Survivors:
         fit = np.zeros(graph.capacity, np.int64)
         self._compile(pattern, [], fit)
         search = self._search()
-        found = search.from_dominators() if search and is_dual else None
+        found = (
+            search.from_dominators()
+            if search and is_dual and not pattern.edge_conditions()
+            else None
+        )
         self._is_partial = found is not None  # some nodes that cannot survive are not scored yet
         if fits:
             roles = np.zeros(graph.capacity, np.int64)
@@ -62,6 +72,7 @@ class Survivors:
             self._admit(list(pattern.roles), fit)
             roles = fit.copy()
         self.relation = Relation(fit, roles, np.zeros(graph.capacity, np.int64))
+        self._compile_links()
         self._settle(0, self._needs([]), self._needs(list(pattern.links)))
 
     def nodes(self) -> Array:
@@ -79,13 +90,31 @@ class Survivors:
         count = narrow(edges, self.links, relation, work, above, classes, allowed, part)
         return Part(part.nodes[:count], part.masks[:count])
 
+    def links_of(self, links: Iterable[Link]) -> Links:
+        return compile_links(links, self.bits, self._graph.types, self.filters, self._is_dual)
+
+    def changes_in(self, journal: Journal) -> Array:
+        """A message's changes as this pattern sees them. Call it once, before `follow_changes`."""
+        if not self.filters:
+            return journal.changes
+        self._keep_up()
+        graph, changes = self._graph, journal.changes
+        nodes = changes["src"][changes["kind"] == ADD_NODE]
+        if len(nodes):
+            fits = ~self.relation.fit[nodes]
+            candidates.sift(graph.labels.of_node, self._demands, nodes, fits)
+            nodes = np.unique(
+                nodes[candidates.permitted(graph, self._conditions, nodes, fits) != 0]
+            )
+        changes = self.filters.follow(journal, nodes)
+        if self.links.passing is not self.filters.pairs:
+            self.links = self.links._replace(passing=self.filters.pairs)
+        return changes
+
     def follow_changes(self, journal: Array) -> News:
         """Gives `NO_NEWS` itself if no change is to a node, or to an edge that could match."""
         graph, scratch = self._graph, self._scratch
-        if len(self.relation.fit) < graph.capacity:
-            self.relation = Relation(*(grown(masks, graph.capacity) for masks in self.relation))
-        if self._edition != graph.labels.taxonomy.edition:
-            self._compile(self._pattern, [], self.relation.fit)
+        self._keep_up()
         if self._is_partial and len(journal):
             self._score_the_rest(journal["src"][journal["kind"] <= REMOVE_NODE])
         if not incremental_simulation.is_relevant(self.relation.fit, journal):
@@ -121,6 +150,7 @@ class Survivors:
                 masks &= kept
         self.bits = self.bits.after_edit(edit.kept_roles, edit.added_roles)
         self._compile(pattern, edit.added_roles, self.relation.fit)
+        self._compile_links()
         if self._is_dual:
             anchors = self._anchor(pattern, edit)
         else:
@@ -128,8 +158,19 @@ class Survivors:
             self._reopen_all(edit.added_roles, dropped_needs)
         self._settle(anchors, dropped_needs, self._needs(edit.added_links))
 
+    def _keep_up(self) -> None:
+        graph = self._graph
+        if len(self.relation.fit) < graph.capacity:
+            self.relation = Relation(*(grown(masks, graph.capacity) for masks in self.relation))
+        if self._edition != graph.labels.taxonomy.edition:
+            self._compile(self._pattern, [], self.relation.fit)
+
+    def _compile_links(self) -> None:
+        conditions, fit = self._pattern.edge_conditions(), self.relation.fit
+        self.filters = EdgeFilters(self._graph, conditions, fit) if conditions else None
+        self.links = self.links_of(self._pattern.links)
+
     def _compile(self, pattern: Pattern, added_roles: list[str], fit: Array) -> None:
-        self.links = compile_links(pattern.links, self.bits, self._graph.types, self._is_dual)
         self._demands = candidates.compile_demands(self._graph, pattern, self.bits)
         self._conditions = candidates.compile_conditions(pattern, self.bits)
         self._pattern: Pattern = pattern

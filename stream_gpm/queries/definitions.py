@@ -7,7 +7,7 @@ from stream_gpm import limits
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
 from stream_gpm.events import DropQuery, EditQuery, PutQuery, QueryEvent, SetWeights
 from stream_gpm.language.edits import edited
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 from stream_gpm.language.symmetry import peers_of
 from stream_gpm.messages import decode
 from stream_gpm.queries.protocol import Defined, Definition
@@ -98,6 +98,7 @@ def _check_shape(definition: Definition, field: str) -> None:
     if (
         definition.similarity
         or len(pairs) < len(links)
+        or definition.pattern.edge_conditions()
         or any(r.where or len(r.labels) > 1 for r in roles)
     ):
         raise MessageError(

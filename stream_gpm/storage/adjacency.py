@@ -2,29 +2,35 @@
 
 An edge is two half-edges, one in the row of each end: (other end, tag). The tag is the edge's
 type times two, plus one at its destination. Where values are kept, the half at the source holds
-`ts` and the other `p`.
+`ts` and the other `p`. Parallel edges share their half-edges: see `edge_table`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.jit import Array, Record, helper, kernel, prefetch, record_type
+from stream_gpm.jit import Array, Record, as_bits, helper, kernel, prefetch, record_type
 from stream_gpm.storage import rows
 from stream_gpm.storage.rows import Rows
 
 ADD_NODE, REMOVE_NODE, ADD_EDGE, REMOVE_EDGE = range(4)
-REWEIGH_EDGE = 4  # it has another `p`. The graph takes these out of the journal.
+# Only in a journal, where the ends stay adjacent: a probability has changed, or something else.
+REWEIGH_EDGE, CHANGE_EDGE = range(4, 6)
+SET_NODE, SET_EDGE = range(6, 8)  # only in a batch
 INCOMING = 1
+DONE, NEEDS_JOURNAL, NEEDS_EDGES = range(3)
 
-# An update asked for, or a change made. `tag` is that of the half-edge at `src`.
-UPDATE = record_type(kind=np.int32, src=np.int32, dst=np.int32, tag=np.int32)
+# An update asked for, or a change made. `tag` is that of the half-edge at `src`. In a journal,
+# `edge` is the row of an edge with an id, or 0. For a batch see `batch.Batch`.
+UPDATE = record_type(kind=np.int32, src=np.int32, dst=np.int32, tag=np.int32, edge=np.int32)
 COUNTS = record_type(nodes=np.int64, edges=np.int64, changes=np.int64)
+MOST_CHANGES = 4  # of one update, besides the edges of a node that it removes
 
 
 class Topology(NamedTuple):
     edges: Rows
     exists: Array
+    is_declared: Array  # by node: whether it is more than the end of some edges
     counts: Array
 
 
@@ -34,38 +40,34 @@ def apply_updates(
 ) -> tuple[int, int]:
     """Apply updates whose ends index `numbers`; `values` is empty or has (ts, p) for each.
 
-    Returns how many are done and, if it is the journal that is full, the length that it needs.
+    Returns how many are done, and what is needed to go on.
     """
     for index in range(start, len(updates)):
-        if index + 2 * rows.LOOK_AHEAD < len(updates):
-            later, sooner = updates[index + 2 * rows.LOOK_AHEAD], updates[index + rows.LOOK_AHEAD]
-            _expect(graph.edges, numbers, later, sooner)
+        expect(graph.edges, numbers, updates, index)
         update = updates[index]
         src, dst = numbers[update.src], numbers[update.dst]
-        most = 3 + (graph.edges.heads[src].size if update.kind == REMOVE_NODE else 0)
-        if graph.counts[0].changes + most > len(journal):
-            return index, graph.counts[0].changes + most
+        if not has_room(graph, journal, update.kind, src):
+            return index, NEEDS_JOURNAL
         if update.kind == ADD_NODE:
-            _add_node(graph, journal, src)
+            declare_node(graph, journal, src)
         elif update.kind == REMOVE_NODE:
-            _remove_node(graph, journal, src)
+            remove_node(graph, journal, src)
         elif update.kind == REMOVE_EDGE:
-            if rows.discard(graph.edges, src, dst, update.tag):
-                _remove_other_half(graph, journal, src, dst, update.tag)
+            remove_edge(graph, journal, src, dst, update.tag)
         else:
             ts, p = (values[index, 0], values[index, 1]) if len(values) else (np.nan, 1.0)
-            if not _add_edge(graph, journal, src, dst, update.tag, ts, p):
-                return index, 0
-    return len(updates), 0
+            if not add_edge(graph, journal, src, dst, update.tag, ts, p):
+                return index, NEEDS_EDGES
+    return len(updates), DONE
 
 
 @kernel
-def remove_bare_ends(graph: Topology, is_declared: Array, changes: Array, journal: Array) -> None:
-    """Remove the ends of these changes that have no edge, unless `add_node` has added them."""
+def remove_bare_ends(graph: Topology, changes: Array, journal: Array) -> None:
+    """Remove the ends of these changes that have no edge, unless they are declared."""
     for change in changes:
         for node in (change.src, change.dst):
-            if not (is_declared[node] or graph.edges.heads[node].size):
-                _remove_node(graph, journal, node)
+            if not (graph.is_declared[node] or graph.edges.heads[node].size):
+                remove_node(graph, journal, node)
 
 
 @helper
@@ -75,7 +77,17 @@ def is_edge(change: Record) -> bool:
 
 
 @helper
-def _expect(edges: Rows, numbers: Array, later: Record, sooner: Record) -> None:
+def has_room(graph: Topology, journal: Array, kind: int, src: int) -> bool:
+    most = MOST_CHANGES + (graph.edges.heads[src].size if kind == REMOVE_NODE else 0)
+    return bool(graph.counts[0].changes + most <= len(journal))
+
+
+@helper
+def expect(edges: Rows, numbers: Array, updates: Array, index: int) -> None:
+    """Start loading the rows of the updates that follow."""
+    if index + 2 * rows.LOOK_AHEAD >= len(updates):
+        return
+    later, sooner = updates[index + 2 * rows.LOOK_AHEAD], updates[index + rows.LOOK_AHEAD]
     prefetch(edges.heads, numbers[later.src])
     prefetch(edges.heads, numbers[later.dst])
     for node, other in ((sooner.src, sooner.dst), (sooner.dst, sooner.src)):
@@ -87,21 +99,29 @@ def _expect(edges: Rows, numbers: Array, later: Record, sooner: Record) -> None:
 
 
 @helper
-def _note(graph: Topology, journal: Array, kind: int, src: int, dst: int, tag: int) -> None:
+def note(
+    graph: Topology, journal: Array, kind: int, src: int, dst: int, tag: int, edge: int
+) -> None:
     change = journal[graph.counts[0].changes]
-    change.kind, change.src, change.dst, change.tag = kind, src, dst, tag
+    change.kind, change.src, change.dst, change.tag, change.edge = kind, src, dst, tag, edge
     graph.counts[0].changes += 1
+
+
+@helper
+def declare_node(graph: Topology, journal: Array, node: int) -> None:
+    graph.is_declared[node] = True
+    _add_node(graph, journal, node)
 
 
 @helper
 def _add_node(graph: Topology, journal: Array, node: int) -> None:
     graph.counts[0].nodes += not graph.exists[node]
     graph.exists[node] = True
-    _note(graph, journal, ADD_NODE, node, node, 0)
+    note(graph, journal, ADD_NODE, node, node, 0, 0)
 
 
 @helper
-def _remove_node(graph: Topology, journal: Array, node: int) -> None:
+def remove_node(graph: Topology, journal: Array, node: int) -> None:
     if not graph.exists[node]:
         return
     for slot in rows.slots_of(graph.edges, node):
@@ -111,20 +131,26 @@ def _remove_node(graph: Topology, journal: Array, node: int) -> None:
         elif half.item != 0:
             _remove_other_half(graph, journal, node, half.item, half.tag)
     rows.clear(graph.edges, node)
-    graph.exists[node] = False
+    graph.exists[node] = graph.is_declared[node] = False
     graph.counts[0].nodes -= 1
-    _note(graph, journal, REMOVE_NODE, node, node, 0)
+    note(graph, journal, REMOVE_NODE, node, node, 0, 0)
+
+
+@helper
+def remove_edge(graph: Topology, journal: Array, src: int, dst: int, tag: int) -> None:
+    if rows.discard(graph.edges, src, dst, tag):
+        _remove_other_half(graph, journal, src, dst, tag)
 
 
 @helper
 def _remove_other_half(graph: Topology, journal: Array, src: int, dst: int, tag: int) -> None:
     rows.discard(graph.edges, dst, src, tag ^ INCOMING)
     graph.counts[0].edges -= 1
-    _note(graph, journal, REMOVE_EDGE, src, dst, tag)
+    note(graph, journal, REMOVE_EDGE, src, dst, tag, 0)
 
 
 @helper
-def _add_edge(
+def add_edge(
     graph: Topology, journal: Array, src: int, dst: int, tag: int, ts: float, p: float
 ) -> bool:
     """False if room ran out. The edge may then be half there; a second call completes it."""
@@ -132,23 +158,19 @@ def _add_edge(
         if not graph.exists[node]:
             _add_node(graph, journal, node)
     edges = graph.edges
-    if not _ensure_half(edges, src, dst, tag, ts):
+    degree, there = edges.heads[dst].size, rows.ensure(edges, src, dst, tag)
+    back = rows.ABSENT if there == rows.ABSENT else rows.ensure(edges, dst, src, tag | INCOMING)
+    if back == rows.ABSENT:
         return False
-    degree = edges.heads[dst].size
-    slot = rows.find(edges, dst, src, tag | INCOMING) if len(edges.values) else rows.ABSENT
-    if slot != rows.ABSENT and edges.values[slot] != p:
-        _note(graph, journal, REWEIGH_EDGE, src, dst, tag)
-    if not _ensure_half(edges, dst, src, tag | INCOMING, p):
-        return False
-    if edges.heads[dst].size > degree:
+    is_new = edges.heads[dst].size > degree
+    if is_new:
         graph.counts[0].edges += 1
-        _note(graph, journal, ADD_EDGE, src, dst, tag)
+        note(graph, journal, ADD_EDGE, src, dst, tag, 0)
+    if len(edges.values):
+        there = rows.find(edges, src, dst, tag) if src == dst else there  # its row may have moved
+        if not is_new and edges.values[back] != p:
+            note(graph, journal, REWEIGH_EDGE, src, dst, tag, 0)
+        elif not is_new and as_bits(edges.values[there]) != as_bits(ts):
+            note(graph, journal, CHANGE_EDGE, src, dst, tag, 0)
+        edges.values[there], edges.values[back] = ts, p
     return True
-
-
-@helper
-def _ensure_half(edges: Rows, node: int, other: int, tag: int, value: float) -> bool:
-    slot = rows.ensure(edges, node, other, tag)
-    if slot != rows.ABSENT and len(edges.values):
-        edges.values[slot] = value
-    return slot != rows.ABSENT

@@ -1,16 +1,15 @@
 """The graph events of one message, checked and laid out in columns. Nothing is applied here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import compress
 from math import nan
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, get_args
 
-import msgspec
 import numpy as np
 
-from stream_gpm.event_checks import check_graph, joint_probabilities
+from stream_gpm.event_checks import check_graph, check_removal, check_setting, joint_probabilities
 from stream_gpm.events import (
     AddEdge,
     AddGraph,
@@ -24,17 +23,30 @@ from stream_gpm.events import (
     RemoveGraph,
     RemoveNode,
     RemoveSubclass,
+    SetProps,
     SetWindow,
+    Tick,
 )
 from stream_gpm.jit import Array
 from stream_gpm.messages import check_props
-from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE
-from stream_gpm.storage.labels import Vocabulary
+from stream_gpm.storage.adjacency import (
+    ADD_EDGE,
+    ADD_NODE,
+    REMOVE_EDGE,
+    REMOVE_NODE,
+    SET_EDGE,
+    SET_NODE,
+    UPDATE,
+)
+from stream_gpm.storage.cells import ABSENT, NULL, Cells
 from stream_gpm.storage.taxonomy import Parents, Taxonomy
+from stream_gpm.storage.vocabulary import Vocabulary
 
 NO_VALUES = np.zeros((0, 2))
 _EDGE_KINDS: dict[type, int] = {AddEdge: ADD_EDGE, RemoveEdge: REMOVE_EDGE}
 _ONLY_ADDITIONS = bytes(kind == ADD_EDGE for kind in range(256))
+_ADDITIONS = bytes([ADD_NODE, ADD_EDGE])
+_NO_TIME_AND_CERTAIN = np.array([nan, 1.0])
 _FEW = 16
 
 
@@ -43,6 +55,24 @@ class Joints(NamedTuple):
 
     edges: int
     probabilities: list[float]
+
+
+Mark: TypeAlias = SetWindow | Tick | Joints
+
+
+@dataclass(slots=True)
+class Details:
+    """Edge ids and properties.
+
+    Attributes:
+        edge_ids: An update's `edge` is a place here, from 1; or minus a row of the edge table.
+        spans: For each update, where its cells start and stop.
+    """
+
+    edge_ids: list[bytes] = field(default_factory=list)
+    node_cells: Cells = field(default_factory=Cells)
+    edge_cells: Cells = field(default_factory=Cells)
+    spans: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))
 
 
 @dataclass(slots=True)
@@ -55,10 +85,9 @@ class Batch:
     values: Array = field(default_factory=lambda: NO_VALUES)  # (ts, p) for each update
     relabelled: Sequence[int] = ()  # distinct nodes, with what each has after the batch:
     labels: Sequence[Sequence[Name]] = ()
-    props: Sequence[bytes | None] = ()
-    removed: Sequence[int] = ()  # those of them whose last event removes them
-    removes: bool = False
-    marks: Sequence[tuple[int, SetWindow | Joints]] = ()  # each with the updates before it
+    details: Details | None = None
+    removes: bool = False  # or may name a node that does not exist afterwards
+    marks: Sequence[tuple[int, Mark]] = ()  # each with the updates before it
     graphs: Sequence[AddGraph | RemoveGraph] = ()
     parents: Parents | None = None  # see `Taxonomy.amended`
 
@@ -74,71 +103,139 @@ def from_events(
     if len(events) > _FEW and (plain := _of_edges(events)):
         plain.parents = pending
         return plain, []
-    ids: list[Any] = []
-    kinds = bytearray()
-    typed: dict[int, int] = {}
-    valued: dict[int, tuple[float, float]] = {}
-    nodes: dict[str, tuple[int, Sequence[Name], bytes | None]] = {}
-    types = Vocabulary()
-    others: list[tuple[int, QueryEvent]] = []
-    marks: list[tuple[int, SetWindow | Joints]] = []
-    graphs: list[AddGraph | RemoveGraph] = []
-    subclasses: list[tuple[int, AddSubclass | RemoveSubclass]] = []
+    layout = _Layout()
     for place, event in enumerate(events, 1):
-        if type(event) is AddEdge:
-            if event.type is not None:
-                typed[len(kinds)] = types[event.type]
-            if event.ts is not None or event.p != 1.0:
-                valued[len(kinds)] = (nan if event.ts is None else event.ts, event.p)
-            ids += event.src, event.dst
-            kinds.append(ADD_EDGE)
-        elif type(event) is RemoveEdge:
-            if event.type is not None:
-                typed[len(kinds)] = types[event.type]
-            ids += event.src, event.dst
-            kinds.append(REMOVE_EDGE)
-        elif type(event) is AddNode:
-            props = _packed(event, place) if event.props else None
-            nodes[str(event.id)] = (len(ids), event.labels, props)
-            ids += event.id, event.id
-            kinds.append(ADD_NODE)
-        elif type(event) is RemoveNode:
-            nodes[str(event.id)] = (len(ids), (), None)
-            ids += event.id, event.id
-            kinds.append(REMOVE_NODE)
-        elif type(event) is SetWindow:
-            marks.append((len(kinds), event))
-        elif type(event) is Correlate:
-            for edge in event.edges:
-                typed[len(kinds)] = 0 if edge.type is None else types[edge.type]
-                valued[len(kinds)] = (nan if edge.ts is None else edge.ts, edge.p)
-                ids += edge.src, edge.dst
-                kinds.append(ADD_EDGE)
-            marks.append((len(kinds), Joints(len(event.edges), joint_probabilities(event, place))))
-        elif type(event) is AddGraph or type(event) is RemoveGraph:
-            if type(event) is AddGraph:
-                check_graph(event, place)
-            graphs.append(event)
-        elif type(event) is AddSubclass or type(event) is RemoveSubclass:
-            subclasses.append((place, event))
-        else:
-            others.append((place, event))  # type: ignore[arg-type]
-
-    numbers = _few_in_turn(bytes(kinds)).copy() if len(kinds) <= _FEW else _in_turn(kinds)
-    updates = numbers.view(UPDATE)
-    batch = Batch(ids, updates, types, marks=marks, graphs=graphs)
-    batch.removes = REMOVE_EDGE in kinds or REMOVE_NODE in kinds
+        _TAKE[type(event)](layout, event, place)
+    batch, subclasses = layout.batch(), layout.subclasses
     batch.parents = taxonomy.amended(subclasses, pending or {}) if subclasses else pending
-    if typed:
-        updates["tag"][list(typed)] = list(typed.values())
-    if valued:
-        batch.values = np.tile([nan, 1.0], (len(kinds), 1))
-        batch.values[list(valued)] = list(valued.values())
-    if nodes:
-        batch.relabelled, batch.labels, batch.props = zip(*nodes.values(), strict=True)
-        if REMOVE_NODE in kinds:
-            batch.removed = [at for at in batch.relabelled if kinds[at // 2] == REMOVE_NODE]
-    return batch, others
+    return batch, layout.query_events
+
+
+class _Layout:
+    """Takes events one at a time. What few updates have is kept by their index."""
+
+    def __init__(self) -> None:
+        self.query_events: list[tuple[int, QueryEvent]] = []
+        self.subclasses: list[tuple[int, AddSubclass | RemoveSubclass]] = []
+        self._ids: list[Any] = []
+        self._kinds = bytearray()
+        self._types = Vocabulary()
+        self._typed: dict[int, int] = {}
+        self._named: dict[int, int] = {}
+        self._valued: dict[int, tuple[float, float]] = {}
+        self._spans: dict[int, tuple[int, int]] = {}
+        self._nodes: dict[str, tuple[int, Sequence[Name]]] = {}
+        self._marks: list[tuple[int, Mark]] = []
+        self._graphs: list[AddGraph | RemoveGraph] = []
+        self._details: Details | None = None
+
+    def add_edge(self, event: AddEdge, place: int) -> None:
+        if event.ts is not None or event.p != 1.0:
+            self._valued[len(self._kinds)] = (nan if event.ts is None else event.ts, event.p)
+        if event.props:
+            check_props(event, place)
+            self._write(self._detailed().edge_cells, event.props, NULL)
+        self._update(ADD_EDGE, event.src, event.dst, event.type, event.id)
+
+    def remove_edge(self, event: RemoveEdge, place: int) -> None:
+        check_removal(event, place)
+        self._update(REMOVE_EDGE, event.src, event.dst, event.type, event.id)
+
+    def add_node(self, event: AddNode, place: int) -> None:
+        if event.props:
+            check_props(event, place)
+            self._write(self._detailed().node_cells, event.props, NULL)
+        self._nodes[str(event.id)] = (len(self._ids), event.labels)
+        self._update(ADD_NODE, event.id, event.id)
+
+    def remove_node(self, event: RemoveNode, _: int) -> None:
+        self._nodes[str(event.id)] = (len(self._ids), ())
+        self._update(REMOVE_NODE, event.id, event.id)
+
+    def set_props(self, event: SetProps, place: int) -> None:
+        check_setting(event, place)
+        details, is_edge = self._detailed(), event.node is None
+        self._write(details.edge_cells if is_edge else details.node_cells, event.props, ABSENT)
+        self._update(SET_EDGE if is_edge else SET_NODE, event.node, event.node, None, event.edge)
+
+    def correlate(self, event: Correlate, place: int) -> None:
+        for edge in event.edges:
+            self.add_edge(AddEdge(edge.src, edge.dst, edge.type, edge.p, edge.ts), place)
+        self.mark(Joints(len(event.edges), joint_probabilities(event, place)), place)
+
+    def mark(self, mark: Mark, _: int) -> None:
+        self._marks.append((len(self._kinds), mark))
+
+    def small_graph(self, event: AddGraph | RemoveGraph, place: int) -> None:
+        if type(event) is AddGraph:
+            check_graph(event, place)
+        self._graphs.append(event)
+
+    def subclass(self, event: AddSubclass | RemoveSubclass, place: int) -> None:
+        self.subclasses.append((place, event))
+
+    def query_event(self, event: QueryEvent, place: int) -> None:
+        self.query_events.append((place, event))
+
+    def batch(self) -> Batch:
+        kinds = self._kinds
+        numbers = _few_in_turn(bytes(kinds)).copy() if len(kinds) <= _FEW else _in_turn(kinds)
+        updates = numbers.view(UPDATE)
+        batch = Batch(self._ids, updates, self._types, marks=self._marks, graphs=self._graphs)
+        batch.removes = bool(kinds.translate(None, _ADDITIONS))
+        for column, sparse in (("tag", self._typed), ("edge", self._named)):
+            if sparse:
+                updates[column][list(sparse)] = list(sparse.values())
+        if self._valued:
+            batch.values = np.full((len(kinds), 2), _NO_TIME_AND_CERTAIN)
+            batch.values[list(self._valued)] = list(self._valued.values())
+        if self._nodes:
+            batch.relabelled, batch.labels = zip(*self._nodes.values(), strict=True)
+        if details := self._details:
+            batch.details, details.spans = details, np.zeros((len(kinds), 2), np.int64)
+            if self._spans:
+                details.spans[list(self._spans)] = list(self._spans.values())
+        return batch
+
+    def _update(
+        self,
+        kind: int,
+        src: Name | None,
+        dst: Name | None,
+        type: Name | None = None,
+        edge: Name | None = None,
+    ) -> None:
+        """An update that names no node has some ids all the same, which are freed afterwards."""
+        if type is not None:
+            self._typed[len(self._kinds)] = self._types[type]
+        if edge is not None:
+            (edge_ids := self._detailed().edge_ids).append(str(edge).encode())
+            self._named[len(self._kinds)] = len(edge_ids)
+        self._ids += ("", "") if src is None else (src, dst)
+        self._kinds.append(kind)
+
+    def _detailed(self) -> Details:
+        self._details = self._details or Details()
+        return self._details
+
+    def _write(self, cells: Cells, props: dict[str, Any], null: int) -> None:
+        start = len(cells)
+        cells.add(props, null)
+        self._spans[len(self._kinds)] = start, len(cells)
+
+
+_TAKE: dict[type, Callable[[_Layout, Any, int], None]] = {
+    AddEdge: _Layout.add_edge,
+    RemoveEdge: _Layout.remove_edge,
+    AddNode: _Layout.add_node,
+    RemoveNode: _Layout.remove_node,
+    SetProps: _Layout.set_props,
+    Correlate: _Layout.correlate,
+    **dict.fromkeys((SetWindow, Tick), _Layout.mark),
+    **dict.fromkeys((AddGraph, RemoveGraph), _Layout.small_graph),
+    **dict.fromkeys((AddSubclass, RemoveSubclass), _Layout.subclass),
+    **dict.fromkeys(get_args(QueryEvent), _Layout.query_event),
+}
 
 
 def _in_turn(kinds: bytes | bytearray) -> Array:
@@ -152,7 +249,7 @@ _few_in_turn = lru_cache(256)(_in_turn)  # or it would be a fifth of a small mes
 
 
 def _of_edges(events: list[Any]) -> Batch | None:
-    """A column at a time, which takes a third as long. None if not all are about an edge."""
+    """A column at a time, which takes a third as long. None unless all are about plain edges."""
     try:
         kinds = bytes(map(_EDGE_KINDS.__getitem__, map(type, events)))
     except KeyError:
@@ -160,14 +257,18 @@ def _of_edges(events: list[Any]) -> Batch | None:
     count, types = len(events), Vocabulary()
     ids: list[Any] = [None] * (2 * count)
     ids[::2], ids[1::2] = [event.src for event in events], [event.dst for event in events]
+    if [event.id for event in events].count(None) < count:
+        return None
     updates = _in_turn(kinds).view(UPDATE)
     batch = Batch(ids, updates, types, removes=REMOVE_EDGE in kinds)
     if (names := [event.type for event in events]).count(None) < count:
         updates["tag"] = [0 if name is None else types[name] for name in names]
     added = list(compress(events, kinds.translate(_ONLY_ADDITIONS))) if batch.removes else events
+    if any([event.props for event in added]) or (batch.removes and None in ids):  # noqa: C419
+        return None
     times, odds = [event.ts for event in added], [event.p for event in added]
     if times.count(None) < len(added) or odds.count(1.0) < len(added):
-        batch.values = np.tile([nan, 1.0], (count, 1))
+        batch.values = np.full((count, 2), _NO_TIME_AND_CERTAIN)
         batch.values[updates["kind"] == ADD_EDGE] = np.array([times, odds], float).T
     return batch
 
@@ -177,8 +278,3 @@ def update_array(kinds: Array | int, src: Array, dst: Array) -> Array:
     updates = np.zeros(len(src), UPDATE)
     updates["kind"], updates["src"], updates["dst"] = kinds, src, dst
     return updates
-
-
-def _packed(event: AddNode, place: int) -> bytes:
-    check_props(event, place)
-    return msgspec.json.encode(event.props)

@@ -1,16 +1,17 @@
 """Makes a batch from columns, without an event object for each node and edge."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
+import msgspec
 import numpy as np
 
 from stream_gpm.errors import MessageError
 from stream_gpm.events import Name
 from stream_gpm.jit import Array
 from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE
-from stream_gpm.storage.batch import Batch, update_array
-from stream_gpm.storage.labels import Vocabulary
+from stream_gpm.storage.batch import Batch, Details, update_array
+from stream_gpm.storage.vocabulary import Vocabulary
 
 Column: TypeAlias = Collection[Any]  # a list, a numpy array, a pandas Series
 SEVERAL = (list, tuple, set, frozenset, np.ndarray)  # cells that hold more than one label
@@ -24,6 +25,7 @@ class EdgeBlock(NamedTuple):
     types: Sequence[str]
     codes: Array | None  # of each edge's type: its place in `types`, from 1
     values: Array  # as in a batch
+    details: Details | None = None  # with an id for every edge, or for none
 
 
 class Shelf(Protocol):
@@ -59,7 +61,6 @@ def from_columns(
         vocabulary,
         relabelled=[positions[row] for row in last_rows],
         labels=[all_labels[row] for row in last_rows],
-        props=[None] * len(last_rows),
     )
 
 
@@ -69,7 +70,22 @@ def of_nodes(
     """A batch that adds distinct nodes, which have been checked."""
     positions = np.arange(len(ids))
     updates = update_array(ADD_NODE, positions, positions)
-    return Batch(ids, updates, Vocabulary(), relabelled=range(len(ids)), labels=labels, props=props)
+    decoded = (msgspec.json.decode(own) if own else None for own in props)
+    details = details_of(decoded, of_edges=False) if any(props) else None
+    return Batch(
+        ids, updates, Vocabulary(), relabelled=range(len(ids)), labels=labels, details=details
+    )
+
+
+def details_of(props: Iterable[Mapping[str, Any] | None], of_edges: bool) -> Details:
+    """For updates that each have these properties."""
+    details, ends = Details(), [0]
+    cells = details.edge_cells if of_edges else details.node_cells
+    for own in props:
+        cells.add(own or {})
+        ends.append(len(cells))
+    details.spans = np.column_stack([ends[:-1], ends[1:]])
+    return details
 
 
 def is_missing(cell: object) -> bool:

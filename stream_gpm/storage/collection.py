@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from stream_gpm.events import AddGraph, Name, RemoveGraph
-from stream_gpm.storage.labels import Vocabulary
+from stream_gpm.storage.vocabulary import Vocabulary
 
 
 class Collection:
@@ -36,7 +36,7 @@ class Collection:
 
     def events(self) -> Iterable[AddGraph]:
         """Nodes are named by their places."""
-        names = [None, *self.labels]
+        names = self.labels.names
         for name, packed in self.graphs.items():
             count, _, *numbers = np.frombuffer(packed, "<i4").tolist()
             nodes = {str(place): names[label] for place, label in enumerate(numbers[:count])}

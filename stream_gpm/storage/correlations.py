@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct
 
 from stream_gpm.jit import Array, grown
-from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE, INCOMING, REMOVE_NODE
+from stream_gpm.storage.adjacency import INCOMING, REMOVE_EDGE, REWEIGH_EDGE
 
 Edge: TypeAlias = tuple[int, int, int]  # its source, its destination, and its tag at the source
 
@@ -45,8 +45,8 @@ class Correlations:
     def follow(self, changes: Array) -> None:
         """Take out the edges that some of the journal removes or reweighs."""
         is_near = (self.sizes[changes["src"]] > 0) & (self.sizes[changes["dst"]] > 0)
-        for kind, src, dst, tag in changes[is_near].tolist():
-            if kind not in (ADD_EDGE, ADD_NODE, REMOVE_NODE):
+        for kind, src, dst, tag, edge in changes[is_near].tolist():
+            if kind in (REMOVE_EDGE, REWEIGH_EDGE) and not edge:
                 self._leave((dst, src, tag ^ INCOMING) if tag & INCOMING else (src, dst, tag))
 
     def split(self, edges: Iterable[Edge]) -> tuple[list[Edge], list[float]]:

@@ -4,40 +4,53 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stream_gpm.events import Name, SetWindow
+from stream_gpm.events import Name, SetWindow, Tick
 from stream_gpm.jit import Array, grown
-from stream_gpm.storage import adjacency, rows
-from stream_gpm.storage.adjacency import Topology
-from stream_gpm.storage.batch import NO_VALUES, Batch, Joints, update_array
+from stream_gpm.storage import adjacency, edge_table, rows
+from stream_gpm.storage import clock as clocks
+from stream_gpm.storage.adjacency import INCOMING, Topology
+from stream_gpm.storage.batch import Batch, Joints, update_array
 from stream_gpm.storage.bulk import EdgeBlock, Shelf
 from stream_gpm.storage.collection import Collection
 from stream_gpm.storage.correlations import Correlations, Group
 from stream_gpm.storage.ids import Ids
 from stream_gpm.storage.journal import NO_CHANGES, NO_LABELS, Journal
-from stream_gpm.storage.labels import Labels, Vocabulary
+from stream_gpm.storage.labels import Labels
+from stream_gpm.storage.properties import Properties
 from stream_gpm.storage.rows import Rows
-from stream_gpm.storage.window import Window
+from stream_gpm.storage.vocabulary import Vocabulary
+from stream_gpm.storage.window import Window, catch_up
+from stream_gpm.storage.writer import Writer
 
 _SPARSEST_POOL = 8  # slots for each one in use, beyond which memory is given back
 _NODES_LIKE_AN_EDGE = 16
+_SPARE_NAMES = 1_024
+_EDGES_A_SPARE_NAME = 64  # to find the unused types is a pass over the edges
+_NO_TABLE = edge_table.empty_table()  # it has no room, so nothing writes to it
 
 
 class Graph:
-    """Node numbers are below `capacity`, which only `apply` raises."""
+    """Node numbers are below `capacity`, which only `apply` raises.
+
+    Attributes:
+        edition: Grows with each change to the nodes or the adjacency.
+        kept_names: How many labels and types `forget_names` left when it last ran.
+    """
 
     def __init__(self) -> None:
         self.ids = Ids()
         self.labels = Labels()
         self.types = Vocabulary()
-        self.props: dict[int, bytes] = {}  # as JSON, for the nodes that have any
-        self.topology = Topology(
-            rows.empty_rows(), np.zeros(1, bool), np.zeros(1, adjacency.COUNTS)
-        )
-        self.is_declared = np.zeros(1, bool)  # by node: whether `add_node` has added it
+        flags, counts = (np.zeros(1, bool) for _ in range(2)), np.zeros(1, adjacency.COUNTS)
+        self.topology = Topology._make([rows.empty_rows(), *flags, counts])
+        self.table = _NO_TABLE
+        self.node_props = Properties()
+        self.edge_props = Properties()
+        self.clock = clocks.unwindowed()
         self.window: Window | None = None
         self.correlations = Correlations()
         self.collection = Collection()
-        self.edition = 0  # grows with each change to the nodes or the adjacency
+        self.edition = self.kept_names = 0
         self._grow()
 
     @property
@@ -49,17 +62,30 @@ class Graph:
         return self.topology.edges
 
     @property
+    def has_table(self) -> bool:
+        """Whether an edge has ever had an id or properties."""
+        return len(self.table.rows) > 1
+
+    @property
     def node_count(self) -> int:
         return int(self.topology.counts.item()[0])
 
     @property
     def edge_count(self) -> int:
-        return int(self.topology.counts.item()[1])
+        """Parallel edges included."""
+        _, _, edges, rings, _, _ = self.table.counts.item()
+        return int(self.topology.counts.item()[1] + edges - rings)
 
     @property
     def extent(self) -> int:
-        """The cost of a pass over the whole graph, in edges."""
-        return self.edge_count + self.capacity // _NODES_LIKE_AN_EDGE
+        """The cost of a pass over the adjacency, in edges."""
+        return int(self.topology.counts.item()[1]) + self.capacity // _NODES_LIKE_AN_EDGE
+
+    @property
+    def has_spare_names(self) -> bool:
+        """Whether so many labels and types have come that `forget_names` is due."""
+        spare = len(self.labels.numbers) + len(self.types) - 2 * self.kept_names - _SPARE_NAMES
+        return spare > 0 and spare > self.extent // _EDGES_A_SPARE_NAME
 
     def apply(self, batch: Batch) -> Journal:
         """Change the graph. Call `release` once the queries have seen the changes."""
@@ -68,38 +94,31 @@ class Graph:
             self._grow()
         if batch.types:
             batch.updates["tag"] = self._tags(batch.types)[batch.updates["tag"]]
-        if len(batch.values) and not len(self.edges.values):
-            self._start_keeping_values()
-        journal = self._new_journal(len(batch.updates))
         small_graphs = self.collection.apply(batch.graphs) if batch.graphs else ()
+        writer = Writer(self, batch, numbers)
         if self.window or batch.marks or self.correlations:
-            journal = self._update_in_stretches(journal, batch, numbers)
+            self._update_in_stretches(writer, batch, numbers)
         else:
-            journal = self._update(journal, batch.updates, numbers, batch.values)
+            writer.update(0, len(batch.updates))
+            if len(batch.values):
+                clocks.observe_all(self.clock, batch.updates, batch.values)
         stripped = NO_LABELS
         if batch.relabelled:
-            nodes = numbers[list(batch.relabelled)]
-            stripped = self.labels.replace(nodes, batch.labels)
-            if self.props or any(batch.props):
-                self._replace_props(nodes, batch)
-            self.is_declared[nodes] = True
-            if batch.removed:
-                self.is_declared[numbers[batch.removed]] = False
+            stripped = self.labels.replace(numbers[list(batch.relabelled)], batch.labels)
         mentioned = numbers if batch.removes else numbers[:0]
         if self.window and self.window.expires_nodes:
-            journal, gone = self._expire_nodes(journal, batch)
-            mentioned = np.concatenate([mentioned, gone])
-        changes = journal[: self.topology.counts.item()[2]]
+            mentioned = np.concatenate([mentioned, self._expire_nodes(writer, batch)])
+        changes, edge_changes = writer.close(), NO_CHANGES
         if batch.parents:
             nodes = self.labels.reclassify(batch.parents)
             inherited = self.labels.replace(nodes, self.labels.own(nodes))
             stripped = np.concatenate([stripped, inherited])
             changes = np.concatenate([changes, update_array(adjacency.ADD_NODE, nodes, nodes)])
+        may_have_more = self.has_table or len(self.edges.values)
+        if may_have_more and (is_within := changes["kind"] >= adjacency.REWEIGH_EDGE).any():
+            edge_changes, changes = changes[is_within], changes[~is_within]
         self.edition += bool(len(changes))
-        reweighed = NO_CHANGES
-        if len(self.edges.values) and (is_new := changes["kind"] == adjacency.REWEIGH_EDGE).any():
-            reweighed, changes = changes[is_new], changes[~is_new]
-        return Journal(changes, reweighed, small_graphs, stripped, mentioned)
+        return Journal(changes, edge_changes, small_graphs, stripped, mentioned)
 
     def release(self, journal: Journal) -> None:
         """Free what was removed. Until now, queries could still sort their teams by its ids."""
@@ -109,6 +128,16 @@ class Graph:
                 self.ids.release(gone)
         if len(journal.mentioned) or self.window:
             self._shrink_if_sparse()
+
+    def forget_names(self, labels: set[str], types: set[str]) -> None:
+        """Free the labels and types that the graph does not use, apart from these."""
+        taxonomy = self.labels.taxonomy.parents
+        labels = labels.union(self.labels.held(), taxonomy, *taxonomy.values())
+        self.labels.numbers.forget(self.labels.numbers.keys() - labels)
+        _, slots = rows.every_entry(self.edges)
+        used = np.unique(self.edges.slots["tag"][slots] >> 1).tolist()
+        self.types.forget(self.types.keys() - types - {self.types.names[n] for n in used})
+        self.kept_names = len(self.labels.numbers) + len(self.types)
 
     def add_in_bulk(self, blocks: Iterable[EdgeBlock], shelf: Shelf) -> None:
         """For a graph that has no window, no correlations, and no query to tell.
@@ -123,8 +152,29 @@ class Graph:
             updates = update_array(adjacency.ADD_EDGE, positions[::2], positions[1::2])
             if block.codes is not None:
                 updates["tag"] = self._tags(block.types)[block.codes]
-            self._update(self._new_journal(len(updates)), updates, numbers, block.values)
+            if block.details and block.details.edge_ids:
+                updates["edge"] = positions[1 : len(updates) + 1]
+            batch = Batch((), updates, Vocabulary(), block.values, details=block.details)
+            writer = Writer(self, batch, numbers)
+            writer.update(0, len(updates))
+            writer.close()
+            if len(block.values):
+                clocks.observe_all(self.clock, updates, block.values)
         self._shrink_if_sparse()
+
+    def start_clock(self) -> None:
+        """For a graph that was stored without one."""
+        catch_up(self.clock, self.edges, self.table)
+
+    def set_edges(self, half_edges: Rows) -> None:
+        self.topology = self.topology._replace(edges=half_edges)
+
+    def keep_values(self) -> None:
+        """From now on each half-edge has a `ts` or a `p`."""
+        if not len(self.edges.values):
+            packed = rows.repacked(self.edges)
+            defaults = np.where(packed.slots["tag"] & INCOMING, 1.0, np.nan)
+            self.set_edges(packed._replace(values=defaults))
 
     def _make_room_for(self, blocks: Iterable[EdgeBlock], shelf: Shelf) -> bool:
         """False if there are none."""
@@ -133,125 +183,80 @@ class Graph:
             numbers = self.ids.intern_joined(block.ends, 2 * block.rows)
             degrees = grown(degrees, self.ids.capacity)
             np.add.at(degrees, numbers, np.int32(1))
-            has_values |= bool(len(block.values))
+            has_values |= bool(len(block.values)) and not block.details
             shelf.append((numbers, block._replace(ends=b"")))
         if not len(degrees):
             return False
         self._grow()
-        if has_values and not len(self.edges.values):
-            self._start_keeping_values()
+        if has_values:
+            self.keep_values()
         count = len(self.edges.heads)
-        self._set_edges(rows.with_room(self.edges, grown(degrees, count)[:count]))
+        self.set_edges(rows.with_room(self.edges, grown(degrees, count)[:count]))
         return True
 
     def _tags(self, types: Iterable[Name]) -> Array:
         return np.array([0, *(2 * self.types[name] for name in types)])
 
-    def _new_journal(self, updates: int) -> Array:
-        self.topology.counts["changes"] = 0
-        return np.empty(updates + 4, adjacency.UPDATE)
-
-    def _update(self, journal: Array, updates: Array, numbers: Array, values: Array) -> Array:
-        """Returns the journal, which may have grown."""
-        done = 0
-        while True:
-            done, length = adjacency.apply_updates(
-                self.topology, updates, numbers, values, journal, done
-            )
-            if done == len(updates):
-                return journal
-            if length:
-                journal = grown(journal, length)
-            else:
-                added = updates[done:][updates["kind"][done:] == adjacency.ADD_EDGE]
-                ends = numbers[np.concatenate([added["src"], added["dst"]])]
-                self._set_edges(rows.repacked(self.edges, ends))
-
-    def _update_in_stretches(self, journal: Array, batch: Batch, numbers: Array) -> Array:
+    def _update_in_stretches(self, writer: Writer, batch: Batch, numbers: Array) -> None:
         """Edges expire before each mark too, as if a message ended there."""
         start = seen = 0
         for stop, mark in [*batch.marks, (len(batch.updates), None)]:
-            updates, values = batch.updates[start:stop], batch.values[start:stop]
-            journal, start = self._update(journal, updates, numbers, values), stop
+            writer.update(start, stop)
+            updates, values, start = batch.updates[start:stop], batch.values[start:stop], stop
             if isinstance(mark, Joints):
-                seen = self._loosen_correlations(journal, seen)
-                journal = self._correlate(journal, updates[-mark.edges :], numbers, mark)
-                seen += mark.edges
+                self._loosen_correlations(writer, seen)
+                self._correlate(writer, updates[-mark.edges :], numbers, mark)
+                seen = writer.length
             if self.window:
                 self.window.observe(updates, numbers, values)
-                journal = self._remove(journal, self.window.expired(self.edges, self.edge_count))
-            seen = self._loosen_correlations(journal, seen)
-            if isinstance(mark, SetWindow) and mark.seconds:
-                self.window = self.window or Window(self.edges)
-                self.window.set(mark, mark.seconds, self.edges)
-            elif isinstance(mark, SetWindow):
-                self.window = None
-        return journal
+                writer.remove(self.window.expired(self.edges, self.table, self.edge_count))
+            elif len(values):
+                clocks.observe_all(self.clock, updates, values)
+            seen = self._loosen_correlations(writer, seen)
+            if isinstance(mark, SetWindow):
+                self._set_window(mark)
+            elif isinstance(mark, Tick) and mark.now > self.clock["now"][0]:
+                clocks.move(self.clock, mark.now)
 
-    def _loosen_correlations(self, journal: Array, seen: int) -> int:
-        end: int = self.topology.counts.item()[2]
-        if self.correlations and end > seen:
-            self.correlations.follow(journal[seen:end])
-        return end
+    def _set_window(self, event: SetWindow) -> None:
+        if event.seconds:
+            self.window = self.window or Window(self.clock, self.edges, self.table)
+            self.window.set(event, event.seconds, self.edges, self.table)
+            return
+        self.window, self.clock[:] = None, clocks.unwindowed(*self.clock.item()[2:4])
+        if event.now is not None:
+            clocks.move(self.clock, event.now)
 
-    def _correlate(self, journal: Array, updates: Array, numbers: Array, mark: Joints) -> Array:
-        changes = update_array(
-            adjacency.REWEIGH_EDGE, numbers[updates["src"]], numbers[updates["dst"]]
-        )
-        changes["tag"], end = updates["tag"], self.topology.counts.item()[2]
-        self.correlations.add(
-            Group([change[1:] for change in changes.tolist()], mark.probabilities)
-        )
-        journal = grown(journal, end + len(changes))
-        journal[end : end + len(changes)] = changes
-        self.topology.counts["changes"] += len(changes)
-        return journal
+    def _loosen_correlations(self, writer: Writer, seen: int) -> int:
+        if self.correlations and writer.length > seen:
+            self.correlations.follow(writer.journal[seen : writer.length])
+        return writer.length
 
-    def _remove(self, journal: Array, expired: Array) -> Array:
-        if not len(expired):
-            return journal
-        positions = np.arange(len(expired))
-        updates = update_array(adjacency.REMOVE_EDGE, positions, positions + len(expired))
-        updates["tag"] = expired["tag"]
-        return self._update(
-            journal, updates, np.concatenate([expired["src"], expired["dst"]]), NO_VALUES
-        )
+    def _correlate(self, writer: Writer, updates: Array, numbers: Array, mark: Joints) -> None:
+        src, dst = numbers[updates["src"]], numbers[updates["dst"]]
+        changes = update_array(adjacency.REWEIGH_EDGE, src, dst)
+        changes["tag"] = updates["tag"]
+        self.correlations.add(Group([each[1:4] for each in changes.tolist()], mark.probabilities))
+        writer.note(changes)
 
-    def _expire_nodes(self, journal: Array, batch: Batch) -> tuple[Array, Array]:
-        """Returns the journal, and the nodes that went."""
-        end: int = self.topology.counts.item()[2]
-        suspects = journal[:end]
+    def _expire_nodes(self, writer: Writer, batch: Batch) -> Array:
+        """Returns the nodes that went."""
+        suspects = writer.journal[: writer.length]
         if any(isinstance(mark, SetWindow) for _, mark in batch.marks):
-            nodes = np.flatnonzero(self.topology.exists & ~self.is_declared)
+            nodes = np.flatnonzero(self.topology.exists & ~self.topology.is_declared)
             suspects = update_array(adjacency.REMOVE_NODE, nodes, nodes)
-        journal = grown(journal, end + 2 * len(suspects))
-        adjacency.remove_bare_ends(self.topology, self.is_declared, suspects, journal)
-        return journal, journal["src"][end : self.topology.counts.item()[2]]
+        return writer.remove_bare_ends(suspects)
 
     def _shrink_if_sparse(self) -> None:
-        if len(self.edges.slots) > _SPARSEST_POOL * 2 * self.edge_count + self.capacity + 4096:
-            self._set_edges(rows.repacked(self.edges))
-
-    def _replace_props(self, nodes: Array, batch: Batch) -> None:
-        for node, props in zip(nodes.tolist(), batch.props, strict=True):
-            if props:
-                self.props[node] = props
-            else:
-                self.props.pop(node, None)
-
-    def _start_keeping_values(self) -> None:
-        packed = rows.repacked(self.edges)
-        defaults = np.where(packed.slots["tag"] & adjacency.INCOMING, 1.0, np.nan)
-        self._set_edges(packed._replace(values=defaults))
-
-    def _set_edges(self, half_edges: Rows) -> None:
-        self.topology = self.topology._replace(edges=half_edges)
+        half_edges = 2 * self.topology.counts.item()[1]
+        if len(self.edges.slots) > _SPARSEST_POOL * half_edges + self.capacity + 4096:
+            self.set_edges(rows.repacked(self.edges))
 
     def _grow(self) -> None:
-        capacity = self.ids.capacity
+        capacity, (edges, exists, is_declared, counts) = self.ids.capacity, self.topology
         self.labels.grow(capacity)
         self.correlations.grow(capacity)
-        self.topology = self.topology._replace(
-            edges=rows.with_rows(self.edges, capacity), exists=grown(self.topology.exists, capacity)
-        )
-        self.is_declared = grown(self.is_declared, self.capacity)[: self.capacity]
+        exists = grown(exists, capacity)
+        is_declared = grown(is_declared, len(exists))[: len(exists)]
+        self.topology = Topology(rows.with_rows(edges, capacity), exists, is_declared, counts)
+        self.node_props.fit(self.capacity)

@@ -27,6 +27,12 @@ class IdTexts(NamedTuple):
     text: Array
 
 
+class IdTable(NamedTuple):
+    texts: IdTexts
+    by_hash: Rows  # one row of (hash, number)
+    counts: Array
+
+
 class Ids:
     """The table of ids. Every node's number is below `capacity`."""
 
@@ -39,6 +45,10 @@ class Ids:
     @property
     def capacity(self) -> int:
         return len(self.id_texts.of_node)
+
+    @property
+    def table(self) -> IdTable:
+        return IdTable(self.id_texts, self.index, self.counts)
 
     def intern(self, ids: Sequence[Any]) -> Array:
         """The number of each id, which is a string or an integer. Unknown ids get one."""
@@ -64,7 +74,7 @@ class Ids:
 
     def release(self, numbers: Array) -> None:
         """Forget the ids of these numbers, which may repeat."""
-        _release(self.id_texts, self.index, self.counts, numbers)
+        _release(self.table, numbers)
 
     def spell(self, numbers: Array) -> list[str]:
         if len(numbers) > _FEW:
@@ -143,12 +153,17 @@ def _end_of(data: Array, separator: int, end: int) -> int:
 def _hash_all(data: Array, separator: int, digests: Array) -> None:
     end = 0
     for position in range(len(digests)):
-        digest = 1
-        while end < len(data) and data[end] != separator:
-            digest = (digest * 263 + data[end]) & _BELOW_OVERFLOW
-            end += 1
-        digests[position] = rows.scrambled(digest)
+        start, end = end, _end_of(data, separator, end)
+        digests[position] = digest_of(data[start:end])
         end += 1
+
+
+@helper
+def digest_of(name: Array) -> int:
+    digest = 1
+    for byte in name:
+        digest = (digest * 263 + byte) & _BELOW_OVERFLOW
+    return rows.scrambled(digest)
 
 
 @helper
@@ -207,14 +222,19 @@ def _enter(id_texts: IdTexts, index: Rows, counts: Array, digest: int, name: Arr
 
 
 @kernel
-def _release(id_texts: IdTexts, index: Rows, counts: Array, numbers: Array) -> None:
+def _release(table: IdTable, numbers: Array) -> None:
     for number in numbers:
-        spelling = id_texts.of_node[number]
-        if spelling.length != _FREE:
-            rows.discard(index, 0, spelling.hash, number)
-            counts[0].live -= spelling.length
-            spelling.start, spelling.length = counts[0].first_free, _FREE
-            counts[0].first_free = number
+        forget(table, number)
+
+
+@helper
+def forget(table: IdTable, number: int) -> None:
+    spelling, count = table.texts.of_node[number], table.counts[0]
+    if spelling.length != _FREE:
+        rows.discard(table.by_hash, 0, spelling.hash, number)
+        count.live -= spelling.length
+        spelling.start, spelling.length = count.first_free, _FREE
+        count.first_free = number
 
 
 @kernel

@@ -11,15 +11,9 @@ from stream_gpm.jit import Array, kernel
 from stream_gpm.storage import rows
 from stream_gpm.storage.rows import Rows
 from stream_gpm.storage.taxonomy import Parents, Taxonomy
+from stream_gpm.storage.vocabulary import Vocabulary
 
 INHERITED = 1  # the tag of a label that a node has only as an ancestor
-
-
-class Vocabulary(dict[Name, int]):
-    """Numbers names from 1 as they are first looked up. An integer stands for its string."""
-
-    def __missing__(self, name: Name) -> int:
-        return self.setdefault(str(name), len(self) + 1)
 
 
 class Labels:
@@ -35,12 +29,12 @@ class Labels:
     def number_all(self, names: Iterable[Name]) -> Array:
         """The number of each label, held by a node or not."""
         numbers = np.fromiter(map(self.numbers.__getitem__, names), np.int32)
-        self.holders = rows.with_rows(self.holders, len(self.numbers) + 1)
+        self.holders = rows.with_rows(self.holders, len(self.numbers.names))
         return numbers
 
     def held(self) -> list[str]:
         """The labels that some node has."""
-        return list(map(str, compress(self.numbers, self.holders.heads["size"][1:].tolist())))
+        return list(map(str, compress(self.numbers.names, self.holders.heads["size"].tolist())))
 
     def count(self, name: str) -> int:
         """How many nodes have a label."""
@@ -48,9 +42,11 @@ class Labels:
 
     def own(self, nodes: Array) -> list[tuple[Name, ...]]:
         """The labels that each was given."""
-        names = ["", *self.numbers]
+        names = self.numbers.names
         entries = (rows.entries_of(self.of_node, node).tolist() for node in nodes.tolist())
-        return [tuple(names[label] for label, tag in own if tag != INHERITED) for own in entries]
+        return [
+            tuple(str(names[label]) for label, tag in own if tag != INHERITED) for own in entries
+        ]
 
     def replace(self, nodes: Array, labels: Sequence[Sequence[Name]]) -> Array:
         """Give each of some distinct nodes its new labels. Returns each with each of its old."""

@@ -57,7 +57,7 @@ def test_ranks_equal_exhaustive_listing(seeds):
 
 def test_a_diversified_choice_is_near_the_best_and_never_worse_than_the_cheapest(seeds):
     gains = 0
-    for seed in seeds(40):
+    for seed in seeds(60):
         world = World(seed, "simulation")
         query, balance = world.query(), world.random.choice([0, 0.3, 0.7])
         costs = every_relaxation(world.graph, query, 2)
@@ -101,7 +101,7 @@ def test_shared_evaluation_equals_separate_evaluation(seeds, kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_explanation_is_sufficient_and_minimal_when_it_says_so(seeds, kind):
     seen = Counter()
-    for seed in seeds(20):
+    for seed in seeds(35):
         world = World(seed, kind, nodes=12)
         query = world.query()
         text, options = query.text(), {"semantics": kind, "radius": query.radius}

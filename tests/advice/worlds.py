@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from stream_gpm import Engine
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 from tests import reference
 from tests.streams import Stream
 
 CLASSES = "ABCDEFG"  # a parent comes later than its child, so there is no cycle
+_ASKED = {parse(f"(a)-[{asked}]-(b)").links[0].filter: asked for asked in reference.ASKED}
 
 
 class Classifying(Stream):
@@ -64,4 +65,5 @@ def part_of(query, text):
     """The query with only the roles and links of a pattern."""
     pattern = parse(text)
     roles = {name: query.roles[name] for name in pattern.roles}
-    return replace(query, roles=roles, links=list(map(tuple, pattern.links)))
+    links = [(*link[:3], _ASKED.get(link.filter, link.filter)) for link in pattern.links]
+    return replace(query, roles=roles, links=links)

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from stream_gpm import Engine, Suspended
-from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.labels import Labels
 from tests.streams import KINDS, Stream
 from tests.subscriber import Subscriber, expected
 from tests.workloads import CLIQUE, ENDLESS, put, small_world
@@ -134,7 +134,7 @@ def test_results_are_the_callers_to_change(semantics):
 
 def test_an_engine_whose_graph_is_half_changed_says_so(monkeypatch):
     engine = Engine()
-    monkeypatch.setattr(Graph, "_replace_props", lambda *_: 1 / 0)
+    monkeypatch.setattr(Labels, "replace", lambda *_: 1 / 0)
     with suppress(ZeroDivisionError):
         engine.add_node("a", props={"x": 1})
     with pytest.raises(RuntimeError, match="half done"):

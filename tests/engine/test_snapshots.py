@@ -4,7 +4,7 @@ import pytest
 
 from stream_gpm import Engine
 from stream_gpm.engine.snapshots.queries import StoredStructures, load_structures, source_stamp
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 
 
 @pytest.mark.parametrize("foreign", [print, parse, Engine, pickle.Unpickler])

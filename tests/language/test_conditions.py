@@ -4,10 +4,10 @@ import pytest
 
 from stream_gpm import Engine, InputError
 from stream_gpm.events import AddLink, AddRole
-from stream_gpm.language.conditions import parse_condition
 from stream_gpm.language.evaluator import evaluator
+from stream_gpm.language.expression_binder import parse_condition
 from stream_gpm.language.formatting import to_text
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 
 PROPS = {
     "one": 1,
@@ -34,10 +34,17 @@ TRUE = [
     "a.`odd name`<-.25",
     "a.absent = 1 OR a.one = 1",
     "a.yes OR a.yes AND false",
+    "1 + 2 * 3 = 7 AND a.one - 1 - 1 = -1 AND a.one-1 = 0 AND -a.one ^ 2 = 1 AND 2 ^ 3 ^ 2 = 64",
+    "-7 / 2 = -3 AND -7 % 2 = -1 AND 7 / 2.0 = 3.5 AND -7.5 % 2 = -1.5 AND 1 / 0.0 > 1e308",
+    "a.text STARTS WITH 'it' AND a.text ends with 'é' AND a.text CONTAINS ' ' AND '' CONTAINS ''",
+    "'a' + a.one = 'a1' AND a.tags + 3 = ['x', 2, 3] AND a.one IN [a.one + 1, a.one]",
+    "0 < a.one <= 1 AND (a.yes XOR false) AND NOT(a.yes XOR true)",
     "NOT a.one = 2 AND NOT (a.absent = 1 AND false)",
 ]
 FALSE = [
     "a.one = true",
+    "0.0 / 0.0 = 0.0 / 0.0 OR 0.0 / 0.0 >= 0",
+    "0 < a.one < 1",
     "a.yes IN [1]",
     "a.tags IN ['x']",
     "a.absent IN []",
@@ -51,6 +58,11 @@ UNKNOWN = [
     "a.none = null",
     "NOT a.absent > 1",
     "a.text > 1",
+    "a.one / 0 = 1",
+    "9223372036854775807 + a.one > 0",
+    "a.text * 2 = 2",
+    "a.one STARTS WITH '1'",
+    "a.yes XOR a.absent",
     "a.yes >= 1",
     "a.absent IN [1]",
     "a.one IN [2, null]",
@@ -74,6 +86,33 @@ def test_a_condition(text, value):
     assert len(result.matches) == (value is True)
     pattern = parse(f"(b)--(a:A*2 WHERE {text})")
     assert parse(to_text(pattern)) == pattern
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(a:C:A|`B b`*1..2 {x: 1, `y y`: [2]} WHERE a.z > 0)-[w:S|T {k: 'v'} WHERE w.n < 3]->(b)",
+        "(a)<-[{k: 1}]-(b {k: -1})-[:S|T]-(c:A|B)",
+    ],
+)
+def test_a_pattern_is_written_as_it_was_given(text):
+    assert to_text(parse(text)).replace(",\n(b)", "") == text
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("(a)-[:T WHERE t.x]-(b)", "a link with a condition needs a name"),
+        ("(a)-[t WHERE a.x]-(b)", "can read only 't', and not 'a'"),
+        ("(a WHERE id(b) = '')", "can read only 'a', and not 'b'"),
+        ("(a)-[{x: a.x}]-(b)", "can read only values"),
+        ("(a WHERE size(a) = 1)", "unknown function 'size'"),
+        ("(a WHERE type(a) = '')", "only an edge has a type"),
+    ],
+)
+def test_what_cannot_be_bound_is_named(text, cause):
+    with pytest.raises(InputError, match=cause):
+        parse(text)
 
 
 def test_keywords_can_still_be_names():

@@ -3,7 +3,7 @@ import pytest
 from stream_gpm import MessageError
 from stream_gpm.events import AddLink, AddRole, RemoveLink, RemoveRole, SetCapacity
 from stream_gpm.language.edits import edited
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 
 PARALLEL = "(a)--(b), (a)-->(b), (a)<--(b), (a)-[:T]->(b)"
 

@@ -2,7 +2,7 @@ import networkx as nx
 import pytest
 
 from stream_gpm.language.fragments import carried_over, split
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 
 
 def groups(fragments):

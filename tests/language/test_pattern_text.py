@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from stream_gpm import InputError
 from stream_gpm.language.formatting import to_text
 from stream_gpm.language.pattern import Link, Pattern, Role
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 
 
 @pytest.mark.parametrize(

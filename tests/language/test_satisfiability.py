@@ -1,6 +1,6 @@
 import pytest
 
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 from stream_gpm.language.satisfiability import contradiction
 from tests import reference
 from tests.streams import Stream
@@ -26,7 +26,7 @@ def test_contradictions(text, contradicts):
 
 def test_no_pattern_with_a_team_is_called_contradictory(seeds):
     warned = 0
-    for seed in seeds(600):
+    for seed in seeds(750):
         stream = Stream(seed, nodes=10, degree=2)
         stream.opening()
         for query in stream.queries.values():

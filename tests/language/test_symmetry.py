@@ -3,7 +3,7 @@ from math import factorial, prod
 import networkx as nx
 import pytest
 
-from stream_gpm.language.pattern_text import parse
+from stream_gpm.language.pattern_binder import parse
 from stream_gpm.language.symmetry import alike_pairs, peers_of
 
 

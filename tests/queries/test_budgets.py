@@ -32,7 +32,7 @@ def test_work_in_the_smallest_slices_gives_the_same_results(seeds, monkeypatch):
         outcomes = []
         for steps, counted in zip((10**9, 1), checks, strict=True):
             monkeypatch.setattr(budget, "SLICE_STEPS", steps)
-            (engine := Engine())._scratch.check = counted.append
+            (engine := Engine())._core.scratch.check = counted.append
             outcomes.append([list(map(without_stats, engine.apply(m))) for m in messages])
         assert outcomes[0] == outcomes[1], f"seed {seed}"
     assert len(checks[1]) > 5 * len(checks[0])

@@ -10,7 +10,7 @@ from stream_gpm import Engine, limits
 from stream_gpm.matching.embedding import finder
 from stream_gpm.queries.changes import strong
 from stream_gpm.queries.tuning import Tuning
-from tests.reference import Graph, Query
+from tests.reference import Asked, Graph, Query
 from tests.streams import KINDS, Stream
 from tests.subscriber import Subscriber, expected
 
@@ -42,6 +42,9 @@ def play(stream, messages, seen, engine=None):
                 assert not any(match in removed for part in own for match in part.added)
             seen["edited" if name in stream.redefined else "updated"] += bool(own)
             seen["with a condition"] += bool(own) and any(map(query.where, query.roles))
+            asked = (link[3] for link in query.links if isinstance(link[3], Asked))
+            is_following = own and name not in stream.redefined
+            seen["under a link's condition"] += bool(is_following and any(asked))
             seen["in parts"] += len(own) > 1
             seen["suspended"] += answer == "suspended"
 
@@ -68,6 +71,7 @@ def play_all(streams, messages):
 def test_one_kind(seeds, kind):
     seen = play_all({seed: Stream(f"{kind} {seed}", kinds=[kind]) for seed in seeds(30)}, 40)
     assert min(seen["edited"], seen["updated"], seen["with a condition"]) > 30
+    assert seen["under a link's condition"] > 5
     assert kind == "team" or min(seen["in parts"], seen["suspended"]) > 12
 
 

@@ -28,20 +28,20 @@ class UncertainStream(Stream):
         query.k, query.max_matches = self.random.choice([1, 1, 2, 5]), 10**6
         return query.put(name)
 
-    def _add_edge(self):
-        event = super()._add_edge()
-        if self.random.random() < 0.3 and self.p:
-            src, dst, kind = self.random.choice(sorted(self.graph.edges | {_edge(event)}, key=repr))
-            self.graph.edges -= {_edge(event)} - self.p.keys()
-            event = self._mirror(event | {"src": src, "dst": dst, "type": kind})
+    def _add_edge(self, beside=None):
+        if self.random.random() < 0.3 and self.graph.edges:
+            beside = self.random.choice(sorted(self.graph.edges, key=repr))[:3]
+        event = super()._add_edge(beside)
         p = self.random.choice(self.chances)
-        if self.p.get(_edge(event)) != p:
-            self.worlds.pop(_edge(event), None)
-        self.p[_edge(event)] = p
+        if self.p.get(reference.edge_of(event)) != p:
+            self.worlds.pop(reference.edge_of(event), None)
+        self.p[reference.edge_of(event)] = p
         return event | {"p": p}
 
     def _graph_event(self):
-        edges = sorted((edge for edge in self.graph.edges if edge[0] != edge[1]), key=repr)
+        edges = sorted(
+            (edge for edge in self.graph.edges if edge[0] != edge[1] and len(edge) == 3), key=repr
+        )
         if self.correlates and len(edges) > 3 and self.random.random() < 0.25:
             start = self.random.randrange(len(edges) - 2)
             return self._correlate(edges[start : start + self.random.choice([2, 2, 3])])
@@ -56,6 +56,7 @@ class UncertainStream(Stream):
         drawn = [{edge} for edge in edges] + self.random.choices([*subsets, *[{*edges}] * 4], k=8)
         worlds = [(world, 1 / 8) for world in drawn[:8]]
         self.worlds |= dict.fromkeys(edges, worlds)
+        self.graph.w |= dict.fromkeys(edges)
         self.p |= {edge: self.chance([edge]) for edge in edges}
         rules = [
             {
@@ -94,12 +95,8 @@ class UncertainStream(Stream):
 
     def _likeliest(self, src, dst, directed, kind, type_order):
         ends = [(src, dst)] if directed else [(src, dst), (dst, src)]
-        fitting = [e for e in self.graph.edges if e[:2] in ends and kind in (None, e[2])]
-        return min(fitting, key=lambda e: (-self.p[e], type_order.get(e[2], 0), e[0]))
-
-
-def _edge(event):
-    return event["src"], event["dst"], event["type"]
+        fitting = [e for e in self.graph.edges if e[:2] in ends and self.graph.serves(e, kind)]
+        return min(fitting, key=lambda e: (-self.p[e], type_order.get(e[2], 0), e[0], e[3:]))
 
 
 def test_against_possible_worlds_after_every_message(seeds):

@@ -1,6 +1,5 @@
 """The graph's arrays against dicts, through growth, hubs, shrinking and reuse."""
 
-import json
 import math
 import random
 
@@ -27,7 +26,7 @@ def contents(graph):
     for node, name in names.items():
         own = set(rows.entries_of(graph.labels.of_node, node)["item"].tolist())
         labels = {label for label, number in graph.labels.numbers.items() if number in own}
-        nodes[name] = (labels, json.loads(graph.props.get(node, "{}")))
+        nodes[name] = (labels, graph.node_props.of(np.array([node]))[0])
         for other, tag in rows.entries_of(graph.edges, node).tolist():
             slot = find(graph.edges, node, other, tag)
             assert slot != rows.ABSENT

@@ -9,7 +9,7 @@ import pytest
 
 from stream_gpm import Engine, MessageError, WindowState, match, read_events
 from stream_gpm.engine.facade import core_of, engine_over
-from stream_gpm.events import AddEdge
+from stream_gpm.events import AddEdge, RemoveEdge
 from stream_gpm.io.files.export import graph_events
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.server.runtime.metrics import Metrics
@@ -25,14 +25,15 @@ NOON = 1_700_000_000
 
 def times(engine):
     events = graph_events(core_of(engine).graph)
-    return {(e.src, e.dst, e.type): e.ts for e in events if isinstance(e, AddEdge)}
+    edges = (event for event in events if isinstance(event, AddEdge))
+    return {(e.src, e.dst, e.type, e.id)[: 3 + bool(e.id)]: e.ts for e in edges}
 
 
 def sources(engine):
     return "".join(sorted(src for src, _, _ in times(engine)))
 
 
-def timed_messages(stream, count):
+def timed_messages(stream, count, declared=None):
     """Each message, with the graph after it: the edges no older than the window allows."""
     rng, graph, stamps = stream.random, reference.Graph(), {}
     seconds, now = 6, 0
@@ -41,16 +42,22 @@ def timed_messages(stream, count):
         message = stream.message() if number else opening
         if number and rng.random() < 0.1:
             event = {"op": "set_window", "seconds": rng.choice([2, 6, 30])}
+            event = rng.choice([event, event, {"op": "tick", "now": now + rng.choice([-1, 2, 5])}])
             message.insert(rng.randint(0, len(message)), event)
         for event in message:
             if event["op"] == "set_window":
                 seconds = event["seconds"]
+            elif event["op"] == "tick":
+                now = max(now, event["now"])
             elif event["op"] == "add_edge":
                 event["ts"] = rng.choice([None, now - 8, now - 3, now, now, now + 1, now + 2.5])
-                stamps[event["src"], event["dst"], event["type"]] = event["ts"]
+                stamps[reference.edge_of(event)] = event["ts"]
                 now = max(now, event["ts"] or -inf)
-            if event["op"].endswith(("node", "edge")):
+            if event["op"].endswith(("node", "edge", "props")):
                 graph.apply(event)
+            if declared is not None and event["op"].endswith(("node", "props")):
+                node = event.get("node", event.get("id"))
+                (declared.add if node in graph.labels else declared.discard)(node)
             graph.edges -= {e for e, ts in stamps.items() if ts is not None and now - ts > seconds}
         yield message, graph
 
@@ -220,12 +227,10 @@ def test_nodes_that_are_only_ends_go_with_their_last_edge(seeds):
     for seed in seeds(12):
         stream, declared = Stream(seed, 10, kinds=KINDS), set()
         engine, subscribers = Engine(), {}
-        for number, (message, graph) in enumerate(timed_messages(stream, 50)):
+        for number, (message, graph) in enumerate(timed_messages(stream, 50, declared)):
             for event in message:
                 if event["op"] == "set_window":
                     event["expire_nodes"] = True
-                elif event["op"].endswith("node"):
-                    (declared.add if event["op"] == "add_node" else declared.discard)(event["id"])
             for node in {*graph.labels} - declared - {end for e in graph.edges for end in e[:2]}:
                 graph.apply({"op": "remove_node", "id": node})
                 gone += 1
@@ -236,9 +241,7 @@ def test_nodes_that_are_only_ends_go_with_their_last_edge(seeds):
                 assert subscribers[name].answer in ("suspended", expected(graph, query))
             engine = restored_engine(engine) if number % 10 == 9 else engine
         (copy := Engine()).apply(exported(engine))
-        copy.apply(
-            [{"op": "remove_edge", "src": s, "dst": d, "type": t} for s, d, t in graph.edges]
-        )
+        copy.apply([RemoveEdge(id=e[3]) if e[3:] else RemoveEdge(*e) for e in graph.edges])
         assert copy.node_count == len(declared)
     assert gone > 20
 

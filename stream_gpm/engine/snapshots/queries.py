@@ -10,7 +10,7 @@ import io
 import pickle
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,10 @@ from stream_gpm.engine.core import Core
 from stream_gpm.engine.snapshots import Buffer
 from stream_gpm.engine.snapshots.arrays import ArrayPacker, StoredArray, unpack
 from stream_gpm.jit import Array
-from stream_gpm.language.conditions import parse_condition
-from stream_gpm.language.pattern import LabelSimilarity, Link, Pattern, Role
+from stream_gpm.language.expression_binder import parse_condition
+from stream_gpm.language.formatting import to_text
+from stream_gpm.language.pattern import LabelSimilarity, Link, Pattern, Role, types_of
+from stream_gpm.language.pattern_binder import parse
 from stream_gpm.queries.protocol import Definition, StandingQuery
 from stream_gpm.results import Result, Suspended
 
@@ -49,9 +51,10 @@ class StoredDefinition(msgspec.Struct):
     links: list[tuple[str, str, bool, str | None]]  # src, dst, directed, type
     k: int
     radius: int
-    conditions: dict[str, str] = {}  # by role
+    conditions: dict[str, str] = {}  # by role, in format 1
     options: dict[str, Any] = {}  # the rest of `Definition`
     likeness: tuple[float, dict[str, float], float] | None = None  # threshold, weights, default
+    text: str | None = None  # of a pattern with conditions, in place of its roles and links
 
 
 class StoredStructures(msgspec.Struct):
@@ -99,15 +102,18 @@ def load_query(
 
 def store_definition(definition: Definition) -> StoredDefinition:
     pattern, options = definition.pattern, definition.options()
+    is_plain = not (pattern.edge_conditions() or any(role.where for role in pattern.roles.values()))
+    roles, links = (pattern.roles, pattern.links) if is_plain else ({}, ())
     return StoredDefinition(
         options.pop("semantics"),
-        {name: (sorted(role.labels), role.min, role.max) for name, role in pattern.roles.items()},
-        list(pattern.links),
+        {name: (sorted(role.labels), role.min, role.max) for name, role in roles.items()},
+        [(*link[:3], min(types_of(link.filter), default=None)) for link in links],
         options.pop("k"),
         options.pop("radius"),
-        {name: role.where.text for name, role in pattern.roles.items() if role.where},
+        {},
         options,
         astuple(pattern.similarity)[:3] if pattern.similarity else None,
+        None if is_plain else to_text(pattern),
     )
 
 
@@ -120,10 +126,10 @@ def load_definition(stored: StoredDefinition, format: int) -> Definition:
         for name, (labels, least, most) in stored.roles.items()
     }
     indexes = tuple(stored.options.get("indexes", ()))
-    pattern = Pattern(
-        roles,
-        tuple(Link(*link) for link in stored.links),
-        stored.likeness and LabelSimilarity(*stored.likeness, "signatures" in indexes),
+    links = tuple(Link(*link) for link in stored.links)
+    pattern = replace(
+        parse(stored.text) if stored.text else Pattern(roles, links),
+        similarity=stored.likeness and LabelSimilarity(*stored.likeness, "signatures" in indexes),
     )
     options: dict[str, Any] = stored.options | {"indexes": indexes}
     return Definition(stored.semantics, pattern, stored.k, stored.radius, **options)

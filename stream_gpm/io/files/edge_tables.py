@@ -1,12 +1,15 @@
 """Turns the blocks of a table into edges."""
 
+import hashlib
 from collections.abc import Sequence
+from pathlib import PurePath
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from stream_gpm.errors import InputError, quoted
+from stream_gpm.io.files.edge_properties import EdgeProperties
 from stream_gpm.io.files.headers import Column, chosen_for, ends_of, named_for, plain, title_of
 from stream_gpm.io.files.layout import File, Reading
 from stream_gpm.io.files.names import ids_of, texts_of, warn_of_doubtful
@@ -29,6 +32,11 @@ class EdgeTable:
         self._times = TimeReader(reading.layout.time_format, numerals)
         self.jobs: dict[str, int] = {}  # the column for each; found in the first block if not set
         self._is_new = True
+        self._has_properties = False
+        self._numerals = numerals
+        self._directions: set[int] = set()
+        self._properties: EdgeProperties | None = None
+        self._id_prefix, self._rows = "", 0
 
     def edges(self, cells: Cells, head: str) -> Edges:
         """`head` is the place of the table's header."""
@@ -53,11 +61,47 @@ class EdgeTable:
                 else pc.if_else(pc.equal(types, ""), name, types)
             )
         ts = self._read_times(columns["time"], place) if "time" in columns else None
-        return Edges(src, dst, types, ts, _chances(columns["p"], place) if "p" in columns else None)
+        p = _chances(columns["p"], place) if "p" in columns else None
+        ids = self._ids(cells, columns.get("edge_id"))
+        self._properties = self._properties or self._other_columns(head)
+        return Edges(src, dst, types, ts, p, ids, self._properties.of(cells), ids is None)
+
+    def _ids(self, cells: Cells, stated: Strings | None) -> Strings | None:
+        """Rows are numbered after a digest of the file's name and first row. So a file that is
+        read again gives the same ids, and another file gives others.
+        """
+        if stated is not None:
+            return ids_of(stated, None, "edge's id", cells.place)
+        if not self._reading.layout.parallel:
+            return None
+        if not self._id_prefix:
+            first = [
+                PurePath(self._file.paths[0]).name,
+                self._file.name,
+                *(str(column[0]) for column in cells.columns),
+            ]
+            self._id_prefix = hashlib.blake2b(repr(first).encode(), digest_size=4).hexdigest()
+        start, self._rows = self._rows, self._rows + len(cells.columns[0])
+        numbers = pa.array(np.arange(start + 1, self._rows + 1)).cast(pa.string())
+        return pc.binary_join_element_wise(self._id_prefix, numbers, ":")
+
+    def _other_columns(self, head: str) -> EdgeProperties:
+        others: dict[int, Column] = {}
+        taken = {*self.jobs.values(), *self._directions}
+        for index, column in enumerate(self._columns if self._has_properties else ()):
+            if index in taken or not column.name or column.type == "ignore":
+                continue
+            if any(column.name == other.name for other in others.values()):
+                self._reading.warn(f"{head}: reading the first column called {quoted(column.name)}")
+            else:
+                others[index] = column
+        return EdgeProperties(others, self._numerals, self._reading.warn)
 
     def _assign(self, cells: Cells, head: str) -> None:
         columns, layout = self._columns, self._reading.layout
+        self._has_properties = layout.edge_properties
         chosen = {job: chosen_for(job, columns, layout, head) for job in ("type", "time", "p")}
+        chosen["edge_id"] = chosen_for("edge_id", columns, layout, head) or []
         stated = [chosen_for(job, columns, layout, head) for job in ("source", "target")]
         taken = {index for found in [*chosen.values(), *stated] for index in found or ()}
         for job, found in chosen.items():
@@ -69,6 +113,7 @@ class EdgeTable:
                     ]
                 found = [i for i in named if not self._gives_direction(cells.columns[i])]
                 taken |= {*named}
+                self._directions |= {*named} - {*found}
             self.jobs |= {job: found[0]} if found else {}
         ends = ends_of(columns, layout, taken, head, self._reading.warn)
         self.jobs |= {"source": ends[0], "target": ends[1]}

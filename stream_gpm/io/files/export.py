@@ -21,12 +21,14 @@ from stream_gpm.events import (
 )
 from stream_gpm.jit import Array
 from stream_gpm.language.formatting import to_text
-from stream_gpm.storage import rows
-from stream_gpm.storage.adjacency import INCOMING
+from stream_gpm.storage.clock import time_of
 from stream_gpm.storage.correlations import Edge
+from stream_gpm.storage.edge_listing import edges_at, edges_between
+from stream_gpm.storage.edge_table import ids_of
 from stream_gpm.storage.graph import Graph
 
 _BLOCK = 10_000
+_EDGE_ORDER = ("src", "dst", "tag", "edge")
 
 
 def as_events(core: Core) -> Iterator[Event]:
@@ -35,14 +37,14 @@ def as_events(core: Core) -> Iterator[Event]:
     window = graph.window.state() if graph.window else None
     for label, parents in graph.labels.taxonomy.parents.items():
         yield from (AddSubclass(label, parent) for parent in parents)
-    mere_ends = set[str]()  # which `add_node` would keep from expiring
-    if window and window.expire_nodes:
-        mere_ends.update(graph.ids.spell((graph.topology.exists & ~graph.is_declared).nonzero()[0]))
-    yield from (e for e in graph_events(graph) if not (type(e) is AddNode and e.id in mere_ends))
+    # `add_node` would keep a mere end from expiring.
+    yield from graph_events(graph, has_mere_ends=not (window and window.expire_nodes))
     yield from correlation_events(graph)
     yield from graph.collection.events()
     if window:
         yield SetWindow(window.seconds, window.max_jump, window.now, window.expire_nodes)
+    elif (now := time_of(graph.clock)) is not None:
+        yield SetWindow(None, now=now)  # unlike a tick, it may set the clock back
     for name, query in core.queries.items():
         plain = PutQuery(name, to_text(query.definition.pattern))
         options = query.definition.with_weights_spelled().options()
@@ -50,22 +52,38 @@ def as_events(core: Core) -> Iterator[Event]:
         yield msgspec.structs.replace(plain, **chosen)
 
 
-def graph_events(graph: Graph, only: Container[str] | None = None) -> Iterator[AddNode | AddEdge]:
+def graph_events(
+    graph: Graph, only: Container[str] | None = None, has_mere_ends: bool = True
+) -> Iterator[AddNode | AddEdge]:
     """The nodes, or only some, and then the edges among them."""
     nodes = np.flatnonzero(graph.topology.exists)
     spelled = zip(nodes.tolist(), graph.ids.spell(nodes), strict=True)
     ids = {node: name for node, name in spelled if only is None or name in only}
-    is_chosen = np.zeros(graph.capacity, bool)
-    is_chosen[list(ids)] = True
-    types = [None, *graph.types]
-    for (node, name), labels in zip(ids.items(), graph.labels.own(np.array([*ids])), strict=True):
-        props = msgspec.json.decode(graph.props[node]) if node in graph.props else None
-        yield AddNode(name, tuple(sorted(map(str, labels))), props)
-    for edges in _edge_blocks(graph, is_chosen):
-        for src, dst, tag, p, ts in edges:
-            edge = AddEdge(ids[src], ids[dst], types[tag >> 1], ts=None if isnan(ts) else ts)
-            # msgspec leaves out a default only if it is the very same object.
-            yield edge if p == 1 else msgspec.structs.replace(edge, p=p)
+    nodes, is_chosen = np.array([*ids], np.int32), np.zeros(graph.capacity, bool)
+    is_chosen[nodes] = True
+    for some in _blocks(nodes if has_mere_ends else nodes[graph.topology.is_declared[nodes]]):
+        described = some.tolist(), graph.labels.own(some), graph.node_props.of(some)
+        for node, labels, props in zip(*described, strict=True):
+            yield AddNode(ids[node], tuple(sorted(map(str, labels))), props or None)
+    for sources in _blocks(nodes):
+        edges = edges_at(graph, sources, incoming=False)
+        edges = edges[is_chosen[edges["dst"]]]
+        for some in _blocks(edges[np.lexsort([edges[key] for key in _EDGE_ORDER[::-1]])]):
+            yield from _edge_events(graph, some, ids)
+
+
+def _blocks(array: Array) -> Iterator[Array]:
+    return (array[start : start + _BLOCK] for start in range(0, len(array), _BLOCK))
+
+
+def _edge_events(graph: Graph, edges: Array, ids: dict[int, str]) -> Iterator[AddEdge]:
+    columns = [edges[name].tolist() for name in ("src", "dst", "tag", "p", "ts")]
+    more = ids_of(graph.table, edges["row"]), graph.edge_props.of(edges["row"])
+    for src, dst, tag, p, ts, name, props in zip(*columns, *more, strict=True):
+        kind, ts = graph.types.names[tag >> 1], None if isnan(ts) else ts
+        edge = AddEdge(ids[src], ids[dst], kind, ts=ts, id=name, props=props or None)
+        # msgspec leaves out a default only if it is the very same object.
+        yield edge if p == 1 else msgspec.structs.replace(edge, p=p)
 
 
 def correlation_events(graph: Graph) -> Iterator[Correlate]:
@@ -82,31 +100,7 @@ def correlation_events(graph: Graph) -> Iterator[Correlate]:
 
 def _uncertain(graph: Graph, edge: Edge, p: float) -> UncertainEdge:
     src, dst, tag = edge
-    slots = graph.edges.heads["start"][src] + np.arange(graph.edges.heads["span"][src])
-    halves = graph.edges.slots[slots]
-    ts = graph.edges.values[slots[(halves["item"] == dst) & (halves["tag"] == tag)]].item()
+    edges = edges_between(graph, np.array([[src, dst]]))
+    ts = edges["ts"][(edges["tag"] == tag) & (edges["edge"] == 0)].item()
     first, second = graph.ids.spell(np.array([src, dst]))
-    return UncertainEdge(
-        first, second, p, [None, *graph.types][tag >> 1], None if isnan(ts) else ts
-    )
-
-
-def _edge_blocks(
-    graph: Graph, is_chosen: Array
-) -> Iterator[Iterator[tuple[int, int, int, float, float]]]:
-    """An edge's `ts` is with its half at the source and `p` with the other, so both are sorted."""
-    edges = graph.edges
-    owners, slots = rows.every_entry(edges)
-    is_within = is_chosen[owners] & is_chosen[edges.slots["item"][slots]]
-    owners, slots = owners[is_within], slots[is_within]
-    others, tags = edges.slots["item"][slots], edges.slots["tag"][slots]
-    outgoing, incoming = (np.flatnonzero(tags & INCOMING == n) for n in (0, 1))
-    outgoing = outgoing[np.lexsort((tags[outgoing], others[outgoing], owners[outgoing]))]
-    incoming = incoming[np.lexsort((tags[incoming], owners[incoming], others[incoming]))]
-    for start in range(0, len(outgoing), _BLOCK):
-        out, back = outgoing[start : start + _BLOCK], incoming[start : start + _BLOCK]
-        if len(edges.values):
-            p, ts = edges.values[slots[back]], edges.values[slots[out]]
-        else:
-            p, ts = np.ones(len(out)), np.full(len(out), np.nan)
-        yield zip(*(c.tolist() for c in (owners[out], others[out], tags[out], p, ts)), strict=True)
+    return UncertainEdge(first, second, p, graph.types.names[tag >> 1], None if isnan(ts) else ts)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import PurePath
 
@@ -119,9 +120,15 @@ def _both_ways(edges: Edges) -> Edges:
     """Each edge is followed by its reverse, so that times stay in order."""
     import numpy as np
     import pyarrow as pa
+    import pyarrow.compute as pc
 
     count = len(edges.src)
     rows, is_reversed = np.divmod(np.arange(2 * count), 2)
     ends = pa.concat_arrays([edges.src, edges.dst])
     src, dst = (ends.take(rows + count * side) for side in (is_reversed, 1 - is_reversed))
-    return Edges(src, dst, *(None if column is None else column.take(rows) for column in edges[2:]))
+    types, ts, p, ids = (None if column is None else column.take(rows) for column in edges[2:6])
+    if ids is not None:
+        ids = pc.binary_join_element_wise(ids, pa.array(["", ":reverse"]).take(is_reversed), "")
+    props = edges.props and replace(edges.props, spans=edges.props.spans[rows])
+    # A file may well list both directions, and then nothing is lost unless its rows differ.
+    return Edges(src, dst, types, ts, p, ids, props, edges.is_counted and bool(props))

@@ -37,6 +37,9 @@ class Layout:
     time_column: str | int | None = None
     time_format: str | None = None
     p_column: str | int | None = None
+    edge_id_column: str | int | None = None
+    parallel: bool = False
+    edge_properties: bool = True
     both_ways: bool = False
     taxonomy: str | os.PathLike[str] | None = None
     snake_case: bool = False

@@ -11,11 +11,11 @@ import numpy as np
 from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.errors import InputError, MessageError, quoted
 from stream_gpm.io.files.pieces import Edges, Message, Nodes, Piece
-from stream_gpm.io.files.streaming import messages_of
+from stream_gpm.io.files.streaming import messages_of, warn_of_merged
 from stream_gpm.jit import Array
 from stream_gpm.results import Result
 from stream_gpm.storage import bulk
-from stream_gpm.storage.batch import NO_VALUES
+from stream_gpm.storage.batch import NO_VALUES, Details
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.ids import SEPARATOR
 
@@ -33,7 +33,9 @@ def feed(
             _load(core_of(engine).graph, run, warn)
             engine.apply([])
             continue
-        for place, content in messages_of(_minding_times(run, warn) if engine.window else run):
+        for place, content in messages_of(
+            _minding_times(run, warn) if engine.window else run, warn
+        ):
             try:
                 yield from engine.stream(content)
             except MessageError as error:
@@ -54,13 +56,14 @@ def _minding_times(pieces: Iterable[Piece], warn: Callable[[str], None]) -> Iter
 
 
 def _load(graph: Graph, pieces: Iterable[Piece], warn: Callable[[str], None]) -> None:
-    before, listed = graph.node_count, []
+    before, listed, edges_before, sizes = graph.node_count, [], graph.edge_count, []
 
     def edge_blocks() -> Iterator[bulk.EdgeBlock]:
         for piece in pieces:
             if isinstance(piece, Nodes):
                 listed.append(graph.apply(bulk.of_nodes(*piece)).changes["src"].copy())
             elif isinstance(piece, Edges):
+                sizes.append((len(piece.src), piece.is_counted))
                 yield _block(piece)
 
     try:
@@ -68,6 +71,9 @@ def _load(graph: Graph, pieces: Iterable[Piece], warn: Callable[[str], None]) ->
             graph.add_in_bulk(edge_blocks(), _Shelf(file))
     except OSError as error:
         raise InputError(f"cannot use a temporary file: {error.strerror}; set TMPDIR") from None
+    if any(is_counted for _, is_counted in sizes):
+        rows = sum(size for size, _ in sizes)
+        warn_of_merged(rows - (graph.edge_count - edges_before), rows, warn)
     if listed and not before:
         unlisted = graph.topology.exists.copy()
         unlisted[np.concatenate(listed)] = False
@@ -114,4 +120,8 @@ def _block(edges: Edges) -> bulk.EdgeBlock:
     if not np.all(np.isnan(ts) & (p == 1)):
         values = np.empty((count, 2))
         values[:, 0], values[:, 1] = ts, p
-    return bulk.EdgeBlock(text, count, types, codes, values)
+    details = edges.props
+    if edges.ids is not None:
+        details = details or Details(spans=np.zeros((count, 2), np.int64))
+        details.edge_ids = edges.ids.cast(pa.binary()).to_pylist()
+    return bulk.EdgeBlock(text, count, types, codes, values, details)

@@ -16,11 +16,10 @@ from stream_gpm.errors import InputError, quoted
 from stream_gpm.io.files.headers import NUMBER_TYPES, Column, chosen_for, named_for, title_of
 from stream_gpm.io.files.layout import File, Reading
 from stream_gpm.io.files.names import ids_of, texts_of, warn_of_doubtful
-from stream_gpm.io.files.numbers import Numerals, is_missing, matching
+from stream_gpm.io.files.numbers import CODE, Numerals, is_missing, matching
 from stream_gpm.io.files.pieces import Cells, Nodes, Place, Strings
 
 _ROWS = 50_000
-_CODE = r"^(\+\d{7}|-?0\d)"  # such as 007, or a telephone number
 _FOOTER = re.compile(r"(grand |sub)?totals?\b.*|sum(me)?:?|`+|\(?\d+ rows.*", re.I)
 _TRUTHS = pa.array(["false", "true"])
 
@@ -158,7 +157,7 @@ def _typed(
         _refuse(is_other, cells, "true or false", place)
         return truths.cast(pa.bool_())
     if column.type not in (None, *NUMBER_TYPES) or (
-        not column.type and (absent.all() or matching(cells, _CODE).any())
+        not column.type and (absent.all() or matching(cells, CODE).any())
     ):
         return texts
     numbers, is_other = numerals.read(cells, place)

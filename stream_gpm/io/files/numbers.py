@@ -12,6 +12,7 @@ from stream_gpm.jit import Array
 
 _MISSING = pa.array(["", "-", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"])
 _GROUPING = {".": ",'\u00a0\u202f", ",": ".'\u00a0\u202f"}
+CODE = r"^(\+\d{7}|-?0\d)"  # such as 007, or a telephone number
 _NUMBERS = {
     mark: rf"^[+\-−]?((\d{{1,40}}|[1-9]\d?\d?([{grouping}]\d\d\d){{1,9}})([{mark}]\d*)?"  # noqa: RUF001
     rf"|[{mark}]\d+)([eE][+-]?\d\d?)?$"

@@ -7,6 +7,7 @@ from stream_gpm.events import Event
 
 if TYPE_CHECKING:
     from stream_gpm.jit import Array
+    from stream_gpm.storage.batch import Details
 
 Strings: TypeAlias = Any  # a pyarrow array; that library is loaded only for tables
 Place: TypeAlias = Callable[[int], str]  # how errors name a row of a block
@@ -24,6 +25,9 @@ class Edges(NamedTuple):
     types: Strings | None  # an edge without a type has an empty one
     ts: "Array | None"  # or NaN
     p: "Array | None"
+    ids: Strings | None = None
+    props: "Details | None" = None
+    is_counted: bool = False  # whether to warn of rows that replace an earlier one
 
 
 class Message(NamedTuple):

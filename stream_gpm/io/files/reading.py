@@ -54,7 +54,7 @@ def default_reading() -> Reading:
 
 
 def _checked(pieces: Iterable[Piece]) -> Iterator[list[Event]]:
-    for place, content in messages_of(pieces):
+    for place, content in messages_of(pieces, _warn):
         try:
             yield messages.decode(content) if isinstance(content, bytes) else content
         except MessageError as error:

@@ -16,10 +16,11 @@ from stream_gpm.io.files.layout import File, Reading
 from stream_gpm.io.files.numbers import Numerals
 from stream_gpm.io.files.pieces import Cells, Message, Nodes, Piece
 from stream_gpm.io.files.sources import where
+from stream_gpm.storage.bulk import details_of
 
 _ROWS = 50_000
 _NONE = "\0"  # no attribute's name
-_EDGE_JOBS = ("source", "target", "type", "time", "p")
+_EDGE_JOBS = ("source", "target", "type", "time", "p", "edge_id")
 
 
 class Node(NamedTuple):
@@ -41,7 +42,10 @@ class Records:
         self._reading = reading
         self._path = file.paths[0]
         self._table = EdgeTable([Column(job) for job in _EDGE_JOBS], file, reading, Numerals("."))
-        self._table.jobs = {job: index for index, job in enumerate(_EDGE_JOBS)}
+        jobs = (
+            _EDGE_JOBS if reading.layout.edge_id_column not in (None, "none") else _EDGE_JOBS[:-1]
+        )
+        self._table.jobs = {job: index for index, job in enumerate(jobs)}
         self._ids: dict[str, str] = {}  # by key, where an attribute names the nodes
         self._keys: dict[str, str] = {}
         self._seen: dict[str, dict[str, None]] = {}  # the attributes met, for each job
@@ -73,7 +77,9 @@ class Records:
             some = edges[start : start + _ROWS]
             columns = [pa.array(c, pa.string()) for c in zip(*map(self._edge, some), strict=True)]
             cells = Cells(columns, lambda row, some=some: self._where(some[row].place))  # type: ignore[misc]
-            yield self._table.edges(cells, where(self._path))
+            piece = self._table.edges(cells, where(self._path))
+            own = list(map(self._edge_props, some)) if self._reading.layout.edge_properties else []
+            yield piece._replace(props=details_of(own, of_edges=True)) if any(own) else piece
 
     def _node(self, node: Node) -> tuple[str, tuple[str, ...], bytes | None]:
         place, key, props = node
@@ -104,7 +110,7 @@ class Records:
             self._text(
                 attributes.get(self._attribute(job, names)) if end is None else end, place, job
             )
-            for job, end in zip(_EDGE_JOBS, (source, target, None, None, None), strict=True)
+            for job, end in zip(_EDGE_JOBS, (source, target, None, None, None, None), strict=True)
         ]
         for side in (0, 1) if self._ids else ():
             if cells[side] not in self._ids:
@@ -112,11 +118,23 @@ class Records:
             cells[side] = self._ids[cells[side]]
         return cells
 
+    def _edge_props(self, edge: Edge) -> dict[str, Any] | None:
+        """Of the attributes that have no other use."""
+        names, is_given = tuple(edge.attributes), {"source": edge.source, "target": edge.target}
+        taken = {
+            self._attribute(job, names) for job in self._table.jobs if is_given.get(job) is None
+        }
+        others = {name: value for name, value in edge.attributes.items() if name not in taken}
+        packed = others and self._packed(others, edge.place)
+        return msgspec.json.decode(packed) if packed else None
+
     def _find_attribute(self, job: str, names: tuple[str, ...]) -> str:
         self._seen.setdefault(job, {}).update(dict.fromkeys(names))
         if (asked := getattr(self._reading.layout, f"{job}_column")) is not None:
             alike = (name for name in names if plain(name) == plain(str(asked)))
             return str(asked) if asked in names else next(alike, _NONE)
+        if job == "edge_id":
+            return _NONE
         columns = [Column(name) for name in names]
         if job in ("source", "target") and (pairs := pairs_in(columns)):
             return names[pairs[0][job == "target"]]

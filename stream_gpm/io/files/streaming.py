@@ -1,7 +1,8 @@
 """Turns pieces into messages, for an engine with standing queries or for a server."""
 
-from collections.abc import Iterable, Iterator
-from itertools import groupby, islice, repeat
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby, repeat, starmap
 from math import isnan
 
 import msgspec
@@ -13,18 +14,43 @@ _EVENTS_A_MESSAGE = 10_000
 _PROPS_A_MESSAGE = 4 * 1024 * 1024
 
 
-def messages_of(pieces: Iterable[Piece]) -> Iterator[Message]:
+def messages_of(pieces: Iterable[Piece], warn: Callable[[str], None]) -> Iterator[Message]:
     """Rows share a message while they have the same time, so a replay passes through each."""
+    digests = array("q")  # of each row's ends and type
     for kind, run in groupby(pieces, type):
         if kind is Message:
             yield from run  # type: ignore[misc]
         elif kind is Nodes:
             yield from (message for nodes in run for message in _node_messages(nodes))  # type: ignore[arg-type]
         else:
-            edges = (event for piece in run for event in _edge_events(piece))  # type: ignore[arg-type]
+            edges = (event for piece in run for event in _edge_events(piece, digests))  # type: ignore[arg-type]
             for _, events in groupby(edges, lambda edge: edge.ts):
-                while some := list[Event](islice(events, _EVENTS_A_MESSAGE)):
-                    yield Message("a table of edges", some)
+                yield from _edge_messages(events)
+    if digests:
+        import numpy as np
+
+        ordered = np.sort(np.frombuffer(digests, np.int64))
+        warn_of_merged(int((ordered[1:] == ordered[:-1]).sum()), len(digests), warn)
+
+
+def warn_of_merged(merged: int, rows: int, warn: Callable[[str], None]) -> None:
+    if merged:
+        warn(
+            f"{merged:,} of {rows:,} edges have the source, target and type of an earlier one, and "
+            "take its place; --parallel keeps them all"
+        )
+
+
+def _edge_messages(edges: Iterator[AddEdge]) -> Iterator[Message]:
+    events, size = list[Event](), 0
+    for edge in edges:
+        events.append(edge)
+        size += len(msgspec.json.encode(edge.props)) if edge.props else 0
+        if len(events) == _EVENTS_A_MESSAGE or size > _PROPS_A_MESSAGE:
+            yield Message("a table of edges", events)
+            events, size = [], 0
+    if events:
+        yield Message("a table of edges", events)
 
 
 def _node_messages(nodes: Nodes) -> Iterator[Message]:
@@ -39,13 +65,24 @@ def _node_messages(nodes: Nodes) -> Iterator[Message]:
         yield Message("a table of nodes", events)
 
 
-def _edge_events(edges: Edges) -> Iterator[AddEdge]:
+def _edge_events(edges: Edges, digests: "array[int]") -> Iterator[AddEdge]:
     types = repeat(None) if edges.types is None else (t or None for t in edges.types.to_pylist())
     times = (
         repeat(None) if edges.ts is None else (None if isnan(t) else t for t in edges.ts.tolist())
     )
     chances = repeat(1) if edges.p is None else edges.p.tolist()
     ends = edges.src.to_pylist(), edges.dst.to_pylist()
-    for src, dst, kind, p, ts in zip(*ends, types, chances, times, strict=False):
+    ids = repeat(None) if edges.ids is None else edges.ids.to_pylist()
+    props = (
+        starmap(edges.props.edge_cells.decoded, edges.props.spans.tolist())
+        if edges.props
+        else repeat(None)
+    )
+    for src, dst, kind, p, ts, name, own in zip(
+        *ends, types, chances, times, ids, props, strict=False
+    ):
+        if edges.is_counted:
+            digests.append(hash((src, dst, kind)))
+        edge = AddEdge(src, dst, kind, ts=ts, id=name, props=own or None)
         # msgspec leaves out a default only if it is the very same object.
-        yield AddEdge(src, dst, kind, ts=ts) if p == 1 else AddEdge(src, dst, kind, p, ts)
+        yield edge if p == 1 else msgspec.structs.replace(edge, p=p)

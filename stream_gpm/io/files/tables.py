@@ -24,7 +24,11 @@ def read_text(text: Text, file: File, reading: Reading) -> Iterator[Piece]:
     layout = reading.layout
     if not file.content and (stated := column_lists(layout.edge_columns or layout.node_columns)):
         file = file._replace(content="edges" if layout.edge_columns else "nodes", columns=stated[0])
-    jobs = ("id", "label") if file.content == "nodes" else ("source", "target", "type", "time", "p")
+    jobs = (
+        ("id", "label")
+        if file.content == "nodes"
+        else ("source", "target", "type", "time", "p", "edge_id")
+    )
     asked = [str(getattr(layout, f"{job}_column") or "none") for job in jobs]
     names = [name for name in asked if name != "none" and not name.isdecimal()]
     if not (dialect := sniff(first[1], text.path, reading, [*names, *file.columns])):

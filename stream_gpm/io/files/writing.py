@@ -134,8 +134,10 @@ def _drawing(result: News, engine: "Engine | None") -> _Drawing:
             props = {_renamed(name): value for name, value in (event.props or {}).items()}
             nodes[str(event.id)] |= {"labels": list(event.labels)} | props
         else:
-            values = {"type": event.type, "ts": event.ts, "p": None if event.p == 1 else event.p}
+            p = None if event.p == 1 else event.p
+            values = {"id": event.id, "type": event.type, "ts": event.ts, "p": p}
             kept = {name: value for name, value in values.items() if value is not None}
+            kept |= {f"props.{n}" if n in values else n: v for n, v in (event.props or {}).items()}
             edges.append((str(event.src), str(event.dst), kept))
     return _Drawing(nodes, edges, is_directed=True)
 

@@ -6,9 +6,10 @@ from typing import Any
 from stream_gpm.engine.facade import Engine
 from stream_gpm.errors import InputError, quoted, unknown
 from stream_gpm.events import AddEdge, AddNode, PutQuery
-from stream_gpm.language.evaluator import names_in
+from stream_gpm.language.expression_binder import names_in
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.queries.definitions import check_query
+from stream_gpm.queries.protocol import Definition
 from stream_gpm.results import Result, whole
 from stream_gpm.storage.bulk import SEVERAL, is_missing
 
@@ -51,20 +52,22 @@ def match(
     if not graph.is_directed() and any(link.directed for link in definition.pattern.links):
         edges += [(dst, src, kind) for src, dst, kind in edges]
 
-    engine = Engine()
+    engine, conditions = Engine(), definition.pattern.edge_conditions()
+    plain = [] if conditions else edges
     engine.load(
-        [src for src, _, _ in edges],
-        [dst for _, dst, _ in edges],
-        types=[_text(kind) for _, _, kind in edges],
+        [src for src, _, _ in plain],
+        [dst for _, dst, _ in plain],
+        types=[_text(kind) for _, _, kind in plain],
         nodes=list(names.values()),
         labels=[_labels(attributes.get(label)) for _, attributes in graph.nodes(data=True)],
     )
     if any(role.where for role in definition.pattern.roles.values()):
         engine.apply(_with_properties(graph, names, label, definition.pattern))
-    if semantics == "probable":
-        engine.apply(
-            _with_probabilities(graph, names, edge_type, len(edges) > graph.number_of_edges())
-        )
+    both_ways = len(edges) > graph.number_of_edges()
+    if conditions:
+        engine.apply(_single_edges(graph, names, edge_type, both_ways, definition))
+    elif semantics == "probable":
+        engine.apply(_with_probabilities(graph, names, edge_type, both_ways))
     return whole(engine.stream(query))
 
 
@@ -76,6 +79,21 @@ def _with_properties(
     for node, attributes in graph.nodes(data=True):
         props = {name: attributes[name] for name in read if not is_missing(attributes.get(name))}
         yield AddNode(names[node], _labels(attributes.get(label)), props)
+
+
+def _single_edges(
+    graph: Any, names: dict[Hashable, str], edge_type: str, both_ways: bool, definition: Definition
+) -> Iterator[AddEdge]:
+    """Each with an id, so that parallel ones stay apart, and with what conditions read."""
+    read = {name for each in definition.pattern.edge_conditions() for name in names_in(each)}
+    for number, (src, dst, data) in enumerate(graph.edges(data=True)):
+        props = {name: data[name] for name in read if not is_missing(data.get(name))}
+        kind, p = (
+            _text(data.get(edge_type)),
+            data.get("p", 1) if definition.semantics == "probable" else 1,
+        )
+        for side, ends in enumerate(((src, dst), (dst, src))[: 1 + both_ways]):
+            yield AddEdge(names[ends[0]], names[ends[1]], kind, p, None, 2 * number + side, props)
 
 
 def _with_probabilities(

@@ -51,7 +51,7 @@ class Finder:
         self._pattern = pattern
         self._peers = peers
         self._only_counts = only_counts
-        self.index = indexes.empty_index(pattern, survivors.bits, graph.types)
+        self.index = indexes.empty_index(pattern, survivors.bits, graph.types, survivors.filters)
         nodes = survivors.nodes()
         _, facts = self._changes(nodes, np.zeros(len(nodes), np.int64), _NO_CHANGES, is_first=True)
         self._set_facts(rows.inserted(self.index.facts, *indexes.entries(self.index, facts)))
@@ -89,17 +89,15 @@ class Finder:
         starts[:, 1:] = self.index.place[nodes]
         return self._search(self.plan([roles]), starts, 0, budget, 0)
 
-    def follow(
-        self, shift: Shift, journal: Array, held: int, budget: Budget
-    ) -> tuple[Embeddings, Embeddings]:
+    def follow(self, shift: Shift, held: int, budget: Budget) -> tuple[Embeddings, Embeddings]:
         """The embeddings that a message ends, of the `held` ones, and those that it makes."""
-        ended, holding = self._changes(shift.nodes, shift.before, journal, is_first=False)
+        ended, holding = self._changes(shift.nodes, shift.before, shift.changes, is_first=False)
         removed = self._search(self.from_facts, ended, -1, budget, 0)
         return removed, self._search(self.from_facts, holding, 1, budget, held - removed.number)
 
-    def follow_quietly(self, shift: Shift, journal: Array, closed: Bounds, budget: Budget) -> Array:
+    def follow_quietly(self, shift: Shift, closed: Bounds, budget: Budget) -> Array:
         """Under bounds that let nothing pass. Returns some facts, among them all that are new."""
-        ended, holding = self._changes(shift.nodes, shift.before, journal, is_first=False)
+        ended, holding = self._changes(shift.nodes, shift.before, shift.changes, is_first=False)
         for facts, change in ((ended, -1), (holding, 1)):
             self._search(self.from_facts, facts, change, replace(budget), 0, closed)
         return holding
@@ -125,6 +123,8 @@ class Finder:
         self, nodes: Array, before: Array, journal: Array, is_first: bool
     ) -> tuple[Array, Array]:
         self._give_places(nodes)
+        if self.index.passing is not self._survivors.links.passing:
+            self.index = self.index._replace(passing=self._survivors.links.passing)
         roles, room = self._survivors.relation.roles, 64 + 4 * (len(nodes) + len(journal))
         while True:
             facts = np.empty((room, 3), np.int32)

@@ -12,12 +12,13 @@ import numpy as np
 
 from stream_gpm.jit import Array, grown, helper, kernel, record_type
 from stream_gpm.language.pattern import Need, Pattern, needs_of
-from stream_gpm.matching.links import KIND, kind_of
+from stream_gpm.matching.edge_filters import NO_PAIRS, EdgeFilters
+from stream_gpm.matching.links import KIND, kind_of, serves
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import ADD_EDGE, is_edge
-from stream_gpm.storage.labels import Vocabulary
 from stream_gpm.storage.rows import Rows
+from stream_gpm.storage.vocabulary import Vocabulary
 
 _ARC = record_type(role=np.int32, other=np.int32, first_kind=np.int32, kinds=np.int32)
 
@@ -28,19 +29,22 @@ class Index(NamedTuple):
     facts: Rows
     place: Array  # by node; 0 for none
     node_at: Array
+    passing: Array  # see `edge_filters`
 
 
-def empty_index(pattern: Pattern, bits: RoleBits, types: Vocabulary) -> Index:
+def empty_index(
+    pattern: Pattern, bits: RoleBits, types: Vocabulary, filters: EdgeFilters | None
+) -> Index:
     needs: dict[tuple[str, str], list[Need]] = {}
     for need in needs_of(pattern.links):
         needs.setdefault((need.role, need.other), []).append(need)
-    arcs, kinds = [], list[tuple[int, int]]()
+    arcs, kinds = [], list[tuple[int, int, int]]()
     for pair in linked_pairs(pattern):
         for role, other in (pair, pair[::-1]):
             arcs.append((bits[role], bits[other], len(kinds), len(needs[role, other])))
-            kinds += (kind_of(need, types) for need in needs[role, other])
+            kinds += (kind_of(need, types, filters) for need in needs[role, other])
     numbers = np.zeros(1, np.int32), np.zeros(1, np.int32)
-    return Index(np.array(arcs, _ARC), np.array(kinds, KIND), rows.empty_rows(), *numbers)
+    return Index(np.array(arcs, _ARC), np.array(kinds, KIND), rows.empty_rows(), *numbers, NO_PAIRS)
 
 
 def linked_pairs(pattern: Pattern) -> list[tuple[str, str]]:
@@ -117,7 +121,9 @@ def _list_around(
         half = edges.slots[slot]
         fits = half.tag & kind.mask == kind.value and roles[half.item] >> arc.other & 1 != 0
         if fits and half.item != node:  # noqa: SIM102
-            if arc.kinds == 1 or _are_joined(edges, index, number, node, half.item):
+            if (arc.kinds == 1 and not kind.filter) or _are_joined(
+                edges, index, number, node, half.item
+            ):
                 count = _note(facts, count, number, index.place[node], index.place[half.item])
     return count
 
@@ -146,7 +152,7 @@ def _are_joined(edges: Rows, index: Index, number: int, node: int, other: int) -
         is_served = False
         for step in rows.slots_near(edges, node, other):
             half = edges.slots[rows.slot_at(edges, node, step)]
-            is_served = half.item == other and half.tag & kind.mask == kind.value
+            is_served = half.item == other and serves(kind, index.passing, node, other, half.tag)
             if is_served or half.item == 0:
                 break
         if not is_served:

@@ -21,7 +21,7 @@ from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.changes.matcher import Matcher
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.graph import Graph
-from stream_gpm.storage.journal import Journal
+from stream_gpm.storage.journal import NO_NEWS, Journal
 
 _FEW_COPIES = 24  # counting so many is quicker than telling them apart
 
@@ -49,14 +49,14 @@ class IsomorphismMatcher(Matcher):
         is_edited = pattern is not self._pattern
         if self._finder and is_edited and not is_sweeping and self._narrows(pattern):
             return self._follow_narrowing(journal, pattern, budget)
-        shift = self._tracker.follow(journal.changes, pattern, is_sweeping)
+        shift = self._tracker.follow(journal, pattern, is_sweeping)
         if shift.refitted is None:
             return self._search_anew(self._embeddings.rows(), pattern, None, budget)
         self._pattern = pattern
         if shift is STILL:
             return Delta()
         if self._finder:
-            removed, added = self._finder.follow(shift, journal.changes, self._found, budget)
+            removed, added = self._finder.follow(shift, self._found, budget)
             if self._finder.is_sparse:
                 self._build_finder()
         else:
@@ -89,7 +89,7 @@ class IsomorphismMatcher(Matcher):
         with suppress(OverBudgetError):  # the old pattern's cost is not held against the new one
             self.follow(journal, self._pattern, False, replace(budget))
             starts = self._embeddings.rows()
-        self._tracker.follow(journal.changes[:0], pattern, False)
+        self._tracker.follow(NO_NEWS, pattern, False)
         return self._search_anew(before, pattern, starts, budget)
 
     def _search_anew(

@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_gpm.events import AddGraph
 from stream_gpm.jit import Array
-from stream_gpm.language.pattern import Pattern
+from stream_gpm.language.pattern import Pattern, types_of
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.edit_distance.searcher import Searcher
 from stream_gpm.matching.scratch import Scratch
@@ -80,4 +80,8 @@ class SimilarMatcher(Matcher):
 
 def _as_graph(pattern: Pattern) -> AddGraph:
     nodes = {name: min(role.labels, default=None) for name, role in pattern.roles.items()}
-    return AddGraph("", dict(nodes), [[link.src, link.dst, link.type] for link in pattern.links])
+    return AddGraph(
+        "",
+        dict(nodes),
+        [[link.src, link.dst, min(types_of(link.filter), default=None)] for link in pattern.links],
+    )

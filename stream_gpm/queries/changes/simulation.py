@@ -35,9 +35,7 @@ class SimulationMatcher(Matcher):
     def follow(
         self, journal: Journal, pattern: Pattern, is_sweeping: bool, budget: Budget
     ) -> Delta:
-        nodes, before, old_bits, refitted = self._tracker.follow(
-            journal.changes, pattern, is_sweeping
-        )
+        nodes, before, old_bits, refitted, _ = self._tracker.follow(journal, pattern, is_sweeping)
         if refitted is not None and not len(nodes):
             return Delta()
         roles, bits = self._tracker.roles, self._tracker.survivors.bits

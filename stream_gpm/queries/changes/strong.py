@@ -51,14 +51,15 @@ class StrongMatcher(Matcher):
     def follow(
         self, journal: Journal, pattern: Pattern, is_sweeping: bool, budget: Budget
     ) -> Delta:
-        changed, _, _, refitted = self._tracker.follow(journal.changes, pattern, is_sweeping)
+        changed, _, _, refitted, changes = self._tracker.follow(journal, pattern, is_sweeping)
         roles, old_roles, self._roles = self._tracker.roles, self._roles, list(pattern.roles)
         self._has_match = grown(self._has_match, self._graph.capacity)
         if refitted is None:
             self._radius = pattern.diameter()
             affected = np.arange(self._graph.capacity, dtype=np.int32)
         elif self._matches or self._tracker.survivors.count:
-            affected = self._affected(journal.changes, changed.copy(), refitted, budget)
+            changes = changes if len(changes) else journal.changes  # any edge may alter a ball
+            affected = self._affected(changes, changed.copy(), refitted, budget)
         else:
             return Delta()
         before: dict[bytes, bytes | None] = {}

@@ -88,7 +88,7 @@ def _gather(
             other, tag = edges.slots[slot].item, edges.slots[slot].tag
             if not (roles[other] and part.reach[other] == 0):
                 continue
-            if roles[other] & sought(links, roles[node], tag) == 0:
+            if roles[other] & sought(links, roles[node], node, other, tag) == 0:
                 continue
             if in_ball and _is_outside(edges, space.core, other):
                 outside -= 1

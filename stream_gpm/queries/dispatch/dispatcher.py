@@ -72,4 +72,4 @@ class Dispatcher:
             if interest is Interest.EVERYTHING:
                 self._unsubscribed.add(name)
             elif interest is Interest.PATTERN:
-                self._triggers.add(name, query.definition.pattern, graph)
+                self._triggers.add(name, query.definition, graph)

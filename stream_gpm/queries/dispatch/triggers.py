@@ -10,19 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.jit import Array, helper, kernel, record_type
-from stream_gpm.language.pattern import Pattern, needs_of
+from stream_gpm.language.pattern import Condition, Need, Pattern, needs_of, types_of
 from stream_gpm.matching.links import kind_of
+from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage import rows
-from stream_gpm.storage.adjacency import ADD_EDGE
+from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE, CHANGE_EDGE, REMOVE_EDGE, REWEIGH_EDGE
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import Journal
 from stream_gpm.storage.rows import Rows
 
 _TRIGGER = record_type(
-    label=np.int32, mask=np.int32, value=np.int32, other=np.int32, query=np.int32
+    label=np.int32,
+    mask=np.int32,
+    value=np.int32,
+    other=np.int32,
+    last_kind=np.int32,
+    query=np.int32,
 )
 _NO_EDGE = 0, 1  # a mask and a value that no tag fits
-_NODE = -1  # in place of a tag
 
 
 class Triggers(NamedTuple):
@@ -38,12 +43,15 @@ class TriggerIndex:
         self._names: list[str] = []
         self._triggers: Triggers | None = None  # laid out when next needed
 
-    def add(self, name: str, pattern: Pattern, graph: Graph) -> None:
+    def add(self, name: str, definition: Definition, graph: Graph) -> None:
+        pattern = definition.pattern
+        last = REWEIGH_EDGE if definition.semantics == "probable" else REMOVE_EDGE
         keys = {role: _keys_of(pattern, role, graph) for role in pattern.roles}
-        entries = {(key, *_NO_EDGE, 0, 0) for own in keys.values() for key in own}
+        entries = {(key, *_NO_EDGE, 0, last, 0) for own in keys.values() for key in own}
         entries.update(
-            (key, *kind_of(need, graph.types), other, 0)
+            (key, *kind, other, CHANGE_EDGE if isinstance(need.filter, Condition) else last, 0)
             for need in needs_of(pattern.links)
+            for kind in _kinds_of(need, graph)
             for key in keys[need.role]
             for other in keys[need.other]
         )
@@ -74,10 +82,16 @@ class TriggerIndex:
 
 def _keys_of(pattern: Pattern, role: str, graph: Graph) -> list[int]:
     """Labels of which every node that fits the role has one."""
-    labels = pattern.roles[role].labels
-    if pattern.similarity or not labels:
-        return [0]
-    return [graph.labels.numbers[min(sorted(labels), key=graph.labels.count)]]
+    labels, where = pattern.roles[role].labels, pattern.roles[role].where
+    groups: list[tuple[str, ...]] = [(label,) for label in sorted(labels) if not pattern.similarity]
+    groups += where.alternatives if where else ()
+    rarest = min(groups, key=lambda group: sum(map(graph.labels.count, group)), default=())
+    return graph.labels.number_all(rarest).tolist() or [0]
+
+
+def _kinds_of(need: Need, graph: Graph) -> list[tuple[int, int]]:
+    names = types_of(need.filter) or [None]
+    return [kind_of(need._replace(filter=name), graph.types)[:2] for name in names]
 
 
 @kernel
@@ -87,28 +101,33 @@ def _fire_all(labels: Rows, triggers: Triggers, changes: Array, stripped: Array)
     for index, change in enumerate(changes):
         ahead = changes[min(index + rows.LOOK_AHEAD // 2, len(changes) - 1)]
         rows.expect(labels, changes[min(index + rows.LOOK_AHEAD, len(changes) - 1)].src, ahead.src)
-        tag = change.tag if change.kind >= ADD_EDGE else _NODE
-        count = _fire(labels, triggers, 0, tag, change.dst, count)
+        kind, tag = change.kind, change.tag
+        count = _fire(labels, triggers, 0, kind, tag, change.dst, count)
         for slot in rows.slots_of(labels, change.src):
             if labels.slots[slot].item:
-                count = _fire(labels, triggers, labels.slots[slot].item, tag, change.dst, count)
+                count = _fire(
+                    labels, triggers, labels.slots[slot].item, kind, tag, change.dst, count
+                )
     for index in range(len(stripped)):
-        count = _fire(labels, triggers, stripped[index, 1], _NODE, 0, count)
+        count = _fire(labels, triggers, stripped[index, 1], ADD_NODE, 0, 0, count)
     for query in triggers.fired[:count]:
         triggers.has_fired[query] = False
     return count
 
 
 @helper
-def _fire(labels: Rows, triggers: Triggers, label: int, tag: int, other: int, count: int) -> int:
+def _fire(
+    labels: Rows, triggers: Triggers, label: int, kind: int, tag: int, other: int, count: int
+) -> int:
     if label + 1 >= len(triggers.starts):
         return count
     for index in range(triggers.starts[label], triggers.starts[label + 1]):
         entry = triggers.entries[index]
         if triggers.has_fired[entry.query]:
             continue
-        if tag == _NODE or (
-            tag & entry.mask == entry.value
+        if kind < ADD_EDGE or (
+            kind <= entry.last_kind
+            and tag & entry.mask == entry.value
             and (entry.other == 0 or rows.has_item(labels, other, entry.other))
         ):
             triggers.has_fired[entry.query], triggers.fired[count] = True, entry.query

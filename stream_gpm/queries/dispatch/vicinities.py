@@ -120,7 +120,7 @@ class VicinityIndex:
 
     def _fit(self, graph: Graph) -> None:
         roles, askers, near, sketch = self._table
-        nodes, labels = graph.capacity, len(graph.labels.numbers) + 1
+        nodes, labels = graph.capacity, len(graph.labels.numbers.names)
         if len(sketch) < nodes or len(askers.heads) < labels:
             askers, near = rows.with_rows(askers, labels), rows.with_rows(near, nodes)
             sketch = grown(sketch, len(near.heads))[: len(near.heads)]

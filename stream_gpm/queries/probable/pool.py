@@ -14,6 +14,7 @@ from stream_gpm.matching.embedding import probability_bounds
 from stream_gpm.matching.embedding.orders import columns_of
 from stream_gpm.matching.links import KIND, kind_of
 from stream_gpm.queries.changes.listings import id_of
+from stream_gpm.queries.probable.parallel_edges import likeliest_edges
 from stream_gpm.results import Team
 from stream_gpm.storage.graph import Graph
 
@@ -42,6 +43,8 @@ class Pool:
         self._columns = {role: columns.index(role) for role in pattern.roles}
         self._ends = [[self._columns[role] for role in need[:2]] for need in needs]
         self._has_lone_links = len(set(map(frozenset, self._ends))) == len(self._ends)
+        self._needs = needs
+        self._has_filters = bool(pattern.edge_conditions())
         self._kinds = np.array([kind_of(need, graph.types) for need in needs], KIND)
 
     @property
@@ -83,6 +86,8 @@ class Pool:
         while len(waiting := waiting[floors[waiting] <= self.limit]):
             some, waiting = waiting[: self.capacity + 1], waiting[self.capacity + 1 :]
             self._weigh(rows[some], budget)
+            if self._has_filters or (graph.has_table and graph.correlations):
+                chosen[some] = likeliest_edges(graph, self._needs, ends[some])
             self._take(self._assessed(rows[some], chosen[some]))
 
     def top(self) -> list[Team]:

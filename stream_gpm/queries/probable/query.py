@@ -59,18 +59,18 @@ class ProbableQuery(StandingQuery):
         budget = definition.budget(self._scratch.check)
         is_sweeping = self._tuning.is_sweeping(len(journal.changes), graph.extent)
         shift, self.steps = (
-            self._tracker.follow(journal.changes, definition.pattern, is_sweeping),
+            self._tracker.follow(journal, definition.pattern, is_sweeping),
             0,
         )
         if not ranker or is_redefined or shift.refitted is None or ranker.finder.is_sparse:
             survivors = self._tracker.survivors
             ranker = self._ranker = Ranker(graph, self._scratch, survivors, definition)
             ranker.start(definition.k, budget)
-        elif shift is STILL and not len(journal.edge_changes):
+        elif not len(reweighed := ranker.reweighed_in(journal)) and shift is STILL:
             return
         else:
             known = list(ranker.pool.matches[: definition.k])
-            ranker.follow(shift, journal, shift.refitted, budget)
+            ranker.follow(shift, reweighed, shift.refitted, budget)
             if ranker.pool.is_short:
                 ranker.start(definition.k, budget)
             if known == ranker.pool.matches[: definition.k]:

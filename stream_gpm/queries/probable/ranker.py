@@ -23,7 +23,7 @@ from stream_gpm.matching.survivors import Survivors
 from stream_gpm.queries.probable.features import Features
 from stream_gpm.queries.probable.pool import Pool
 from stream_gpm.queries.protocol import Definition
-from stream_gpm.storage.adjacency import ADD_EDGE
+from stream_gpm.storage.adjacency import ADD_EDGE, REWEIGH_EDGE
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import Journal
 
@@ -80,14 +80,19 @@ class Ranker:
             True,
         )
 
-    def follow(self, shift: Shift, journal: Journal, refitted: Array, budget: Budget) -> None:
+    def reweighed_in(self, journal: Journal) -> Array:
+        """Under a condition, any change to an edge may make another one the likeliest."""
+        changes = journal.edge_changes
+        if self._survivors.filters or not len(changes):
+            return changes
+        return changes.compress(changes["kind"] == REWEIGH_EDGE)
+
+    def follow(self, shift: Shift, reweighed: Array, refitted: Array, budget: Budget) -> None:
         """Afterwards the pool may be short."""
-        changes = journal.changes
-        touched = np.concatenate([changes[changes["kind"] >= ADD_EDGE], journal.edge_changes])
+        changes = shift.changes
+        touched = np.concatenate([changes[changes["kind"] >= ADD_EDGE], reweighed])
         touched["kind"] = ADD_EDGE
-        new = self.finder.follow_quietly(
-            shift, changes, self._features.bounds(-1, _NO_NODES), budget
-        )
+        new = self.finder.follow_quietly(shift, self._features.bounds(-1, _NO_NODES), budget)
         facts = self.finder.facts_at(touched)
         self._features.note(np.concatenate([new, facts]))
         self.pool.drop(np.column_stack([touched["src"], touched["dst"]]), refitted)

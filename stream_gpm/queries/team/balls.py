@@ -10,7 +10,7 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.queries.team import ball_matching, invalidation, node_sets, ranking, schedule, seeds
 from stream_gpm.queries.team.hub_pruning import HubPruner
-from stream_gpm.queries.team.plan import TeamPlan
+from stream_gpm.queries.team.plan import TeamPlan, with_passing
 from stream_gpm.queries.team.region_builder import RegionBuilder
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.storage.adjacency import UPDATE
@@ -70,6 +70,7 @@ class Balls:
     def follow_changes(self, journal: Array, refitted: Array, survivors: Array) -> None:
         """Make the centres wait that changes affect, or survivors that are not watched yet."""
         self.changes_seen += len(journal)
+        self._plan = with_passing(self._plan, self._survivors.links.passing)
         arrivals = self._extend(journal, survivors)
         self.edition += len(arrivals) + len(refitted)
         sown = np.empty(2 * len(journal), seeds.SEED)

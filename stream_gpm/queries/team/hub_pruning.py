@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_gpm.jit import Array, helper, kernel, lowest_bit
 from stream_gpm.matching import subgraph as subgraphs
-from stream_gpm.matching.links import Links, fits
+from stream_gpm.matching.links import Links, serves
 from stream_gpm.matching.masks import EVERY_ROLE, union
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.subgraph import Subgraph
@@ -94,7 +94,11 @@ def _choose(subgraph: Subgraph, links: Links, role: int, wanted: int, chosen: Ar
             for may_choose in range(2):  # first see what those already chosen provide
                 for slot in rows.slots_of(subgraph.edges, position):
                     half = subgraph.edges.slots[slot]
-                    if not (fits(links, kind, half.tag) and needed & subgraph.roles[half.item]):
+                    node, other = subgraph.members[position], subgraph.members[half.item]
+                    if not (
+                        needed & subgraph.roles[half.item]
+                        and serves(links.kinds[kind], links.passing, node, other, half.tag)
+                    ):
                         continue
                     if may_choose and not is_chosen[half.item]:
                         is_chosen[half.item] = True

@@ -13,11 +13,10 @@ from stream_gpm import limits
 from stream_gpm.jit import Array, helper, lowest_bit, record_type
 from stream_gpm.language import fragments
 from stream_gpm.language.difference import Difference
-from stream_gpm.language.pattern import Pattern
-from stream_gpm.matching.links import Links, compile_links
+from stream_gpm.language.pattern import Link, Pattern
+from stream_gpm.matching.links import Links
 from stream_gpm.matching.subgraph import Subgraph, positions
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.storage.labels import Vocabulary
 
 MOST_FRAGMENTS = 5
 _FRAGMENT = record_type(roles=np.int64, changed_at=np.int64, widened_at=np.int64)
@@ -37,11 +36,8 @@ class TeamPlan(NamedTuple):
 class Planner:
     """Keeps the plan of one query in step with its edits."""
 
-    def __init__(
-        self, pattern: Pattern, survivors: Survivors, types: Vocabulary, parts: int
-    ) -> None:
+    def __init__(self, pattern: Pattern, survivors: Survivors, parts: int) -> None:
         self._survivors = survivors
-        self._types = types
         self._parts = parts
         self._fragment_of = fragments.split(pattern, parts)
         table = np.zeros(parts, _FRAGMENT)
@@ -76,17 +72,29 @@ class Planner:
         capacities = np.zeros(limits.ROLES, _CAPACITY)
         for name, role in pattern.roles.items():
             capacities[bits[name]] = (role.min, role.max or limits.CAPACITY, 0)
-        inner = [link for link in pattern.links if fragment_of[link.src] == fragment_of[link.dst]]
+        inner = self._inner_links(pattern)
         cut = set(pattern.links).difference(inner)
         return TeamPlan(
             self._survivors.links,
-            compile_links(inner, bits, self._types),
+            self._survivors.links_of(inner),
             table,
             capacities,
             bits.mask(pattern.roles),
             bits.mask(role for link in cut for role in (link.src, link.dst)),
             edit,
         )
+
+    def _inner_links(self, pattern: Pattern) -> list[Link]:
+        part = self._fragment_of
+        return [link for link in pattern.links if part[link.src] == part[link.dst]]
+
+
+def with_passing(plan: TeamPlan, passing: Array) -> TeamPlan:
+    """For when the table of `edge_filters` has grown."""
+    if plan.links.passing is passing:
+        return plan
+    links, inner = (each._replace(passing=passing) for each in (plan.links, plan.inner_links))
+    return plan._replace(links=links, inner_links=inner)
 
 
 @helper

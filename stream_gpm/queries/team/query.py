@@ -68,7 +68,7 @@ class TeamQuery(StandingQuery):
         ):
             self.balls = None
             return
-        if len(changes):
+        if len(changes := self.survivors.changes_in(journal)):
             news = self.survivors.follow_changes(changes)
             balls.follow_changes(changes, news.refitted, news.gained)
         if definition and not _is_same(definition, old):
@@ -99,7 +99,8 @@ class TeamQuery(StandingQuery):
     def interest(self) -> Interest | Vicinity:
         if not (balls := self.balls):
             return Interest.NOTHING if self._warning else Interest.EVERYTHING
-        if not self.definition.may_skip:  # its steps would depend on when it caught up
+        # Its steps would depend on when it caught up, and a backlog has only the adjacency.
+        if not self.definition.may_skip or self.survivors.filters:
             return Interest.EVERYTHING
         builder = balls.builder
         return Vicinity(balls, balls.edition, builder.places, builder.near_and_watched)
@@ -161,7 +162,7 @@ class TeamQuery(StandingQuery):
         if not self._warning:
             pattern, parts = self.definition.pattern, self._tuning.fragments
             self.survivors: Survivors = known or Survivors(self._graph, self._scratch, pattern)
-            self.planner: Planner = Planner(pattern, self.survivors, self._graph.types, parts)
+            self.planner: Planner = Planner(pattern, self.survivors, parts)
             self._rebuild_balls()
 
     def _rebuild_balls(self) -> Balls:

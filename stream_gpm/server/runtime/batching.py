@@ -11,6 +11,7 @@ import msgspec
 from stream_gpm import event_checks, messages
 from stream_gpm.errors import MessageError, ServiceError
 from stream_gpm.events import (
+    AddEdge,
     AddGraph,
     AddNode,
     AddSubclass,
@@ -19,6 +20,8 @@ from stream_gpm.events import (
     EditQuery,
     Event,
     PutQuery,
+    RemoveEdge,
+    SetProps,
 )
 from stream_gpm.queries.definitions import check_query
 
@@ -41,8 +44,12 @@ def checked(message: messages.Message) -> list[Event]:
     """A message's events. Raises `MessageError` for every fault that does not depend on state."""
     events = messages.decode(message)
     for place, event in enumerate(events, 1):
-        if type(event) is AddNode and event.props:
+        if (type(event) is AddNode or type(event) is AddEdge) and event.props:
             messages.check_props(event, place)
+        elif type(event) is RemoveEdge:
+            event_checks.check_removal(event, place)
+        elif type(event) is SetProps:
+            event_checks.check_setting(event, place)
         elif type(event) is Correlate:
             event_checks.joint_probabilities(event, place)
         elif type(event) is AddGraph:

@@ -8,6 +8,7 @@ from msgspec import Struct
 from stream_gpm import limits
 from stream_gpm.errors import MessageError
 from stream_gpm.language.formatting import to_text
+from stream_gpm.language.pattern import Condition
 from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.results import Dropped, Result, WindowState
 from stream_gpm.server.runtime.log import Copy
@@ -79,6 +80,7 @@ class GraphStatus(Struct, tag_field="type", tag="graph", frozen=True, omit_defau
     window: WindowState | None = None
     warning: str | None = None
     running: list[Running] = []
+    clock: float | None = None
 
 
 class RoleStatus(Struct, frozen=True):
@@ -91,13 +93,14 @@ class RoleStatus(Struct, frozen=True):
     where: str | None = None
 
 
-class LinkStatus(Struct, frozen=True):
-    """A link of a pattern."""
+class LinkStatus(Struct, frozen=True, omit_defaults=True):
+    """A link of a pattern. If it asks for more than one type, `where` has all that it asks."""
 
     src: str
     dst: str
     directed: bool
     type: str | None
+    where: str | None = None
 
 
 class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
@@ -131,11 +134,16 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
                 sorted(role.labels),
                 role.min,
                 role.max,
-                role.where.text if role.where else None,
+                role.where.summary() if role.where else None,
             )
             for name, role in pattern.roles.items()
         ]
-        links = [LinkStatus(*link) for link in pattern.links]
+        links = [
+            LinkStatus(src, dst, directed, None, asked.summary())
+            if isinstance(asked, Condition)
+            else LinkStatus(src, dst, directed, asked)
+            for src, dst, directed, asked in pattern.links
+        ]
         options = definition._replace(max_steps=definition.step_limit).options()
         return cls(*heading, to_text(pattern), roles=roles, links=links, **options)
 

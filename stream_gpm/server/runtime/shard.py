@@ -28,6 +28,8 @@ from stream_gpm.events import (
     RemoveEdge,
     RemoveGraph,
     RemoveNode,
+    SetProps,
+    Tick,
 )
 from stream_gpm.io.capture.row_claims import RowClaims
 from stream_gpm.language.formatting import to_text
@@ -45,9 +47,12 @@ from stream_gpm.server.runtime.supervision import (
     Supervisor,
     reason_for,
 )
+from stream_gpm.storage.clock import time_of
 
 # A run of these leaves the same graph whether it is one message or many.
-_JOINABLE = frozenset((AddNode, RemoveNode, AddEdge, RemoveEdge, AddGraph, RemoveGraph))
+_JOINABLE = frozenset(
+    (AddNode, RemoveNode, AddEdge, RemoveEdge, SetProps, Tick, AddGraph, RemoveGraph)
+)
 _Content: TypeAlias = list[Event] | MessageError
 _Value = TypeVar("_Value")
 _log = logging.getLogger(__name__)
@@ -168,7 +173,9 @@ class Shard:
         graph = self.core.graph
         sizes = graph.node_count, graph.edge_count, len(self.core.queries)
         window = graph.window.state() if graph.window else None
-        return GraphStatus(self.core.name, self.core.version, *sizes, window, warning)
+        return GraphStatus(
+            self.core.name, self.core.version, *sizes, window, warning, clock=time_of(graph.clock)
+        )
 
     def standing(self) -> Iterator[QueryStatus]:
         """This shard's queries, each as of its last result."""
@@ -267,7 +274,10 @@ class Shard:
         """An edge that expires and comes again has left its correlation, so those do not join."""
         if isinstance(content, MessageError):
             return True
-        return _JOINABLE.issuperset(map(type, content)) and not self.core.graph.correlations
+        graph = self.core.graph
+        if graph.window and graph.window.expires_nodes and SetProps in map(type, content):
+            return False  # its node may be one that expires before it
+        return _JOINABLE.issuperset(map(type, content)) and not graph.correlations
 
     def _answer(self, name: str, definition: Definition | None, work: Work) -> Iterable[Result]:
         return self._supervised(Task(name, self.core.version), definition, work)

@@ -35,7 +35,7 @@ def _messages(files: list[File], reading: Reading) -> Iterator[Message]:
     if all(is_regular(path) for file in files for path in file.paths):
         deque(read_pieces(files, replace(reading, advance=lambda _: None)), maxlen=0)
         reading = replace(reading, warn=lambda _: None)
-    yield from messages_of(read_pieces(files, reading))
+    yield from messages_of(read_pieces(files, reading), reading.warn)
 
 
 async def _without_blocking(messages: Iterator[Message]) -> AsyncIterator[Message]:

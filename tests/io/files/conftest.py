@@ -20,7 +20,7 @@ def read(tmp_path, monkeypatch):
             told, engine = [str(warning.message) for warning in caught], Engine()
             for message in read_events(*files, **options):
                 engine.apply(message)
-        assert contents(engine) == graph
+        assert (streamed := contents(engine), streamed.details) == (graph, graph.details)
         return graph, told
 
     return read

@@ -43,6 +43,18 @@ def mapped(path):
         return [(node, str(x)) for node, labels in json.load(file).items() for x in labels or [""]]
 
 
+def read_merging(*files, **options):
+    """The only warning allowed counts the rows that `parallel` would keep besides."""
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        engine = read_graph(*files, **options)
+    if told:
+        rows = read_graph(*files, **options, parallel=True).edge_count
+        counts = f"{rows - engine.edge_count:,} of {rows:,} edges"
+        assert [str(warning.message)[: len(counts)] for warning in told] == [counts]
+    return engine
+
+
 def check(engine, edges, labelled=()):
     """An empty label only says that the node is there."""
     edges = {(*edge, None)[:3] for edge in edges}
@@ -146,7 +158,7 @@ def check(engine, edges, labelled=()):
     ids=lambda value: value.rpartition("/")[2] if isinstance(value, str) else "",
 )
 def test_tables(nodes, edges, options, read_nodes, read_edges):
-    check(read_graph(nodes=nodes, edges=edges, **options), read_edges(edges), read_nodes(nodes))
+    check(read_merging(nodes=nodes, edges=edges, **options), read_edges(edges), read_nodes(nodes))
 
 
 @pytest.mark.parametrize(
@@ -166,7 +178,7 @@ def test_tables(nodes, edges, options, read_nodes, read_edges):
 )
 def test_graph_files(path, label):
     theirs = nx.read_gml(path, label="id") if ".gml" in path else nx.read_graphml(path)
-    engine = read_graph(path, label_column=label, label_separator=",", time_column="none")
+    engine = read_merging(path, label_column=label, label_separator=",", time_column="none")
     nodes, edges = contents(engine)
     ends = tuple if theirs.is_directed() else frozenset
     assert Counter((ends(edge[:2]), edge[2]) for edge in edges) == Counter(

@@ -45,7 +45,8 @@ SAME_EDGES = {
 @pytest.mark.parametrize("form", SAME_EDGES)
 def test_edges_as_people_save_them(read, form):
     graph, told = read("edges", SAME_EDGES[form])
-    assert (graph.edges, told) == (EDGES, [])
+    repeats = ["2 of 4 edges have"] * (form == "files joined end to end")
+    assert (graph.edges, [text[:17] for text in told]) == (EDGES, repeats)
 
 
 @pytest.mark.parametrize(

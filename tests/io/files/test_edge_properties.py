@@ -1,0 +1,110 @@
+"""An edge's other columns and attributes, its id, and rows that are parallel."""
+
+import json
+from datetime import date
+
+import networkx as nx
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from stream_gpm import Engine, match, to_networkx
+from stream_gpm.io.files import delimited, sources
+
+PAYMENTS = """ref,from,to,amount,ok,zip,note
+t1,a,b,9900,true,01234,rent
+t2,a,b,-1.5,FALSE,5,
+t3,b,a,n/a,,,n/a
+"""
+PROPS = [
+    {"amount": 9900, "ok": True, "zip": "01234", "note": "rent"},
+    {"amount": -1.5, "ok": False, "zip": "5"},
+    {"note": "n/a"},
+]
+
+
+def test_rows_are_merged_with_a_warning(read):
+    graph, told = read("edges", PAYMENTS)
+    assert list(graph.details.values()) == [PROPS[1] | {"ref": "t2"}, PROPS[2] | {"ref": "t3"}]
+    assert [text[:29] for text in told] == ["1 of 3 edges have the source,"]
+
+
+def test_a_column_gives_the_ids(read):
+    graph, told = read("edges", PAYMENTS, edge_id_column="ref")
+    assert {key[3]: props for key, props in graph.details.items()} == dict(
+        zip(["t1", "t2", "t3"], PROPS, strict=True)
+    )
+    assert not told
+
+
+def test_parallel_rows_get_ids_that_are_the_same_only_for_the_same_file(read):
+    first, again, other = (
+        {key[3] for key in read("edges", text, parallel=True, both_ways=True)[0].details}
+        for text in (PAYMENTS, PAYMENTS, PAYMENTS.replace("t1", "t9"))
+    )
+    assert (len(first), len(other), first == again, first & other) == (6, 6, True, set())
+
+
+def test_properties_can_be_left_out(read):
+    assert read("edges", PAYMENTS, edge_properties=False)[0].details == {}
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "values", "warning"),
+    [
+        ("x", ["1", "2", "many", "3"], [1, 2, "many", 3], "'many' is not a number"),
+        ("x", ["1,234"], ["1,234"], "give --decimal"),
+        ("x", ["1,5", "+2", "1.234,5"], [1.5, 2, 1234.5], None),
+        ("x", ["1", "12345678901234567891"], [1, "12345678901234567891"], "read as text"),
+        ("x:string", ["1", "true"], ["1", "true"], None),
+        ("x:int", ["007", "x"], [7, "x"], "'x' is not a number"),
+        ("x:float[]", ["1;2.5"], [[1, 2.5]], None),
+    ],
+)
+def test_no_cell_is_refused(read, header, cells, values, warning):
+    rows = (f"a\t{number}\t{cell}\n" for number, cell in enumerate(cells))
+    graph, told = read("edges", f"source\ttarget\t{header}\n" + "".join(rows))
+    assert [props["x"] for props in graph.details.values()] == values
+    assert [warning in text for text in told] == [True] * bool(warning)
+
+
+def test_a_later_block_does_not_change_a_columns_type(read, monkeypatch):
+    monkeypatch.setattr(sources, "_HEAD_BYTES", 60)
+    monkeypatch.setattr(sources, "_CHUNK_BYTES", 7)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 40)
+    rows = "".join(
+        f"a,n{number},{number},{'x' if number < 9 else ''}{number}\n" for number in range(30)
+    )
+    graph, _ = read("edges", "source,target,count,code\n" + rows)
+    assert {tuple(map(type, props.values())) for props in graph.details.values()} == {(int, str)}
+
+
+def test_parquet_and_json_keep_their_types(read, tmp_path):
+    columns = {
+        "n": [1],
+        "x": [0.5],
+        "on": [date(2024, 1, 31)],
+        "tags": [["a"]],
+        "gap": [float("nan")],
+    }
+    pq.write_table(pa.table({"source": ["a"], "target": ["b"], **columns}), tmp_path / "table")
+    props = {"n": 1, "x": 0.5, "on": "2024-01-31", "tags": ["a"]}
+    for content in (
+        (tmp_path / "table").read_bytes(),
+        json.dumps([{"source": "a", "target": "b", **props}]),
+    ):
+        assert read("edges", content)[0].details == {("a", "b", None, None): props}
+
+
+def test_networkx_keeps_parallel_edges_apart_both_ways():
+    graph = nx.MultiDiGraph(
+        [("a", "b", {"amount": 50}), ("a", "b", {"amount": 1, "odd": object()})]
+    )
+    assert match(graph, "(x)-[t WHERE t.amount > 9]->(y)", semantics="isomorphism").total == 1
+    engine = Engine()
+    for name in ("t1", "t2"):
+        engine.add_edge("a", "b", id=name, props={"amount": 5, "type": "cash"})
+    drawn = to_networkx(engine.put_query("q", "(x)--(y)")[0], engine)
+    assert [own for *_, own in drawn.edges(data=True)] == [
+        {"id": name, "amount": 5, "props.type": "cash"} for name in ("t1", "t2")
+    ]
