@@ -25,6 +25,7 @@ from benchmarks import (
     plots,
     probable,
     real,
+    release,
     serve,
     shares,
     similar,
@@ -36,6 +37,7 @@ from stream_gpm.server.runtime.warmup import warm_up
 
 SUITES = {
     "real": real,
+    "release": release,
     "first-answer": first_answer,
     "updates": updates,
     "throughput": throughput,
@@ -60,6 +62,7 @@ SUITES = {
 }
 NEEDS = {
     "real": ("graphs",),
+    "release": ("release",),
     "stalls": ("graphs",),
     "isomorphism": ("lastfm", "csm", "rapidflow"),
     "similar": ("aids", "ged"),
@@ -78,6 +81,7 @@ def main() -> int:
     parser.add_argument("--csm", type=Path, help="the binary of ContinuousSubgraphMatching")
     parser.add_argument("--rapidflow", type=Path, help="the binary of RapidFlow")
     parser.add_argument("--graphs", type=Path, help="the folder of the social networks")
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier release")
     parser.add_argument("--aids", type=Path, help="the AIDS molecules, in the t/v/e format")
     parser.add_argument("--ged", type=Path, help="the binary of Graph_Edit_Distance")
     parser.add_argument("--dbpedia", type=Path, help="the folder of the DBpedia extract")

@@ -1,15 +1,20 @@
 """Bytes that stay allocated, as `tracemalloc` sees them: numpy's arrays and Python's objects."""
 
+import ctypes
 import gc
 import tracemalloc
 from collections.abc import Iterator
 
+import numpy as np
+
 from benchmarks.graphs import Network, community_graph
-from benchmarks.measure import ALL_STEPS, Figure
+from benchmarks.measure import ALL_STEPS, Figure, memory_of
 from benchmarks.patterns import cut_out
+from benchmarks.streams import churn
 from stream_gpm import Engine
 
 EVENTS_A_MESSAGE = 1_000
+KINDS = ("team", "isomorphism", "dual", "simulation", "strong", "probable")
 
 
 def run(scale: float) -> Iterator[Figure]:
@@ -37,10 +42,51 @@ def run(scale: float) -> Iterator[Figure]:
     )
     detail = "one query of the update benchmark's kind after idle time, working memory included"
     yield Figure("Bytes a node for a query", query_bytes / len(nodes), "", detail)
+    _, edge_bytes, _ = _measure(nodes, ends, None, pattern)
+    detail = "with a type, an 8-character id, `ts` and two numbers"
+    yield Figure("Bytes an edge", edge_bytes / len(ends), "", detail, at_most=120)
+    yield _many_queries(scale)
 
 
-def _measure(nodes: list[dict], ends: list, extra: dict, pattern: str) -> tuple[int, int, int]:
-    """What the nodes add, the edges, and the query. The graph arrives as a stream."""
+def _many_queries(scale: float) -> Figure:
+    """After updates and idle time. It is what the process has resident, since tracing is slow."""
+    network = community_graph(int(10**6 * scale), int(3 * 10**6 * scale), 200, seed=1)
+    patterns = [cut_out(network, roles=5, links=6, seed=seed).text() for seed in range(1_000)]
+    engine, stream = network.engine(), churn(network, 20_000, 1_000, np.random.default_rng(1))
+    before = _resident()
+    for number, pattern in enumerate(patterns):
+        engine.put_query(str(number), pattern, semantics=KINDS[number % len(KINDS)])
+    for message in stream:
+        engine.apply(message)
+    engine.idle(ALL_STEPS)
+    detail = f"of every kind, on {len(network.labels):,} nodes with 200 labels"
+    return Figure(
+        "1,000 queries of 5 roles", (_resident() - before) / 1e6, " MB", detail, at_most=500
+    )
+
+
+def _resident() -> int:
+    """Without what the allocator holds of freed memory."""
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
+    return memory_of()
+
+
+def _payment(number: int) -> dict:
+    return {
+        "id": f"t{number:07}",
+        "ts": 1.7e9 + number,
+        "props": {"amount": number / 100, "fee": 2},
+    }
+
+
+def _measure(
+    nodes: list[dict], ends: list, extra: dict | None, pattern: str
+) -> tuple[int, int, int]:
+    """What the nodes add, the edges, and the query. The graph arrives as a stream.
+
+    Without `extra` fields, each edge is a payment.
+    """
     tracemalloc.start()
     engine = Engine()
     empty = _allocated()
@@ -50,8 +96,8 @@ def _measure(nodes: list[dict], ends: list, extra: dict, pattern: str) -> tuple[
     for start in range(0, len(ends), EVENTS_A_MESSAGE):
         engine.apply(
             {"op": "add_edge", "src": nodes[src]["id"], "dst": nodes[dst]["id"], "type": "T"}
-            | extra
-            for src, dst in ends[start : start + EVENTS_A_MESSAGE]
+            | (_payment(number) if extra is None else extra)
+            for number, (src, dst) in enumerate(ends[start : start + EVENTS_A_MESSAGE], start)
         )
     with_edges = _allocated()
     engine.put_query("q", pattern)

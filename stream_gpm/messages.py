@@ -33,6 +33,8 @@ _JSON = msgspec.json.Decoder(Event | list[Event])
 _MSGPACK = msgspec.msgpack.Decoder(Event | list[Event])
 _EVENTS = {kind.__struct_config__.tag: kind for kind in get_args(Event)}
 _EDITS = {kind.__struct_config__.tag: kind for kind in get_args(Edit)}
+_SINGLE_EVENTS = frozenset([dict, *_EVENTS.values()])
+_encode_plainly = msgspec.msgpack.encode
 _TOO_DEEP = f"nested more than {limits.PROPS_DEPTH} levels deep"
 _NOT_JSON = (bytes, bytearray, memoryview, datetime)
 _NOT_ENCODABLE = (TypeError, ValueError, RecursionError)
@@ -40,16 +42,26 @@ _NOT_ENCODABLE = (TypeError, ValueError, RecursionError)
 
 def decode(message: Message) -> list[Event]:
     """The events of a message. Raises `MessageError` if any of them is malformed."""
+    try:  # the usual forms, without the search for what is wrong with a bad one
+        if type(message) is bytes and len(message) <= limits.MESSAGE_BYTES and message[0] in b"{[":
+            decoded: Event | list[Event] = _JSON.decode(message)
+            return decoded if type(decoded) is list else [decoded]  # type: ignore[list-item]
+        if type(message) in _SINGLE_EVENTS:
+            return [_MSGPACK.decode(_encode_plainly(message))]
+    except (msgspec.MsgspecError, IndexError, OverflowError, *_NOT_ENCODABLE):
+        pass
+    return _parse(_bytes_of(message))
+
+
+def _bytes_of(message: Message) -> bytes:
     if isinstance(message, str):
         message = message.encode(errors="surrogatepass")
     if isinstance(message, bytes | bytearray | memoryview):
         if len(message) > limits.MESSAGE_BYTES:
             raise too_large()
-        data = bytes(message).removeprefix(codecs.BOM_UTF8)
-    else:
-        is_many = isinstance(message, Iterable) and not isinstance(message, Mapping)
-        data = _encode(list(message) if is_many else [message])  # type: ignore[arg-type]
-    return _parse(data)
+        return bytes(message).removeprefix(codecs.BOM_UTF8)
+    is_many = isinstance(message, Iterable) and not isinstance(message, Mapping)
+    return _encode(list(message) if is_many else [message])  # type: ignore[arg-type]
 
 
 def too_large() -> MessageError:

@@ -15,6 +15,9 @@ from typing import TypeAlias
 from stream_gpm.engine import results as wording
 from stream_gpm.engine.checking import Checked
 from stream_gpm.engine.interrupts import uninterrupted
+from stream_gpm.engine.residency import Residency
+from stream_gpm.engine.step.kernel import QUIET, UNFINISHED
+from stream_gpm.engine.step.stepper import Stepper
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.dispatch.dispatcher import Dispatcher
@@ -42,6 +45,9 @@ class _Step:
     at_work: str | None = None
 
 
+_ADVANCING = _Step({}, None)
+
+
 class Core:
     """
     Attributes:
@@ -66,17 +72,49 @@ class Core:
         self.owns: Callable[[str], bool] = lambda _: True
         self.supervise: Callable[[str, Definition | None, Work], Iterable[Result]] | None = None
         self._dispatcher = Dispatcher()
+        self._residency = Residency(lambda query: self._dispatcher.needs_everything(query))
         self._renewed: set[str] = set()  # after an interruption, and without a result since
         self._step: _Step | None = None  # until it has ended well
         self._unread: Iterator[Result] = iter(())
         self._is_torn = False
+        self._small_messages = 0
+        self._stepper: Stepper | None = None
+        self._call: Callable[[bytes], int] | None = None  # while nothing else has been done
+
+    def advance(self, data: bytes) -> int:
+        """Take some encoded messages in one compiled step, up to the first that concerns a query.
+
+        Returns twice their number, plus 1 if `conclude` has to follow. A message that it does not
+        take needs `commit`. The caller counts the versions.
+        """
+        if not (call := self._call or self._bind()):
+            return 0
+        self._step = _ADVANCING
+        code = call(data)
+        self.graph.edition += 1
+        if not code & 1:
+            self._step = None
+        return code
+
+    def conclude(self, is_last: bool = True) -> Iterator[Result]:
+        """As `commit`, for the last message that `advance` took."""
+        self._step = step = _Step({}, None, is_last)
+        self._call, stepper = None, self._stepper
+        assert stepper
+        if (status := stepper.take_status()) == UNFINISHED:
+            return self._dispatch(step, uninterrupted(self._complete, step, stepper))
+        if status == QUIET:
+            return self._deliver(step, {}, False)
+        journal, fired = stepper.dispatched()
+        step.journal = journal
+        return self._deliver(step, self._dispatcher.deliveries(journal, fired), journal.has_news)
 
     def commit(self, message: Checked, is_last: bool = True) -> Iterator[Result]:
         """Changes the graph, and gives results as they become certain. `finish` takes the rest.
 
         Unless it `is_last`, the queries that may skip the message only take note of it.
         """
-        batch, definitions = message
+        self._call, (batch, definitions) = None, message
         if self.graph.has_spare_names:
             self._forget_names()
         if not (self.queries or definitions):
@@ -87,20 +125,16 @@ class Core:
         for name, definition in definitions.items():
             backlog = self._dispatcher.backlog_of(name)
             if definition and backlog.has_news:
-                self.queries[name].follow(backlog, None)
-        journal = uninterrupted(self._change, step, batch)
-        is_sweeping = self.tuning.sweeps_teams(len(journal.changes), self.graph.extent)
-        journals = self._dispatcher.deliveries(self.graph, self.scratch, journal, is_sweeping)
-        if is_last and self.due:
-            journals |= {name: self._dispatcher.backlog_of(name) for name in self.due - {*journals}}
-            self.due.clear()
-        self._unread = self._refresh(step, journals, journal.has_news and not is_sweeping)
-        return self._unread
+                self.resident(name).follow(backlog, None)
+        return self._dispatch(step, uninterrupted(self._change, step, batch))
 
     def finish(self) -> None:
         """Bring the last step to its end, however it was left."""
-        if self._step:
-            deque(self._unread, maxlen=0)
+        if not (self._step or self._is_torn):
+            return
+        if self._step is _ADVANCING:
+            self.conclude()
+        deque(self._unread, maxlen=0)
         if self._is_torn:
             raise RuntimeError(
                 "an exception left a change to this engine's graph half done; make a new engine"
@@ -108,27 +142,35 @@ class Core:
         if self._step:
             uninterrupted(self._renew_queries, self._step)
 
+    def lend(self) -> None:
+        """Before something else reads or changes the graph."""
+        self.finish()
+        self._call = None
+
     def whole_answer(self, name: str) -> Iterable[Result]:
         if name in self._renewed:
             self._step = step = _Step({}, [name])
+            self._call = None
             self._unread = self._refresh(step, {name: NO_NEWS}, False)
             self.finish()
         return self.queries[name].answer(self.results[name])
 
     def idle(self, steps: int) -> bool:
         """Do some of the work that early answers left, and tell whether more may remain."""
-        self._step = _Step({}, None)
+        self._step, self._call = _Step({}, None), None
         steps -= _STEPS_OF_A_BACKLOG * self.catch_up(-(-steps // _STEPS_OF_A_BACKLOG))
-        for query in self.queries.values() if steps > 0 else ():
-            steps -= query.idle(steps)
+        for name, query in self.queries.items():
+            if steps > 0 and query.has_postponed_work:
+                steps -= self.resident(name).idle(steps)
         self._step = None
         return steps <= 0
 
     def catch_up(self, most: int | None = None) -> int:
         """Let queries follow the changes that could not alter their answers. Returns how many."""
+        self._call = None
         backlogs = list(islice(self._dispatcher.backlogs(), most))
         for name, backlog in backlogs:
-            self.queries[name].follow(backlog, None)
+            self.resident(name).follow(backlog, None)
         return len(backlogs)
 
     def ends(self, name: str, definition: Definition | None) -> bool:
@@ -151,8 +193,14 @@ class Core:
         self.install(name, SuspendedQuery(definition, reason, is_due))
 
     def install(self, name: str, query: StandingQuery) -> None:
-        self.queries[name] = query
+        self.queries[name], self._call = query, None
         self._dispatcher.admit(name)
+        self._residency.discard(name)
+
+    def resident(self, name: str) -> StandingQuery:
+        """A query that is ready to work."""
+        self._residency.admit(name, self.queries, self.graph.capacity, self.tuning)
+        return self.queries[name]
 
     def heading(self, query: str) -> Heading:
         return Heading(self.name, query, self.version)
@@ -165,6 +213,35 @@ class Core:
             "scratch": self.scratch,
             "tuning": self.tuning,
         }
+
+    def _bind(self) -> Callable[[bytes], int] | None:
+        self._small_messages += 1
+        if self._small_messages <= self.tuning.steps_in_python or self.graph.correlations:
+            return None
+        self._stepper = stepper = self._stepper or Stepper()
+        stepper.bind(self.graph, self._dispatcher)
+        self.refreshed, self._call = [], stepper.binding.call
+        return self._call
+
+    def _complete(self, step: _Step, stepper: Stepper) -> Journal:
+        self._is_torn = True
+        step.journal = self.graph.complete(*stepper.begun(self.graph))
+        self._is_torn = False
+        return step.journal
+
+    def _dispatch(self, step: _Step, journal: Journal) -> Iterator[Result]:
+        is_sweeping = self.tuning.sweeps_teams(len(journal.changes), self.graph.extent)
+        journals = self._dispatcher.dispatch(self.graph, journal, is_sweeping)
+        return self._deliver(step, journals, journal.has_news and not is_sweeping)
+
+    def _deliver(
+        self, step: _Step, journals: dict[str, Journal], is_flowing: bool
+    ) -> Iterator[Result]:
+        if step.is_last and self.due:
+            journals |= {name: self._dispatcher.backlog_of(name) for name in self.due - {*journals}}
+            self.due.clear()
+        self._unread = self._refresh(step, journals, is_flowing)
+        return self._unread
 
     def _forget_names(self) -> None:
         self._step = _Step({}, None)
@@ -202,6 +279,7 @@ class Core:
                 del self.queries[name]
                 self.results.pop(name, None)
                 self.due.discard(name)
+                self._residency.discard(name)
                 self._renewed.discard(name)
             old = self.queries.get(name)
             if not definition:
@@ -240,7 +318,7 @@ class Core:
         """All of one query's work for a step, apart from spelling out its changes."""
         is_suspended = self.queries[name].suspension
         if not (is_last or definition or is_suspended) and self.queries[name].definition.may_skip:
-            self.queries[name].follow(journal, None)
+            self.resident(name).follow(journal, None)
             self.due.add(name)
             return ()
         work = partial(self._work, name, journal, definition)
@@ -251,7 +329,7 @@ class Core:
         )
 
     def _work(self, name: str, journal: Journal, definition: Definition | None) -> Iterable[Result]:
-        query = self.queries[name]
+        query = self.resident(name)
         try:
             if journal.has_news or definition:
                 query.follow(journal, definition)
@@ -262,6 +340,7 @@ class Core:
 
     def _renew_queries(self, step: _Step) -> None:
         self.scratch.clear()
+        self._call = None
         names = self.queries.keys()
         if step.concerns is None:
             self._dispatcher = Dispatcher()

@@ -8,6 +8,7 @@ import msgspec
 from stream_gpm import limits, messages
 from stream_gpm.engine.checking import Checked, checked
 from stream_gpm.engine.core import Core
+from stream_gpm.engine.step.encoding import encoded
 from stream_gpm.errors import unknown
 from stream_gpm.events import (
     AddEdge,
@@ -90,17 +91,15 @@ class Engine:
 
     def apply(self, message: Message) -> list[Result]:
         """Apply JSON or MessagePack, an event, or a list of events: dicts or typed objects."""
-        return list(self.stream(message))
+        results = self._take(message)
+        return list(map(_copied, results)) if results else []
 
     def stream(self, message: Message) -> Iterator[Result]:
         """As `apply`, but each result or part is made only when it is asked for.
 
         Those that have not been taken when the engine is next used are skipped.
         """
-        self._core.finish()
-        self._core.version += 1
-        core, events = self._core, messages.decode(message)
-        results = core.commit(checked(events, core.queries, core.graph.labels.taxonomy))
+        results = self._take(message) or ()
         return (_copied(result) for result in results)  # closing this one does not end the step
 
     def load(
@@ -226,6 +225,15 @@ class Engine:
         """End a standing query."""
         return self.apply(DropQuery(query))
 
+    def _take(self, message: Message) -> Iterator[Result] | None:
+        core = self._core
+        core.finish()
+        core.version += 1
+        events = messages.decode(message)
+        if (data := encoded(events, core.graph)) and (code := core.advance(data)):
+            return core.conclude() if code & 1 else None
+        return core.commit(checked(events, core.queries, core.graph.labels.taxonomy))
+
     def __repr__(self) -> str:
         return (
             f"<Engine {self._core.name!r} at version {self.version}: {self.node_count:,} nodes, "
@@ -235,7 +243,7 @@ class Engine:
 
 def core_of(engine: Engine) -> Core:
     """For this package's readers, writers and advice."""
-    engine._core.finish()
+    engine._core.lend()
     return engine._core
 
 

@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from stream_gpm.jit import Array
 from stream_gpm.matching.budget import unsupervised
+from stream_gpm.matching.node_arrays import NodeArrays
 from stream_gpm.matching.simulation import empty_worklist
 from stream_gpm.matching.subgraph import empty_subgraph
 
@@ -27,6 +28,7 @@ class Scratch:
         self.subgraph = empty_subgraph(1, 16, 64)
         self._arrays: dict[str, Array] = {}
         self.signatures: tuple[int, Array] | None = None  # with the graph's edition
+        self.pool = NodeArrays()
         self._allocate(1)
 
     def array(self, use: str, dtype: DTypeLike, length: int) -> Array:

@@ -8,6 +8,7 @@ from stream_gpm.jit import Array, grown, helper, kernel
 from stream_gpm.language.difference import difference
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.masks import RoleBits
+from stream_gpm.matching.node_arrays import Sparse
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import NO_NEWS, Survivors
 from stream_gpm.storage import rows
@@ -38,15 +39,28 @@ class Tracker:
         self._scratch = scratch
         self._is_dual = is_dual
         self._pattern: Pattern | None = None
-        self._seen = np.zeros(1, np.int64)
+        self._seen: Array = np.zeros(1, np.int64)
 
     @property
     def roles(self) -> Array:
         return self.survivors.relation.roles
 
     def nodes_of(self, role: str) -> Array:
-        nodes = self.survivors.nodes()
-        return np.extract(self.roles[nodes] >> self.survivors.bits[role] & 1, nodes)
+        survivors = self.survivors
+        return np.extract(survivors.masks() >> survivors.bits[role] & 1, survivors.nodes())
+
+    def nodes_used(self) -> int:
+        return len(self.survivors.fitting()) if self._pattern else 0
+
+    def park(self) -> None:
+        self._scratch.pool.park(self._seen, self.survivors.nodes())
+        del self._seen  # between messages it is the same as the roles
+        self.survivors.park()
+
+    def unpark(self) -> None:
+        seen = Sparse(self.survivors.nodes(), self.survivors.masks())
+        self._seen = self._scratch.pool.unpark(seen, np.int64, self._graph.capacity)
+        self.survivors.unpark()
 
     def follow(self, journal: Journal, pattern: Pattern, is_sweeping: bool) -> Shift:
         graph, scratch, old = self._graph, self._scratch, self._pattern

@@ -15,6 +15,7 @@ from stream_gpm.matching.incremental_simulation import Relation
 from stream_gpm.matching.label_search import LabelSearch
 from stream_gpm.matching.links import Links, compile_links
 from stream_gpm.matching.masks import EVERY_ROLE, RoleBits
+from stream_gpm.matching.node_arrays import Sparse
 from stream_gpm.matching.refinement import Part, narrow
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.storage.adjacency import ADD_NODE, REMOVE_NODE
@@ -36,6 +37,8 @@ class Survivors:
 
     links: Links
     filters: EdgeFilters | None
+    _parked: tuple[Sparse, Sparse, Sparse] | None = None
+    _fitting: Array | None = None  # at least the nodes that have or had a fit, if they are known
 
     def __init__(
         self,
@@ -50,6 +53,7 @@ class Survivors:
         self._graph = graph
         self._scratch = scratch
         self.count = 0
+        self._refitted = bytearray()  # since `_fitting` was listed
         self._nodes = NO_NEWS.gained  # as last listed
         self._gained: bytearray | None = None  # the numbers of those since, if anything changed
         self.bits = RoleBits().after_edit((), pattern.roles)
@@ -82,6 +86,39 @@ class Survivors:
             nodes = np.sort(nodes[self.relation.roles[nodes] != 0])
             self._nodes, self._gained = nodes[np.diff(nodes, prepend=0) != 0], None
         return self._nodes
+
+    def masks(self) -> Array:
+        """The roles of `nodes()`. It may be parked."""
+        return (
+            self._parked[1].values.astype(np.int64)
+            if self._parked
+            else self.relation.roles[self.nodes()]
+        )
+
+    def fitting(self) -> Array:
+        """At least the nodes that fit some role."""
+        if self._fitting is None:
+            fit, _, blockers = self.relation
+            self._fitting = np.flatnonzero((fit != 0) | (blockers != 0)).astype(np.int32)
+        elif self._refitted:
+            refitted = np.frombuffer(self._refitted, np.int32)
+            self._fitting = np.union1d(self._fitting, refitted)
+        self._refitted = bytearray()
+        return self._fitting
+
+    def park(self) -> None:
+        """See `node_arrays`. Only `nodes` and `masks` can be used until `unpark`."""
+        pool, (fit, roles, blockers) = self._scratch.pool, self.relation
+        fitting, nodes = self.fitting(), self.nodes()
+        narrow = np.int8 if max(self.bits.values()) < 7 else np.int64
+        parked = pool.park(fit, fitting, narrow), pool.park(roles, nodes, narrow)
+        self._parked = *parked, pool.park(blockers, fitting, narrow)
+        del self.relation
+
+    def unpark(self) -> None:
+        pool, length = self._scratch.pool, self._graph.capacity
+        masks = (pool.unpark(each, np.int64, length) for each in self._parked or ())
+        self.relation, self._parked = Relation(*masks), None
 
     def narrowed(self, above: Part, classes: Array, allowed: Array) -> Part:
         """The largest simulation within another, if each class of nodes is allowed some roles."""
@@ -133,6 +170,10 @@ class Survivors:
             scratch.found,
         )
         self.count += growth
+        if refits and self._fitting is not None:
+            self._refitted += refitted[:refits].data
+            if len(self._refitted) > refitted.itemsize * (len(self._fitting) + _FEW_NODES):
+                self._fitting = None
         gained = scratch.found[:gains].copy()
         self._gained = self._gained or bytearray()
         self._gained += gained.data
@@ -151,6 +192,7 @@ class Survivors:
         self.bits = self.bits.after_edit(edit.kept_roles, edit.added_roles)
         self._compile(pattern, edit.added_roles, self.relation.fit)
         self._compile_links()
+        self._fitting = None
         if self._is_dual:
             anchors = self._anchor(pattern, edit)
         else:
@@ -186,7 +228,7 @@ class Survivors:
     def _score_the_rest(self, changed: Array) -> None:
         """Any role may be what such a node lacks. Those that have `changed` get their own turn."""
         self._is_partial, (fit, _, blockers) = False, self.relation
-        whole = np.zeros_like(fit)
+        whole, self._fitting = np.zeros_like(fit), None
         self._admit(list(self._pattern.roles), whole)
         whole[changed] = 0
         nodes = np.flatnonzero((fit == 0) & (whole != 0))

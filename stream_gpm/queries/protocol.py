@@ -88,12 +88,21 @@ class Interest(Enum):
 
 
 class Vicinity(NamedTuple):
-    """The interest of a query that needs only changes near some nodes, and can take them late."""
+    """The interest of a query that needs, besides those of `PATTERN`, the changes at some nodes."""
 
     region: object  # compared by identity; a new one starts the subscription anew
     edition: int  # grows when the region has more nodes
     size: int
-    nodes: Callable[[], tuple["Array", "Array"]]  # see `dispatch.subscriptions.enrol`
+    nodes: Callable[[], tuple["Array", "Array"]]  # those nodes, and the watched ones among them
+    can_wait: bool  # whether it can take changes late, from a backlog
+
+
+class Parkable(Protocol):
+    """See `matching.node_arrays`."""
+
+    def park(self) -> None: ...
+
+    def unpark(self) -> None: ...
 
 
 class Defined(Protocol):
@@ -109,6 +118,7 @@ class StandingQuery(ABC):
 
     definition: Definition
     stats: Stats | None = None  # of the last refresh, if that had anything to do
+    is_parked = False
     suspension: str | None = None  # why it ignores the graph until it is put or edited
 
     @abstractmethod
@@ -130,6 +140,18 @@ class StandingQuery(ABC):
     def answer(self, latest: Result) -> Iterable[Result]:
         """The whole current answer, given the last result."""
         return [latest]
+
+    def parts(self) -> list[Parkable]:
+        """What has arrays by node. It is not parked during `follow`, `refresh` and `idle`."""
+        return []
+
+    def nodes_used(self) -> int:
+        """About how many nodes those arrays have a value for."""
+        return 0
+
+    @property
+    def has_postponed_work(self) -> bool:
+        return False
 
     def idle(self, steps: int) -> int:
         """Do up to this many steps of postponed work, and return how many were done."""

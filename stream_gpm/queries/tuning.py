@@ -3,6 +3,8 @@
 import sys
 from dataclasses import dataclass
 
+_BYTES_A_NODE = 32  # about, in one query's arrays
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -11,7 +13,17 @@ class Tuning:
     slack: int = 1024  # sizes below this are never worth starting over for
     stored_members_per_edge: float = 0.125
     routed_places: int = 50_000  # a query with a larger region gets every change
+    marked_nodes: int = 4_096  # the same for one that has no backlog
     backlog: int = 512  # the most changes that wait for one query
+    resident_bytes: int = 160 << 20
+    steps_in_python: int = 32  # of small messages, before the compiled step is worth loading
+
+    def most_residents(self, nodes: int) -> int:
+        """How many queries may have their arrays by node at once."""
+        return max(self.resident_bytes // (_BYTES_A_NODE * nodes), 1)
+
+    def is_worth_parking(self, nodes_used: int, nodes: int) -> bool:
+        return nodes_used <= nodes // 16 + self.slack
 
     def ball_budget(self, edges: int) -> int:
         """The most members that stored balls may have in all. Others are matched anew."""

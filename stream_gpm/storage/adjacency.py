@@ -25,6 +25,7 @@ DONE, NEEDS_JOURNAL, NEEDS_EDGES = range(3)
 UPDATE = record_type(kind=np.int32, src=np.int32, dst=np.int32, tag=np.int32, edge=np.int32)
 COUNTS = record_type(nodes=np.int64, edges=np.int64, changes=np.int64)
 MOST_CHANGES = 4  # of one update, besides the edges of a node that it removes
+_SPARSEST_POOL = 8
 
 
 class Topology(NamedTuple):
@@ -68,6 +69,12 @@ def remove_bare_ends(graph: Topology, changes: Array, journal: Array) -> None:
         for node in (change.src, change.dst):
             if not (graph.is_declared[node] or graph.edges.heads[node].size):
                 remove_node(graph, journal, node)
+
+
+@helper
+def is_sparse(slots: int, edges: int, nodes: int) -> bool:
+    """Whether a pool has so few of its slots in use that memory should be given back."""
+    return slots > _SPARSEST_POOL * 2 * edges + nodes + 4096
 
 
 @helper

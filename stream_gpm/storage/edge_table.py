@@ -85,14 +85,14 @@ def _longer(array: Array, length: int) -> Array:
 
 
 @helper
-def has_room(table: EdgeTable, text: int) -> bool:
-    """For an edge with an id of this length, and for a plain edge that it is parallel to."""
+def has_room(table: EdgeTable, edges: int, text: int) -> bool:
+    """For edges with ids of this length in all, and for a plain edge beside each."""
     count = table.counts[0]
     return not (
-        count.edges + 3 > len(table.rows)
+        count.edges + 2 * edges + 1 > len(table.rows)
         or count.written + text > len(table.text)
-        or _is_full(table.by_id, count.edges)
-        or _is_full(table.by_ends, count.rings)
+        or _is_full(table.by_id, count.edges + 2 * edges - 2)
+        or _is_full(table.by_ends, count.rings + edges - 1)
     )
 
 

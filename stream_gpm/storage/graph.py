@@ -22,7 +22,6 @@ from stream_gpm.storage.vocabulary import Vocabulary
 from stream_gpm.storage.window import Window, catch_up
 from stream_gpm.storage.writer import Writer
 
-_SPARSEST_POOL = 8  # slots for each one in use, beyond which memory is given back
 _NODES_LIKE_AN_EDGE = 16
 _SPARE_NAMES = 1_024
 _EDGES_A_SPARE_NAME = 64  # to find the unused types is a pass over the edges
@@ -105,20 +104,16 @@ class Graph:
         stripped = NO_LABELS
         if batch.relabelled:
             stripped = self.labels.replace(numbers[list(batch.relabelled)], batch.labels)
-        mentioned = numbers if batch.removes else numbers[:0]
-        if self.window and self.window.expires_nodes:
-            mentioned = np.concatenate([mentioned, self._expire_nodes(writer, batch)])
-        changes, edge_changes = writer.close(), NO_CHANGES
-        if batch.parents:
-            nodes = self.labels.reclassify(batch.parents)
-            inherited = self.labels.replace(nodes, self.labels.own(nodes))
-            stripped = np.concatenate([stripped, inherited])
-            changes = np.concatenate([changes, update_array(adjacency.ADD_NODE, nodes, nodes)])
-        may_have_more = self.has_table or len(self.edges.values)
-        if may_have_more and (is_within := changes["kind"] >= adjacency.REWEIGH_EDGE).any():
-            edge_changes, changes = changes[is_within], changes[~is_within]
-        self.edition += bool(len(changes))
-        return Journal(changes, edge_changes, small_graphs, stripped, mentioned)
+        journal = self._journal(writer, batch, stripped, numbers if batch.removes else numbers[:0])
+        return journal._replace(small_graphs=small_graphs) if small_graphs else journal
+
+    def complete(self, changes: Array, mentioned: Array) -> Journal:
+        """For a message whose events the compiled step has applied, and no more."""
+        batch = Batch((), NO_CHANGES, Vocabulary())
+        writer = Writer(self, batch, mentioned)
+        writer.note(changes)
+        self._update_in_stretches(writer, batch, mentioned)
+        return self._journal(writer, batch, NO_LABELS, mentioned)
 
     def release(self, journal: Journal) -> None:
         """Free what was removed. Until now, queries could still sort their teams by its ids."""
@@ -126,8 +121,7 @@ class Graph:
             gone = journal.mentioned[~self.topology.exists[journal.mentioned]]
             if len(gone):
                 self.ids.release(gone)
-        if len(journal.mentioned) or self.window:
-            self._shrink_if_sparse()
+        self._shrink_if_sparse()
 
     def forget_names(self, labels: set[str], types: set[str]) -> None:
         """Free the labels and types that the graph does not use, apart from these."""
@@ -175,6 +169,21 @@ class Graph:
             packed = rows.repacked(self.edges)
             defaults = np.where(packed.slots["tag"] & INCOMING, 1.0, np.nan)
             self.set_edges(packed._replace(values=defaults))
+
+    def _journal(self, writer: Writer, batch: Batch, stripped: Array, mentioned: Array) -> Journal:
+        if self.window and self.window.expires_nodes:
+            mentioned = np.concatenate([mentioned, self._expire_nodes(writer, batch)])
+        changes, edge_changes = writer.close(), NO_CHANGES
+        if batch.parents:
+            nodes = self.labels.reclassify(batch.parents)
+            inherited = self.labels.replace(nodes, self.labels.own(nodes))
+            stripped = np.concatenate([stripped, inherited])
+            changes = np.concatenate([changes, update_array(adjacency.ADD_NODE, nodes, nodes)])
+        may_have_more = self.has_table or len(self.edges.values)
+        if may_have_more and (is_within := changes["kind"] >= adjacency.REWEIGH_EDGE).any():
+            edge_changes, changes = changes[is_within], changes[~is_within]
+        self.edition += bool(len(changes))
+        return Journal(changes, edge_changes, (), stripped, mentioned)
 
     def _make_room_for(self, blocks: Iterable[EdgeBlock], shelf: Shelf) -> bool:
         """False if there are none."""
@@ -248,8 +257,8 @@ class Graph:
         return writer.remove_bare_ends(suspects)
 
     def _shrink_if_sparse(self) -> None:
-        half_edges = 2 * self.topology.counts.item()[1]
-        if len(self.edges.slots) > _SPARSEST_POOL * half_edges + self.capacity + 4096:
+        edges = self.edges
+        if adjacency.is_sparse(len(edges.slots), self.topology.counts.item()[1], len(edges.heads)):
             self.set_edges(rows.repacked(self.edges))
 
     def _grow(self) -> None:

@@ -62,12 +62,10 @@ class Ids:
 
     def intern_joined(self, joined: bytes, count: int, separator: int = SEPARATOR[0]) -> Array:
         """The same, for ids in UTF-8 with a separator between or after them."""
-        data, numbers = np.frombuffer(joined, np.uint8), np.zeros(count, np.int32)
+        data, numbers = np.frombuffer(bytearray(joined), np.uint8), np.zeros(count, np.int32)
         done = offset = 0
         while True:
-            done, offset, length = _intern(
-                self.id_texts, self.index, self.counts, data, separator, numbers, done, offset
-            )
+            done, offset, length = intern_all(self.table, data, separator, numbers, done, offset)
             if done == count:
                 return numbers
             self._make_room(length)
@@ -115,10 +113,8 @@ def precedes(id_texts: IdTexts, first: int, second: int) -> bool:
 
 
 @kernel
-def _intern(
-    id_texts: IdTexts,
-    index: Rows,
-    counts: Array,
+def intern_all(
+    table: IdTable,
     data: Array,
     separator: int,
     numbers: Array,
@@ -126,6 +122,7 @@ def _intern(
     start: int,
 ) -> tuple[int, int, int]:
     """Returns how many ids are done and, if room ran out, the start and length of the next."""
+    id_texts, index, counts = table
     if len(numbers) and not numbers[-1]:
         _hash_all(data, separator, numbers)  # an id's hash waits where its number will be
     for position in range(done, len(numbers)):

@@ -36,7 +36,7 @@ class Properties:
         self.kinds, self.values = np.zeros((0, 1), np.uint8), np.zeros((0, 1), np.int64)
         self.others = rows.empty_rows(pool=1)._replace(values=np.zeros(1))
         self.counts = np.zeros((1, KINDS), np.int64)
-        self.uses = np.zeros(1, np.int32)
+        self.uses = np.zeros(self.texts.capacity, np.int32)
 
     def __bool__(self) -> bool:
         """False until a property is first written."""
@@ -45,6 +45,11 @@ class Properties:
     def columns(self) -> Columns:
         texts = self.texts.table
         return Columns(self.kinds, self.values, self.others, self.counts, texts, self.uses)
+
+    def arrays(self) -> tuple[object, ...]:
+        """What `columns` is made of, and what growing may replace."""
+        texts = self.texts.id_texts, self.texts.index
+        return self.kinds, self.values, self.others, self.counts, self.uses, *texts
 
     def kinds_of(self, name: str) -> set[int]:
         """The kinds of value that a property has somewhere."""
@@ -69,12 +74,12 @@ class Properties:
         texts, is_text = self.texts.intern(cells.texts), numbered["kind"] >= STRING
         numbered["value"][is_text] = texts[numbered["value"][is_text]]
         self.uses = grown(self.uses, self.texts.capacity)
-        np.add.at(self.uses, texts, np.int32(1))
+        hold(self.columns(), texts, 1)
         return numbered, texts
 
     def let_go(self, texts: Array) -> None:
         if len(texts):
-            _let_go(self.texts.table, self.uses, texts)
+            hold(self.columns(), texts, -1)
 
     def fit(self, capacity: int) -> None:
         """Make room for this many rows, and for every name."""
@@ -209,6 +214,6 @@ def _use(texts: IdTable, uses: Array, text: int, change: int) -> None:
 
 
 @kernel
-def _let_go(texts: IdTable, uses: Array, numbers: Array) -> None:
-    for number in numbers:
-        _use(texts, uses, number, -1)
+def hold(columns: Columns, texts: Array, change: int) -> None:
+    for text in texts:
+        _use(columns.texts, columns.uses, text, change)

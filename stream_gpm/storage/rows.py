@@ -227,6 +227,15 @@ def holds(room: int, size: int) -> bool:
 
 
 @helper
+def most_to_move(rows: Rows, row: int, changes: int) -> int:
+    """The most of the pool that one change takes, among this many to the row."""
+    head = rows.heads[row]
+    may_shrink = head.room > LONGEST_LIST and (head.size - changes) * 6 < head.room
+    may_move = may_shrink or not holds(head.room, head.size + changes)
+    return _room_for(head.size + changes) if may_move else 0
+
+
+@helper
 def _room_for(size: int) -> int:
     if size > LONGEST_LIST:
         return size * 7 // 4

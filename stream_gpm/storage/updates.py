@@ -143,7 +143,7 @@ def _add_row(
 ) -> int:
     """`row` is the edge that it replaces, or 0."""
     graph, table, tag, has_id = tables.graph, tables.edges, update.tag, update.edge != 0
-    if not edge_table.has_room(table, len(name)):
+    if not edge_table.has_room(table, 1, len(name)):
         return NEEDS_TABLE
     old = table.rows[row]
     if row and (old.src != src or old.dst != dst or old.tag != tag):

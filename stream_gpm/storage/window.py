@@ -5,6 +5,7 @@ over, so what expires, and in which order, depends on the graph and the clock al
 """
 
 from math import inf, isnan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ _ENTRY = record_type(ts=np.float64, src=np.int32, dst=np.int32, tag=np.int32, ed
 _FEW_ENTRIES = 1_024
 
 
+class Heap(NamedTuple):
+    entries: Array
+    size: Array
+
+
+NO_HEAP = Heap(np.zeros(0, _ENTRY), np.array([-1]))
+
+
 class Window:
     """It shares the graph's clock, which has its length too."""
 
@@ -30,8 +39,7 @@ class Window:
 
     def __init__(self, clock: Array, edges: Rows, table: EdgeTable) -> None:
         self._clock = clock
-        self._heap = timed_edges(edges, table)
-        self._size = len(self._heap)
+        self.heap = _heap_of(edges, table)
 
     def set(self, event: SetWindow, seconds: float, edges: Rows, table: EdgeTable) -> None:
         clock, is_new = self._clock, self._clock["seconds"][0] == inf
@@ -51,17 +59,22 @@ class Window:
 
     def observe(self, updates: Array, numbers: Array, values: Array) -> None:
         """Take note of updates that have been applied."""
-        self._heap = grown(self._heap, self._size + len(values))
-        self._size = _observe(self._clock, self._heap, self._size, updates, numbers, values)
+        entries, size = self.heap
+        if (needed := size.item() + len(values)) > len(entries):
+            self.heap = Heap(grown(entries, needed), size)
+        observe(self._clock, self.heap, updates, numbers, values)
 
     def expired(self, edges: Rows, table: EdgeTable, edge_count: int) -> Array:
         """The edges that are due for removal, oldest first. One may be listed twice."""
-        if self._size > 2 * edge_count + len(edges.heads) + _FEW_ENTRIES:
-            self._heap = timed_edges(edges, table)
-            self._size = len(self._heap)
-        size = self._size
-        self._size, start = _expire(self._clock, self._heap, size, edges, table)
-        return self._heap[start:size][::-1]
+        if is_cluttered(self.heap.size.item(), edge_count, len(edges.heads)):
+            self.heap = _heap_of(edges, table)
+        end = self.heap.size.item()
+        return self.heap.entries[_expire(self._clock, self.heap, edges, table) : end][::-1]
+
+
+def _heap_of(edges: Rows, table: EdgeTable) -> Heap:
+    entries = timed_edges(edges, table)
+    return Heap(entries, np.array([len(entries)]))
 
 
 def catch_up(clock: Array, edges: Rows, table: EdgeTable) -> None:
@@ -93,34 +106,47 @@ def timed_edges(edges: Rows, table: EdgeTable) -> Array:
 
 
 @kernel
-def _observe(
-    clock: Array, heap: Array, size: int, updates: Array, numbers: Array, values: Array
-) -> int:
+def observe(clock: Array, heap: Heap, updates: Array, numbers: Array, values: Array) -> None:
     for index in range(len(values)):
         update, ts = updates[index], values[index, 0]
         if update.kind == ADD_EDGE and not isnan(ts):
             clocks.observe(clock[0], ts)
             clock[0].late += clock[0].now - ts > clock[0].seconds
-            entry = heap[size]
+            entry = heap.entries[heap.size[0]]
             entry.ts, entry.tag, entry.edge = ts, update.tag, -update.edge
             entry.src, entry.dst = numbers[update.src], numbers[update.dst]
-            _rise(heap, size)
-            size += 1
-    return size
+            _rise(heap.entries, heap.size[0])
+            heap.size[0] += 1
 
 
 @kernel
-def _expire(clock: Array, heap: Array, size: int, edges: Rows, table: EdgeTable) -> tuple[int, int]:
-    """Moves the expired edges to the heap's old end. Returns its new size, and where they start."""
-    start = size
-    while size and clock[0].now - heap[0].ts > clock[0].seconds:
-        size -= 1
-        _swap(heap, 0, size)
-        _sink(heap, size)
-        if _is_current(heap[size], edges, table):
+def _expire(clock: Array, heap: Heap, edges: Rows, table: EdgeTable) -> int:
+    """Moves the expired edges to the heap's old end, and returns where they start."""
+    start: int = heap.size[0]
+    while heap.size[0] and is_due(clock, heap):
+        if pop(heap, edges, table):
             start -= 1
-            _swap(heap, size, start)
-    return size, start
+            _swap(heap.entries, heap.size[0], start)
+    return start
+
+
+@helper
+def is_cluttered(entries: int, edges: int, nodes: int) -> bool:
+    return entries > 2 * edges + nodes + _FEW_ENTRIES
+
+
+@helper
+def is_due(clock: Array, heap: Heap) -> bool:
+    return bool(clock[0].now - heap.entries[0].ts > clock[0].seconds)
+
+
+@helper
+def pop(heap: Heap, edges: Rows, table: EdgeTable) -> bool:
+    """Move the oldest entry to just past the heap's end. Tells whether it stands for an edge."""
+    heap.size[0] -= 1
+    _swap(heap.entries, 0, heap.size[0])
+    _sink(heap.entries, heap.size[0])
+    return _is_current(heap.entries[heap.size[0]], edges, table)
 
 
 @helper

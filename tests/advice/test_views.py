@@ -58,7 +58,7 @@ def worlds(seeds, kind):
 @pytest.mark.parametrize("kind", ["simulation", "isomorphism"])
 def test_exact_answers_and_bounds_hold_as_the_graph_changes(seeds, kind):
     seen = Counter()
-    for seed, world, query, _ in worlds(seeds(100), kind):
+    for seed, world, query, _ in worlds(seeds(130), kind):
         found = approximate(world.engine, query.text(), semantics=kind)
         matches, nodes = world.answer(query)
         for bound in filter(None, (found.upper, found.lower)):

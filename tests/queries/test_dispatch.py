@@ -4,14 +4,19 @@ import random
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from stream_gpm import Engine
+from stream_gpm.engine.snapshots.footprint import footprint
 from stream_gpm.events import AddEdge, AddNode, AddSubclass, PutQuery, RemoveNode, RemoveSubclass
 from stream_gpm.queries.tuning import Tuning
 from tests import reference
 from tests.advice.worlds import Classifying
-from tests.server.runtime.logs import without_stats
+from tests.reference import ASKED, Query
+from tests.server.runtime.logs import restored_engine, without_stats
+from tests.streams import KINDS, Stream
+from tests.subscriber import Subscriber, expected
 
 
 class Sparse(Classifying):
@@ -49,7 +54,8 @@ def test_against_every_change_at_once(seeds, tuning):
     seen = Counter()
     for seed in seeds(5):
         stream, routed, plain = Sparse(seed), Engine(), Engine()
-        routed._core.tuning, plain._core.tuning = tuning, replace(tuning, routed_places=0)
+        routed._core.tuning = tuning
+        plain._core.tuning = replace(tuning, routed_places=0, marked_nodes=0)
         for version in range(150):
             message = stream.message() if version else stream.opening()
             ours, theirs = (list(map(without_stats, e.apply(message))) for e in (routed, plain))
@@ -71,7 +77,8 @@ def test_nodes_that_change_and_change_back_while_a_query_sleeps(seeds):
     patterns, teams = ["(a:A)--(b:B)", "(a:A)--(b:B)--(c:C)", "(a:A:C)-->(b:B)"], 0
     for seed in seeds(150):
         rng, routed, plain = random.Random(seed), Engine(), Engine()
-        plain._core.tuning = Tuning(routed_places=0)
+        plain._core.tuning = Tuning(routed_places=0, marked_nodes=0)
+        routed._core.tuning = Tuning(steps_in_python=seed % 2 * 100)
         opening = [AddNode(node, [rng.choice("ABC")]) for node in range(4)]
         for engine in (routed, plain):
             engine.apply([*opening, *(PutQuery(pattern, pattern) for pattern in patterns)])
@@ -125,3 +132,47 @@ def test_a_query_of_any_kind_sees_only_the_messages_with_its_labels_and_types(ki
         assert engine.add_edge(*edge) == engine._core.refreshed == []
     assert [result.query for result in engine.add_edge("a", "b", "T")] == ["q"]
     assert [result.query for result in engine.add_node("b", "C")] == ["q"]
+
+
+def test_in_a_sparse_graph_every_kind_is_spared_most_messages_and_stays_right(seeds):
+    """Most nodes have no label, so most changes are far from any match or only shorten a path."""
+    spared = results = 0
+    for seed in seeds(25):
+        stream, engine = Stream(f"sparse {seed}", 45, degree=0.9, kinds=KINDS), Engine()
+        engine._core.tuning = Tuning(steps_in_python=seed % 2 * 100, resident_bytes=0)
+        stream.labels = "AB"
+        engine.apply(stream.opening()[:-2])
+        engine.apply([stream._mirror({"op": "add_node", "id": node}) for node in stream.ids[::2]])
+        roles = {name: ([label], 1, None) for name, label in zip("wxyz", "ABAB", strict=True)}
+        links = [("w", "x", False, ASKED[0] if stream.is_rich else None), ("x", "y", False, None)]
+        links += [("y", "z", False, None)]
+        queries = {
+            kind: Query(roles, links, radius=3, semantics=kind, max_matches=10**6) for kind in KINDS
+        }
+        subscribers = {kind: Subscriber() for kind in KINDS}
+        for number in range(60):
+            message = [query.put(name) for name, query in queries.items()]
+            if number:
+                message = [stream._graph_event() for _ in range(stream.random.choice([1, 1, 3]))]
+            for result in engine.apply(message):
+                subscribers[result.query].take(result.to_dict())
+                results += 1
+            spared += not engine._core.refreshed
+            for name in ("team", "strong", "isomorphism"):
+                assert subscribers[name].answer == expected(stream.graph, queries[name]), seed
+    assert min(spared, results) > 250
+
+
+def test_queries_that_concern_few_nodes_share_their_arrays():
+    engine, nodes = Engine(), np.arange(50_000)
+    engine._core.tuning = Tuning(resident_bytes=0)
+    engine.load(nodes[1:], nodes[:-1], nodes=nodes, labels=nodes % 500)
+    for label, kind in enumerate([*KINDS, "probable"]):
+        engine.put_query(kind, f"(a:{label})--(b:{label + 1})", semantics=kind, radius=1)
+    answers = {name: engine.result(name) for name in engine.queries}
+    engine.put_query("last", "(a:none)")
+    for name, answer in answers.items():
+        assert footprint(engine._core.queries[name], engine._core.shared().values()) < 8 * len(
+            nodes
+        )
+        assert engine.result(name) == restored_engine(engine).result(name) == answer

@@ -24,7 +24,9 @@ def _small_thresholds(monkeypatch):
 
 def play(stream, messages, seen, engine=None):
     engine, subscribers = engine or Engine(), defaultdict(Subscriber)
-    engine._core.tuning = stream.random.choice([Tuning(), Tuning(), Tuning(slack=0)])
+    engine._core.tuning = stream.random.choice(
+        [Tuning(), Tuning(steps_in_python=0, resident_bytes=0), Tuning(slack=0)]
+    )
     for version in range(1, messages + 1):
         before = {name: subscriber.answer for name, subscriber in subscribers.items()}
         results = engine.apply(stream.message() if version > 1 else stream.opening())

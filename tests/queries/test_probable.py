@@ -7,6 +7,7 @@ import pytest
 
 from stream_gpm import Engine, MessageError, match
 from stream_gpm.matching.scratch import Switches
+from stream_gpm.queries.tuning import Tuning
 from tests import reference
 from tests.server.runtime.logs import exported, restored_engine
 from tests.streams import Stream
@@ -106,6 +107,7 @@ def test_against_possible_worlds_after_every_message(seeds):
         switches = Switches(*(stream.random.random() < 0.7 for _ in Switches._fields))
         for version in range(40):
             engine._core.scratch.switches = switches
+            engine._core.tuning = Tuning(resident_bytes=seed % 3 << 20)
             results = {
                 r.query: r for r in engine.apply(stream.message() if version else stream.opening())
             }

@@ -12,7 +12,7 @@ from tests.streams import Stream
 TUNINGS = {
     "default": Tuning(),
     "everyone a hub": Tuning(hub_size=1, fragments=2),
-    "some hubs": Tuning(hub_size=4, fragments=5),
+    "some hubs": Tuning(hub_size=4, fragments=5, resident_bytes=0),
     "no stored balls": Tuning(stored_members_per_edge=0, fragments=1),
     "quick to start over": Tuning(slack=0, stored_members_per_edge=0.5),
     "never starts over": Tuning(slack=10**6, hub_size=3),

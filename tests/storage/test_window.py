@@ -151,7 +151,7 @@ def test_an_edge_that_keeps_coming_takes_no_more_room():
     engine = windowed(DAY)
     for start in range(0, 50_000, 500):
         engine.apply([AddEdge("a", "b", ts=ts) for ts in range(start, start + 500)])
-    assert len(core_of(engine).graph.window._heap) < 4_000
+    assert len(core_of(engine).graph.window.heap.entries) < 4_000
     engine.set_window(1, now=60_000)
     assert engine.edge_count == 0
 

@@ -14,6 +14,7 @@ from stream_gpm.matching.embedding import index as indexes
 from stream_gpm.matching.embedding import orders, search
 from stream_gpm.matching.embedding.orders import SearchPlan
 from stream_gpm.matching.embedding.probability_bounds import Bounds, unranked
+from stream_gpm.matching.node_arrays import Sparse
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import Shift
 from stream_gpm.matching.survivors import Survivors
@@ -22,6 +23,7 @@ from stream_gpm.storage.adjacency import UPDATE
 from stream_gpm.storage.graph import Graph
 
 _NO_CHANGES = np.zeros(0, UPDATE)
+_NOWHERE = np.zeros(0, np.int32)
 _UNRANKED = unranked()
 _SPARE_PLACES = 256
 _NODES_A_SPARE_PLACE = 256  # building anew costs a little for every node of the graph
@@ -66,6 +68,18 @@ class Finder:
         """Whether so many places are of nodes that have left that it should be built anew."""
         spare = _SPARE_PLACES + self._graph.capacity // _NODES_A_SPARE_PLACE
         return self.places > 2 * self._survivors.count + spare
+
+    def park(self) -> None:
+        """See `node_arrays`."""
+        self._scratch.pool.park(self.index.place, self.index.node_at[1 : self.places])
+        self.index = self.index._replace(place=_NOWHERE)
+
+    def unpark(self) -> None:
+        places = Sparse(
+            self.index.node_at[1 : self.places], np.arange(1, self.places, dtype=np.int32)
+        )
+        place = self._scratch.pool.unpark(places, np.int32, self._graph.capacity)
+        self.index = self.index._replace(place=place)
 
     def find_all(self, budget: Budget) -> Embeddings:
         linked = self._pattern.neighbours()

@@ -19,7 +19,7 @@ from stream_gpm.matching.survivor_changes import STILL, Shift, Tracker
 from stream_gpm.queries.changes.embedding_set import EmbeddingSet, without
 from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.changes.matcher import Matcher
-from stream_gpm.queries.protocol import Definition
+from stream_gpm.queries.protocol import Definition, Parkable
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import NO_NEWS, Journal
 
@@ -74,6 +74,12 @@ class IsomorphismMatcher(Matcher):
         if self._skips_copies or not self._lists:
             return self._tracker.nodes_of(role)
         return np.unique(self._embeddings.rows()[:, columns_of(self._pattern).index(role)])
+
+    def parts(self) -> list[Parkable]:
+        return [self._tracker, self._finder] if self._finder else [self._tracker]
+
+    def nodes_used(self) -> int:
+        return self._tracker.nodes_used()
 
     def everything(self) -> list[Mappings]:
         return _listed(self._pattern, self._embeddings.rows())

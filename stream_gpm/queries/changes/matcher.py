@@ -7,7 +7,7 @@ from stream_gpm.jit import Array
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.queries.changes.listings import Delta, Listing
-from stream_gpm.queries.protocol import Interest
+from stream_gpm.queries.protocol import Interest, Parkable, Vicinity
 from stream_gpm.storage.journal import Journal
 
 
@@ -27,8 +27,14 @@ class Matcher(Protocol):
 
     def everything(self) -> Sequence[Listing]: ...
 
-    def interest(self) -> Interest:
+    def interest(self) -> Interest | Vicinity:
         return Interest.PATTERN
+
+    def parts(self) -> list[Parkable]:
+        return []
+
+    def nodes_used(self) -> int:
+        return 0
 
     def as_view(self) -> Callable[[str], Array] | None:
         """See `StandingQuery.as_view`."""

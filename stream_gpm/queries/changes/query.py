@@ -10,7 +10,14 @@ from stream_gpm.queries.changes.matcher import Matcher
 from stream_gpm.queries.changes.similar import SimilarMatcher
 from stream_gpm.queries.changes.simulation import SimulationMatcher
 from stream_gpm.queries.changes.strong import StrongMatcher
-from stream_gpm.queries.protocol import Definition, Heading, Interest, StandingQuery
+from stream_gpm.queries.protocol import (
+    Definition,
+    Heading,
+    Interest,
+    Parkable,
+    StandingQuery,
+    Vicinity,
+)
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Changes, Result
 from stream_gpm.storage.graph import Graph
@@ -74,8 +81,14 @@ class ChangesQuery(StandingQuery):
         self._work(NO_NEWS)
         self._is_due = False
 
-    def interest(self) -> Interest:
+    def interest(self) -> Interest | Vicinity:
         return self._matcher.interest() if self._matcher else Interest.EVERYTHING
+
+    def parts(self) -> list[Parkable]:
+        return self._matcher.parts() if self._matcher else []
+
+    def nodes_used(self) -> int:
+        return self._matcher.nodes_used() if self._matcher else 0
 
     def as_view(self) -> Callable[[str], Array] | None:
         return self._matcher.as_view() if self._matcher else None

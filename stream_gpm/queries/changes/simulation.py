@@ -16,7 +16,7 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import Tracker
 from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.changes.matcher import Matcher
-from stream_gpm.queries.protocol import Definition
+from stream_gpm.queries.protocol import Definition, Parkable
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import Journal
 
@@ -64,12 +64,17 @@ class SimulationMatcher(Matcher):
     def as_view(self) -> Callable[[str], Array]:
         return self._tracker.nodes_of
 
+    def parts(self) -> list[Parkable]:
+        return [self._tracker]
+
+    def nodes_used(self) -> int:
+        return self._tracker.nodes_used()
+
     def everything(self) -> list[Mappings]:
         if not (self._lists and self.total):
             return []
         survivors = self._tracker.survivors
-        nodes = survivors.nodes()
-        masks = self._tracker.roles[nodes]
+        nodes, masks = survivors.nodes(), survivors.masks()
         return _pairs(nodes, masks, survivors.bits, masks, RoleBits())
 
 

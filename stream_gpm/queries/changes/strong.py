@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_gpm.jit import Array, grown
+from stream_gpm.jit import Array
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.scratch import Scratch
@@ -17,11 +17,13 @@ from stream_gpm.matching.survivor_changes import Tracker
 from stream_gpm.queries.changes import affected_centres, strong_balls
 from stream_gpm.queries.changes.listings import Delta, Groups
 from stream_gpm.queries.changes.matcher import Matcher
-from stream_gpm.queries.protocol import Definition, Interest
+from stream_gpm.queries.protocol import Definition, Interest, Parkable, Vicinity
+from stream_gpm.storage import rows
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import Journal
 
 _BATCH_MEMBERS = 1 << 16
+_MOST_NEAR = 4_096
 
 
 @dataclass(slots=True)
@@ -41,7 +43,6 @@ class StrongMatcher(Matcher):
         self._radius = 0
         self._matches: dict[bytes, _Shared] = {}
         self._of_centre: dict[int, _Shared] = {}
-        self._has_match = np.zeros(1, bool)
         self._members = 0
 
     @property
@@ -52,34 +53,52 @@ class StrongMatcher(Matcher):
         self, journal: Journal, pattern: Pattern, is_sweeping: bool, budget: Budget
     ) -> Delta:
         changed, _, _, refitted, changes = self._tracker.follow(journal, pattern, is_sweeping)
+        changed = changed.copy()  # out of the scratch
         roles, old_roles, self._roles = self._tracker.roles, self._roles, list(pattern.roles)
-        self._has_match = grown(self._has_match, self._graph.capacity)
         if refitted is None:
             self._radius = pattern.diameter()
-            affected = np.arange(self._graph.capacity, dtype=np.int32)
+            affected, changed = (
+                self._tracker.survivors.nodes(),
+                np.array([*self._of_centre], np.int32),
+            )
         elif self._matches or self._tracker.survivors.count:
             changes = changes if len(changes) else journal.changes  # any edge may alter a ball
-            affected = self._affected(changes, changed.copy(), refitted, budget)
+            affected = self._affected(changes, changed, refitted, budget)
         else:
             return Delta()
         before: dict[bytes, bytes | None] = {}
-        for centre in affected[self._has_match[affected]].tolist():
+        held = np.union1d(affected[roles[affected] != 0], changed)  # a centre was a survivor
+        for centre in [centre for centre in held.tolist() if centre in self._of_centre]:
             self._release(centre, before)
         for centre, nodes, masks in self._match(affected[roles[affected] != 0], budget):
             self._hold(centre, nodes, masks, before)
             budget.hold(self._members, "nodes in its matches")
         return self._delta(before, old_roles) if self._lists else Delta()
 
-    def interest(self) -> Interest:
-        """Any edge may bring one survivor into another's ball."""
-        return Interest.EVERYTHING if self._tracker.survivors.count else Interest.PATTERN
+    def interest(self) -> Interest | Vicinity:
+        """An edge on a path within the radius between two survivors is near one of its ends."""
+        edges, survivors = self._graph.edges, self._tracker.survivors
+        if survivors.count > _MOST_NEAR:
+            return Interest.EVERYTHING
+        nodes = survivors.nodes()
+        for _ in range((self._radius - 1) // 2):
+            if edges.heads["size"][nodes].sum() > _MOST_NEAR:
+                return Interest.EVERYTHING
+            nodes = np.union1d(nodes, rows.items_of(edges, nodes))
+        return Vicinity(self, 0, len(nodes), lambda: (nodes, nodes), can_wait=False)
+
+    def parts(self) -> list[Parkable]:
+        return [self._tracker]
+
+    def nodes_used(self) -> int:
+        return self._tracker.nodes_used()
 
     def everything(self) -> list[Groups]:
         groups = [(nodes, match.masks) for nodes, match in self._matches.items() if self._lists]
         return [Groups(self._roles, groups)]
 
     def _release(self, centre: int, before: dict[bytes, bytes | None]) -> None:
-        match, self._has_match[centre] = self._of_centre.pop(centre), False
+        match = self._of_centre.pop(centre)
         before.setdefault(match.nodes, match.masks)
         match.centres -= 1
         if not match.centres:
@@ -93,7 +112,7 @@ class StrongMatcher(Matcher):
             before.setdefault(nodes, None)
             self._matches[nodes] = _Shared(nodes, masks)
             self._members += len(nodes) // 4
-        self._of_centre[centre], self._has_match[centre] = self._matches[nodes], True
+        self._of_centre[centre] = self._matches[nodes]
         self._matches[nodes].centres += 1
 
     def _delta(self, before: dict[bytes, bytes | None], old_roles: list[str]) -> Delta:

@@ -13,7 +13,6 @@ from stream_gpm.jit import Array, Record, helper, kernel, lowest_bit, prefetch, 
 from stream_gpm.queries.dispatch.subscriptions import (
     WATCHED,
     Subscriptions,
-    follow_new_edges,
     keyed_roles,
     seen_from,
 )
@@ -28,7 +27,6 @@ SUBSCRIBER = record_type(
     latest=np.int64,  # the number of the last change that was noted
 )
 QUIET, DUE, OVERRUN = range(3)  # the last takes its earlier changes, and then the whole journal
-NO_ROOM = -1
 _WIDEST_LOOK = 2_048  # beyond this many neighbours, it is cheaper to let the query see
 _SEVERAL = -1
 
@@ -48,11 +46,9 @@ def sort_changes(
     backlogs: Backlogs,
     journal: Array,
     stripped: Array,
-    lost_to: Array,
 ) -> int:
-    """Returns how many subscribers are due, or NO_ROOM. `lost_to` is all zeros."""
-    if not follow_new_edges(labels, table, journal):
-        return NO_ROOM
+    """After `follow_new_edges`. Returns how many subscribers are due."""
+    lost_to = table.lost_to
     backlogs.due[0], backlogs.clock[0] = 0, backlogs.clock[1] + 1
     for change in journal:
         prefetch(labels.heads, change.src)

@@ -1,14 +1,26 @@
 """Decides which queries see a message, by what each has said of its interest."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from stream_gpm.matching.scratch import Scratch
-from stream_gpm.queries.dispatch.triggers import TriggerIndex
+from stream_gpm.jit import Array
+from stream_gpm.queries.dispatch.delivery import Backlogs
+from stream_gpm.queries.dispatch.subscriptions import Subscriptions
+from stream_gpm.queries.dispatch.triggers import TriggerIndex, Triggers
 from stream_gpm.queries.dispatch.vicinities import VicinityIndex
 from stream_gpm.queries.protocol import Interest, StandingQuery, Vicinity
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.storage.graph import Graph
-from stream_gpm.storage.journal import NO_NEWS, Journal
+from stream_gpm.storage.journal import NO_LABELS, NO_NEWS, Journal
+
+
+class Indexes(NamedTuple):
+    """For the compiled step."""
+
+    triggers: Triggers
+    subscriptions: Subscriptions
+    backlogs: Backlogs
+    no_labels: Array
 
 
 class Dispatcher:
@@ -17,26 +29,44 @@ class Dispatcher:
     def __init__(self) -> None:
         self._interests: dict[str, Interest] = {}  # of those that are not in `_vicinities`
         self._unsubscribed: set[str] = set()
+        self._new: set[str] = set()  # those of them that need even a journal without news
         self._triggers = TriggerIndex()
         self._vicinities = VicinityIndex()
 
-    def deliveries(
-        self, graph: Graph, scratch: Scratch, journal: Journal, is_sweeping: bool
-    ) -> dict[str, Journal]:
+    @property
+    def has_unsubscribed(self) -> bool:
+        return bool(self._unsubscribed)
+
+    def indexes(self, graph: Graph) -> Indexes:
+        return Indexes(self._triggers.triggers(graph), *self._vicinities.arrays(graph), NO_LABELS)
+
+    def dispatch(self, graph: Graph, journal: Journal, is_sweeping: bool) -> dict[str, Journal]:
         """The journal for each query that has to be refreshed now."""
         if is_sweeping:  # they may all start over
             names, self._vicinities = self._vicinities.names(), VicinityIndex()
             for name in [*names, *self._triggers.by_query]:
                 self.admit(name)
-        journals = dict.fromkeys(self._unsubscribed, journal)
-        if self._triggers.by_query and journal.has_news:
-            journals |= dict.fromkeys(self._triggers.fired_by(journal, graph), journal)
+        has_triggers = self._triggers.by_query and journal.has_news
+        fired = self._triggers.fire(journal, graph) if has_triggers else 0
+        if self._vicinities:
+            self._vicinities.sort(graph, journal)
+        return self.deliveries(journal, fired)
+
+    def deliveries(self, journal: Journal, fired: int) -> dict[str, Journal]:
+        """The same, once the kernels have been through the journal and fired so many triggers."""
+        journals = dict.fromkeys(self._unsubscribed if journal.has_news else self._new, journal)
+        self._new.clear()
+        if fired:
+            journals |= dict.fromkeys(self._triggers.fired(fired), journal)
         for name, interest in self._interests.items() if journal.small_graphs else ():
             if interest is Interest.COLLECTION:
                 journals[name] = journal
-        if self._vicinities and len(journal.changes):
-            journals |= self._vicinities.due(graph, scratch, journal)
+        if self._vicinities:
+            journals |= self._vicinities.due(journal)
         return journals
+
+    def needs_everything(self, name: str) -> bool:
+        return self._interests.get(name) is Interest.EVERYTHING
 
     def backlogs(self) -> Iterator[tuple[str, Journal]]:
         """Each has to be followed before its query does idle work, or is stored."""
@@ -50,8 +80,10 @@ class Dispatcher:
         """Its backlog is lost."""
         self.dismiss(name)
         self._unsubscribed.add(name)
+        self._new.add(name)
 
     def dismiss(self, name: str) -> None:
+        self._new.discard(name)
         self._unsubscribed.discard(name)
         self._interests.pop(name, None)
         self._triggers.discard(name)
@@ -59,13 +91,15 @@ class Dispatcher:
 
     def subscribe(self, name: str, query: StandingQuery, graph: Graph, tuning: Tuning) -> None:
         """After a refresh: enter what the query needs now."""
-        interest = query.interest()
+        interest, near = query.interest(), None
         if isinstance(interest, Vicinity):
             if self._vicinities.enter(name, interest, query.definition, graph, tuning):
                 self._unsubscribed.discard(name)
                 self._interests.pop(name, None)
+                self._triggers.discard(name)
                 return
-            interest = Interest.EVERYTHING
+            near = interest.nodes()[0] if interest.size <= tuning.marked_nodes else None
+            interest = Interest.EVERYTHING if near is None else Interest.PATTERN
         if self._interests.get(name) is not interest:
             self.dismiss(name)
             self._interests[name] = interest
@@ -73,3 +107,5 @@ class Dispatcher:
                 self._unsubscribed.add(name)
             elif interest is Interest.PATTERN:
                 self._triggers.add(name, query.definition, graph)
+        if near is not None:
+            self._triggers.mark(name, near, graph)

@@ -24,11 +24,14 @@ class Subscriptions(NamedTuple):
     askers: Rows  # by label: (subscriber, role)
     near: Rows  # by node: (subscriber, roles and perhaps WATCHED)
     sketch: Array  # by node: a bit for each subscriber in `near`, modulo 64
+    lost_to: Array  # by node, for `delivery`; zeros between uses
 
 
 def empty_table() -> Subscriptions:
     roles = np.zeros((1, MOST_ROLES + 1), ROLE)
-    return Subscriptions(roles, rows.empty_rows(), rows.empty_rows(), np.zeros(1, np.int64))
+    return Subscriptions(
+        roles, rows.empty_rows(), rows.empty_rows(), np.zeros(1, np.int64), np.zeros(1, np.int32)
+    )
 
 
 @kernel
@@ -66,7 +69,7 @@ def vacate(table: Subscriptions, subscriber: int) -> None:
                     table.sketch[node] |= 1 << near.slots[other].item % 64
 
 
-@helper
+@kernel
 def follow_new_edges(labels: Rows, table: Subscriptions, journal: Array) -> bool:
     """False if room ran out. It can be called again."""
     for change in journal:

@@ -3,6 +3,9 @@
 A *trigger* is one end of a link: a label of its role, the kind of half-edge, and a label of the
 other role. Label 0 stands for any node. A change that fires none of a pattern's triggers touches no
 node that fits a role, and no edge that could serve a link.
+
+A query may also *mark* nodes, and is then fired by any change at them. Every 63rd query shares its
+marks, and old ones linger for a while.
 """
 
 from typing import NamedTuple
@@ -28,6 +31,7 @@ _TRIGGER = record_type(
     query=np.int32,
 )
 _NO_EDGE = 0, 1  # a mask and a value that no tag fits
+_SPARE_MARKS = 4_096
 
 
 class Triggers(NamedTuple):
@@ -35,12 +39,17 @@ class Triggers(NamedTuple):
     starts: Array  # by label, and one more
     has_fired: Array  # by query; all false between uses
     fired: Array
+    marks: Array  # by node, or empty: a bit for each query that has marked it
+    markers: Array  # for each query that marks nodes: its bit, and its number
 
 
 class TriggerIndex:
     def __init__(self) -> None:
         self.by_query: dict[str, Array] = {}
         self._names: list[str] = []
+        self._marked: dict[str, Array] = {}
+        self._bits: dict[str, int] = {}
+        self._marks_left = 0  # until they are laid out anew
         self._triggers: Triggers | None = None  # laid out when next needed
 
     def add(self, name: str, definition: Definition, graph: Graph) -> None:
@@ -60,15 +69,31 @@ class TriggerIndex:
     def discard(self, name: str) -> None:
         if self.by_query.pop(name, None) is not None:
             self._triggers = None
+            self._marked.pop(name, None)
 
-    def fired_by(self, journal: Journal, graph: Graph) -> list[str]:
-        triggers, changes = self.triggers(), journal.changes
+    def mark(self, name: str, nodes: Array, graph: Graph) -> None:
+        """In place of the query's earlier marks."""
+        is_known, self._marked[name], triggers = name in self._marked, nodes, self._triggers
+        if not (triggers and is_known and len(triggers.marks) >= graph.capacity):
+            self._triggers = None
+            return
+        bit = self._bits[name]
+        self._marks_left -= int(np.count_nonzero(triggers.marks[nodes] & bit == 0))
+        triggers.marks[nodes] |= bit
+        if self._marks_left < 0:
+            self._triggers = None
+
+    def fire(self, journal: Journal, graph: Graph) -> int:
+        changes = journal.changes
         if len(journal.edge_changes):
             changes = np.concatenate([changes, journal.edge_changes])
-        count = _fire_all(graph.labels.of_node, triggers, changes, journal.stripped)
-        return [self._names[query] for query in triggers.fired[:count].tolist()] if count else []
+        return fire(graph.labels.of_node, self.triggers(graph), changes, journal.stripped)
 
-    def triggers(self) -> Triggers:
+    def fired(self, count: int) -> list[str]:
+        assert self._triggers
+        return [self._names[query] for query in self._triggers.fired[:count].tolist()]
+
+    def triggers(self, graph: Graph) -> Triggers:
         if not self._triggers:
             self._names, parts = list(self.by_query), list(self.by_query.values())
             entries = np.concatenate([np.zeros(0, _TRIGGER), *parts])
@@ -76,8 +101,19 @@ class TriggerIndex:
             entries = entries[entries["label"].argsort()]
             starts = entries["label"].searchsorted(np.arange(entries["label"].max(initial=0) + 2))
             flags, fired = np.zeros(len(parts), bool), np.zeros(len(parts), np.int32)
-            self._triggers = Triggers(entries, starts, flags, fired)
+            self._triggers = Triggers(entries, starts, flags, fired, *self._lay_out_marks(graph))
         return self._triggers
+
+    def _lay_out_marks(self, graph: Graph) -> tuple[Array, Array]:
+        marks = np.zeros(graph.capacity * bool(self._marked), np.int64)
+        self._bits = {name: 1 << place % 63 for place, name in enumerate(self._marked)}
+        for name, nodes in self._marked.items():
+            marks[nodes] |= self._bits[name]
+        self._marks_left = sum(map(len, self._marked.values())) + _SPARE_MARKS
+        markers = [
+            (self._bits[name], n) for n, name in enumerate(self._names) if name in self._bits
+        ]
+        return marks, np.array(markers, np.int64).reshape(-1, 2)
 
 
 def _keys_of(pattern: Pattern, role: str, graph: Graph) -> list[int]:
@@ -95,13 +131,15 @@ def _kinds_of(need: Need, graph: Graph) -> list[tuple[int, int]]:
 
 
 @kernel
-def _fire_all(labels: Rows, triggers: Triggers, changes: Array, stripped: Array) -> int:
+def fire(labels: Rows, triggers: Triggers, changes: Array, stripped: Array) -> int:
     """Lists the queries in `fired`, and returns their number."""
     count = 0
     for index, change in enumerate(changes):
         ahead = changes[min(index + rows.LOOK_AHEAD // 2, len(changes) - 1)]
         rows.expect(labels, changes[min(index + rows.LOOK_AHEAD, len(changes) - 1)].src, ahead.src)
         kind, tag = change.kind, change.tag
+        if kind <= REMOVE_EDGE and len(triggers.marks):
+            count = _fire_marked(triggers, change.src, _fire_marked(triggers, change.dst, count))
         count = _fire(labels, triggers, 0, kind, tag, change.dst, count)
         for slot in rows.slots_of(labels, change.src):
             if labels.slots[slot].item:
@@ -112,6 +150,17 @@ def _fire_all(labels: Rows, triggers: Triggers, changes: Array, stripped: Array)
         count = _fire(labels, triggers, stripped[index, 1], ADD_NODE, 0, 0, count)
     for query in triggers.fired[:count]:
         triggers.has_fired[query] = False
+    return count
+
+
+@helper
+def _fire_marked(triggers: Triggers, node: int, count: int) -> int:
+    marks = triggers.marks[node] if node < len(triggers.marks) else 0
+    for index in range(len(triggers.markers) if marks else 0):
+        query = triggers.markers[index, 1]
+        if marks & triggers.markers[index, 0] and not triggers.has_fired[query]:
+            triggers.has_fired[query], triggers.fired[count] = True, query
+            count += 1
     return count
 
 

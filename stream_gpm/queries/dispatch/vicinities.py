@@ -7,7 +7,6 @@ import numpy as np
 
 from stream_gpm.jit import Array, grown
 from stream_gpm.language.pattern import Pattern
-from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.dispatch import delivery, subscriptions
 from stream_gpm.queries.protocol import Definition, Vicinity
 from stream_gpm.queries.tuning import Tuning
@@ -42,17 +41,26 @@ class VicinityIndex:
     def names(self) -> list[str]:
         return list(self._entries)
 
-    def due(self, graph: Graph, scratch: Scratch, journal: Journal) -> dict[str, Journal]:
-        """Add a journal to the backlogs, and take those of the queries that cannot wait."""
+    def arrays(self, graph: Graph) -> tuple[subscriptions.Subscriptions, delivery.Backlogs]:
+        if len(self._backlogs.due) > 1:
+            self._fit(graph)
+        return self._table, self._backlogs
+
+    def sort(self, graph: Graph, journal: Journal) -> None:
+        """Add a journal to the backlogs."""
         self._fit(graph)
-        tools = journal.changes, journal.stripped, scratch.subgraph.position
-        while (
-            count := delivery.sort_changes(
-                graph.edges, graph.labels.of_node, self._table, self._backlogs, *tools
-            )
-        ) == delivery.NO_ROOM:
+        labels, changes = graph.labels.of_node, journal.changes
+        while not subscriptions.follow_new_edges(labels, self._table, changes):
             self._make_room()
-        numbers = self._backlogs.due[1 : count + 1].tolist() if count else []
+        delivery.sort_changes(
+            graph.edges, labels, self._table, self._backlogs, changes, journal.stripped
+        )
+
+    def due(self, journal: Journal) -> dict[str, Journal]:
+        """Take the backlogs of the queries that cannot wait, after a journal has been sorted."""
+        if not (count := self._backlogs.due.item(0)):
+            return {}
+        numbers = self._backlogs.due[1 : count + 1].tolist()
         return {self._names[number]: self._take(number, journal.changes) for number in numbers}
 
     def backlogs(self) -> Iterator[tuple[str, Journal]]:
@@ -75,7 +83,7 @@ class VicinityIndex:
         entry = self._entries.get(name)
         if entry and entry.region is vicinity.region and entry.edition == vicinity.edition:
             return True
-        suits = vicinity.size <= tuning.routed_places and _suits(definition)
+        suits = vicinity.can_wait and vicinity.size <= tuning.routed_places and _suits(definition)
         if entry and not (suits and entry.region is vicinity.region):
             self.discard(name)
             entry = None
@@ -119,12 +127,14 @@ class VicinityIndex:
         return Journal(self._backlogs.changes[number, :length])  # read before the next is written
 
     def _fit(self, graph: Graph) -> None:
-        roles, askers, near, sketch = self._table
+        roles, askers, near, sketch, _ = self._table
         nodes, labels = graph.capacity, len(graph.labels.numbers.names)
         if len(sketch) < nodes or len(askers.heads) < labels:
             askers, near = rows.with_rows(askers, labels), rows.with_rows(near, nodes)
             sketch = grown(sketch, len(near.heads))[: len(near.heads)]
-            self._table = subscriptions.Subscriptions(roles, askers, near, sketch)
+            self._table = subscriptions.Subscriptions(
+                roles, askers, near, sketch, np.zeros(len(sketch), np.int32)
+            )
 
     def _make_room(self) -> None:
         near = rows.repacked(self._table.near)

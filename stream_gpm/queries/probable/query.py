@@ -3,7 +3,14 @@
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import STILL, Tracker
 from stream_gpm.queries.probable.ranker import Ranker
-from stream_gpm.queries.protocol import Definition, Heading, Interest, StandingQuery, movements
+from stream_gpm.queries.protocol import (
+    Definition,
+    Heading,
+    Interest,
+    Parkable,
+    StandingQuery,
+    movements,
+)
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Team, TopK
 from stream_gpm.storage.graph import Graph
@@ -53,6 +60,12 @@ class ProbableQuery(StandingQuery):
 
     def interest(self) -> Interest:
         return Interest.PATTERN
+
+    def parts(self) -> list[Parkable]:
+        return [self._tracker, self._ranker.finder] if self._ranker else []
+
+    def nodes_used(self) -> int:
+        return self._tracker.nodes_used()
 
     def _work(self, journal: Journal, is_redefined: bool) -> None:
         graph, definition, ranker = self._graph, self.definition, self._ranker

@@ -12,6 +12,7 @@ from stream_gpm.queries.protocol import (
     Definition,
     Heading,
     Interest,
+    Parkable,
     StandingQuery,
     Vicinity,
     movements,
@@ -99,11 +100,20 @@ class TeamQuery(StandingQuery):
     def interest(self) -> Interest | Vicinity:
         if not (balls := self.balls):
             return Interest.NOTHING if self._warning else Interest.EVERYTHING
-        # Its steps would depend on when it caught up, and a backlog has only the adjacency.
-        if not self.definition.may_skip or self.survivors.filters:
+        if not self.definition.may_skip:  # its steps would depend on what it was spared
             return Interest.EVERYTHING
-        builder = balls.builder
-        return Vicinity(balls, balls.edition, builder.places, builder.near_and_watched)
+        builder, can_wait = balls.builder, not self.survivors.filters  # a backlog has no properties
+        return Vicinity(balls, balls.edition, builder.places, builder.near_and_watched, can_wait)
+
+    def parts(self) -> list[Parkable]:
+        return [self.survivors, self.balls.builder] if self.balls else []
+
+    def nodes_used(self) -> int:
+        return len(self.survivors.fitting()) + self.balls.builder.places if self.balls else 0
+
+    @property
+    def has_postponed_work(self) -> bool:
+        return bool(self.balls and self.balls.waiting and self.definition.may_skip)
 
     def resume(self, latest: Result) -> None:
         self.refresh(Heading(latest.graph, latest.query, latest.version))
@@ -111,8 +121,7 @@ class TeamQuery(StandingQuery):
         self._is_due = self._is_too_large and not isinstance(latest, Suspended)
 
     def idle(self, steps: int) -> int:
-        if not (self.balls and self.balls.waiting and self.definition.may_skip):
-            return 0
+        assert self.balls
         return self.balls.visit(steps, True, self.definition.budget(self._scratch.check))
 
     def _answer(self, balls: Balls, budget: Budget) -> tuple[list[Team] | None, Stats]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stream_gpm.jit import Array, grown
+from stream_gpm.matching.node_arrays import Sparse
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.team import watched_edges
 from stream_gpm.queries.team.region import come_closer, empty_region
@@ -47,6 +48,23 @@ class RegionBuilder:
         centres = self.region.centres["node"][1 : self.places]
         closeness = self.region.closeness[centres]
         return centres[closeness > 1], centres[closeness > self.region.radius]
+
+    def park(self) -> None:
+        """See `node_arrays`."""
+        pool, region = self._scratch.pool, self.region
+        nodes = region.centres["node"][1 : self.places].copy()
+        self._closeness = pool.park(region.closeness, nodes)
+        pool.park(region.place, nodes)
+        self.region = region._replace(closeness=region.closeness[:0].copy(), place=nodes[:0].copy())
+
+    def unpark(self) -> None:
+        pool, length, closeness = self._scratch.pool, self._graph.capacity, self._closeness
+        places = Sparse(closeness.nodes, np.arange(1, self.places, dtype=np.int32))
+        self.region = self.region._replace(
+            closeness=pool.unpark(closeness, closeness.values.dtype, length),
+            place=pool.unpark(places, np.int32, length),
+        )
+        del self._closeness
 
     def _give_places(self, nodes: Array) -> None:
         first, region = self.places, self.region

@@ -9,13 +9,14 @@ import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from stream_gpm import messages
 from stream_gpm.engine.checking import Checked, DryRun, checked
 from stream_gpm.engine.core import Core, Work
 from stream_gpm.engine.snapshots.footprint import footprint
+from stream_gpm.engine.step.encoding import encoded
 from stream_gpm.errors import MessageError, ServiceError
 from stream_gpm.events import (
     AddEdge,
@@ -53,6 +54,7 @@ from stream_gpm.storage.clock import time_of
 _JOINABLE = frozenset(
     (AddNode, RemoveNode, AddEdge, RemoveEdge, SetProps, Tick, AddGraph, RemoveGraph)
 )
+_LONGEST_STRIDE = 512
 _Content: TypeAlias = list[Event] | MessageError
 _Value = TypeVar("_Value")
 _log = logging.getLogger(__name__)
@@ -86,6 +88,7 @@ class Shard:
         self.saved: dict[str, tuple[int, int]] = {}  # each saved answer's version and parts
         self._upcoming: list[_Content] = []  # of the run at hand, last first
         self.claims = RowClaims()
+        self._stride = 1  # how many messages to offer the compiled step
         self._metrics = metrics
         self.supervise(Supervisor(Policy(), Notes(graph, lambda _: None)))
 
@@ -132,6 +135,9 @@ class Shard:
         may_join = is_packed and self._may_all_skip()
         while upcoming:
             self.supervisor.check(0)
+            is_alone = not (is_merged or may_join) or len(upcoming) == 1
+            if is_alone and (yield from self._advance(is_packed)):
+                continue
             first, contents = len(run) - len(upcoming), [upcoming.pop()]
             if is_merged or (may_join and self._is_joinable(contents[0])):
                 while upcoming and (is_merged or self._is_joinable(upcoming[-1])):
@@ -214,6 +220,29 @@ class Shard:
             for part in range(parts, old_parts):
                 yield Saved(Heading(self.core.name, name, version), part, None)
 
+    def _advance(self, is_packed: bool) -> Generator[Result, None, bool]:
+        """Take small messages about edges in the compiled step. Returns whether it took any."""
+        core, upcoming, pieces = self.core, self._upcoming, []
+        if any(task.version > core.version for task in self.supervisor.notes.stops):
+            return False  # a replay has to come to each of those versions
+        for content in islice(reversed(upcoming), self._stride):
+            if isinstance(content, MessageError) or not (data := encoded(content, core.graph)):
+                break
+            pieces.append(data)
+        if not (pieces and (code := core.advance(b"".join(pieces)))):
+            self._stride = 1
+            return False
+        taken = upcoming[-(code >> 1) :]
+        del upcoming[-len(taken) :]
+        self._stride = min(2 * len(taken), _LONGEST_STRIDE)  # what it does not take is wasted
+        core.version += len(taken)
+        self.graph_updates += 1
+        is_last = not (is_packed and upcoming)
+        if code & 1 or (is_last and core.due):
+            yield from core.conclude(is_last)
+        self._count_work(sum(map(len, taken)))  # type: ignore[arg-type]
+        return True
+
     def _apply(
         self, contents: list[_Content], first: int, is_last: bool
     ) -> Generator[_Outcome, None, bool]:
@@ -234,9 +263,10 @@ class Shard:
                 yield Ending(Dropped(*heading), self.is_ranked(name), definition is not None)
             if self.owns(name) and definition:
                 yield QueryStatus.of(heading, definition)
-        for task in self.supervisor.notes.stops if is_last else ():
+        for task in self.supervisor.notes.stops:
             if task.version == self.core.version and not task.is_rebuilding:
                 self.core.due.add(task.query)  # which it need not be after a restart
+                is_last = True
         self.graph_updates += batch.has_events
         yield from self.core.commit(Checked(batch, definitions), is_last)
         self._count_work(len(events))
@@ -308,7 +338,7 @@ class Shard:
 
     def _rebuild(self, name: str) -> Iterable[Result]:
         """Only the server's limits apply, since one message at a time it kept to its budget."""
-        query, latest = self.core.queries[name], self.core.results[name]
+        query, latest = self.core.resident(name), self.core.results[name]
         definition = query.definition
         query.definition = definition._replace(max_steps=sys.maxsize)
         try:

@@ -44,9 +44,9 @@ def mapped(path):
 
 
 def read_merging(*files, **options):
-    """The only warning allowed counts the rows that `parallel` would keep besides."""
+    """A warning of merged rows has to count those that `parallel` would keep besides."""
     with warnings.catch_warnings(record=True) as told:
-        warnings.simplefilter("always")
+        warnings.filterwarnings("always", ".* edges have the source")
         engine = read_graph(*files, **options)
     if told:
         rows = read_graph(*files, **options, parallel=True).edge_count

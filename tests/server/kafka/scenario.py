@@ -74,10 +74,7 @@ class Scenario:
 
     def _send(self, graph, message):
         stream = self._streams[graph]
-        state = reference.Graph(
-            dict(stream.graph.labels), set(stream.graph.edges), dict(stream.graph.x)
-        )
-        self.states[graph].append((state, deepcopy(stream.queries) | EACH_KIND))
+        self.states[graph].append((deepcopy(stream.graph), deepcopy(stream.queries) | EACH_KIND))
         self._service.send(graph, message)
 
 

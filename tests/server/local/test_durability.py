@@ -150,6 +150,8 @@ def test_a_backup_of_a_running_server_restores_and_an_export_rebuilds(serve, tmp
         edge("../é", "bob") | {"ts": 0.0},
         edge("bob", "../é") | {"p": 0.25},
         edge("bob", "bob"),
+        edge("bob", "bob") | {"id": "parallel", "props": {"amount": 9.5, "note": "é"}},
+        {"op": "set_window", "seconds": None, "now": 5.0},
         {"op": "put_query", "query": "q", "pattern": "(a:A:`B c`*1)-[:T]->(b)", "k": 3},
     ]
     server = serve().wait_until_ready()

@@ -22,7 +22,7 @@ def test_repeats_and_broken_off_results_change_nothing(seeds, monkeypatch):
     monkeypatch.setattr(limits, "PART_BYTES", 400)
     monkeypatch.setattr("stream_gpm.server.runtime.result_cache._HISTORY_BYTES", 4_000)
     parts = 0
-    for seed in seeds(20):
+    for seed in seeds(30):
         stream, rng, engine = Stream(seed, kinds=KINDS), random.Random(seed), Engine("g")
         current, cache, told, slow, sent = Current(), ResultCache(), Subscriber(), Subscriber(), []
         with cache.follow("g", "p", None) as follower:

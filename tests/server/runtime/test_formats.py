@@ -53,7 +53,8 @@ def contents(partition):
     graph = partition.pipelines["g/0"].shard.core.graph
     values = graph.edges.values[graph.edges.slots["item"] != 0]
     assert {0.25, 1.7e9} <= set(values.tolist())
-    return graph.node_count, graph.edge_count, list(graph.props.values())
+    props = filter(None, graph.node_props.of(graph.topology.exists.nonzero()[0]))
+    return graph.node_count, graph.edge_count, list(map(msgspec.json.encode, props))
 
 
 async def write_sample():

@@ -1,0 +1,124 @@
+"""The compiled step, against the same messages taken a kernel at a time."""
+
+import random
+import signal
+import sys
+from collections import Counter
+
+import msgspec
+import pytest
+
+from stream_gpm import Engine, MessageError
+from stream_gpm.engine.facade import engine_over
+from stream_gpm.engine.step import kernel
+from stream_gpm.engine.step.stepper import Stepper
+from stream_gpm.events import AddEdge, AddNode, PutQuery, RemoveEdge, SetWindow
+from stream_gpm.queries.tuning import Tuning
+from stream_gpm.server.runtime.metrics import Metrics
+from stream_gpm.server.runtime.shard import Refusal, Shard
+from tests.server.runtime.logs import exported, without_stats
+
+KINDS = ("team", "simulation", "dual", "strong", "isomorphism", "probable")
+PATTERNS = ["(a:A)--(b:B)", "(a:A*1..2)-[:T]->(b:C*1..2)", "(a:B)-[e WHERE e.w > 1]-(b:C|A)"]
+ODD_IDS = ["", "a\0b", "é" * 2_000, 7, 2**70]
+
+
+def engine_with(steps_in_python):
+    engine = Engine()
+    engine._core.tuning = Tuning(steps_in_python=steps_in_python, resident_bytes=steps_in_python)
+    return engine
+
+
+def messages_of(seed):
+    rng, nodes, now, added = random.Random(seed), list(range(30)), 0, [AddEdge(0, 1)]
+    opening = [AddNode(node, [rng.choice("ABCDDDD")]) for node in nodes[:20]]
+    opening += (PutQuery(k, rng.choice(PATTERNS), k) for k in rng.sample(KINDS, seed % 4))
+    yield [*opening, SetWindow(100 if seed % 3 else None, now=0, expire_nodes=seed % 3 == 2)]
+
+    def event():
+        nonlocal now
+        if rng.random() < 0.25:
+            old = rng.choice(added[-60:])
+            return (
+                RemoveEdge(old.src, old.dst, old.type) if old.id is None else RemoveEdge(id=old.id)
+            )
+        now += rng.choices([0, 1, 300], [200, 99, 1])[0]
+        ends = rng.choices(
+            [0, rng.choice(nodes), f"new {now}", rng.choice(ODD_IDS)], [9, 50, 9, 1], k=2
+        )
+        edge = AddEdge(ends[0], rng.choice([ends[1], rng.choice(nodes)]), rng.choice([None, "T"]))
+        edge.ts = rng.choice([None, now, now, now, now - 250]) if len(added) > 20 else None
+        edge.p = rng.choice([1, 1, 0.5]) if len(added) > 300 else 1
+        if seed % 2 and len(added) > 50:
+            edge.id = rng.choice([None, rng.randrange(200), rng.choice(ODD_IDS)])
+            values = [1, 2.5, True, None, [2], "", "\0", f"text {rng.randrange(99)}"]
+            edge.props = {name: rng.choice(values) for name in rng.sample("uvw", rng.randrange(3))}
+        added.append(edge)
+        return edge
+
+    for _ in range(400):
+        message = [event() for _ in range(rng.choice([1, 1, 1, 2, 16]))]
+        others = [AddNode(rng.choice(nodes), [rng.choice("ABC")])], [*message, RemoveEdge(src=0)]
+        yield rng.choices([message, *others], [40, 1, 1])[0]
+
+
+def outcome(engine, message):
+    try:
+        return list(map(without_stats, engine.apply(message)))
+    except MessageError as error:
+        return str(error)
+
+
+def test_it_gives_the_same_results_and_the_same_graph(seeds, monkeypatch):
+    seen, take_status = Counter(), Stepper.take_status
+    monkeypatch.setattr(
+        Stepper, "take_status", lambda own: seen.update([s := take_status(own)]) or s
+    )
+    for seed in seeds(12):
+        compiled, plain = engine_with(0), engine_with(sys.maxsize)
+        for number, message in enumerate(messages_of(seed)):
+            assert outcome(compiled, message) == outcome(plain, message), (seed, number)
+            seen["quiet"] += compiled._core._call is not None
+            if number % 50 == 0:
+                assert (exported(compiled), compiled.window) == (exported(plain), plain.window)
+        assert compiled._core.graph.ids.counts["live"] == plain._core.graph.ids.counts["live"]
+    assert min(seen["quiet"], seen[kernel.DUE]) > 250
+    assert seen[kernel.UNFINISHED] > 5
+
+
+def test_a_server_takes_runs_of_messages_and_keeps_their_versions(seeds):
+    for seed in seeds(8):
+        shard, plain = Shard("default", 0, 1, Metrics()), engine_with(sys.maxsize)
+        shard.core.tuning, rng = Tuning(steps_in_python=0), random.Random(seed)
+        messages = list(map(msgspec.json.encode, messages_of(seed)))
+        messages[1:1] = [msgspec.json.encode(PutQuery("listed", PATTERNS[1], "isomorphism"))]
+        while run := [messages.pop(0) for _ in range(min(rng.choice([1, 5, 80]), len(messages)))]:
+            told, expected = list(shard.step(run)), [outcome(plain, message) for message in run]
+            refused = [index for index, each in enumerate(expected) if isinstance(each, str)]
+            assert [each.message for each in told if isinstance(each, Refusal)] == refused
+            listed = [without_stats(each) for each in told if hasattr(each, "added")]
+            assert listed == [r for each in expected for r in each if "added" in r]
+            for name in plain.queries:
+                ours, theirs = (each.result(name) for each in (engine_over(shard.core), plain))
+                assert getattr(ours, "matches", None) == getattr(theirs, "matches", None)
+        assert exported(engine_over(shard.core)) == exported(plain)
+
+
+@pytest.mark.parametrize("is_applied", [False, True])
+def test_ctrl_c_just_before_or_after_it_spoils_no_query(is_applied):
+    engine = engine_with(0)
+    engine.load(nodes=list("abc"), labels=list("ABB"))
+    engine.put_query("q", PATTERNS[0], semantics="isomorphism")
+    for edge in ("ab", "ba", "xy", "yx"):
+        engine.add_edge(*edge)
+    call = engine._core._call
+
+    def interrupted(data):
+        if is_applied:
+            call(data)
+        signal.raise_signal(signal.SIGINT)
+
+    engine._core._call = interrupted
+    with pytest.raises(KeyboardInterrupt):
+        engine.add_edge("a", "c")
+    assert engine.result("q").total == engine.edge_count - 3 == 1 + is_applied
