@@ -14,6 +14,7 @@ from benchmarks import (
     embedded,
     endurance,
     first_answer,
+    first_run,
     halo,
     hubs,
     isomorphism,
@@ -38,6 +39,7 @@ from stream_gpm.server.runtime.warmup import warm_up
 SUITES = {
     "real": real,
     "release": release,
+    "first-run": first_run,
     "first-answer": first_answer,
     "updates": updates,
     "throughput": throughput,

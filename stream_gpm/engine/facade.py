@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 
 from stream_gpm import limits, messages
+from stream_gpm.engine import precompiling  # noqa: F401  # it listens for the first compilation
 from stream_gpm.engine.checking import Checked, checked
 from stream_gpm.engine.core import Core
 from stream_gpm.engine.step.encoding import encoded

@@ -5,7 +5,9 @@ and throws code away for an edit to a comment. Here a digest covers all that the
 """
 
 import hashlib
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -19,24 +21,41 @@ _PACKAGE = __name__.partition(".")[0]
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
+    """A file's name says what is in it, so processes that compile at once cannot mix theirs up."""
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Only now are all the names defined that the kernel uses."""
-        function = self._py_func
-        module, python = (
-            function.__module__.rpartition(".")[2],
-            self._impl.filename_base.split(".")[-1],
-        )
-        name = f"{module}.{function.__name__}.{python}"  # numba's has the line number too
-        self._cache_file = IndexDataCacheFile(self._cache_path, name, digest_of(function))
+        self._open(signature)
         return super().load_overload(signature, context)
 
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        kernel, edition = self._open(signature)
+        super().save_overload(signature, compiled)
+        for path in Path(self._cache_path).glob(f"{kernel}.*"):
+            if not path.name.startswith(edition):
+                with suppress(OSError):
+                    path.unlink()
+
+    def _open(self, signature: Any) -> tuple[str, str]:
+        """Only at a first call are all the names defined that the kernel uses."""
+        function = self._py_func
+        module, python = function.__module__.rpartition(".")[2], sys.implementation.cache_tag
+        kernel = f"{module}.{function.__name__}.{python}"
+        edition = f"{kernel}.{digest_of(function)}"
+        name = f"{edition}.{_digest(repr(list(map(_layout, signature))))}"
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, edition)
+        return kernel, edition
+
     def _index_key(self, signature: Any, codegen: Any) -> object:
-        return tuple(map(_layout, signature)), codegen.magic_tuple()
+        return codegen.magic_tuple()
 
 
 def digest_of(function: FunctionType) -> str:
     parts = [_compiler_stamp(), *_reached(function.__code__, function.__globals__, set())]
-    return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+    return _digest("\n".join(parts))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _reached(code: CodeType, names: dict[str, Any], seen: set[CodeType]) -> Iterator[str]:
@@ -67,10 +86,12 @@ def _layout(kind: Any) -> object:
     if isinstance(kind, numba.types.BaseNamedTuple):
         owner = kind.instance_class
         return owner.__module__, owner.__name__, kind.fields, tuple(map(_layout, kind.types))
+    if isinstance(kind, numba.types.CPointer):
+        return [_layout(kind.dtype)]
     return str(kind)
 
 
 @cache
 def _compiler_stamp() -> str:
     sources = (path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py")))
-    return "".join([str(numba.config.BOUNDSCHECK), *sources])
+    return "".join([str(numba.config.BOUNDSCHECK), numba.__version__, *sources])

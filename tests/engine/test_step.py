@@ -16,6 +16,7 @@ from stream_gpm.events import AddEdge, AddNode, PutQuery, RemoveEdge, SetWindow
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.shard import Refusal, Shard
+from stream_gpm.storage.graph import Graph
 from tests.server.runtime.logs import exported, without_stats
 
 KINDS = ("team", "simulation", "dual", "strong", "isomorphism", "probable")
@@ -83,7 +84,25 @@ def test_it_gives_the_same_results_and_the_same_graph(seeds, monkeypatch):
                 assert (exported(compiled), compiled.window) == (exported(plain), plain.window)
         assert compiled._core.graph.ids.counts["live"] == plain._core.graph.ids.counts["live"]
     assert min(seen["quiet"], seen[kernel.DUE]) > 250
-    assert seen[kernel.UNFINISHED] > 5
+
+
+@pytest.mark.parametrize("name", [lambda _: None, str], ids=["plain", "with ids"])
+@pytest.mark.parametrize("expire_nodes", [False, True])
+def test_python_completes_a_message_at_which_many_edges_expire(name, expire_nodes, monkeypatch):
+    compiled, plain, completed = engine_with(0), engine_with(sys.maxsize), []
+    complete = Graph.complete
+    monkeypatch.setattr(Graph, "complete", lambda *given: completed.append(1) or complete(*given))
+    for message in (
+        [SetWindow(10, now=0, expire_nodes=expire_nodes), PutQuery("q", "(a)-->(b)", "dual")],
+        [AddEdge(2 * n, 2 * n + 1, ts=n // 200, id=name(n)) for n in range(300)],
+        [AddEdge(0, 1, ts=2, id=name(0))],
+        [
+            RemoveEdge(id=299) if name(0) else RemoveEdge(598, 599),
+            AddEdge(2, 3, ts=10.5, id=name(1)),
+        ],
+    ):
+        assert outcome(compiled, message) == outcome(plain, message)
+    assert (exported(compiled), compiled.edge_count, completed) == (exported(plain), 101, [1])
 
 
 def test_a_server_takes_runs_of_messages_and_keeps_their_versions(seeds):

@@ -89,6 +89,12 @@ class Planner:
         return [link for link in pattern.links if part[link.src] == part[link.dst]]
 
 
+def empty_plan(links: Links) -> TeamPlan:
+    return TeamPlan(
+        links, links, np.zeros(1, _FRAGMENT), np.zeros(limits.ROLES, _CAPACITY), 0, 0, 1
+    )
+
+
 def with_passing(plan: TeamPlan, passing: Array) -> TeamPlan:
     """For when the table of `edge_filters` has grown."""
     if plan.links.passing is passing:

@@ -1,0 +1,120 @@
+"""Shortens the first run on a machine, which has to compile the kernels.
+
+When the first one is compiled, a second process starts on the largest that a team query needs,
+and leaves them in the cache. If that fails, they are compiled here as they would have been anyway.
+"""
+
+import atexit
+import gc
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from stream_gpm.language.pattern import Pattern, Role
+from stream_gpm.matching import incremental_simulation
+from stream_gpm.matching.candidates import compile_demands
+from stream_gpm.matching.links import compile_links
+from stream_gpm.matching.masks import RoleBits
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.queries.team import (
+    ball_matching,
+    invalidation,
+    node_sets,
+    plan,
+    ranking,
+    region,
+    schedule,
+)
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import NO_CHANGES
+
+
+class SecondProcess(event.Listener):  # type: ignore[misc]
+    """
+    Attributes:
+        arguments: The module that it runs, and that module's; None to start no process.
+    """
+
+    def __init__(self) -> None:
+        self.arguments: list[str] | None = [__name__]
+        self._process: subprocess.Popen[bytes] | None = None
+        self._paused_gc: list[bool] = []
+
+    def on_start(self, compiling: Any) -> None:
+        is_ours = compiling.data["dispatcher"].__module__.startswith("stream_gpm.")
+        self._paused_gc.append(is_ours and gc.isenabled())
+        if is_ours:
+            gc.disable()  # the compiler's many objects would keep it busy for a tenth of the time
+            self._start()
+
+    def on_end(self, compiled: Any) -> None:
+        if self._paused_gc and self._paused_gc.pop():
+            gc.enable()
+        if self._process and compiled.data["dispatcher"] is invalidation.mark:
+            self._wait_for_a_line()  # its first kernels are the next that a query needs
+
+    def _start(self) -> None:
+        arguments, self.arguments = self.arguments, None
+        # In a frozen or an embedding program, the executable is that program.
+        is_python = Path(sys.executable or "").name.lower().startswith("python")
+        if arguments and is_python and (os.cpu_count() or 1) > 1:
+            # -P, so that it imports nothing from the folder that the user happens to be in.
+            command, quiet = [sys.executable, "-P", "-m", *arguments], subprocess.DEVNULL
+            with suppress(OSError):
+                process = subprocess.Popen(
+                    command, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet
+                )
+                self._process = process if arguments == [__name__] else None
+                atexit.register(process.communicate)
+                atexit.register(process.terminate)  # runs first
+
+    def _wait_for_a_line(self) -> None:
+        process, self._process = self._process, None
+        if process and process.stdout:
+            process.stdout.readline()
+
+
+def compile_largest_kernels() -> None:
+    """Calls them with arrays that hold nothing to do, and prints a line after the first two."""
+    graph, scratch, pattern, bits = Graph(), Scratch(), Pattern({"a": Role()}, ()), RoleBits(a=0)
+    links = compile_links((), bits, graph.types, None)
+    masks, nodes = np.zeros(1, np.int64), np.zeros(1, np.int32)
+    area, search = region.empty_region(1, 1), invalidation.empty_search(scratch.levels, 1, 0)
+    parts = schedule.empty_schedule(1), node_sets.empty_sets(), ranking.empty_ranking(1)
+    invalidation.unsettle(area, *parts, search, 0, False, 0)
+    ball_matching.visit_centres(
+        ball_matching.Visitor(graph.edges, masks, masks, nodes, masks, nodes, 0, False, False),
+        scratch.subgraph,
+        area,
+        plan.empty_plan(links),
+        *parts,
+        0,
+        0,
+    )
+    print(flush=True)
+    incremental_simulation.follow_changes(
+        graph.topology,
+        graph.labels.of_node,
+        compile_demands(graph, pattern, bits),
+        links,
+        incremental_simulation.Relation(masks, masks, masks),
+        scratch.work,
+        NO_CHANGES,
+        masks,
+        nodes,
+        nodes,
+    )
+
+
+second_process = SecondProcess()
+event.register("numba:compile", second_process)
+
+if __name__ == "__main__":
+    second_process.arguments = None
+    compile_largest_kernels()
