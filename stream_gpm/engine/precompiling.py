@@ -56,7 +56,7 @@ class SecondProcess(event.Listener):  # type: ignore[misc]
     def on_end(self, compiled: Any) -> None:
         if self._paused_gc and self._paused_gc.pop():
             gc.enable()
-        if self._process and compiled.data["dispatcher"] is invalidation.mark:
+        if self._process and compiled.data["dispatcher"].__name__ == "mark":
             self._wait_for_a_line()  # its first kernels are the next that a query needs
 
     def _start(self) -> None:

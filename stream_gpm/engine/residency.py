@@ -25,22 +25,27 @@ class Residency:
         """Before a query works."""
         if name in self._residents or (self._is_pinned(name) and not queries[name].is_parked):
             return
+        leaving = []
         while len(self._residents) >= tuning.most_residents(nodes):
             self._evictions += 1
             order = iter if self._evictions % _OLDEST_EVERY == 0 else reversed
             del self._residents[other := next(order(self._residents))]
             query = queries[other]
             if not self._is_pinned(other) and tuning.is_worth_parking(query.nodes_used(), nodes):
-                uninterrupted(_move, query, True)
-        if queries[name].is_parked:
-            uninterrupted(_move, queries[name], False)
+                leaving.append(query)
+        if leaving or queries[name].is_parked:
+            uninterrupted(_exchange, leaving, queries[name])
         self._residents[name] = None
 
     def discard(self, name: str) -> None:
         self._residents.pop(name, None)
 
 
-def _move(query: StandingQuery, parks: bool) -> None:
-    for part in query.parts():
-        part.park() if parks else part.unpark()
-    query.is_parked = parks
+def _exchange(leaving: list[StandingQuery], coming: StandingQuery) -> None:
+    for query in leaving:
+        for part in query.parts():
+            part.park()
+        query.is_parked = True
+    for part in coming.parts() if coming.is_parked else ():
+        part.unpark()
+    coming.is_parked = False

@@ -8,13 +8,14 @@ owner grows the arrays and calls it again.
 from stream_gpm.jit.arrays import Array, Record, grown, record_type
 from stream_gpm.jit.helpers import helper
 from stream_gpm.jit.instructions import as_bits, as_float, lowest_bit, prefetch
-from stream_gpm.jit.kernels import kernel
+from stream_gpm.jit.kernels import fixed_kernel, kernel
 
 __all__ = [
     "Array",
     "Record",
     "as_bits",
     "as_float",
+    "fixed_kernel",
     "grown",
     "helper",
     "kernel",

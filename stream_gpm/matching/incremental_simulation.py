@@ -9,7 +9,7 @@ run its course, the simulation kernel cuts away what does not hold.
 
 from typing import NamedTuple
 
-from stream_gpm.jit import Array, Record, helper, kernel
+from stream_gpm.jit import Array, Record, fixed_kernel, helper, kernel
 from stream_gpm.matching.candidates import Demands, fit_of
 from stream_gpm.matching.links import Links, sought
 from stream_gpm.matching.masks import EVERY_ROLE, union
@@ -44,7 +44,7 @@ def is_relevant(fit: Array, journal: Array) -> bool:
     return False
 
 
-@kernel
+@fixed_kernel
 def follow_changes(
     graph: Topology,
     labels: Rows,

@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.jit import Array, Record, as_bits, as_float, helper, kernel, record_type
+from stream_gpm.jit import (
+    Array,
+    Record,
+    as_bits,
+    as_float,
+    fixed_kernel,
+    helper,
+    record_type,
+)
 from stream_gpm.matching import bytecode as op
 from stream_gpm.storage import properties, rows
 from stream_gpm.storage.cells import ABSENT, BOOLEAN, FLOAT, INTEGER, JSON, NULL, STRING
@@ -35,7 +43,7 @@ class Machine(NamedTuple):
     stack: Array
 
 
-@kernel
+@fixed_kernel
 def run(machine: Machine, subjects: Array, verdicts: Array) -> None:
     """A subject is an `edge_listing.EDGE`. For a node, `row` is its number."""
     for index, subject in enumerate(subjects):

@@ -5,7 +5,7 @@ In between it can be *parked*: it keeps the elements that are not 0, and gives t
 """
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -16,30 +16,33 @@ _MOST_SPARE = 4  # of one type, which is what one query has
 _LOOK_AHEAD = 16
 
 
-class Sparse(NamedTuple):
-    nodes: Array
-    values: Array
+Sparse: TypeAlias = tuple[Array, Array]  # nodes, and their values
 
 
 class NodeArrays:
     def __init__(self) -> None:
-        self._spare: dict[np.dtype[Any], list[Array]] = defaultdict(list)  # all zeros
+        self._spare: dict[int, list[Array]] = defaultdict(list)  # by item size; all zeros
 
     def park(self, array: Array, nodes: Array, narrow: DTypeLike | None = None) -> Sparse:
         """Take an array that is 0 but for some distinct nodes, whose values fit a `narrow` type."""
         values = np.empty(len(nodes), narrow or array.dtype)
         _gather(array, nodes, values)
-        if len(spare := self._spare[array.dtype]) < _MOST_SPARE:
+        if len(spare := self._spare[array.itemsize]) < _MOST_SPARE:
             spare.append(array)
-        return Sparse(nodes, values)
+        return nodes, values
 
-    def unpark(self, sparse: Sparse, dtype: DTypeLike, length: int) -> Array:
-        spare = self._spare[np.dtype(dtype)]
+    def unpark(self, sparse: Sparse, size: int, length: int) -> Array:
+        """An array of integers with `size` bytes each."""
+        spare = self._spare[size]
         array = spare.pop() if spare else None
-        if array is None or len(array) < length:
-            array = np.zeros(length, dtype)
+        if array is None or len(array) != length:
+            array = (
+                array[:length]
+                if array is not None and len(array) > length
+                else np.zeros(length, f"i{size}")
+            )
         _scatter(array, *sparse)
-        return array[:length] if len(array) > length else array
+        return array
 
 
 @kernel

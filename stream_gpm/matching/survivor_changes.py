@@ -8,7 +8,6 @@ from stream_gpm.jit import Array, grown, helper, kernel
 from stream_gpm.language.difference import difference
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.masks import RoleBits
-from stream_gpm.matching.node_arrays import Sparse
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import NO_NEWS, Survivors
 from stream_gpm.storage import rows
@@ -58,8 +57,8 @@ class Tracker:
         self.survivors.park()
 
     def unpark(self) -> None:
-        seen = Sparse(self.survivors.nodes(), self.survivors.masks())
-        self._seen = self._scratch.pool.unpark(seen, np.int64, self._graph.capacity)
+        seen = self.survivors.nodes(), self.survivors.masks()
+        self._seen = self._scratch.pool.unpark(seen, 8, self._graph.capacity)
         self.survivors.unpark()
 
     def follow(self, journal: Journal, pattern: Pattern, is_sweeping: bool) -> Shift:

@@ -84,13 +84,15 @@ class Survivors:
         if self._gained is not None:
             nodes = np.concatenate([self._nodes, np.frombuffer(self._gained, np.int32)])
             nodes = np.sort(nodes[self.relation.roles[nodes] != 0])
-            self._nodes, self._gained = nodes[np.diff(nodes, prepend=0) != 0], None
+            is_first = np.ones(len(nodes), bool)
+            is_first[1:] = nodes[1:] != nodes[:-1]
+            self._nodes, self._gained = nodes[is_first], None
         return self._nodes
 
     def masks(self) -> Array:
         """The roles of `nodes()`. It may be parked."""
         return (
-            self._parked[1].values.astype(np.int64)
+            self._parked[1][1].astype(np.int64)
             if self._parked
             else self.relation.roles[self.nodes()]
         )
@@ -117,7 +119,7 @@ class Survivors:
 
     def unpark(self) -> None:
         pool, length = self._scratch.pool, self._graph.capacity
-        masks = (pool.unpark(each, np.int64, length) for each in self._parked or ())
+        masks = (pool.unpark(each, 8, length) for each in self._parked or ())
         self.relation, self._parked = Relation(*masks), None
 
     def narrowed(self, above: Part, classes: Array, allowed: Array) -> Part:
@@ -175,10 +177,11 @@ class Survivors:
             if len(self._refitted) > refitted.itemsize * (len(self._fitting) + _FEW_NODES):
                 self._fitting = None
         gained = scratch.found[:gains].copy()
-        self._gained = self._gained or bytearray()
-        self._gained += gained.data
-        if len(self._gained) > gained.itemsize * (self.count + _FEW_NODES):
-            self.nodes()
+        if gains or growth:
+            self._gained = self._gained or bytearray()
+            self._gained += gained.data
+            if len(self._gained) > gained.itemsize * (self.count + _FEW_NODES):
+                self.nodes()
         return News(refitted[:refits], gained)
 
     def follow_edit(self, pattern: Pattern, edit: Difference) -> None:

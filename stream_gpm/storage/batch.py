@@ -254,22 +254,25 @@ def _of_edges(events: list[Any]) -> Batch | None:
         kinds = bytes(map(_EDGE_KINDS.__getitem__, map(type, events)))
     except KeyError:
         return None
-    count, types = len(events), Vocabulary()
+    added = (
+        [*compress(events, kinds.translate(_ONLY_ADDITIONS))] if REMOVE_EDGE in kinds else events
+    )
+    valued = [e for e in added if e.ts is not None or e.p != 1.0 or e.props]
+    special = [e for e in events if not (e.type is e.id is None) or e.src is None or e.dst is None]
+    if [e for e in special if e.id is not None or e.src is None or e.dst is None] or [
+        e for e in valued if e.props
+    ]:
+        return None
+    count, types, updates = len(events), Vocabulary(), _in_turn(kinds).view(UPDATE)
     ids: list[Any] = [None] * (2 * count)
     ids[::2], ids[1::2] = [event.src for event in events], [event.dst for event in events]
-    if [event.id for event in events].count(None) < count:
-        return None
-    updates = _in_turn(kinds).view(UPDATE)
     batch = Batch(ids, updates, types, removes=REMOVE_EDGE in kinds)
-    if (names := [event.type for event in events]).count(None) < count:
-        updates["tag"] = [0 if name is None else types[name] for name in names]
-    added = list(compress(events, kinds.translate(_ONLY_ADDITIONS))) if batch.removes else events
-    if any([event.props for event in added]) or (batch.removes and None in ids):  # noqa: C419
-        return None
-    times, odds = [event.ts for event in added], [event.p for event in added]
-    if times.count(None) < len(added) or odds.count(1.0) < len(added):
+    if special:
+        updates["tag"] = [0 if event.type is None else types[event.type] for event in events]
+    if valued:
+        times, chances = [event.ts for event in added], [event.p for event in added]
         batch.values = np.full((count, 2), _NO_TIME_AND_CERTAIN)
-        batch.values[updates["kind"] == ADD_EDGE] = np.array([times, odds], float).T
+        batch.values[updates["kind"] == ADD_EDGE] = np.array([times, chances], float).T
     return batch
 
 

@@ -5,8 +5,11 @@ from stream_gpm.queries.team.ball_matching import visit_centres
 from stream_gpm.queries.team.invalidation import unsettle
 
 
-def test_the_kernels_compiled_ahead_are_those_that_queries_use():
+def test_the_kernels_compiled_ahead_are_those_that_queries_use(monkeypatch):
+    monkeypatch.setattr("stream_gpm.jit.kernels.TRUSTS_TYPES", False)
     compile_largest_kernels()
     (engine := Engine()).put_query("q", "(a)-->(b)")
     assert engine.add_edge("x", "y")
-    assert {len(each.signatures) for each in (unsettle, visit_centres, follow_changes)} == {1}
+    assert {
+        len(each.compiled.signatures) for each in (unsettle, visit_centres, follow_changes)
+    } == {1}

@@ -1,16 +1,20 @@
 """One suite for every kind: a subscriber's answer against the definition, after every message."""
 
 import random
+import sys
 from collections import Counter, defaultdict
+from inspect import isfunction
 from itertools import pairwise
 
 import pytest
 
-from stream_gpm import Engine, limits
+from stream_gpm import Engine, diagnose, limits, relax
+from stream_gpm.events import PutQuery
 from stream_gpm.matching.embedding import finder
 from stream_gpm.queries.changes import strong
 from stream_gpm.queries.tuning import Tuning
 from tests.reference import Asked, Graph, Query
+from tests.server.runtime.logs import restored_engine
 from tests.streams import KINDS, Stream
 from tests.subscriber import Subscriber, expected
 
@@ -75,6 +79,26 @@ def test_one_kind(seeds, kind):
     assert min(seen["edited"], seen["updated"], seen["with a condition"]) > 30
     assert seen["under a link's condition"] > 5
     assert kind == "team" or min(seen["in parts"], seen["suspended"]) > 12
+
+
+def test_a_fixed_kernel_is_only_ever_given_one_set_of_types(monkeypatch):
+    monkeypatch.setattr("stream_gpm.jit.kernels.TRUSTS_TYPES", False)
+    for seed in range(16):
+        stream, engine = Stream(seed, kinds=["team", *KINDS]), Engine()
+        engine._core.tuning = Tuning(resident_bytes=0, hub_size=3, steps_in_python=9)
+        engine.apply([*stream.opening(), PutQuery("likely", "(a)--(b)--(c)", "probable")])
+        for number in range(30):
+            engine.apply(stream.message())
+            engine.idle(number % 3)
+            engine = restored_engine(engine) if number == 20 else engine
+        diagnose(engine, "(a:A)--(b)-[:none]-(c)", semantics="isomorphism")
+        relax(engine, "(a:A)--(b:B)", semantics="isomorphism")
+    modules = (module for name, module in sys.modules.items() if name.startswith("stream_gpm"))
+    functions = {
+        value for module in modules for value in vars(module).values() if isfunction(value)
+    }
+    counts = [len(each.compiled.signatures) for each in functions if hasattr(each, "compiled")]
+    assert counts == [1] * 11
 
 
 def test_queries_that_change_their_kind(seeds):

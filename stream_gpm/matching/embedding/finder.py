@@ -14,7 +14,6 @@ from stream_gpm.matching.embedding import index as indexes
 from stream_gpm.matching.embedding import orders, search
 from stream_gpm.matching.embedding.orders import SearchPlan
 from stream_gpm.matching.embedding.probability_bounds import Bounds, unranked
-from stream_gpm.matching.node_arrays import Sparse
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import Shift
 from stream_gpm.matching.survivors import Survivors
@@ -75,10 +74,8 @@ class Finder:
         self.index = self.index._replace(place=_NOWHERE)
 
     def unpark(self) -> None:
-        places = Sparse(
-            self.index.node_at[1 : self.places], np.arange(1, self.places, dtype=np.int32)
-        )
-        place = self._scratch.pool.unpark(places, np.int32, self._graph.capacity)
+        places = (self.index.node_at[1 : self.places], np.arange(1, self.places, dtype=np.int32))
+        place = self._scratch.pool.unpark(places, 4, self._graph.capacity)
         self.index = self.index._replace(place=place)
 
     def find_all(self, budget: Budget) -> Embeddings:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.jit import Array, grown, helper, kernel, record_type
+from stream_gpm.jit import Array, fixed_kernel, grown, helper, record_type
 from stream_gpm.language.pattern import Need, Pattern, needs_of
 from stream_gpm.matching.edge_filters import NO_PAIRS, EdgeFilters
 from stream_gpm.matching.links import KIND, kind_of, serves
@@ -72,7 +72,7 @@ def row_of(index: Index, place: int, arc: int) -> int:
     return place * len(index.arcs) + arc
 
 
-@kernel
+@fixed_kernel
 def list_changes(
     edges: Rows,
     index: Index,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm import limits
-from stream_gpm.jit import Array, helper, kernel, lowest_bit, record_type
+from stream_gpm.jit import Array, fixed_kernel, helper, lowest_bit, record_type
 from stream_gpm.matching.embedding.index import Index, row_of
 from stream_gpm.matching.embedding.orders import MOST_COUNTED, SearchPlan
 from stream_gpm.matching.embedding.probability_bounds import Bounds, may_rank
@@ -59,7 +59,7 @@ def empty_walk(scratch: Scratch, roles: int, places: int, most_listed: int, boun
     )
 
 
-@kernel
+@fixed_kernel
 def search(
     index: Index,
     plan: SearchPlan,

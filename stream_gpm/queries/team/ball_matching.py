@@ -7,7 +7,7 @@ they have not seen, combines them across the cut, and derives each inner ball fr
 
 from typing import NamedTuple
 
-from stream_gpm.jit import Array, Record, helper, kernel, prefetch
+from stream_gpm.jit import Array, Record, fixed_kernel, helper, prefetch
 from stream_gpm.matching import subgraph as subgraphs
 from stream_gpm.matching.density import density_bound, level_of
 from stream_gpm.matching.masks import EVERY_ROLE
@@ -48,7 +48,7 @@ class Visitor(NamedTuple):
     screens: bool  # many watched nodes have stopped surviving
 
 
-@kernel
+@fixed_kernel
 def visit_centres(
     visitor: Visitor,
     subgraph: Subgraph,

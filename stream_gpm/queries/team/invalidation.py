@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.jit import Array, helper, kernel, prefetch, record_type
+from stream_gpm.jit import Array, fixed_kernel, helper, prefetch, record_type
 from stream_gpm.matching.density import UNBOUNDED
 from stream_gpm.queries.team import node_sets
 from stream_gpm.queries.team import ranking as rankings
@@ -36,7 +36,7 @@ def empty_search(offers: Array, places: int, seeds: int) -> Traversal:
     return Traversal(offers, np.empty(places + seeds, _STEP), upcoming, marked)
 
 
-@kernel
+@fixed_kernel
 def mark(edges: Rows, region: Region, seeds: Array, search: Traversal) -> int:
     """List the affected centres in `search.marked`, and return their number.
 
@@ -70,7 +70,7 @@ def mark(edges: Rows, region: Region, seeds: Array, search: Traversal) -> int:
     return marked
 
 
-@kernel
+@fixed_kernel
 def unsettle(
     region: Region,
     schedule: Schedule,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.jit import Array, helper, kernel, record_type
+from stream_gpm.jit import Array, fixed_kernel, helper, record_type
 from stream_gpm.matching.simulation import Worklist, doubt
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import ADD_EDGE
@@ -62,7 +62,7 @@ def distance(region: Region, node: int) -> int:
     return steps
 
 
-@kernel
+@fixed_kernel
 def come_closer(
     edges: Rows, region: Region, work: Worklist, journal: Array, newcomers: Array, found: Array
 ) -> int:

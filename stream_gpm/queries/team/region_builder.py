@@ -3,13 +3,14 @@
 import numpy as np
 
 from stream_gpm.jit import Array, grown
-from stream_gpm.matching.node_arrays import Sparse
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.team import watched_edges
 from stream_gpm.queries.team.region import come_closer, empty_region
 from stream_gpm.storage import rows
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.rows import Rows
+
+_NO_CLOSENESS, _NO_PLACES = np.zeros(0, np.int8), np.zeros(0, np.int32)
 
 
 class RegionBuilder:
@@ -55,14 +56,14 @@ class RegionBuilder:
         nodes = region.centres["node"][1 : self.places].copy()
         self._closeness = pool.park(region.closeness, nodes)
         pool.park(region.place, nodes)
-        self.region = region._replace(closeness=region.closeness[:0].copy(), place=nodes[:0].copy())
+        self.region = region._replace(closeness=_NO_CLOSENESS, place=_NO_PLACES)
 
     def unpark(self) -> None:
         pool, length, closeness = self._scratch.pool, self._graph.capacity, self._closeness
-        places = Sparse(closeness.nodes, np.arange(1, self.places, dtype=np.int32))
+        places = (closeness[0], np.arange(1, self.places, dtype=np.int32))
         self.region = self.region._replace(
-            closeness=pool.unpark(closeness, closeness.values.dtype, length),
-            place=pool.unpark(places, np.int32, length),
+            closeness=pool.unpark(closeness, 1, length),
+            place=pool.unpark(places, 4, length),
         )
         del self._closeness
 

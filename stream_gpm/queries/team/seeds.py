@@ -8,7 +8,7 @@ way on from v. This is Lemma 4.2 of Li 2018, narrowed to watched nodes.
 
 import numpy as np
 
-from stream_gpm.jit import Array, helper, kernel, record_type
+from stream_gpm.jit import Array, fixed_kernel, helper, record_type
 from stream_gpm.matching import subgraph as subgraphs
 from stream_gpm.matching.density import LEVELS_PER_UNIT, UNBOUNDED, balance
 from stream_gpm.matching.subgraph import Subgraph
@@ -30,7 +30,7 @@ def around(nodes: Array, reach: int, levels: Array | int) -> Array:
     return seeds
 
 
-@kernel
+@fixed_kernel
 def of_changes(
     edges: Rows, region: Region, journal: Array, refitted: Array, lost_to: Array, seeds: Array
 ) -> int:
@@ -61,7 +61,7 @@ def of_changes(
     return count
 
 
-@kernel
+@fixed_kernel
 def bound_newcomers(region: Region, subgraph: Subgraph, seeds: Array) -> bool:
     """Give the seeds of newly watched nodes their levels. False if the subgraph lacks room.
 

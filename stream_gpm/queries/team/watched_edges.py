@@ -1,13 +1,13 @@
 """Keeps a region's two copies of the edges at watched nodes."""
 
-from stream_gpm.jit import Array, helper, kernel, prefetch
+from stream_gpm.jit import Array, fixed_kernel, helper, prefetch
 from stream_gpm.queries.team.region import Region
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import ADD_EDGE, INCOMING, is_edge
 from stream_gpm.storage.rows import Rows
 
 
-@kernel
+@fixed_kernel
 def update(edges: Rows, region: Region, journal: Array, newcomers: Array, done: int) -> int:
     """Take the changes, then the newcomers. Returns how many are done when room runs out."""
     place, contacts = region.place, region.contacts

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 LIST_KERNELS = """
+import inspect
 import sys
 from numba.core.dispatcher import Dispatcher
 from stream_gpm.server.runtime.warmup import warm_up
@@ -9,6 +10,7 @@ from stream_gpm.server.runtime.warmup import warm_up
 warm_up()
 for name, module in list(sys.modules.items()):
     for value in vars(module).values() if name.startswith("stream_gpm") else ():
+        value = vars(value).get("compiled") if inspect.isfunction(value) else value
         if isinstance(value, Dispatcher):
             print(value.__name__, len(value.signatures))
 """
