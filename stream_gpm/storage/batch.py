@@ -258,14 +258,13 @@ def _of_edges(events: list[Any]) -> Batch | None:
         [*compress(events, kinds.translate(_ONLY_ADDITIONS))] if REMOVE_EDGE in kinds else events
     )
     valued = [e for e in added if e.ts is not None or e.p != 1.0 or e.props]
-    special = [e for e in events if not (e.type is e.id is None) or e.src is None or e.dst is None]
-    if [e for e in special if e.id is not None or e.src is None or e.dst is None] or [
-        e for e in valued if e.props
-    ]:
+    special = [e for e in events if e.type is not None or e.id is not None]
+    ids: list[Any] = [None] * (2 * len(events))
+    ids[::2], ids[1::2] = [event.src for event in events], [event.dst for event in events]
+    lacks_an_end = added is not events and not all(ids) and None in ids  # `all` is the quicker
+    if lacks_an_end or [e for e in special if e.id is not None] or [e for e in valued if e.props]:
         return None
     count, types, updates = len(events), Vocabulary(), _in_turn(kinds).view(UPDATE)
-    ids: list[Any] = [None] * (2 * count)
-    ids[::2], ids[1::2] = [event.src for event in events], [event.dst for event in events]
     batch = Batch(ids, updates, types, removes=REMOVE_EDGE in kinds)
     if special:
         updates["tag"] = [0 if event.type is None else types[event.type] for event in events]

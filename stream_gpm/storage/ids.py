@@ -14,7 +14,7 @@ from stream_gpm.storage import rows
 from stream_gpm.storage.rows import Rows
 
 # A free number has length FREE, and its `start` is the next free number.
-_SPELLING = record_type(start=np.int64, length=np.int32, hash=np.int32)
+_ENTRY = record_type(start=np.int64, length=np.int32, hash=np.int32)
 _COUNTS = record_type(numbers=np.int64, first_free=np.int64, written=np.int64, live=np.int64)
 SEPARATOR = b"\xff"  # never in UTF-8
 _FREE = -1
@@ -37,7 +37,7 @@ class Ids:
     """The table of ids. Every node's number is below `capacity`."""
 
     def __init__(self) -> None:
-        self.id_texts = IdTexts(np.zeros(16, _SPELLING), np.zeros(256, np.uint8))
+        self.id_texts = IdTexts(np.zeros(16, _ENTRY), np.zeros(256, np.uint8))
         self.index = rows.empty_rows(pool=64)  # one row of (hash, number)
         self.counts = np.zeros(1, _COUNTS)
         self.counts["numbers"] = 1
@@ -205,12 +205,12 @@ def _enter(id_texts: IdTexts, index: Rows, counts: Array, digest: int, name: Arr
         return 0
     if rows.ensure(index, 0, digest, number) == rows.ABSENT:
         return 0
-    spelling = id_texts.of_node[number]
+    entry = id_texts.of_node[number]
     if count.first_free:
-        count.first_free = spelling.start
+        count.first_free = entry.start
     else:
         count.numbers += 1
-    spelling.start, spelling.length, spelling.hash = count.written, len(name), digest
+    entry.start, entry.length, entry.hash = count.written, len(name), digest
     for offset in range(len(name)):
         id_texts.text[count.written + offset] = name[offset]
     count.written += len(name)
@@ -226,11 +226,11 @@ def _release(table: IdTable, numbers: Array) -> None:
 
 @helper
 def forget(table: IdTable, number: int) -> None:
-    spelling, count = table.texts.of_node[number], table.counts[0]
-    if spelling.length != _FREE:
-        rows.discard(table.by_hash, 0, spelling.hash, number)
-        count.live -= spelling.length
-        spelling.start, spelling.length = count.first_free, _FREE
+    entry, count = table.texts.of_node[number], table.counts[0]
+    if entry.length != _FREE:
+        rows.discard(table.by_hash, 0, entry.hash, number)
+        count.live -= entry.length
+        entry.start, entry.length = count.first_free, _FREE
         count.first_free = number
 
 
@@ -239,19 +239,19 @@ def _join(id_texts: IdTexts, numbers: Array, joined: Array) -> None:
     """Leaves a gap after each id."""
     written = 0
     for number in numbers:
-        spelling = id_texts.of_node[number]
-        for offset in range(spelling.length):
-            joined[written + offset] = id_texts.text[spelling.start + offset]
-        written += spelling.length + 1
+        entry = id_texts.of_node[number]
+        for offset in range(entry.length):
+            joined[written + offset] = id_texts.text[entry.start + offset]
+        written += entry.length + 1
 
 
 @kernel
 def _compact(id_texts: IdTexts, text: Array) -> int:
     written = 0
-    for spelling in id_texts.of_node:
-        if spelling.length != _FREE:
-            for offset in range(spelling.length):
-                text[written + offset] = id_texts.text[spelling.start + offset]
-            spelling.start = written
-            written += spelling.length
+    for entry in id_texts.of_node:
+        if entry.length != _FREE:
+            for offset in range(entry.length):
+                text[written + offset] = id_texts.text[entry.start + offset]
+            entry.start = written
+            written += entry.length
     return written

@@ -28,7 +28,7 @@ def message_of(
             return None
         for node in change.after.nodes if isinstance(change, Change) and change.after else ():
             messages.check_props(AddNode(node.id, (), node.props), 0)
-        # Read back, so that what reaches the log is of the types that the ledger relies on.
+        # Read back, so that what reaches the log is of the types that `RowClaims` relies on.
         message = msgspec.json.encode(change)
         msgspec.json.decode(message, type=type(change))
         return message

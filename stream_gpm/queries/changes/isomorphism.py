@@ -85,7 +85,7 @@ class IsomorphismMatcher(Matcher):
         return _listed(self._pattern, self._embeddings.rows())
 
     def _narrows(self, pattern: Pattern) -> bool:
-        """Whether an edit only adds, so that each new match extends one that is in the ledger."""
+        """Whether an edit only adds, so that each new match extends one that is known."""
         edit = difference(self._pattern, pattern)
         is_whole = self._lists and not self._skips_copies
         return is_whole and any(edit[1:]) and not (edit.removed_roles or edit.removed_links)

@@ -61,7 +61,7 @@ export function drawTeam(team, rolesOf) {
 }
 
 // `bend` sets apart the links that join the same two roles.
-function drawLink(a, b, { directed, type }, bend) {
+function drawLink(a, b, { directed, type, where }, bend) {
   const length = Math.hypot(b.x - a.x, b.y - a.y);
   const [dx, dy] = length ? [(b.x - a.x) / length, (b.y - a.y) / length] : [0, 1];
   const off = length ? 22 * bend : -(34 + 12 * Math.abs(bend));
@@ -72,7 +72,7 @@ function drawLink(a, b, { directed, type }, bend) {
   return [
     svg("path", { d: `M${at(a)}C${handles.map(at).join(" ")} ${at(b)}` }),
     directed ? svg("polygon", { points: `${tip(6, 0)} ${tip(-4, 4.5)} ${tip(-4, -4.5)}` }) : "",
-    type === null ? "" : text(middle.x, middle.y - 8, type, 16, "detail"),
+    (where ?? type) === null ? "" : text(middle.x, middle.y - 8, where ?? type, 16, "detail"),
   ];
 }
 
