@@ -1,7 +1,7 @@
-"""The cost of one small message, and of a plain edge, here and in a checkout of a release.
+"""Small messages, and a sample of the other suites' work, here and in a checkout of a release.
 
-Each side runs in a process of its own, by turns. Run as a program, this is one side: it uses only
-the public API, from whichever checkout it is started in.
+Each side runs in a process of its own, by turns. Run as a program, this is one side: it uses the
+public API and the graphs of whichever checkout it is started in.
 """
 
 import gc
@@ -9,9 +9,11 @@ import json
 import random
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Iterator
+from math import inf
 from pathlib import Path
 from statistics import mean, median
 
@@ -42,6 +44,9 @@ def run(release: Path) -> Iterator:
         )
     pairs = [(ours["100 unaffected queries"], ours["no query"]) for ours, _ in rounds]
     yield figure("Our time with those 100 queries over that with none", pairs, at_most=2)
+    for case in rounds[0][0]["others"]:
+        pairs = [(ours["others"][case], theirs["others"][case]) for ours, theirs in rounds]
+        yield figure(f"{case}: our time over the release's", pairs, at_most=1.1)
     ours, theirs = (side["bytes"] for side in rounds[0])
     detail = f"{ours:.1f} against {theirs:.1f} bytes"
     yield Figure(
@@ -115,5 +120,52 @@ def _measure() -> dict[str, float]:
     return figures | {"bytes": (tracemalloc.get_traced_memory()[0] - before) / EDGES}
 
 
+def _others() -> dict[str, float]:
+    """Each is the best of some tries, since the machine's speed varies."""
+    import numpy as np
+
+    from benchmarks.graphs import community_graph
+    from benchmarks.measure import timed
+    from benchmarks.patterns import cut_out
+    from benchmarks.streams import churn
+    from stream_gpm import read_graph
+
+    figures, rng = {}, np.random.default_rng(1)
+
+    def note(case: str, function, *arguments, **options) -> None:
+        figures[case] = min(timed(function, *arguments, **options)[0], figures.get(case, inf))
+
+    def stream(case: str, events: int, size: int) -> None:
+        for _ in range(5):
+            note(case, list, map(engine.apply, churn(network, events, size, rng)))
+
+    network = community_graph(50_000, 240_000, 8, seed=1)
+    engine, text = network.engine(), cut_out(network, roles=5, links=6, seed=0).text()
+    stream("10,000 updates in messages of 1,000, no query", 10_000, 1_000)
+    for kind, options in (
+        ("team", {}),
+        ("dual", {"emit": "count"}),
+        ("isomorphism", {"emit": "count"}),
+        ("probable", {}),
+    ):
+        for _ in range(5):
+            engine.drop_query("q")
+            note(
+                f"A first answer, `{kind}`", engine.put_query, "q", text, semantics=kind, **options
+            )
+        stream(f"500 single updates, `{kind}`", 500, 1)
+    network = community_graph(200_000, 1_000_000, 200, seed=1)
+    engine = network.engine()
+    for count in (10, 100, 1_000):
+        for seed in range(len(engine.queries), count):
+            engine.put_query(str(seed), cut_out(network, roles=5, links=6, seed=seed).text())
+        stream(f"10,000 updates in messages of 1,000, {count:,} teams", 10_000, 1_000)
+    with tempfile.NamedTemporaryFile("w") as file:
+        np.savetxt(file.name, np.column_stack([network.src, network.dst]), "%d", ",")
+        for _ in range(3):
+            note("Loading a million edges", read_graph, edges=file.name)
+    return figures
+
+
 if __name__ == "__main__":
-    print(json.dumps(_measure()))
+    print(json.dumps(_measure() | {"others": _others()}))

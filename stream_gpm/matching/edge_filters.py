@@ -1,15 +1,16 @@
 """For each condition on a pattern's links, the pairs of nodes that have an edge which meets it.
 
 Kernels test an edge by looking its ends up here. Each pair has a *witness*, one edge that passes,
-so only a change to that one makes the pair's parallel edges be looked through. What is stored for a
-pair is right only while its nodes fit the link's roles, and is renewed when a node gains a role.
+so only a change to that one makes the pair's parallel edges be looked through. A pair is stored
+only while its nodes fit the link's roles, because the query is not told of changes to other edges.
 """
 
 import numpy as np
 
 from stream_gpm.jit import Array, helper, kernel, record_type
-from stream_gpm.language.pattern import Condition
+from stream_gpm.language.pattern import Condition, Filter, Pattern, needs_of
 from stream_gpm.matching.conditions import edges_passing
+from stream_gpm.matching.masks import RoleBits
 from stream_gpm.storage.adjacency import ADD_EDGE, INCOMING, REMOVE_EDGE
 from stream_gpm.storage.edge_listing import are_adjacent, edges_at, edges_between, edges_named
 from stream_gpm.storage.graph import Graph
@@ -29,20 +30,24 @@ class EdgeFilters:
         pairs: For `passes`. It is replaced as it grows.
     """
 
-    def __init__(self, graph: Graph, conditions: list[Condition], fit: Array) -> None:
+    def __init__(self, graph: Graph, pattern: Pattern, bits: RoleBits, fit: Array) -> None:
+        conditions = pattern.edge_conditions()
         self.numbers = {condition: number for number, condition in enumerate(conditions, 1)}
+        self._ends: dict[Filter, set[tuple[int, int]]] = {each: set() for each in conditions}
+        for need in needs_of(pattern.links):
+            if need.filter in self._ends and need.outgoing is not False:
+                self._ends[need.filter].add((bits.mask([need.role]), bits.mask([need.other])))
         self.pairs = NO_PAIRS
         self._graph = graph
         self._entries = 0
         nodes = np.flatnonzero(fit)
         for start in range(0, len(nodes), _NODES_AT_ONCE):
             edges = edges_at(graph, nodes[start : start + _NODES_AT_ONCE], incoming=False)
-            edges = edges[fit[edges["dst"]] != 0]
             for condition in conditions:
-                self._admit(condition, edges)
+                self._admit(condition, edges, fit)
 
-    def follow(self, journal: Journal, gaining: Array) -> Array:
-        """Take in a message, after which the `gaining` nodes fit more roles.
+    def follow(self, journal: Journal, refitted: Array, fit: Array) -> Array:
+        """Take in a message, given the nodes whose fit it changes and every node's fit after it.
 
         Returns its changes to the adjacency. An edge whose pair has begun or ceased to pass is
         among them as if it had been removed and added again.
@@ -57,12 +62,12 @@ class EdgeFilters:
         if len(named):
             edges = edges_named(self._graph, named)
             for condition in self.numbers:
-                has_flipped |= self._follow_edges(condition, named, edges)
-        if len(gaining):
-            edges = edges_at(self._graph, gaining, incoming=True)
+                has_flipped |= self._follow_edges(condition, named, edges, fit)
+        if len(refitted):
+            edges = edges_at(self._graph, refitted, incoming=True)
             for condition, number in self.numbers.items():
                 _forget(self.pairs, number, edges["src"].copy(), edges["dst"].copy())
-                self._admit(condition, edges)
+                self._admit(condition, edges, fit)
         flipped = named[has_flipped & (named["kind"] > REMOVE_EDGE)]
         if not len(flipped):
             return changes
@@ -70,23 +75,27 @@ class EdgeFilters:
         again["kind"][::2], again["kind"][1::2] = REMOVE_EDGE, ADD_EDGE
         return np.concatenate([changes, again])
 
-    def _follow_edges(self, condition: Condition, named: Array, edges: Array) -> Array:
+    def _follow_edges(self, condition: Condition, named: Array, edges: Array, fit: Array) -> Array:
         """Tells for each change whether its pair has begun or ceased to pass."""
         number, src, dst = self.numbers[condition], named["src"].copy(), named["dst"].copy()
         before = self._witnesses(number, src, dst)
         is_lost = (before == _identities(named)) | ((named["kind"] == REMOVE_EDGE) & (before != 0))
         _forget(self.pairs, number, src[is_lost], dst[is_lost])
-        self._admit(condition, edges)
+        self._admit(condition, edges, fit)
         after = self._witnesses(number, src, dst)
         if (is_open := is_lost & (after == 0)).any():
             pairs = np.unique(np.column_stack([src[is_open], dst[is_open]]), axis=0)
-            self._admit(condition, edges_between(self._graph, pairs))
+            self._admit(condition, edges_between(self._graph, pairs), fit)
             after = self._witnesses(number, src, dst)
         has_flipped: Array = (before == 0) != (after == 0)
         return has_flipped
 
-    def _admit(self, condition: Condition, edges: Array) -> None:
+    def _admit(self, condition: Condition, edges: Array, fit: Array) -> None:
         """A pair's last edge that passes is its witness, since it is likely to stay longest."""
+        src, dst, are_fit = fit[edges["src"]], fit[edges["dst"]], np.zeros(len(edges), bool)
+        for role, other in self._ends[condition]:
+            are_fit |= (src & role != 0) & (dst & other != 0)
+        edges = edges[are_fit]
         if not len(edges := edges[edges_passing(self._graph, condition, edges)]):
             return
         if 4 * (self._entries + len(edges)) > 3 * len(self.pairs) - 4:

@@ -138,14 +138,16 @@ class Survivors:
             return journal.changes
         self._keep_up()
         graph, changes = self._graph, journal.changes
-        nodes = changes["src"][changes["kind"] == ADD_NODE]
+        nodes, fit = changes["src"][changes["kind"] == ADD_NODE], self.relation.fit
+        before = after = fit[nodes]
         if len(nodes):
-            fits = ~self.relation.fit[nodes]
-            candidates.sift(graph.labels.of_node, self._demands, nodes, fits)
-            nodes = np.unique(
-                nodes[candidates.permitted(graph, self._conditions, nodes, fits) != 0]
-            )
-        changes = self.filters.follow(journal, nodes)
+            after = np.full(len(nodes), EVERY_ROLE)
+            candidates.sift(graph.labels.of_node, self._demands, nodes, after)
+            after = candidates.permitted(graph, self._conditions, nodes, after)
+        refitted = np.unique(nodes[before != after]) if len(nodes) else nodes
+        fit[nodes] = after  # only for now, since `follow_changes` has to see it change
+        changes = self.filters.follow(journal, refitted, fit)
+        fit[nodes] = before
         if self.links.passing is not self.filters.pairs:
             self.links = self.links._replace(passing=self.filters.pairs)
         return changes
@@ -211,8 +213,9 @@ class Survivors:
             self._compile(self._pattern, [], self.relation.fit)
 
     def _compile_links(self) -> None:
-        conditions, fit = self._pattern.edge_conditions(), self.relation.fit
-        self.filters = EdgeFilters(self._graph, conditions, fit) if conditions else None
+        pattern, self.filters = self._pattern, None
+        if pattern.edge_conditions():
+            self.filters = EdgeFilters(self._graph, pattern, self.bits, self.relation.fit)
         self.links = self.links_of(self._pattern.links)
 
     def _compile(self, pattern: Pattern, added_roles: list[str], fit: Array) -> None:

@@ -22,6 +22,7 @@ _HELD = {
     STRING: [_TEXT],
     JSON: ["a list", "a map", _NUMBER],
 }
+_FUNCTIONS = {"id": "id()", "type": "type()"}
 _OPERANDS = {
     **dict.fromkeys(("all", "any", "either", "not"), _TRUTH),
     **dict.fromkeys(("-", "*", "/", "%", "^"), _NUMBER),
@@ -61,11 +62,13 @@ def _doubts(condition: Condition, props: Properties, owner: str) -> Iterator[str
     fields = ("ts", "p") if owner == "edge" else ()
     for name in names_in(condition):
         if not (props.kinds_of(name) - {NULL} or name in fields):
-            near = ", ".join(map(quoted, nearest(name, props.held(), _MOST_NAMED)))
+            near = ", ".join(map(quoted, nearest(name, [*props.held(), *fields], _MOST_NAMED)))
             yield f"no {owner} has the property {quoted(name)}" + f" (nearest: {near})" * bool(near)
     for name, wanted in _uses(json.loads(condition.meaning)):
         held = {word for kind in props.kinds_of(name) for word in _HELD.get(kind, ())}
-        if held and wanted not in held and not (name in fields and wanted == _NUMBER):
+        held |= {_NUMBER} if name in fields else set()
+        held = {_TEXT} if name in _FUNCTIONS.values() else held
+        if held and wanted not in held:
             yield (
                 f"the condition takes {quoted(name)} for {wanted}, but on every {owner} it is "
                 + " or ".join(sorted(held))
@@ -85,3 +88,5 @@ def _uses(whole: Expression) -> Iterator[tuple[str, str]]:
         for operand in operands if wanted else ():
             if wanted and operand[0] == "property" and len(operand) == 2:
                 yield operand[1], wanted
+            elif wanted and operand[0] in _FUNCTIONS:
+                yield _FUNCTIONS[operand[0]], wanted

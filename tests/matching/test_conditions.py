@@ -145,6 +145,8 @@ def test_edits_add_and_remove_links_with_conditions(bank):
         ("(a WHERE a.fraud)", "takes 'fraud' for true or false"),
         ("(a WHERE 3 < a.country)", "takes 'country' for a number, but on every node it is text"),
         ("(a WHERE a.contry = 'SE')", "no node has the property 'contry' (nearest: 'country'"),
+        ("(a WHERE id(a) = 7)", "takes 'id()' for a number, but on every node it is text"),
+        ("(a)-[t WHERE t.p > '2020']-(b)", "takes 'p' for text"),
         ("(a)-[t WHERE t.zip > 0]-(b)", "no edge has the property 'zip'"),
         ("(a)-[t WHERE t.amount > '9000']-(b)", "on every edge it is a number"),
     ],

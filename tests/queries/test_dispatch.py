@@ -9,12 +9,20 @@ import pytest
 
 from stream_gpm import Engine
 from stream_gpm.engine.snapshots.footprint import footprint
-from stream_gpm.events import AddEdge, AddNode, AddSubclass, PutQuery, RemoveNode, RemoveSubclass
+from stream_gpm.events import (
+    AddEdge,
+    AddNode,
+    AddSubclass,
+    PutQuery,
+    RemoveEdge,
+    RemoveNode,
+    RemoveSubclass,
+)
 from stream_gpm.queries.tuning import Tuning
 from tests import reference
 from tests.advice.worlds import Classifying
 from tests.reference import ASKED, Query
-from tests.server.runtime.logs import restored_engine, without_stats
+from tests.server.runtime.logs import exported, restored_engine, without_stats
 from tests.streams import KINDS, Stream
 from tests.subscriber import Subscriber, expected
 
@@ -176,3 +184,28 @@ def test_queries_that_concern_few_nodes_share_their_arrays():
             nodes
         )
         assert engine.result(name) == restored_engine(engine).result(name) == answer
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "probable"])
+def test_edges_that_change_while_their_nodes_fit_no_link(seeds, kind):
+    """Few nodes, so that a pair often comes back after changes that the query did not see."""
+    pattern, found = "(a)-[e:S|T WHERE e.w > 1]->(b:B), (b)--(c:C)", 0
+
+    def answer(engine):
+        result = engine.result("q")
+        return sorted(map(repr, result.matches if result.type == "top_k" else result.added))
+
+    for seed in seeds(12):
+        rng, engine = random.Random(seed), Engine()
+        engine.apply([AddNode("c", ["C"]), *(AddEdge("c", node) for node in range(3))])
+        engine.put_query("q", pattern, semantics=kind)
+        for number in range(120):
+            (node, other), name = rng.sample(range(3), 2), rng.randrange(3)
+            edge = AddEdge(node, other, rng.choice("STU"), id=name, props={"w": rng.choice([1, 2])})
+            events = AddNode(node, rng.choice([[], [], ["B"]])), edge, RemoveEdge(id=name)
+            engine.apply(rng.choice(events))
+            if number % 4 == 0:
+                (fresh := Engine()).apply(exported(engine))
+                assert answer(engine) == answer(fresh), (seed, number)
+                found += bool(answer(fresh))
+    assert found > 20

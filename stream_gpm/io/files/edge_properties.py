@@ -23,7 +23,7 @@ from stream_gpm.storage.cells import ABSENT, BOOLEAN, CELL, FLOAT, INTEGER, STRI
 
 _TRUTHS = pa.array(["false", "true"])
 _SHORT_INTEGER = r"^-?\d{1,18}$"
-_WORDS = {BOOLEAN: "true or false", FLOAT: "a number"}
+_WORDS = {BOOLEAN: "true or false", FLOAT: "a number of up to 64 bits"}
 
 
 class EdgeProperties:
@@ -44,7 +44,12 @@ class EdgeProperties:
             if pa.types.is_string(values.type):
                 self._read(index, values, own, cells, block.place)
             else:
-                _take_typed(values, own, cells)
+                try:
+                    _take_typed(values, own, cells)
+                except (OverflowError, ValueError, RecursionError) as error:
+                    self._doubt(
+                        index, f"{block.place(0)}: leaving out {quoted(column.name)}: {error}"
+                    )
         is_there = table["kind"] != ABSENT
         cells.extend(table[is_there])
         ends = (sizes := is_there.sum(axis=1)).cumsum()
@@ -115,6 +120,8 @@ class EdgeProperties:
             matching(texts, CODE) & spares_codes
         )
         is_integer = is_read & matching(numbers, _SHORT_INTEGER)
+        for row in np.flatnonzero(is_read & matching(numbers, r"^-?\d{19}$")).tolist():
+            is_integer[row] = -(2**63) <= int(numbers[row].as_py()) < 2**63
         is_read &= is_integer | ~matching(numbers, r"^-?\d+$")  # more digits than a float keeps
         for kind, chosen, to in (
             (INTEGER, is_integer, pa.int64()),
@@ -148,7 +155,10 @@ def _item(text: str, column: Column) -> object:
 
 def _take_typed(values: Strings, own: Array, cells: stored.Cells) -> None:
     if pa.types.is_floating(values.type):
-        numbers = values.cast(pa.float64()).to_numpy(False)
+        is_short = pa.types.is_float32(values.type)  # whose 0.1 is to be that of a condition
+        numbers = (
+            (values.cast(pa.string()) if is_short else values).cast(pa.float64()).to_numpy(False)
+        )
         own["kind"], own["value"] = (
             np.where(np.isfinite(numbers), FLOAT, ABSENT),
             numbers.view(np.int64),

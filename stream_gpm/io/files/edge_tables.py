@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from pathlib import PurePath
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -14,11 +14,12 @@ from stream_gpm.io.files.headers import Column, chosen_for, ends_of, named_for, 
 from stream_gpm.io.files.layout import File, Reading
 from stream_gpm.io.files.names import ids_of, texts_of, warn_of_doubtful
 from stream_gpm.io.files.numbers import Numerals, is_missing, matching, plain_floats
-from stream_gpm.io.files.pieces import Cells, Edges, Place, Strings
+from stream_gpm.io.files.pieces import BY_ENDS, BY_ID, Cells, Edges, Place, Strings
 from stream_gpm.io.files.times import TimeReader
 from stream_gpm.jit import Array
 
 _DATE = r"^\d{4}-\d\d-\d\d"
+_DIGESTED_ROWS = 10_000
 _GEPHI_TYPES = pa.array(["undirected", "mutual", "directed", "mixed", ""])
 
 
@@ -31,6 +32,7 @@ class EdgeTable:
         self._reading = reading
         self._times = TimeReader(reading.layout.time_format, numerals)
         self.jobs: dict[str, int] = {}  # the column for each; found in the first block if not set
+        self.first_rows: object = None  # what they have besides their cells
         self._is_new = True
         self._has_properties = False
         self._numerals = numerals
@@ -63,11 +65,12 @@ class EdgeTable:
         ts = self._read_times(columns["time"], place) if "time" in columns else None
         p = _chances(columns["p"], place) if "p" in columns else None
         ids = self._ids(cells, columns.get("edge_id"))
+        merges_by = BY_ID if "edge_id" in columns else BY_ENDS if ids is None else None
         self._properties = self._properties or self._other_columns(head)
-        return Edges(src, dst, types, ts, p, ids, self._properties.of(cells), ids is None)
+        return Edges(src, dst, types, ts, p, ids, self._properties.of(cells), merges_by)
 
     def _ids(self, cells: Cells, stated: Strings | None) -> Strings | None:
-        """Rows are numbered after a digest of the file's name and first row. So a file that is
+        """Rows are numbered after a digest of the file's path and first rows. So a file that is
         read again gives the same ids, and another file gives others.
         """
         if stated is not None:
@@ -75,12 +78,14 @@ class EdgeTable:
         if not self._reading.layout.parallel:
             return None
         if not self._id_prefix:
-            first = [
-                PurePath(self._file.paths[0]).name,
+            path = Path(self._file.paths[0]).absolute()
+            first = (
+                str(path),
                 self._file.name,
-                *(str(column[0]) for column in cells.columns),
-            ]
-            self._id_prefix = hashlib.blake2b(repr(first).encode(), digest_size=4).hexdigest()
+                self.first_rows,
+                [_sample(column) for column in cells.columns],
+            )
+            self._id_prefix = hashlib.blake2b(ascii(first).encode(), digest_size=5).hexdigest()
         start, self._rows = self._rows, self._rows + len(cells.columns[0])
         numbers = pa.array(np.arange(start + 1, self._rows + 1)).cast(pa.string())
         return pc.binary_join_element_wise(self._id_prefix, numbers, ":")
@@ -157,6 +162,17 @@ class EdgeTable:
                 del self.jobs["time"]
                 return None
         return self._times.read(column, place)
+
+
+def _sample(column: Strings) -> object:
+    """Some values of other types are beyond Python, such as dates after the year 9999."""
+    first = column[:_DIGESTED_ROWS]
+    is_plain = (
+        pa.types.is_string(first.type)
+        or pa.types.is_integer(first.type)
+        or pa.types.is_floating(first.type)
+    )
+    return first.to_pylist() if is_plain else first.to_string(window=_DIGESTED_ROWS)
 
 
 def _chances(column: Strings, place: Place) -> Array:

@@ -131,4 +131,6 @@ def _both_ways(edges: Edges) -> Edges:
         ids = pc.binary_join_element_wise(ids, pa.array(["", ":reverse"]).take(is_reversed), "")
     props = edges.props and replace(edges.props, spans=edges.props.spans[rows])
     # A file may well list both directions, and then nothing is lost unless its rows differ.
-    return Edges(src, dst, types, ts, p, ids, props, edges.is_counted and bool(props))
+    return Edges(
+        src, dst, types, ts, p, ids, props, edges.merges_by if props or ids is not None else None
+    )

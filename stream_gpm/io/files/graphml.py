@@ -76,7 +76,9 @@ class _Handler:
             self._open.append(Node(line, attributes.get("id", ""), dict(self._defaults[tag])))
         elif tag == "edge":
             ends = attributes.get("source", ""), attributes.get("target", "")
-            self._open.append(Edge(line, *ends, dict(self._defaults[tag])))
+            is_asked = self._reading.layout.edge_id_column == "id" and "id" in attributes
+            own = {"id": attributes["id"]} if is_asked else {}
+            self._open.append(Edge(line, *ends, self._defaults[tag] | own))
         elif tag == "key":
             key = attributes.get("id", "")
             kind, holders = attributes.get("attr.type", "string"), attributes.get("for", "all")

@@ -63,7 +63,7 @@ def _load(graph: Graph, pieces: Iterable[Piece], warn: Callable[[str], None]) ->
             if isinstance(piece, Nodes):
                 listed.append(graph.apply(bulk.of_nodes(*piece)).changes["src"].copy())
             elif isinstance(piece, Edges):
-                sizes.append((len(piece.src), piece.is_counted))
+                sizes.append((len(piece.src), piece.merges_by))
                 yield _block(piece)
 
     try:
@@ -71,9 +71,9 @@ def _load(graph: Graph, pieces: Iterable[Piece], warn: Callable[[str], None]) ->
             graph.add_in_bulk(edge_blocks(), _Shelf(file))
     except OSError as error:
         raise InputError(f"cannot use a temporary file: {error.strerror}; set TMPDIR") from None
-    if any(is_counted for _, is_counted in sizes):
+    if merges_by := next((each for _, each in sizes if each), None):
         rows = sum(size for size, _ in sizes)
-        warn_of_merged(rows - (graph.edge_count - edges_before), rows, warn)
+        warn_of_merged(rows - (graph.edge_count - edges_before), rows, merges_by, warn)
     if listed and not before:
         unlisted = graph.topology.exists.copy()
         unlisted[np.concatenate(listed)] = False

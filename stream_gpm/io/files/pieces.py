@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 Strings: TypeAlias = Any  # a pyarrow array; that library is loaded only for tables
 Place: TypeAlias = Callable[[int], str]  # how errors name a row of a block
+BY_ENDS, BY_ID = "source, target and type", "id"
 
 
 class Nodes(NamedTuple):
@@ -27,7 +28,7 @@ class Edges(NamedTuple):
     p: "Array | None"
     ids: Strings | None = None
     props: "Details | None" = None
-    is_counted: bool = False  # whether to warn of rows that replace an earlier one
+    merges_by: str | None = None  # what rows share that replace an earlier one, if to warn of it
 
 
 class Message(NamedTuple):

@@ -47,6 +47,7 @@ class Records:
         )
         self._table.jobs = {job: index for index, job in enumerate(jobs)}
         self._ids: dict[str, str] = {}  # by key, where an attribute names the nodes
+        self._has_left_out = False
         self._keys: dict[str, str] = {}
         self._seen: dict[str, dict[str, None]] = {}  # the attributes met, for each job
         self._attribute = lru_cache(1_000)(self._find_attribute)
@@ -77,6 +78,7 @@ class Records:
             some = edges[start : start + _ROWS]
             columns = [pa.array(c, pa.string()) for c in zip(*map(self._edge, some), strict=True)]
             cells = Cells(columns, lambda row, some=some: self._where(some[row].place))  # type: ignore[misc]
+            self._table.first_rows = [edge.attributes for edge in some[:1_000]]
             piece = self._table.edges(cells, where(self._path))
             own = list(map(self._edge_props, some)) if self._reading.layout.edge_properties else []
             yield piece._replace(props=details_of(own, of_edges=True)) if any(own) else piece
@@ -125,7 +127,12 @@ class Records:
             self._attribute(job, names) for job in self._table.jobs if is_given.get(job) is None
         }
         others = {name: value for name, value in edge.attributes.items() if name not in taken}
-        packed = others and self._packed(others, edge.place)
+        try:
+            packed = others and self._packed(others, edge.place)
+        except InputError as error:
+            if not self._has_left_out:
+                self._reading.warn(f"{error}; such an edge gets no properties")
+            packed, self._has_left_out = None, True
         return msgspec.json.decode(packed) if packed else None
 
     def _find_attribute(self, job: str, names: tuple[str, ...]) -> str:

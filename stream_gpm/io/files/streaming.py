@@ -1,22 +1,26 @@
 """Turns pieces into messages, for an engine with standing queries or for a server."""
 
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import groupby, repeat, starmap
 from math import isnan
+from typing import TypeAlias
 
 import msgspec
 
 from stream_gpm.events import AddEdge, AddNode, Event
-from stream_gpm.io.files.pieces import Edges, Message, Nodes, Piece
+from stream_gpm.io.files.pieces import BY_ENDS, Edges, Message, Nodes, Piece
 
 _EVENTS_A_MESSAGE = 10_000
 _PROPS_A_MESSAGE = 4 * 1024 * 1024
+_Digests: TypeAlias = "dict[str, array[int]]"  # of what identifies each row's edge
 
 
 def messages_of(pieces: Iterable[Piece], warn: Callable[[str], None]) -> Iterator[Message]:
     """Rows share a message while they have the same time, so a replay passes through each."""
-    digests = array("q")  # of each row's ends and type
+    digests: _Digests = defaultdict(partial(array, "q"))
     for kind, run in groupby(pieces, type):
         if kind is Message:
             yield from run  # type: ignore[misc]
@@ -26,18 +30,18 @@ def messages_of(pieces: Iterable[Piece], warn: Callable[[str], None]) -> Iterato
             edges = (event for piece in run for event in _edge_events(piece, digests))  # type: ignore[arg-type]
             for _, events in groupby(edges, lambda edge: edge.ts):
                 yield from _edge_messages(events)
-    if digests:
+    for merges_by, some in digests.items():
         import numpy as np
 
-        ordered = np.sort(np.frombuffer(digests, np.int64))
-        warn_of_merged(int((ordered[1:] == ordered[:-1]).sum()), len(digests), warn)
+        ordered = np.sort(np.frombuffer(some, np.int64))
+        warn_of_merged(int((ordered[1:] == ordered[:-1]).sum()), len(some), merges_by, warn)
 
 
-def warn_of_merged(merged: int, rows: int, warn: Callable[[str], None]) -> None:
+def warn_of_merged(merged: int, rows: int, merges_by: str, warn: Callable[[str], None]) -> None:
     if merged:
         warn(
-            f"{merged:,} of {rows:,} edges have the source, target and type of an earlier one, and "
-            "take its place; --parallel keeps them all"
+            f"{merged:,} of {rows:,} edges have the {merges_by} of an earlier one, "
+            "and take its place" + "; --parallel keeps them all" * (merges_by == BY_ENDS)
         )
 
 
@@ -65,7 +69,7 @@ def _node_messages(nodes: Nodes) -> Iterator[Message]:
         yield Message("a table of nodes", events)
 
 
-def _edge_events(edges: Edges, digests: "array[int]") -> Iterator[AddEdge]:
+def _edge_events(edges: Edges, digests: _Digests) -> Iterator[AddEdge]:
     types = repeat(None) if edges.types is None else (t or None for t in edges.types.to_pylist())
     times = (
         repeat(None) if edges.ts is None else (None if isnan(t) else t for t in edges.ts.tolist())
@@ -81,8 +85,8 @@ def _edge_events(edges: Edges, digests: "array[int]") -> Iterator[AddEdge]:
     for src, dst, kind, p, ts, name, own in zip(
         *ends, types, chances, times, ids, props, strict=False
     ):
-        if edges.is_counted:
-            digests.append(hash((src, dst, kind)))
+        if edges.merges_by:
+            digests[edges.merges_by].append(hash((src, dst, kind) if name is None else name))
         edge = AddEdge(src, dst, kind, ts=ts, id=name, props=own or None)
         # msgspec leaves out a default only if it is the very same object.
         yield edge if p == 1 else msgspec.structs.replace(edge, p=p)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from stream_gpm import Engine, match, to_networkx
+from stream_gpm import Engine, match, read_graph, to_networkx
 from stream_gpm.io.files import delimited, sources
 
 PAYMENTS = """ref,from,to,amount,ok,zip,note
@@ -45,6 +45,34 @@ def test_parallel_rows_get_ids_that_are_the_same_only_for_the_same_file(read):
     assert (len(first), len(other), first == again, first & other) == (6, 6, True, set())
 
 
+def test_files_that_start_alike_keep_their_rows_apart(tmp_path):
+    for month in ("jan", "feb"):
+        (tmp_path / month).mkdir()
+        (tmp_path / month / "pay.csv").write_text(PAYMENTS)
+    assert read_graph(edges=sorted(tmp_path.glob("*/pay.csv")), parallel=True).edge_count == 6
+
+
+def test_graphml_gives_its_own_ids_when_asked(read):
+    text = '<graphml><graph><edge id="e1" source="a" target="b"/></graph></graphml>'
+    assert read("edges", text, edge_id_column="id")[0].details == {("a", "b", None, "e1"): None}
+    assert read("edges", text)[0].details == {}
+
+
+def test_an_id_that_comes_twice_gets_a_warning(read):
+    _, told = read("edges", PAYMENTS.replace("t3", "t1"), edge_id_column="ref")
+    assert told == ["1 of 3 edges have the id of an earlier one, and take its place"]
+
+
+def test_a_value_that_cannot_be_a_property_does_not_stop_the_file(read, tmp_path):
+    columns = {"until": pa.array([3_000_000], pa.date32()), "x": pa.array([0.1], pa.float32())}
+    pq.write_table(pa.table({"source": ["a"], "target": ["b"], **columns}), tmp_path / "table")
+    graph, (warning,) = read("edges", (tmp_path / "table").read_bytes(), parallel=True)
+    assert ([*graph.details.values()], "leaving out 'until'" in warning) == ([{"x": 0.1}], True)
+    deep = '[{"source": "a", "target": "b", "x": ' + "[" * 20 + "]" * 20 + "}]"
+    graph, (warning,) = read("edges", deep)
+    assert (len(graph.edges), "gets no properties" in warning) == (1, True)
+
+
 def test_properties_can_be_left_out(read):
     assert read("edges", PAYMENTS, edge_properties=False)[0].details == {}
 
@@ -56,6 +84,7 @@ def test_properties_can_be_left_out(read):
         ("x", ["1,234"], ["1,234"], "give --decimal"),
         ("x", ["1,5", "+2", "1.234,5"], [1.5, 2, 1234.5], None),
         ("x", ["1", "12345678901234567891"], [1, "12345678901234567891"], "read as text"),
+        ("x", ["1", "-9223372036854775808"], [1, -(2**63)], None),
         ("x:string", ["1", "true"], ["1", "true"], None),
         ("x:int", ["007", "x"], [7, "x"], "'x' is not a number"),
         ("x:float[]", ["1;2.5"], [[1, 2.5]], None),
