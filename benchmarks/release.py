@@ -1,7 +1,7 @@
 """Small messages, and a sample of the other suites' work, here and in a checkout of a release.
 
-Each side runs in a process of its own, by turns. Run as a program, this is one side: it uses the
-public API and the graphs of whichever checkout it is started in.
+The two sides run at once, each on a core, so that a slow spell of the machine hits both. Run as a
+program, this is one side: it uses the public API and the graphs of the checkout it is started in.
 """
 
 import gc
@@ -13,6 +13,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from math import inf
 from pathlib import Path
 from statistics import mean, median
@@ -25,7 +26,8 @@ def run(release: Path) -> Iterator:
     from benchmarks.measure import Figure, duration
 
     here = Path(__file__).parents[1]
-    rounds = [(_side(here), _side(release)) for _ in range(ROUNDS)]
+    with ThreadPoolExecutor(2) as sides:
+        rounds = [list(sides.map(_side, (here, release))) for _ in range(ROUNDS)]
 
     def figure(name: str, pairs: list, **target: float) -> Figure:
         ratios = [first / second for first, second in pairs]
@@ -117,7 +119,9 @@ def _measure() -> dict[str, float]:
     for start in range(0, EDGES, 1_000):
         engine.load(*zip(*ends[start : start + 1_000], strict=True))
     gc.collect()
-    return figures | {"bytes": (tracemalloc.get_traced_memory()[0] - before) / EDGES}
+    figures["bytes"] = (tracemalloc.get_traced_memory()[0] - before) / EDGES
+    tracemalloc.stop()
+    return figures
 
 
 def _others() -> dict[str, float]:
