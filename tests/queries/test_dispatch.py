@@ -142,6 +142,7 @@ def test_a_query_of_any_kind_sees_only_the_messages_with_its_labels_and_types(ki
     assert [result.query for result in engine.add_node("b", "C")] == ["q"]
 
 
+@pytest.mark.long
 def test_in_a_sparse_graph_every_kind_is_spared_most_messages_and_stays_right(seeds):
     """Most nodes have no label, so most changes are far from any match or only shorten a path."""
     spared = results = 0

@@ -85,8 +85,8 @@ def verify(service, scenario):
     [
         killed_mid_stream,
         killed_mid_checkpoint,
-        data_folder_wiped,
-        second_worker_joins,
+        pytest.param(data_folder_wiped, marks=pytest.mark.long),
+        pytest.param(second_worker_joins, marks=pytest.mark.long),
         pytest.param(worker_leaves, marks=pytest.mark.long),
         pytest.param(worker_freezes_and_wakes, marks=pytest.mark.long),
     ],
