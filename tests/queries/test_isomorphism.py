@@ -128,6 +128,7 @@ def test_a_query_over_its_budget_is_suspended_until_it_is_put_or_edited(options,
     assert (resumed.reset, resumed.total) == (True, 0)
 
 
+@pytest.mark.long
 def test_the_fixed_limits_suspend_too(monkeypatch):
     engine, star = Engine(), ",".join(f"(hub)-->({leaf})" for leaf in range(3))
     engine.load([0] * 1_400_000, range(1, 1_400_001))

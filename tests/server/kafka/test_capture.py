@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from confluent_kafka import TopicPartition, admin
 
 from tests.io.capture.bank import MAPPING, account, payment, record
@@ -8,6 +9,7 @@ from tests.processes import eventually
 RING = "(a:Account WHERE a.risk > 0.5)-[:PAID]->(b)-[:PAID]->(c)-[:PAID]->(a)"
 
 
+@pytest.mark.long
 def test_a_debezium_stream_moves_a_standing_query(service, tmp_path):
     mapping = tmp_path / "bank.toml"
     mapping.write_text(MAPPING.format(prefix=service.topic("")))

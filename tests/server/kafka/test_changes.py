@@ -3,6 +3,7 @@
 import asyncio
 import json
 
+import pytest
 from confluent_kafka import OFFSET_END, TopicPartition
 
 from stream_gpm.kafka import Subscriber
@@ -14,6 +15,7 @@ PUT = {"op": "put_query", "query": "a/1", "pattern": "(a)--(b)--(c)", "semantics
 NAME = "g", "a/1"
 
 
+@pytest.mark.long
 async def test_a_late_subscriber_has_the_whole_answer_after_its_changes_have_expired(service):
     def saved():
         return {record.key(): record.value() for record in service.records("answers")}

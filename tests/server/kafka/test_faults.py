@@ -83,7 +83,7 @@ def verify(service, scenario):
 @pytest.mark.parametrize(
     "fault",
     [
-        killed_mid_stream,
+        pytest.param(killed_mid_stream, marks=pytest.mark.long),
         killed_mid_checkpoint,
         pytest.param(data_folder_wiped, marks=pytest.mark.long),
         pytest.param(second_worker_joins, marks=pytest.mark.long),

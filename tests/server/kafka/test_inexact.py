@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from tests.processes import eventually
 
 
@@ -7,6 +9,7 @@ def put(name, pattern, **options):
     return {"op": "put_query", "query": name, "pattern": pattern} | options
 
 
+@pytest.mark.long
 def test_each_kind_goes_to_its_topic_and_outlives_a_crash(service):
     edges = [{"src": "a", "dst": "b", "p": 0.6}, {"src": "a", "dst": "c", "p": 0.5}]
     message = [

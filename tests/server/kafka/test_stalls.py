@@ -73,6 +73,7 @@ def test_a_retried_post_is_applied_once(running):
     stalls.check_lines_and_idempotency_keys(running.workers[0], 202)
 
 
+@pytest.mark.long
 def test_an_engine_a_server_and_a_backlogged_worker_say_the_same(service, serve, seeds):
     streams = {f"g{seed}": eventful_stream(seed, 120) for seed in seeds(8)}
     for messages in streams.values():

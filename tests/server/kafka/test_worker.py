@@ -6,6 +6,7 @@ import subprocess
 import time
 
 import msgspec
+import pytest
 from confluent_kafka import TopicPartition
 
 from devkafka.broker import free_port
@@ -57,6 +58,7 @@ def test_a_restart_loads_the_structures_and_replays_only_the_log_after_the_check
     assert "the data folder is damaged; empty it" in service.start_worker(data=worker.data).error()
 
 
+@pytest.mark.long
 def test_a_data_folder_from_other_topics_of_the_same_name_is_refused(service):
     worker = service.start_worker()
     step(service, 1)
@@ -73,6 +75,7 @@ def test_a_data_folder_from_other_topics_of_the_same_name_is_refused(service):
     )
 
 
+@pytest.mark.long
 def test_a_slow_engine_gets_larger_steps_instead_of_a_backlog(service):
     worker = service.start_worker(prepare=handicaps.take_a_tenth_of_a_second_a_step)
     step(service, 1)
@@ -113,6 +116,7 @@ def test_a_folder_or_a_port_in_use_is_refused(running):
         assert cause in done.stderr
 
 
+@pytest.mark.long
 def test_an_unreachable_broker_or_a_missing_topic_is_an_error(brokers, tmp_path):
     settings = {"STREAM_GPM_DATA": str(tmp_path), "STREAM_GPM_PORT": str(free_port())}
     nowhere = {"STREAM_GPM_BROKERS": f"127.0.0.1:{free_port()}"}

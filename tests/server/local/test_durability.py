@@ -30,6 +30,7 @@ def exported(data, graph="default"):
     return [event for line in lines for event in json.loads(line)]
 
 
+@pytest.mark.long
 def test_twenty_kills_lose_no_acknowledged_message(serve, tmp_path):
     rng, numbers, acknowledged = random.Random(1), count(), {}
 

@@ -216,6 +216,7 @@ def test_sleeping_team_queries_keep_no_old_table_of_ids():
     )
 
 
+@pytest.mark.long
 async def test_a_restart_takes_no_more_memory_than_the_graphs_had():
     tracemalloc.start()
     partition = partition_in(DictTable())
