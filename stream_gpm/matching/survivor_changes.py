@@ -9,7 +9,7 @@ from stream_gpm.language.difference import difference
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.matching.survivors import NO_NEWS, Survivors
+from stream_gpm.matching.survivors import UNCHANGED, Survivors
 from stream_gpm.storage import rows
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import NO_CHANGES, Journal
@@ -27,7 +27,7 @@ class Shift(NamedTuple):
 
 
 # No node has changed, and no edge that could match.
-STILL = Shift(NO_NEWS.gained, np.zeros(0, np.int64), RoleBits(), NO_NEWS.refitted)
+STILL = Shift(UNCHANGED.gained, np.zeros(0, np.int64), RoleBits(), UNCHANGED.refitted)
 
 
 class Tracker:
@@ -72,7 +72,7 @@ class Tracker:
             changes = self.survivors.changes_in(journal)
             news = self.survivors.follow_changes(changes)
             if not (edit and any(edit[1:])):
-                if news is NO_NEWS:
+                if news is UNCHANGED:
                     return STILL
                 nodes, before = self._room()
                 count = _spread(graph.edges, self.roles, self._seen, changes, nodes, before)

@@ -28,7 +28,7 @@ class News(NamedTuple):
     gained: Array  # nodes that became survivors
 
 
-NO_NEWS = News(np.zeros(0, np.int32), np.zeros(0, np.int32))
+UNCHANGED = News(np.zeros(0, np.int32), np.zeros(0, np.int32))
 _FEW_NODES = 1_024
 
 
@@ -54,7 +54,7 @@ class Survivors:
         self._scratch = scratch
         self.count = 0
         self._refitted = bytearray()  # since `_fitting` was listed
-        self._nodes = NO_NEWS.gained  # as last listed
+        self._nodes = UNCHANGED.gained  # as last listed
         self._gained: bytearray | None = None  # the numbers of those since, if anything changed
         self.bits = RoleBits().after_edit((), pattern.roles)
         fit = np.zeros(graph.capacity, np.int64)
@@ -153,13 +153,13 @@ class Survivors:
         return changes
 
     def follow_changes(self, journal: Array) -> News:
-        """Gives `NO_NEWS` itself if no change is to a node, or to an edge that could match."""
+        """Gives `UNCHANGED` itself if no change is to a node, or to an edge that could match."""
         graph, scratch = self._graph, self._scratch
         self._keep_up()
         if self._is_partial and len(journal):
             self._score_the_rest(journal["src"][journal["kind"] <= REMOVE_NODE])
         if not incremental_simulation.is_relevant(self.relation.fit, journal):
-            return NO_NEWS
+            return UNCHANGED
         refitted = np.empty(len(journal), np.int32)
         refits, gains, growth = incremental_simulation.follow_changes(
             graph.topology,
@@ -188,7 +188,7 @@ class Survivors:
 
     def follow_edit(self, pattern: Pattern, edit: Difference) -> None:
         if self._is_partial:
-            self._score_the_rest(NO_NEWS.gained)
+            self._score_the_rest(UNCHANGED.gained)
         dropped_needs = self._needs(edit.removed_links)
         if edit.removed_roles:
             kept = self.bits.mask(edit.kept_roles)

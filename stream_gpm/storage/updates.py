@@ -37,7 +37,7 @@ class Tables(NamedTuple):
     journal: Array
 
 
-class Details(NamedTuple):
+class DetailArrays(NamedTuple):
     """What a batch has besides its updates. See `batch.Batch`."""
 
     edge_ids: Array  # UTF-8, end to end
@@ -49,7 +49,7 @@ class Details(NamedTuple):
 
 @kernel
 def apply_updates(
-    tables: Tables, updates: Array, numbers: Array, values: Array, details: Details, start: int
+    tables: Tables, updates: Array, numbers: Array, values: Array, details: DetailArrays, start: int
 ) -> tuple[int, int]:
     """As `adjacency.apply_updates`. An update that adds an edge with an id is given its row."""
     graph = tables.graph

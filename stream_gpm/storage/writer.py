@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from stream_gpm.storage.graph import Graph
 
 _NO_CELLS = np.zeros(0, CELL)
-_NO_DETAILS = detailed.Details(
+_NO_DETAILS = detailed.DetailArrays(
     np.zeros(0, np.uint8), np.zeros(2, np.int64), _NO_CELLS, _NO_CELLS, np.zeros((0, 2), np.int64)
 )
 
@@ -82,7 +82,7 @@ class Writer:
         self._texts = node_texts, edge_texts
         text = np.frombuffer(bytearray().join(details.edge_ids), np.uint8)
         ends = np.array([0, *accumulate(map(len, details.edge_ids)), len(text)])
-        self._details = detailed.Details(text, ends, node_cells, edge_cells, details.spans)
+        self._details = detailed.DetailArrays(text, ends, node_cells, edge_cells, details.spans)
         if (details.edge_ids or len(edge_cells)) and not graph.has_table:
             graph.table = edge_table.with_room(edge_table.empty_table(), 1, 0)
             if _has_uncertain(graph.edges):
@@ -96,7 +96,9 @@ class Writer:
         if len(graph.edges.values) and (len(graph.table.p) or not graph.has_table):
             return
         is_uncertain = (batch.values[:, 1] != 1).any()
-        if is_uncertain or not np.isnan(batch.values[batch.updates["edge"] == 0, 0]).all():
+        if not len(graph.edges.values) and (
+            is_uncertain or not np.isnan(batch.values[batch.updates["edge"] == 0, 0]).all()
+        ):
             graph.keep_values()
         if is_uncertain:
             self._keep_probabilities()
@@ -107,7 +109,7 @@ class Writer:
             self._graph.table = table._replace(p=np.ones(len(table.rows)))
 
     def _run(
-        self, updates: Array, numbers: Array, values: Array, details: detailed.Details
+        self, updates: Array, numbers: Array, values: Array, details: detailed.DetailArrays
     ) -> None:
         graph, done = self._graph, 0
         is_plain = not (
@@ -129,7 +131,7 @@ class Writer:
             self._make_room(need, updates[done:], numbers, details, done)
 
     def _make_room(
-        self, need: int, rest: Array, numbers: Array, details: detailed.Details, done: int
+        self, need: int, rest: Array, numbers: Array, details: detailed.DetailArrays, done: int
     ) -> None:
         graph = self._graph
         if need == NEEDS_JOURNAL:

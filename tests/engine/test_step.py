@@ -141,3 +141,26 @@ def test_ctrl_c_just_before_or_after_it_spoils_no_query(is_applied):
     with pytest.raises(KeyboardInterrupt):
         engine.add_edge("a", "c")
     assert engine.result("q").total == engine.edge_count - 3 == 1 + is_applied
+
+
+def test_every_array_that_is_bound_is_also_checked_for_being_replaced():
+    def leaves(value):
+        return (
+            [leaf for part in value for leaf in leaves(part)]
+            if isinstance(value, tuple)
+            else [value]
+        )
+
+    engine = Engine()
+    core = engine._core
+    core.tuning = Tuning(steps_in_python=0)
+    engine.set_window(10)
+    engine.put_query("q", "(a:A)--(b:B)")
+    for number in range(3):
+        engine.add_edge("a", "b", id=number, ts=number, props={"note": "text"})
+    stepper, graph = core._stepper, core.graph
+    tallies = graph.ids.counts, graph.node_props.texts.counts, graph.edge_props.texts.counts
+    checked = set(map(id, leaves((*stepper._parts, stepper._work, *tallies))))
+    bound = [leaf for leaf in leaves(stepper.binding._state) if not isinstance(leaf, int)]
+    assert len(bound) > 50
+    assert set(map(id, bound)) <= checked

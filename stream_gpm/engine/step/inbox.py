@@ -8,7 +8,7 @@ from stream_gpm.engine.step.encoding import CELL, EDGE_ID, HEAD, MOST_EVENTS
 from stream_gpm.jit import Array, as_float, helper, record_type
 from stream_gpm.storage import cells
 from stream_gpm.storage.adjacency import REMOVE_EDGE, UPDATE
-from stream_gpm.storage.updates import Details
+from stream_gpm.storage.updates import DetailArrays
 
 _SIZES = record_type(
     updates=np.int64,
@@ -32,13 +32,13 @@ class Inbox(NamedTuple):
     values: Array
     ends: Array  # their ids
     strings: Array
-    details: Details
+    details: DetailArrays
 
 
 def empty_inbox() -> Inbox:
     head, updates = np.zeros(1, HEAD), np.zeros(MOST_EVENTS, UPDATE)
     ends, strings, edge_ids = (np.zeros(_TEXT_BYTES, np.uint8) for _ in range(3))
-    details = Details(
+    details = DetailArrays(
         edge_ids,
         np.zeros(MOST_EVENTS + 1, np.int64),
         np.zeros(0, cells.CELL),

@@ -44,6 +44,7 @@ class Work(NamedTuple):
     texts: Array
     removal: Array  # one update
     removal_ends: Array
+    stripped: Array  # as in a journal; always empty, since these messages label no node
 
 
 class State(NamedTuple):
@@ -175,7 +176,7 @@ def _dispatch(state: State) -> int:
         return UNFINISHED
     outcome.changes = outcome.edge_changes = outcome.fired = 0
     if len(indexes.triggers.fired):
-        outcome.fired = triggers.fire(state.labels, indexes.triggers, everything, indexes.no_labels)
+        outcome.fired = triggers.fire(state.labels, indexes.triggers, everything, work.stripped)
     is_subscribed = len(indexes.backlogs.due) > 1
     if is_subscribed and not subscriptions.follow_new_edges(
         state.labels, indexes.subscriptions, everything
@@ -196,6 +197,6 @@ def _dispatch(state: State) -> int:
             indexes.subscriptions,
             indexes.backlogs,
             work.journal[: outcome.changes],
-            indexes.no_labels,
+            work.stripped,
         )
     return DUE if due else QUIET

@@ -41,11 +41,12 @@ class Stepper:
             texts=np.zeros(len(inbox.details.edge_cells), np.int32),
             removal=removal,
             removal_ends=np.zeros(2, np.int32),
+            stripped=NO_LABELS,
         )
         self._parts: list[object] = []
 
     def bind(self, graph: Graph, dispatcher: Dispatcher) -> None:
-        """Cheap if no array has been replaced."""
+        """Cheap if no array has been replaced. A test sees that `parts` cover the whole state."""
         window, indexes = graph.window, dispatcher.indexes(graph)
         heap, expires_nodes = (window.heap, window.expires_nodes) if window else (NO_HEAP, False)
         parts: list[object] = [

@@ -13,15 +13,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stream_gpm.errors import InputError, quoted
-from stream_gpm.io.files.headers import NUMBER_TYPES, Column
-from stream_gpm.io.files.numbers import CODE, Numerals, is_missing, matching
+from stream_gpm.io.files.headers import NUMBER_TYPES, TRUTH_TYPES, Column
+from stream_gpm.io.files.numbers import CODE, Numerals, is_missing, matching, truths_of
 from stream_gpm.io.files.pieces import Cells, Place, Strings
 from stream_gpm.jit import Array
 from stream_gpm.storage import cells as stored
 from stream_gpm.storage.batch import Details
 from stream_gpm.storage.cells import ABSENT, BOOLEAN, CELL, FLOAT, INTEGER, STRING
 
-_TRUTHS = pa.array(["false", "true"])
 _SHORT_INTEGER = r"^-?\d{1,18}$"
 _WORDS = {BOOLEAN: "true or false", FLOAT: "a number of up to 64 bits"}
 
@@ -85,16 +84,10 @@ class EdgeProperties:
         """ABSENT until a cell has a value."""
         stated, present = self._columns[index].type, texts.filter(~is_missing(texts))
         if stated:
-            kind = (
-                BOOLEAN
-                if stated in ("boolean", "bool")
-                else FLOAT
-                if stated in NUMBER_TYPES
-                else STRING
-            )
+            kind = BOOLEAN if stated in TRUTH_TYPES else FLOAT if stated in NUMBER_TYPES else STRING
         elif not len(present):
             return ABSENT
-        elif not pc.index_in(pc.utf8_lower(present), _TRUTHS).null_count:
+        elif not truths_of(present).null_count:
             kind = BOOLEAN
         else:
             kind = STRING if matching(present, CODE).any() else FLOAT
@@ -138,7 +131,7 @@ class EdgeProperties:
 
 
 def _read_truths(texts: Strings, own: Array, _: bool) -> Array:
-    truths = pc.index_in(pc.utf8_lower(texts), _TRUTHS).fill_null(-1).to_numpy()
+    truths = truths_of(texts).fill_null(-1).to_numpy()
     own["kind"], own["value"] = np.where(truths < 0, ABSENT, BOOLEAN), truths
     is_read: Array = truths >= 0
     return is_read
@@ -146,7 +139,7 @@ def _read_truths(texts: Strings, own: Array, _: bool) -> Array:
 
 def _item(text: str, column: Column) -> object:
     """Of a list whose type the header states."""
-    text, is_text = text.strip(), column.type not in (*NUMBER_TYPES, "boolean", "bool")
+    text, is_text = text.strip(), column.type not in (*NUMBER_TYPES, *TRUTH_TYPES)
     try:
         return text if is_text else msgspec.json.decode(text.lower(), type=bool | int | float)
     except msgspec.DecodeError:

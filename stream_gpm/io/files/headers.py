@@ -28,9 +28,10 @@ NAMES = {
     "label": ["(node)?labels", "(node)?label|labelv"],
 }
 _MARKERS = {"start_id": "source", "end_id": "target", "type": "type", "id": "id", "label": "label"}
+TRUTH_TYPES = ("boolean", "bool")
 NUMBER_TYPES = ("byte", "short", "int", "integer", "long", "float", "double")
 _TYPES = (
-    *(*_MARKERS, *NUMBER_TYPES, "ignore", "boolean", "bool", "string", "char", "point"),
+    *(*_MARKERS, *NUMBER_TYPES, "ignore", *TRUTH_TYPES, "string", "char", "point"),
     *("date", "time", "datetime", "localtime", "localdatetime", "duration"),
 )
 _TYPED = re.compile(

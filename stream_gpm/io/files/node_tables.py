@@ -13,15 +13,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stream_gpm.errors import InputError, quoted
-from stream_gpm.io.files.headers import NUMBER_TYPES, Column, chosen_for, named_for, title_of
+from stream_gpm.io.files.headers import (
+    NUMBER_TYPES,
+    TRUTH_TYPES,
+    Column,
+    chosen_for,
+    named_for,
+    title_of,
+)
 from stream_gpm.io.files.layout import File, Reading
 from stream_gpm.io.files.names import ids_of, texts_of, warn_of_doubtful
-from stream_gpm.io.files.numbers import CODE, Numerals, is_missing, matching
+from stream_gpm.io.files.numbers import CODE, Numerals, is_missing, matching, truths_of
 from stream_gpm.io.files.pieces import Cells, Nodes, Place, Strings
 
 _ROWS = 50_000
 _FOOTER = re.compile(r"(grand |sub)?totals?\b.*|sum(me)?:?|`+|\(?\d+ rows.*", re.I)
-_TRUTHS = pa.array(["false", "true"])
 
 
 def nodes_of(
@@ -151,9 +157,9 @@ def _typed(
         )
         return pa.ListArray.from_arrays(lists.offsets, inner, mask=lists.is_null())
     absent = is_missing(cells)
-    truths = pc.index_in(pc.utf8_lower(cells), _TRUTHS)
+    truths = truths_of(cells)
     is_other = truths.is_null().to_numpy(False) & ~absent
-    if column.type in ("boolean", "bool") or not (column.type or is_other.any() or absent.all()):
+    if column.type in TRUTH_TYPES or not (column.type or is_other.any() or absent.all()):
         _refuse(is_other, cells, "true or false", place)
         return truths.cast(pa.bool_())
     if column.type not in (None, *NUMBER_TYPES) or (

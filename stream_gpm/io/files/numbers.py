@@ -11,6 +11,7 @@ from stream_gpm.io.files.pieces import Place, Strings
 from stream_gpm.jit import Array
 
 _MISSING = pa.array(["", "-", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"])
+_TRUTHS = pa.array(["false", "true"])
 _GROUPING = {".": ",'\u00a0\u202f", ",": ".'\u00a0\u202f"}
 CODE = r"^(\+\d{7}|-?0\d)"  # such as 007, or a telephone number
 _NUMBERS = {
@@ -95,3 +96,8 @@ def plain_floats(column: Strings) -> Array | None:
     except pa.ArrowInvalid:
         return None
     return numbers if np.isfinite(numbers).all() else None
+
+
+def truths_of(column: Strings) -> Strings:
+    """0 for false and 1 for true, in any case; null for other text."""
+    return pc.index_in(pc.utf8_lower(column), _TRUTHS)

@@ -18,10 +18,9 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import Shift
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.storage import rows
-from stream_gpm.storage.adjacency import UPDATE
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import NO_CHANGES
 
-_NO_CHANGES = np.zeros(0, UPDATE)
 _NOWHERE = np.zeros(0, np.int32)
 _UNRANKED = unranked()
 _SPARE_PLACES = 256
@@ -54,7 +53,7 @@ class Finder:
         self._only_counts = only_counts
         self.index = indexes.empty_index(pattern, survivors.bits, graph.types, survivors.filters)
         nodes = survivors.nodes()
-        _, facts = self._changes(nodes, np.zeros(len(nodes), np.int64), _NO_CHANGES, is_first=True)
+        _, facts = self._changes(nodes, np.zeros(len(nodes), np.int64), NO_CHANGES, is_first=True)
         self._set_facts(rows.inserted(self.index.facts, *indexes.entries(self.index, facts)))
         masks = survivors.relation.roles[nodes]
         self._sizes = {r: int(np.count_nonzero(masks >> b & 1)) for r, b in survivors.bits.items()}

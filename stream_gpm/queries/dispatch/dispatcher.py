@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stream_gpm.jit import Array
 from stream_gpm.queries.dispatch.delivery import Backlogs
 from stream_gpm.queries.dispatch.subscriptions import Subscriptions
 from stream_gpm.queries.dispatch.triggers import TriggerIndex, Triggers
@@ -11,7 +10,7 @@ from stream_gpm.queries.dispatch.vicinities import VicinityIndex
 from stream_gpm.queries.protocol import Interest, StandingQuery, Vicinity
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.storage.graph import Graph
-from stream_gpm.storage.journal import NO_LABELS, NO_NEWS, Journal
+from stream_gpm.storage.journal import NO_NEWS, Journal
 
 
 class Indexes(NamedTuple):
@@ -20,7 +19,6 @@ class Indexes(NamedTuple):
     triggers: Triggers
     subscriptions: Subscriptions
     backlogs: Backlogs
-    no_labels: Array
 
 
 class Dispatcher:
@@ -38,7 +36,7 @@ class Dispatcher:
         return bool(self._unsubscribed)
 
     def indexes(self, graph: Graph) -> Indexes:
-        return Indexes(self._triggers.triggers(graph), *self._vicinities.arrays(graph), NO_LABELS)
+        return Indexes(self._triggers.triggers(graph), *self._vicinities.arrays(graph))
 
     def dispatch(self, graph: Graph, journal: Journal, is_sweeping: bool) -> dict[str, Journal]:
         """The journal for each query that has to be refreshed now."""
@@ -84,9 +82,7 @@ class Dispatcher:
 
     def dismiss(self, name: str) -> None:
         self._new.discard(name)
-        self._unsubscribed.discard(name)
-        self._interests.pop(name, None)
-        self._triggers.discard(name)
+        self._drop_interest(name)
         self._vicinities.discard(name)
 
     def subscribe(self, name: str, query: StandingQuery, graph: Graph, tuning: Tuning) -> None:
@@ -94,9 +90,7 @@ class Dispatcher:
         interest, near = query.interest(), None
         if isinstance(interest, Vicinity):
             if self._vicinities.enter(name, interest, query.definition, graph, tuning):
-                self._unsubscribed.discard(name)
-                self._interests.pop(name, None)
-                self._triggers.discard(name)
+                self._drop_interest(name)
                 return
             near = interest.nodes()[0] if interest.size <= tuning.marked_nodes else None
             interest = Interest.EVERYTHING if near is None else Interest.PATTERN
@@ -109,3 +103,8 @@ class Dispatcher:
                 self._triggers.add(name, query.definition, graph)
         if near is not None:
             self._triggers.mark(name, near, graph)
+
+    def _drop_interest(self, name: str) -> None:
+        self._unsubscribed.discard(name)
+        self._interests.pop(name, None)
+        self._triggers.discard(name)

@@ -13,12 +13,11 @@ from stream_gpm.queries.team.hub_pruning import HubPruner
 from stream_gpm.queries.team.plan import TeamPlan, with_passing
 from stream_gpm.queries.team.region_builder import RegionBuilder
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.storage.adjacency import UPDATE
 from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.journal import NO_CHANGES
 
 NO_NODES = np.zeros(0, np.int32)
 NO_SEEDS = np.zeros(0, seeds.SEED)
-NO_CHANGES = np.zeros(0, UPDATE)
 _TWIN_SLOTS = 1021
 
 
