@@ -31,12 +31,14 @@ from benchmarks import (
     shares,
     similar,
     stalls,
+    teams,
     throughput,
     updates,
 )
 from stream_gpm.server.runtime.warmup import warm_up
 
 SUITES = {
+    "teams": teams,
     "real": real,
     "release": release,
     "first-run": first_run,
@@ -63,6 +65,7 @@ SUITES = {
     "largest": largest,
 }
 NEEDS = {
+    "teams": ("graphs", "release"),
     "real": ("graphs",),
     "release": ("release",),
     "stalls": ("graphs",),

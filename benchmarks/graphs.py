@@ -14,9 +14,9 @@ SHARE_BETWEEN_COMMUNITIES = 0.3
 
 @dataclass
 class Network:
-    """Nodes are 0, 1, …, each with one label. No two edges join the same pair."""
+    """Nodes are 0, 1, …, each with one label or a list of them. No two edges join the same pair."""
 
-    labels: np.ndarray
+    labels: np.ndarray | list[list[int]]
     src: np.ndarray
     dst: np.ndarray
 
@@ -32,6 +32,9 @@ class Network:
         degrees = np.bincount(ends, minlength=len(self.labels))
         neighbours = np.concatenate([self.dst, self.src])[np.argsort(ends, kind="stable")]
         return np.concatenate([[0], np.cumsum(degrees)]), neighbours.astype(np.int32)
+
+    def has_label(self, node: int) -> bool:
+        return not isinstance(self.labels, list) or bool(self.labels[node])
 
     def neighbours(self, node: int) -> list[int]:
         starts, neighbours = self.adjacency

@@ -17,10 +17,10 @@ class Cutting:
 
     labels: dict[int, int]
     links: frozenset[tuple[int, int]]
-    maxima: dict[int, int]
+    maxima: dict[int, int | None]
 
     def text(self) -> str:
-        roles = [f"(r{role}:{label}*1..{self.maxima[role]})" for role, label in self.labels.items()]
+        roles = [f"(r{r}:{label}*1..{self.maxima[r] or ''})" for r, label in self.labels.items()]
         return ", ".join(roles + [f"(r{a})--(r{b})" for a, b in sorted(self.links)])
 
     def allows(self, kind: str) -> bool:
@@ -38,11 +38,13 @@ class Cutting:
         return nx.is_connected(graph)
 
 
-def cut_out(network: Network, roles: int, links: int, seed: int, most: int = 10) -> Cutting:
+def cut_out(network: Network, roles: int, links: int, seed: int, most: int | None = 10) -> Cutting:
     """The shape and labels of some nodes within two edges of one, so that a ball matches it."""
     rng = random.Random(seed)
     while True:
         centre = rng.randrange(len(network.labels))
+        if not network.has_label(centre):
+            continue
         inner = set(network.neighbours(centre))
         ball = inner.union(*map(network.neighbours, inner))
         chosen, tree = [centre], []
@@ -52,7 +54,7 @@ def cut_out(network: Network, roles: int, links: int, seed: int, most: int = 10)
                 for index, node in enumerate(chosen)
                 if node == centre or node in inner
                 for other in network.neighbours(node)
-                if other in ball and other not in chosen
+                if other in ball and other not in chosen and network.has_label(other)
             ]
             if not steps:
                 break
@@ -66,10 +68,14 @@ def cut_out(network: Network, roles: int, links: int, seed: int, most: int = 10)
         ]
         if len(chosen) == roles and len(tree) + len(chords) >= links:
             return Cutting(
-                {role: int(network.labels[node]) for role, node in enumerate(chosen)},
+                {role: _one_of(network.labels[node], rng) for role, node in enumerate(chosen)},
                 frozenset(tree + rng.sample(chords, links - len(tree))),
                 dict.fromkeys(range(roles), most),
             )
+
+
+def _one_of(labels: int | list[int], rng: random.Random) -> int:
+    return rng.choice(labels) if isinstance(labels, list) else int(labels)
 
 
 def random_edit(

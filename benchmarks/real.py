@@ -9,7 +9,7 @@ from benchmarks import baseline
 from benchmarks.graphs import Network
 from benchmarks.measure import Figure, best_of, duration, timed
 from benchmarks.patterns import Cutting, cut_out
-from benchmarks.real_graphs import GRAPHS, real_graph
+from benchmarks.real_graphs import ONE_LABEL, real_graph
 from benchmarks.updates import edge_messages
 from stream_gpm import Engine
 
@@ -18,7 +18,7 @@ UPDATES = 500
 
 
 def run(folder: Path) -> Iterator[Figure]:
-    for name in GRAPHS:
+    for name in ONE_LABEL:
         network = real_graph(folder, name)
         patterns = [cut_out(network, roles=5, links=6, seed=seed) for seed in range(PATTERNS)]
         yield _first_answers(name, network, patterns)

@@ -253,6 +253,10 @@ class PutQuery(_Tagged, tag="put_query"):
     default_weight: _Weight | Literal["idf"] = 1.0
     tau: Annotated[int, Meta(ge=0, le=limits.TAU)] | None = None
     indexes: Sequence[str] = ()
+    include: Annotated[Sequence[Name], Meta(max_length=limits.NAMED_NODES)] = ()
+    exclude: Annotated[Sequence[Name], Meta(max_length=limits.NAMED_NODES)] = ()
+    max_shared: Annotated[int, Meta(ge=0, le=limits.CAPACITY)] | None = None
+    show: Annotated[Sequence[str], Meta(max_length=limits.SHOWN)] = ()
 
 
 class EditQuery(_Tagged, tag="edit_query"):

@@ -1,6 +1,7 @@
 """What the engine answers."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from copy import deepcopy
 from html import escape
 from typing import Any, ClassVar, TypeAlias
 
@@ -11,20 +12,22 @@ _SHOWN_NODES = 8
 _SHOWN_MATCHES = 20
 
 
-class Team(Struct, frozen=True):
-    """One match of a `team` query; or of a `probable` one, which lists only the pairs it uses.
+class Team(Struct, frozen=True, omit_defaults=True):
+    """One match of a `team` or `roster` query, or a `probable` one with only the pairs it uses.
 
     Attributes:
         id: Depends on the members alone.
         score: Adjacent pairs of members, divided by members; or the match's probability.
         nodes: Each role's nodes, sorted.
         edges: Each adjacent pair of members once, the smaller id first; sorted.
+        props: With `show`: for each member, those of the named properties that it has.
     """
 
     id: str
     score: float
     nodes: dict[str, list[str]]
     edges: list[tuple[str, str]]
+    props: dict[str, dict[str, Any]] | None = None
 
     @property
     def members(self) -> list[str]:
@@ -34,10 +37,12 @@ class Team(Struct, frozen=True):
     def copy(self) -> "Team":
         """One whose lists are its own."""
         nodes = {role: filling.copy() for role, filling in self.nodes.items()}
-        return Team(self.id, self.score, nodes, self.edges.copy())
+        return Team(
+            self.id, self.score, nodes, self.edges.copy(), self.props and deepcopy(self.props)
+        )
 
     def __repr__(self) -> str:
-        return f"Team(score={self.score:.3f}, {_roles_in_words(self.nodes)})"
+        return f"Team(score={self.score:.3f}, {_roles_in_words(self)})"
 
 
 class Match(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -47,15 +52,17 @@ class Match(Struct, frozen=True, gc=False, omit_defaults=True):
         id: Depends on the members alone for `strong`, and otherwise on their roles too.
         nodes: Each role's nodes, sorted. `simulation` and `dual` have one role with one node.
         distance: For `similar`, the edit distance of the graph that `nodes["graph"]` names.
+        props: With `show`: for each node, those of the named properties that it has.
     """
 
     id: str
     nodes: dict[str, list[str]]
     distance: int | None = None
+    props: dict[str, dict[str, Any]] | None = None
 
     def __repr__(self) -> str:
         distance = "" if self.distance is None else f", distance={self.distance}"
-        return f"Match({_roles_in_words(self.nodes)}{distance})"
+        return f"Match({_roles_in_words(self)}{distance})"
 
 
 class Stats(Struct, frozen=True):
@@ -134,13 +141,14 @@ class TopK(_Result, tag="top_k", frozen=True):
         caption = escape(f"{self.query} at version {self.version}: {self.summary()}")
         rows = [_html_row("th", ["#", "score", *self.matches[0].nodes])] if self.matches else []
         for rank, team in enumerate(self.matches, 1):
-            roles = map(abridged, team.nodes.values())
+            roles = (described(team, role) for role in team.nodes)
             rows.append(_html_row("td", [str(rank), f"{team.score:.3f}", *roles]))
         return f"<table><caption>{caption}</caption>{''.join(rows)}</table>"
 
     def summary(self) -> str:
         """How many teams there are, and how many entered and left."""
-        one, many = ("team", "teams") if self.semantics == "team" else ("match", "matches")
+        one = "match" if self.semantics == "probable" else self.semantics
+        many = "matches" if one == "match" else f"{one}s"
         teams = f"{len(self.matches)} {one if len(self.matches) == 1 else many}"
         summary = f"{teams} ({len(self.entered)} entered, {len(self.left)} left)"
         return f"{summary}; {self.warning}" if self.warning else summary
@@ -179,7 +187,7 @@ class Changes(_Result, tag="changes", frozen=True):
         shown, _ = signed(self, _SHOWN_MATCHES)
         roles = list(dict.fromkeys(role for _, match in shown for role in match.nodes))
         rows = [_html_row("th", ["", *roles])] + [
-            _html_row("td", [sign, *(abridged(match.nodes.get(role, [])) for role in roles)])
+            _html_row("td", [sign, *(described(match, role) for role in roles)])
             for sign, match in shown
         ]
         return f"<table><caption>{caption}</caption>{''.join(rows)}</table>"
@@ -250,8 +258,19 @@ def abridged(nodes: list[str]) -> str:
     return ", ".join(nodes if hidden <= 2 else [*nodes[:_SHOWN_NODES], f"… {hidden} more"])
 
 
-def _roles_in_words(nodes: dict[str, list[str]]) -> str:
-    return ", ".join(f"{role}=[{abridged(list(map(repr, ids)))}]" for role, ids in nodes.items())
+def described(match: Team | Match, role: str, spell: Callable[[str], str] = str) -> str:
+    """A role's first few nodes, each with the values of its shown properties."""
+
+    def in_words(node: str) -> str:
+        values = (match.props or {}).get(node, {}).values()
+        texts = (v if isinstance(v, str) else msgspec.json.encode(v).decode() for v in values)
+        return f"{spell(node)} ({', '.join(map(spell, texts))})" if values else spell(node)
+
+    return abridged(list(map(in_words, match.nodes.get(role, []))))
+
+
+def _roles_in_words(match: Team | Match) -> str:
+    return ", ".join(f"{role}=[{described(match, role, repr)}]" for role in match.nodes)
 
 
 def _html_row(tag: str, cells: list[str]) -> str:

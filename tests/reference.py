@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import permutations
+from itertools import permutations, product
 from typing import NamedTuple
 
 import networkx as nx
@@ -51,10 +51,15 @@ class Query:
     similarity: float | None = None
     weights: dict | None = None
     indexes: list = field(default_factory=list)
+    include: list = field(default_factory=list)
+    exclude: list = field(default_factory=list)
+    max_shared: int | None = None
+    show: list = field(default_factory=list)
 
     def fits(self, graph, role, node):
         condition = self.conditions.get(role)
         meets = not condition or graph.x.get(node) in CONDITIONS[condition]
+        meets = meets and node not in self.exclude
         asked, own = set(self.roles[role][0]), graph.labels[node]
         held = own.union(*map(graph.ancestors, own))
         if not (self.similarity and asked):
@@ -91,6 +96,10 @@ class Query:
             "similarity",
             "weights",
             "indexes",
+            "include",
+            "exclude",
+            "max_shared",
+            "show",
         )
         event = {"op": "put_query", "query": name, "pattern": self.text()}
         return event | {option: getattr(self, option) for option in options}
@@ -226,7 +235,53 @@ def teams(graph, query):
             density = Fraction(len(pairs), len(members))
             nodes = {role: sorted(filling) for role, filling in related.items()}
             found[-density, tuple(sorted(members))] = (float(density), nodes, pairs)
-    return [found[rank] for rank in sorted(found)[: query.k]]
+    return _best(found, query)
+
+
+def _best(found, query):
+    taken = []
+    for rank in sorted(found):
+        members, most = set(rank[1]), query.max_shared
+        is_apart = most is None or all(len(members & {*other[1]}) <= most for other in taken)
+        if is_apart and members >= {*query.include} and len(taken) < query.k:
+            taken.append(rank)
+    return [found[rank] for rank in taken]
+
+
+def rosters(graph, query):
+    """As `teams`. Of one set's assignments the first counts: members by id, roles as named."""
+    neighbours, (fitting, partners), found = graph.neighbours(), demands(graph, query), {}
+    able = set().union(*fitting.values())
+    sets = {frozenset([node]) for node in able}
+    for _ in range(sum(high or 1 for _, _, high in query.roles.values())):
+        for members in map(sorted, sets):
+            choices = [[role for role in query.roles if node in fitting[role]] for node in members]
+            assignments = (dict(zip(members, each, strict=True)) for each in product(*choices))
+            role_of = next(
+                (each for each in assignments if _is_roster(each, query, partners)), None
+            )
+            if role_of:
+                pairs = sorted((a, b) for a in members for b in neighbours[a] & {*members} if a < b)
+                density = Fraction(len(pairs), len(members))
+                nodes = {r: [node for node in members if role_of[node] == r] for r in query.roles}
+                found[-density, tuple(members)] = (float(density), nodes, pairs)
+        if len(next(iter(sets), ())) < sum(high or 1 for _, _, high in query.roles.values()):
+            sets = {s | {new} for s in sets for node in s for new in neighbours[node] & able - s}
+    return _best(found, query)
+
+
+def _is_roster(role_of, query, partners):
+    roles = list(role_of.values())
+    if not all(low <= roles.count(r) <= (high or 1) for r, (_, low, high) in query.roles.items()):
+        return False
+    joined = nx.empty_graph(role_of)
+    for (src, dst, _, _), (forward, backward) in zip(query.links, partners, strict=True):
+        for own, other, adjacent in ((src, dst, forward), (dst, src, backward)):
+            for node in (node for node, role in role_of.items() if role == own):
+                if not (ends := [end for end in adjacent[node] if role_of.get(end) == other]):
+                    return False
+                joined.add_edges_from((node, end) for end in ends)
+    return nx.is_connected(joined)
 
 
 def matches(graph, query):

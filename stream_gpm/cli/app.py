@@ -57,7 +57,8 @@ def match(
     files: Paths = None,
     events: Events = None,
     semantics: Annotated[
-        str, typer.Option(help="team, simulation, dual, strong, isomorphism, probable or similar.")
+        str,
+        typer.Option(help="Or roster, simulation, dual, strong, isomorphism, probable or similar."),
     ] = "team",
     k: Annotated[int, typer.Option("-k", min=1, max=limits.K, help="How many of the best.")] = 10,
     radius: Annotated[
@@ -86,6 +87,19 @@ def match(
     ] = None,
     idf: Annotated[bool, typer.Option("--idf", help="Weigh other labels by their rarity.")] = False,
     tau: Annotated[int | None, typer.Option(help="For similar: the most edits.")] = None,
+    include: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="A member of every team. May repeat.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="A member of no team. May repeat.")
+    ] = None,
+    max_shared: Annotated[
+        int | None, typer.Option(min=0, help="The most members that two teams may share.")
+    ] = None,
+    show: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PROPERTY", help="Give it with each node. May repeat."),
+    ] = None,
     as_graphml: AsGraphml = False,
 ) -> None:
     """Answer one pattern, once."""
@@ -106,6 +120,8 @@ def match(
         dict(map(_weight, weight or ())) or None,
         tau,
     )
+    query.include, query.exclude, query.max_shared = include or (), exclude or (), max_shared
+    query.show = show or ()
     query.default_weight = "idf" if idf else 1.0
     engine = loaded_for(query, chosen, inputs.layout)
     if as_graphml:

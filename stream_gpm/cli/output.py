@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from stream_gpm.results import Changes, Match, News, TopK, abridged, signed
+from stream_gpm.results import Changes, Match, News, TopK, described, signed
 
 _SHOWN_MATCHES = 20
 
@@ -77,13 +77,13 @@ def _show_table(result: News) -> None:
         table = empty_table(
             [
                 "#",
-                "density" if result.semantics == "team" else "probability",
+                "probability" if result.semantics == "probable" else "density",
                 *result.matches[0].nodes,
                 "",
             ]
         )
         for rank, team in enumerate(result.matches, 1):
-            cells = [printable(abridged(nodes)) for nodes in team.nodes.values()]
+            cells = [printable(described(team, role)) for role in team.nodes]
             is_news = team.id in result.entered and len(result.entered) < len(result.matches)
             table.add_row(
                 str(rank), f"{team.score:.3f}", *cells, Text("entered" * is_news, "green")
@@ -102,7 +102,7 @@ def _table_of(matches: list[tuple[str, Match]]) -> Table:
     has_distance = matches[0][1].distance is not None
     table = empty_table(["", *roles, *["distance"] * has_distance])
     for sign, match in matches:
-        cells = (printable(abridged(match.nodes.get(role, []))) for role in roles)
+        cells = (printable(described(match, role)) for role in roles)
         table.add_row(
             Text(sign, "green" if sign == "+" else "red"),
             *cells,

@@ -220,7 +220,7 @@ class Core:
             return None
         self._stepper = stepper = self._stepper or Stepper()
         stepper.bind(self.graph, self._dispatcher)
-        self.refreshed, self._call = [], stepper.binding.call
+        self.refreshed, self._call = [], stepper.call
         return self._call
 
     def _complete(self, step: _Step, stepper: Stepper) -> Journal:

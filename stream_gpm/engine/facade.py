@@ -213,10 +213,15 @@ class Engine:
         default_weight: float | Literal["idf"] = 1.0,
         tau: int | None = None,
         indexes: Sequence[str] = (),
+        include: Sequence[Name] = (),
+        exclude: Sequence[Name] = (),
+        max_shared: int | None = None,
+        show: Sequence[str] = (),
     ) -> list[Result]:
         """Start a standing query, or replace the one of that name."""
         manner = emit, symmetric, max_matches, max_steps, similarity, weights, default_weight, tau
-        return self.apply(PutQuery(query, pattern, semantics, k, radius, *manner, indexes))
+        choices = indexes, include, exclude, max_shared, show
+        return self.apply(PutQuery(query, pattern, semantics, k, radius, *manner, *choices))
 
     def edit_query(self, query: str, *edits: Edit | Mapping[str, Any]) -> list[Result]:
         """Edit a query's pattern with objects from `stream_gpm.events`, or their dicts."""

@@ -16,21 +16,17 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
+from stream_gpm.jit.binding import compile_for
 from stream_gpm.language.pattern import Pattern, Role
 from stream_gpm.matching import incremental_simulation
 from stream_gpm.matching.candidates import compile_demands
 from stream_gpm.matching.links import compile_links
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.queries.team import (
-    ball_matching,
-    invalidation,
-    node_sets,
-    plan,
-    ranking,
-    region,
-    schedule,
-)
+from stream_gpm.queries.team import propagation, ranking, region, schedule, visits
+from stream_gpm.queries.team.partial_matches import empty_store
+from stream_gpm.queries.team.plan import empty_plan
+from stream_gpm.queries.team.state import State, workspace
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import NO_CHANGES
 
@@ -56,8 +52,8 @@ class SecondProcess(event.Listener):  # type: ignore[misc]
     def on_end(self, compiled: Any) -> None:
         if self._paused_gc and self._paused_gc.pop():
             gc.enable()
-        if self._process and compiled.data["dispatcher"].__name__ == "mark":
-            self._wait_for_a_line()  # its first kernels are the next that a query needs
+        if self._process and compiled.data["dispatcher"].__name__ == "take_in":
+            self._wait_for_a_line()  # its first kernel is the next that a query needs
 
     def _start(self) -> None:
         arguments, self.arguments = self.arguments, None
@@ -81,23 +77,16 @@ class SecondProcess(event.Listener):  # type: ignore[misc]
 
 
 def compile_largest_kernels() -> None:
-    """Calls them with arrays that hold nothing to do, and prints a line after the first two."""
+    """Calls them with arrays that hold nothing to do, and prints a line after the first."""
     graph, scratch, pattern, bits = Graph(), Scratch(), Pattern({"a": Role()}, ()), RoleBits(a=0)
     links = compile_links((), bits, graph.types, None)
     masks, nodes = np.zeros(1, np.int64), np.zeros(1, np.int32)
-    area, search = region.empty_region(1, 1), invalidation.empty_search(scratch.levels, 1, 0)
-    parts = schedule.empty_schedule(1), node_sets.empty_sets(), ranking.empty_ranking(1)
-    invalidation.unsettle(area, *parts, search, 0, False, 0)
-    ball_matching.visit_centres(
-        ball_matching.Visitor(graph.edges, masks, masks, nodes, masks, nodes, 0, False, False),
-        scratch.subgraph,
-        area,
-        plan.empty_plan(links),
-        *parts,
-        0,
-        0,
-    )
+    area, fragments = region.empty_region(1, 1), schedule.empty_schedule(1, 1)
+    parts = empty_plan(links), fragments, empty_store(0, 0), ranking.empty_ranking(1)
+    state = State(graph.edges, masks, masks, area, *parts, workspace(scratch, area))
+    compile_for(visits.visit_centres, state, 0, 0, False, False)
     print(flush=True)
+    compile_for(propagation.follow_changes, state, NO_CHANGES, nodes, nodes, nodes, 0, 0)
     incremental_simulation.follow_changes(
         graph.topology,
         graph.labels.of_node,

@@ -6,15 +6,19 @@ owner grows the arrays and calls it again.
 """
 
 from stream_gpm.jit.arrays import Array, Record, grown, record_type
+from stream_gpm.jit.binding import Binding, bound_kernel
 from stream_gpm.jit.helpers import helper
-from stream_gpm.jit.instructions import as_bits, as_float, lowest_bit, prefetch
+from stream_gpm.jit.instructions import as_bits, as_float, bit_count, lowest_bit, prefetch
 from stream_gpm.jit.kernels import fixed_kernel, kernel
 
 __all__ = [
     "Array",
+    "Binding",
     "Record",
     "as_bits",
     "as_float",
+    "bit_count",
+    "bound_kernel",
     "fixed_kernel",
     "grown",
     "helper",

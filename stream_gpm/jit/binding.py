@@ -1,25 +1,33 @@
-"""Gives a kernel its arrays once, for many calls.
+"""Gives kernels their arrays once, for many calls.
 
 numba takes about 0.3 µs for each array that it is passed, which is more than a small message needs
-in all. Here a named tuple of arrays is laid out in memory as compiled code has it, and the kernel
-gets its address. It reads the tuple as `address[0]`.
+in all. Here a named tuple of arrays is laid out in memory as compiled code has it, and a kernel
+gets its address. It reads the fields as it would those of the tuple, or all as `address[0]`. A
+field that is a named tuple comes as an address too, so helpers are cheap to call and to compile.
 """
 
+import hashlib
 from collections.abc import Callable
-from functools import partial
-from typing import Any, Generic, Protocol, TypeVar
+from functools import cache, partial, wraps
+from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.datamodel.models import PointerModel
-from numba.extending import NativeValue, register_model, unbox
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, register_model, unbox
 
-from stream_gpm.jit.kernels import kernel
+from stream_gpm.jit import kernels
+from stream_gpm.jit.caching import layout_of
+from stream_gpm.jit.kernels import Function, kernel
 
 _State = TypeVar("_State", covariant=True)
 _WORDS_OF_AN_ARRAY = 9  # with two dimensions
 _BYTES = numba.typeof(b"")
+_layouts: dict[object, tuple[Any, Any, int]] = {}  # its address's type, its writer, words
 
 
 class Address(Protocol[_State]):
@@ -27,20 +35,52 @@ class Address(Protocol[_State]):
 
 
 class Binding(Generic[_State]):
-    """For a kernel that takes an address and some bytes.
+    """A named tuple, laid out. All of one class and `variant` must have the same types in them."""
 
-    Attributes:
-        call: Takes the bytes. It is right only while none of the state's arrays is replaced.
-    """
+    kind: Any  # numba's type for its address
 
-    call: Callable[[bytes], int]
+    def __init__(self, state: _State, variant: object = None) -> None:
+        key = type(state), variant
+        if key not in _layouts or not kernels.TRUSTS_TYPES:
+            kind, words = numba.typeof(state), _WORDS_OF_AN_ARRAY * _count_leaves(state)
+            layout = _Pointer(kind), _entry_point(_lay_out, _Pointer(kind), kind), words
+            if _layouts.setdefault(key, layout)[0] != layout[0]:
+                raise TypeError(f"the types in a {type(state).__name__} have changed")
+        self.kind, lay_out, words = _layouts[key]
+        self.state, self._memory = state, np.zeros(words, np.int64)
+        self.address: int = self._memory.__array_interface__["data"][0]
+        lay_out(self.address, state)
 
-    def __init__(self, function: Callable[[Address[_State], bytes], int], state: _State) -> None:
-        kind, self._state = numba.typeof(state), state
-        self._memory = np.zeros(_WORDS_OF_AN_ARRAY * _count_leaves(state), np.int64)
-        address, pointer = self._memory.ctypes.data, _Pointer(kind)
-        _entry_point(_lay_out, pointer, kind)(address, state)
-        self.call = partial(_entry_point(function, pointer, _BYTES), address)
+    def for_bytes(
+        self, function: Callable[[Address[_State], bytes], int]
+    ) -> Callable[[bytes], int]:
+        """A kernel with the address filled in. It is right only while this binding is kept."""
+        return partial(_entry_point(function, self.kind, _BYTES), self.address)
+
+    def as_state(self) -> _State:
+        """What to pass to a `bound_kernel`."""
+        return cast(_State, self)
+
+
+def bound_kernel(function: Function) -> Function:
+    """A `fixed_kernel` whose first argument is a binding. Its arrays have to be contiguous."""
+    compiled: Any = kernel(function)
+    entry_point = None
+
+    @wraps(function)
+    def call(binding: Any, *arguments: Any) -> Any:
+        nonlocal entry_point
+        if entry_point is None or not kernels.TRUSTS_TYPES:
+            entry_point = _entry_point(compiled, binding.kind, *map(numba.typeof, arguments))
+        return entry_point(binding.address, *arguments)
+
+    call.compiled = compiled  # type: ignore[attr-defined]
+    return cast(Function, call)
+
+
+def compile_for(function: Any, state: object, *arguments: object) -> None:
+    """Compile a `bound_kernel` without calling it."""
+    _entry_point(function.compiled, _Pointer(numba.typeof(state)), *map(numba.typeof, arguments))
 
 
 def _count_leaves(value: object) -> int:
@@ -53,7 +93,52 @@ def _entry_point(compiled: Any, *arguments: object) -> Any:
 
 
 class _Pointer(types.CPointer):  # type: ignore[misc]
-    pass
+    """It goes by a short name, since the compiler hashes and compares types all the time."""
+
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(dtype)
+        digest = hashlib.sha256(repr(layout_of(dtype)).encode()).hexdigest()[:16]
+        self.name = f"{dtype.instance_class.__name__}_{digest}"
+
+    @property
+    def key(self) -> str:
+        return self.name
+
+
+@cache
+def _field_of(pointer: Any, name: str) -> tuple[int, Any]:
+    index = pointer.dtype.fields.index(name)
+    field = pointer.dtype.types[index]
+    return index, _Pointer(field) if isinstance(field, types.BaseNamedTuple) else field
+
+
+class _Fields(AttributeTemplate):  # type: ignore[misc]
+    key = _Pointer
+
+    def generic_resolve(self, pointer: Any, name: str) -> Any:
+        return _field_of(pointer, name)[1]
+
+
+def _read_field(context: Any, builder: Any, pointer: Any, address: Any, name: str) -> Any:
+    index, field = _field_of(pointer, name)
+    address = cgutils.gep_inbounds(builder, address, 0, index)
+    if isinstance(field, _Pointer):
+        return address
+    return context.data_model_manager[field].from_data(builder, _load(builder, address))
+
+
+def _load(builder: Any, address: Any) -> Any:
+    """Word by word, each marked as one that no store changes, so that loops need not reread it."""
+    kind = address.type.pointee
+    if not isinstance(kind, ir.Aggregate):
+        word = builder.load(address)
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return word
+    whole = kind(ir.Undefined)
+    for index in range(len(kind.elements)):
+        part = _load(builder, cgutils.gep_inbounds(builder, address, 0, index))
+        whole = builder.insert_value(whole, part, index)
+    return whole
 
 
 def _from_integer(kind: Any, value: Any, unboxing: Any) -> Any:
@@ -63,6 +148,8 @@ def _from_integer(kind: Any, value: Any, unboxing: Any) -> Any:
 
 register_model(_Pointer)(PointerModel)
 unbox(_Pointer)(_from_integer)
+infer_getattr(_Fields)
+lower_getattr_generic(_Pointer)(_read_field)
 
 
 @kernel

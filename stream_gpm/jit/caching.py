@@ -41,7 +41,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         module, python = function.__module__.rpartition(".")[2], sys.implementation.cache_tag
         kernel = f"{module}.{function.__name__}.{python}"
         edition = f"{kernel}.{digest_of(function)}"
-        name = f"{edition}.{_digest(repr(list(map(_layout, signature))))}"
+        name = f"{edition}.{_digest(repr(list(map(layout_of, signature))))}"
         self._cache_file = IndexDataCacheFile(self._cache_path, name, edition)
         return kernel, edition
 
@@ -81,13 +81,13 @@ def _reached(code: CodeType, names: dict[str, Any], seen: set[CodeType]) -> Iter
             yield repr(getattr(value, "_fields", value.__name__))
 
 
-def _layout(kind: Any) -> object:
+def layout_of(kind: Any) -> object:
     """numba's name for a named tuple's type leaves out its module and its fields."""
     if isinstance(kind, numba.types.BaseNamedTuple):
         owner = kind.instance_class
-        return owner.__module__, owner.__name__, kind.fields, tuple(map(_layout, kind.types))
+        return owner.__module__, owner.__name__, kind.fields, tuple(map(layout_of, kind.types))
     if isinstance(kind, numba.types.CPointer):
-        return [_layout(kind.dtype)]
+        return [layout_of(kind.dtype)]
     return str(kind)
 
 

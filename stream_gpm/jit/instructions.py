@@ -31,6 +31,13 @@ def _lowest_bit(_: object, mask: Any) -> tuple[Any, Callable[..., Any]]:
     return types.int64(types.int64), generate
 
 
+def _bit_count(_: object, mask: Any) -> tuple[Any, Callable[..., Any]]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), generate
+
+
 def _reinterpreted(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
@@ -49,6 +56,9 @@ prefetch: Callable[[Array, int], None] = intrinsic(_prefetch)
 
 # The index of the lowest bit that is set.
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
+
+# How many bits are set.
+bit_count: Callable[[int], int] = intrinsic(_bit_count)
 
 # A float's bits as an integer, and back.
 as_bits: Callable[[float], int] = intrinsic(_as_bits)

@@ -8,7 +8,7 @@ Link(src='dev', dst='_1', directed=True, filter='REVIEWS')
 """
 
 from itertools import count
-from typing import Any
+from typing import Any, cast
 
 from lark import Token, Tree
 
@@ -26,6 +26,12 @@ def parse(text: str) -> Pattern:
     for path in tree.find_data("path"):
         binder.read_path(path.children)
     return Pattern(binder.roles, tuple(dict.fromkeys(binder.links)))
+
+
+def has_open_capacity(text: str) -> bool:
+    """Whether a capacity is written without an upper end. `parse` reads `*1..` as none at all."""
+    capacities = tree_of(text, "pattern").find_data("capacity")
+    return any(_bounds(*cast(Any, each.children[1:]))[1] is None for each in capacities)
 
 
 class _PatternBinder:

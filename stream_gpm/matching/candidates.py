@@ -1,5 +1,6 @@
 """Which roles may a node fill, by its labels and properties? That mask is the node's *fit*."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,18 +23,20 @@ class Demands(NamedTuple):
     labels: Array  # each label that some role asks for, with those roles
     roles: int
     scale: Scale
+    excluded: Array  # the nodes that fit no role, sorted
 
 
-def compile_demands(graph: Graph, pattern: Pattern, bits: RoleBits) -> Demands:
+def compile_demands(
+    graph: Graph, pattern: Pattern, bits: RoleBits, excluded: Sequence[str] = ()
+) -> Demands:
     askers: dict[str, list[str]] = {}
     for name, role in pattern.roles.items():
         for label in sorted(role.labels):
             askers.setdefault(label, []).append(name)
     numbers = graph.labels.number_all(askers).tolist()
     labels = list(zip(numbers, map(bits.mask, askers.values()), strict=True))
-    return Demands(
-        np.array(labels, _DEMAND), bits.mask(pattern.roles), compile_scale(graph, pattern, bits)
-    )
+    scale, barred = compile_scale(graph, pattern, bits), np.sort(graph.ids.look_up(excluded))
+    return Demands(np.array(labels, _DEMAND), bits.mask(pattern.roles), scale, barred)
 
 
 def compile_conditions(pattern: Pattern, bits: RoleBits) -> dict[Condition, int]:
@@ -82,6 +85,8 @@ def _failing(graph: Graph, condition: Condition, nodes: Array) -> Array:
 
 @helper
 def fit_of(labels_of_node: Rows, demands: Demands, node: int) -> int:
+    if _is_among(demands.excluded, node):
+        return 0
     if len(demands.scale.labels):
         return similar_roles(labels_of_node, demands.scale, node)
     fit = demands.roles
@@ -89,6 +94,15 @@ def fit_of(labels_of_node: Rows, demands: Demands, node: int) -> int:
         if not rows.has_item(labels_of_node, node, demand.label):
             fit &= ~demand.roles
     return fit
+
+
+@helper
+def _is_among(nodes: Array, node: int) -> bool:
+    low, high = 0, len(nodes)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if nodes[middle] < node else (low, middle)
+    return bool(low < len(nodes) and nodes[low] == node)
 
 
 @kernel

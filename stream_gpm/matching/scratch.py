@@ -1,7 +1,8 @@
 """Working memory, which the queries of one graph share because they run one at a time."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -29,6 +30,7 @@ class Scratch:
         self._arrays: dict[str, Array] = {}
         self.signatures: tuple[int, Array] | None = None  # with the graph's edition
         self.pool = NodeArrays()
+        self.lent: WeakKeyDictionary[object, Any] = WeakKeyDictionary()  # to its latest user
         self._allocate(1)
 
     def array(self, use: str, dtype: DTypeLike, length: int) -> Array:
@@ -50,8 +52,8 @@ class Scratch:
 
     def fit_members(self, members: int) -> None:
         """Make room for a subgraph with this many members."""
-        if members >= len(self.subgraph.members):
-            self._resize_subgraph(members * 3 // 2 + 1, len(self.subgraph.pairs))
+        if members + 3 > len(self.subgraph.members):
+            self._resize_subgraph(members * 3 // 2 + 3, len(self.subgraph.pairs))
 
     def fit_more_edges(self) -> None:
         """Make room for a subgraph that turned out to have too many edges."""

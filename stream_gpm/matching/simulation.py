@@ -25,7 +25,7 @@ class Worklist(NamedTuple):
 
     queue: Array
     doubts: Array
-    nodes: Array  # in a subgraph, the node at each position; empty for the whole graph
+    nodes: Array  # the node of each row; empty for the whole graph, whose rows are by node
 
 
 def empty_worklist(length: int, is_subgraph: bool = False) -> Worklist:

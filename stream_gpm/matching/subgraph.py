@@ -1,8 +1,9 @@
 """A small copy of the subgraph that some nodes induce, such as a ball, to compute on.
 
-Members have *positions* from 1, in the order in which they were included; all else speaks of
-positions. It is built in steps, since many uses end early: `include` the members, `induce` the
-pairs, `connect` them into rows, `simulate`, and in the end `forget`.
+Members are numbers of the caller's choosing, below the graph's capacity. They have *positions* from
+1, in the order in which they were included; all else speaks of positions. It is built in steps,
+since many uses end early: `include` the members, `induce` the pairs, `connect` them into rows,
+`simulate`, and in the end `forget`.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 
 from stream_gpm.jit import Array, helper, prefetch, record_type
 from stream_gpm.matching.links import Links
+from stream_gpm.matching.masks import EVERY_ROLE
 from stream_gpm.matching.simulation import Worklist, doubt, empty_worklist, refine
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import INCOMING
@@ -22,7 +24,7 @@ _STEPS_OF_A_PAIR = 4  # for all that is done with it afterwards
 
 
 class Subgraph(NamedTuple):
-    position: Array  # by node; 0 for all but the members
+    position: Array  # 0 for all but the members
     members: Array
     pairs: Array  # an edge for each adjacent pair from the front; their other edges from the back
     edges: Rows
@@ -33,15 +35,14 @@ class Subgraph(NamedTuple):
 
 
 def empty_subgraph(nodes: int, members: int, edges: int) -> Subgraph:
-    work = empty_worklist(members, is_subgraph=True)
     return Subgraph(
         np.zeros(nodes, np.int32),
-        work.nodes,
+        np.zeros(members, np.int32),
         np.zeros(edges, _EDGE),
         rows.empty_rows(members, 2 * edges),
         np.zeros(members, np.int64),
         np.zeros(members, np.int64),
-        work,
+        empty_worklist(members, is_subgraph=True),
         np.zeros(1, _COUNTS),
     )
 
@@ -61,19 +62,6 @@ def include(subgraph: Subgraph, node: int) -> None:
 
 
 @helper
-def keep_only(subgraph: Subgraph, roles: Array) -> int:
-    """Drop the members that have no role in a relation. Returns the roles that the rest fill."""
-    everyone, filled = positions(subgraph), 0
-    forget(subgraph)
-    for position in everyone:
-        node = subgraph.members[position]
-        if roles[node]:
-            include(subgraph, node)
-            filled |= roles[node]
-    return filled
-
-
-@helper
 def forget(subgraph: Subgraph) -> None:
     """Leave the subgraph without members, for its next use."""
     for position in positions(subgraph):
@@ -82,40 +70,44 @@ def forget(subgraph: Subgraph) -> None:
 
 
 @helper
-def induce(subgraph: Subgraph, source: Rows, row_of: Array) -> bool:
-    """Copy the edges among the members. False if room ran out.
+def induce(subgraph: Subgraph, source: Rows) -> bool:
+    """Copy the edges among members whose `roles` have a bit in common. False if room ran out.
 
     `source` has no self-loop, and all the edges of a pair in the row of one and the same end.
     """
-    last_partner, pairs, repeats = subgraph.spare, 0, 0
+    last_partner, members, pairs, repeats = subgraph.spare, subgraph.counts[0].members, 0, 0
+    subgraph.roles[0] = steps = 0
     for position in positions(subgraph):
-        prefetch(source.slots, source.heads[row_of[subgraph.members[position]]].start)
+        prefetch(source.heads, subgraph.members[position])
         last_partner[position] = 0
     for position in positions(subgraph):
-        row = row_of[subgraph.members[position]]
-        if pairs + repeats + source.heads[row].size > len(subgraph.pairs):
+        prefetch(source.slots, source.heads[subgraph.members[min(position + 6, members)]].start)
+        row, own = subgraph.members[position], subgraph.roles[position]
+        if pairs + repeats + source.heads[row].size >= len(subgraph.pairs):
             return False
-        subgraph.counts[0].steps += source.heads[row].size
-        for slot in rows.slots_of(source, row):
-            other = subgraph.position[source.slots[slot].item]
-            if other:
-                is_repeat = last_partner[other] == position
-                edge = subgraph.pairs[len(subgraph.pairs) - 1 - repeats if is_repeat else pairs]
-                edge.first, edge.second, edge.tag = position, other, source.slots[slot].tag
-                last_partner[other] = position
-                repeats += is_repeat
-                pairs += not is_repeat
+        steps += source.heads[row].size + 2
+        for slot in rows.slots_of(source, row) if own else range(0):
+            other, edge = subgraph.position[source.slots[slot].item], subgraph.pairs[pairs]
+            edge.first, edge.second, edge.tag = position, other, source.slots[slot].tag
+            is_inside = subgraph.roles[other] & own != 0
+            if is_inside & (last_partner[other] == position):
+                repeats += 1
+                subgraph.pairs[len(subgraph.pairs) - repeats] = subgraph.pairs[pairs]
+                continue
+            pairs += is_inside  # with no branch, which would often be guessed wrong
+            last_partner[other] = position
     subgraph.counts[0].pairs, subgraph.counts[0].repeats = pairs, repeats
-    subgraph.counts[0].steps += _STEPS_OF_A_PAIR * (pairs + repeats)
+    subgraph.counts[0].steps += steps + _STEPS_OF_A_PAIR * (pairs + repeats)
     return True
 
 
 @helper
-def connect(subgraph: Subgraph) -> None:
-    """Give each member the row of its half-edges."""
+def connect(subgraph: Subgraph, nodes: Array) -> None:
+    """Give each member the row of its half-edges, and its node for the links' conditions."""
     heads, slots, count = subgraph.edges.heads, subgraph.edges.slots, subgraph.counts[0]
     for position in positions(subgraph):
         heads[position].span = 0
+        subgraph.work.nodes[position] = nodes[subgraph.members[position]]
     for index in range(-count.repeats, count.pairs):
         heads[subgraph.pairs[index].first].span += 1
         heads[subgraph.pairs[index].second].span += 1
@@ -133,12 +125,12 @@ def connect(subgraph: Subgraph) -> None:
 
 
 @helper
-def simulate(subgraph: Subgraph, links: Links, doubts: int) -> int:
-    """Cut `roles` down to a simulation, given doubts about some. Returns the roles still filled."""
+def simulate(subgraph: Subgraph, links: Links) -> int:
+    """Cut `roles` down to a simulation. Returns the roles that are still filled."""
     end = filled = 0
     for position in positions(subgraph):
-        if subgraph.roles[position] and doubts:
-            end = doubt(subgraph.work, end, position, doubts)
+        if subgraph.roles[position]:
+            end = doubt(subgraph.work, end, position, EVERY_ROLE)
     refine(subgraph.edges, links, subgraph.roles, subgraph.spare, subgraph.work, end)
     for position in positions(subgraph):
         filled |= subgraph.roles[position]

@@ -1,6 +1,6 @@
 """The largest simulation in the whole graph. The nodes that fill a role in it are *survivors*."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from stream_gpm import limits
 from stream_gpm.jit import Array, grown
 from stream_gpm.language.difference import Difference
-from stream_gpm.language.pattern import Link, Pattern, needs_of
+from stream_gpm.language.pattern import Condition, Link, Pattern, needs_of
 from stream_gpm.matching import candidates, incremental_simulation
 from stream_gpm.matching.edge_filters import EdgeFilters
 from stream_gpm.matching.incremental_simulation import Relation
@@ -35,6 +35,8 @@ _FEW_NODES = 1_024
 class Survivors:
     """Exact after every call. Masks are in terms of `bits`. For `is_dual`, see `needs_of`."""
 
+    _demands: candidates.Demands
+    _conditions: dict[Condition, int]
     links: Links
     filters: EdgeFilters | None
     _parked: tuple[Sparse, Sparse, Sparse] | None = None
@@ -47,9 +49,11 @@ class Survivors:
         pattern: Pattern,
         is_dual: bool = True,
         fits: tuple[Array, Array] | None = None,
+        excluded: Sequence[str] = (),
     ) -> None:
         """`fits` are the only nodes to consider and their masks, for a one-off answer."""
         self._is_dual = is_dual
+        self._excluded = excluded
         self._graph = graph
         self._scratch = scratch
         self.count = 0
@@ -75,6 +79,7 @@ class Survivors:
         else:
             self._admit(list(pattern.roles), fit)
             roles = fit.copy()
+        fit[self._demands.excluded] = roles[self._demands.excluded] = 0
         self.relation = Relation(fit, roles, np.zeros(graph.capacity, np.int64))
         self._compile_links()
         self._settle(0, self._needs([]), self._needs(list(pattern.links)))
@@ -136,7 +141,7 @@ class Survivors:
         """A message's changes as this pattern sees them. Call it once, before `follow_changes`."""
         if not self.filters:
             return journal.changes
-        self._keep_up()
+        self._keep_up(journal.changes)
         graph, changes = self._graph, journal.changes
         nodes, fit = changes["src"][changes["kind"] == ADD_NODE], self.relation.fit
         before = after = fit[nodes]
@@ -155,7 +160,7 @@ class Survivors:
     def follow_changes(self, journal: Array) -> News:
         """Gives `UNCHANGED` itself if no change is to a node, or to an edge that could match."""
         graph, scratch = self._graph, self._scratch
-        self._keep_up()
+        self._keep_up(journal)
         if self._is_partial and len(journal):
             self._score_the_rest(journal["src"][journal["kind"] <= REMOVE_NODE])
         if not incremental_simulation.is_relevant(self.relation.fit, journal):
@@ -205,12 +210,15 @@ class Survivors:
             self._reopen_all(edit.added_roles, dropped_needs)
         self._settle(anchors, dropped_needs, self._needs(edit.added_links))
 
-    def _keep_up(self) -> None:
+    def _keep_up(self, journal: Array) -> None:
         graph = self._graph
         if len(self.relation.fit) < graph.capacity:
             self.relation = Relation(*(grown(masks, graph.capacity) for masks in self.relation))
         if self._edition != graph.labels.taxonomy.edition:
             self._compile(self._pattern, [], self.relation.fit)
+        elif self._excluded and (journal["kind"] == ADD_NODE).any():  # numbers come and go
+            excluded = np.sort(graph.ids.look_up(self._excluded))
+            self._demands = self._demands._replace(excluded=excluded)
 
     def _compile_links(self) -> None:
         pattern, self.filters = self._pattern, None
@@ -219,7 +227,7 @@ class Survivors:
         self.links = self.links_of(self._pattern.links)
 
     def _compile(self, pattern: Pattern, added_roles: list[str], fit: Array) -> None:
-        self._demands = candidates.compile_demands(self._graph, pattern, self.bits)
+        self._demands = candidates.compile_demands(self._graph, pattern, self.bits, self._excluded)
         self._conditions = candidates.compile_conditions(pattern, self.bits)
         self._pattern: Pattern = pattern
         self._edition: int = self._graph.labels.taxonomy.edition
@@ -245,10 +253,11 @@ class Survivors:
             nodes, fits = search.scored(search.hopefuls_of(roles))
             fits &= self.bits.mask(roles)
             fit[nodes] |= candidates.permitted(self._graph, self._conditions, nodes, fits)
-            return
-        for role in roles:
-            where = self._pattern.roles[role].where
-            candidates.admit(self._graph, self._demands, self.bits.mask([role]), where, fit)
+        else:
+            for role in roles:
+                where = self._pattern.roles[role].where
+                candidates.admit(self._graph, self._demands, self.bits.mask([role]), where, fit)
+        fit[self._demands.excluded] = 0
 
     def _anchor(self, pattern: Pattern, edit: Difference) -> int:
         """Block each new role by one that was there before it, and return those."""

@@ -5,19 +5,30 @@ from dataclasses import replace
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
-from stream_gpm.events import DropQuery, EditQuery, PutQuery, QueryEvent, SetWeights
+from stream_gpm.events import DropQuery, EditQuery, PutQuery, QueryEvent, SetCapacity, SetWeights
 from stream_gpm.language.edits import edited
-from stream_gpm.language.pattern_binder import parse
+from stream_gpm.language.pattern import Pattern
+from stream_gpm.language.pattern_binder import has_open_capacity, parse
 from stream_gpm.language.symmetry import peers_of
 from stream_gpm.messages import decode
 from stream_gpm.queries.protocol import Defined, Definition
 
 _CHOICES = {
-    "semantics": ("team", "simulation", "dual", "strong", "isomorphism", "probable", "similar"),
+    "semantics": (
+        "team",
+        "roster",
+        "simulation",
+        "dual",
+        "strong",
+        "isomorphism",
+        "probable",
+        "similar",
+    ),
     "emit": ("matches", "count"),
     "symmetric": ("all", "once"),
 }
 _INDEXES = ("signatures", "two_edges")
+_NO_UPPER_END = "a capacity in a roster needs an upper end, such as *1..3"
 
 
 def redefine(
@@ -57,7 +68,12 @@ def _put(event: PutQuery) -> Definition:
     try:
         options = (getattr(event, name) for name in Definition._fields[2:])
         definition = Definition(event.semantics, parse(event.pattern), *options)
-        definition = definition._replace(indexes=tuple(event.indexes))
+        definition = definition._replace(
+            indexes=tuple(event.indexes),
+            include=tuple(sorted(set(map(str, event.include)))),
+            exclude=tuple(sorted(set(map(str, event.exclude)))),
+            show=tuple(dict.fromkeys(event.show)),
+        )
     except InputError as error:
         raise MessageError(str(error), field="pattern") from None
     if definition.is_ranked and event.emit == "count":
@@ -66,10 +82,22 @@ def _put(event: PutQuery) -> Definition:
         raise MessageError("a similar query needs it, and no other has it", field="tau")
     if event.similarity is None and (event.weights or event.default_weight != 1):
         raise MessageError("weights count only with this threshold", field="similarity")
+    for field in ("include", "exclude", "max_shared"):
+        if getattr(definition, field) not in ((), None) and event.semantics not in (
+            "team",
+            "roster",
+        ):
+            raise MessageError("only a team or roster query has it", field=field)
+    if both := set(definition.include).intersection(definition.exclude):
+        raise MessageError(f"{quoted(min(both))} is also to be included", field="exclude")
+    if definition.show and event.emit == "count":
+        raise MessageError("a count has no matches to show properties with", field="show")
     for index in event.indexes:
         if index not in _INDEXES:
             raise MessageError(unknown("index", index, _INDEXES), field="indexes")
     _check_shape(definition, "pattern")
+    if event.semantics == "roster" and has_open_capacity(event.pattern):
+        raise MessageError(_NO_UPPER_END, field="pattern")
     return _with_symmetry_checked(definition, "symmetric")
 
 
@@ -77,6 +105,8 @@ def _edit(old: Definition, event: EditQuery) -> Definition:
     """A pattern without its similarity gets one when it meets the graph: see `label_weights`."""
     new, similarity = old._replace(pattern=edited(old.pattern, event.edits)), old.pattern.similarity
     for index, edit in enumerate(event.edits):
+        if isinstance(edit, SetCapacity) and edit.max is None and new.semantics == "roster":
+            raise MessageError(_NO_UPPER_END, field=f"edits[{index}].max")
         if isinstance(edit, SetWeights):
             weights, similarity = (new.weights or {}) | edit.weights, None
             new = new._replace(
@@ -91,6 +121,8 @@ def _edit(old: Definition, event: EditQuery) -> Definition:
 
 
 def _check_shape(definition: Definition, field: str) -> None:
+    if definition.semantics == "roster":
+        _check_capacities(definition.pattern, field)
     if definition.semantics != "similar":
         return
     roles, links = definition.pattern.roles.values(), definition.pattern.links
@@ -106,6 +138,19 @@ def _check_shape(definition: Definition, field: str) -> None:
             "link for a pair of roles, with no condition and no similarity threshold",
             field=field,
         )
+
+
+def _check_capacities(pattern: Pattern, field: str) -> None:
+    """A role without a capacity has one member."""
+    for name, role in pattern.roles.items():
+        if role.max is None and role.min > 1:
+            cause = f"a roster needs an upper end for the capacity of role {quoted(name)}"
+            raise MessageError(f"{cause}, such as *{role.min}..{role.min + 1}", field=field)
+    if (most := sum(role.max or 1 for role in pattern.roles.values())) > limits.ROSTER_MEMBERS:
+        cause = (
+            f"a roster has at most {limits.ROSTER_MEMBERS} members, and these roles allow {most:,}"
+        )
+        raise MessageError(cause, field=field)
 
 
 def _with_symmetry_checked(definition: Definition, field: str) -> Definition:

@@ -1,10 +1,13 @@
 """What the engine asks of a kind of query."""
 
+import hashlib
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import msgspec
 
 from stream_gpm import limits
 from stream_gpm.language.pattern import Pattern
@@ -32,11 +35,15 @@ class Definition(NamedTuple):
     default_weight: float | str = 1.0
     tau: int | None = None
     indexes: Sequence[str] = ()
+    include: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    max_shared: int | None = None
+    show: Sequence[str] = ()
 
     @property
     def is_ranked(self) -> bool:
         """Whether its results are `top_k`, and not `changes`."""
-        return self.semantics in ("team", "probable")
+        return self.semantics in ("team", "roster", "probable")
 
     @property
     def step_limit(self) -> int | None:
@@ -62,6 +69,11 @@ class Definition(NamedTuple):
                 weights=similarity.weights or None, default_weight=similarity.default
             )
         return self
+
+
+def team_id(members: list[str]) -> str:
+    """`members` are sorted."""
+    return hashlib.blake2b(msgspec.msgpack.encode(members), digest_size=12).hexdigest()
 
 
 def movements(before: list[Team], after: list[Team]) -> tuple[list[str], list[str]]:

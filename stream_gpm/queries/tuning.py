@@ -4,14 +4,20 @@ import sys
 from dataclasses import dataclass
 
 _BYTES_A_NODE = 32  # about, in one query's arrays
+_STORED_BYTES_AN_EDGE = 2_048
 
 
 @dataclass(frozen=True)
 class Tuning:
     fragments: int = 3
-    hub_size: int = 64  # a node with this many contacts is tested for crowding
+    hub_size: int = 32  # a node with this many contacts is tested for crowding
+    huge_size: int = 1024  # one with this many is not gone through, if a ball can do without
+    skipped_share: int = 4  # in 256ths of its contacts: the most that doing without may cost
     slack: int = 1024  # sizes below this are never worth starting over for
-    stored_members_per_edge: float = 0.125
+    stored_bytes: int = 256 << 20  # the most that one query's partial matches take
+    least_stored: int = 48  # a ball with fewer members is stored only from its second visit on
+    repair_steps: int = 32  # for each member of a ball, after which a repair is given up
+    few_newcomers: int = 8  # more are taken in all at once, and their balls visited anew
     routed_places: int = 50_000  # a query with a larger region gets every change
     marked_nodes: int = 4_096  # the same for one that has no backlog
     backlog: int = 512  # the most changes that wait for one query
@@ -25,9 +31,15 @@ class Tuning:
     def is_worth_parking(self, nodes_used: int, nodes: int) -> bool:
         return nodes_used <= nodes // 16 + self.slack
 
-    def ball_budget(self, edges: int) -> int:
-        """The most members that stored balls may have in all. Others are matched anew."""
-        return int(self.stored_members_per_edge * (edges + 64 * self.slack))
+    def stored_words(self, edges: int) -> int:
+        """The room for a query's partial matches. Balls that do not fit are matched anew."""
+        return min(self.stored_bytes, _STORED_BYTES_AN_EDGE * (edges + self.slack)) // 4
+
+    def steps_of_following(self, changes: int, steps_of_an_answer: int, places: int) -> int:
+        """How many steps a team query may spend on a journal before it starts over."""
+        if changes <= self.few_newcomers:
+            return sys.maxsize
+        return steps_of_an_answer + 64 * (places + self.slack)
 
     def is_sweeping(self, changes: int, extent: int) -> bool:
         """Whether starting over is cheaper than following this many changes."""
@@ -37,18 +49,14 @@ class Tuning:
         """The same for a team query, where each change unsettles many balls."""
         return changes > extent // 16 + self.slack
 
-    def is_worn(self, changes_seen: int, extent: int) -> bool:
-        """Whether a region, which only ever grows, has seen enough to be built anew."""
-        return changes_seen > 2 * extent + 64 * self.slack
+    def changes_before_rebuilding(self, extent: int) -> int:
+        """A region only ever grows, so it is built anew after this many."""
+        return 2 * extent + 64 * self.slack
 
     def is_outdated(self, watched: int, survivors: int, newcomers: int, is_looser: bool) -> bool:
         """Whether an edit leaves so little of what is known that a new region is quicker."""
         most_newcomers = survivors // 8 if is_looser else watched
         return newcomers > most_newcomers + self.slack // 4 or watched > 8 * survivors + self.slack
-
-    def screens(self, watched: int, survivors: int) -> bool:
-        """Whether enough watched nodes have stopped surviving to try each ball without them."""
-        return 2 * watched > 3 * survivors
 
     def visits_before_rebuilding(self, watched: int, survivors: int, places: int) -> int:
         """Where most watched nodes have stopped surviving, a new region has far fewer balls. The

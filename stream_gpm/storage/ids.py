@@ -70,6 +70,14 @@ class Ids:
                 return numbers
             self._make_room(length)
 
+    def look_up(self, ids: Sequence[str]) -> Array:
+        """The number of each id, or 0 if it has none."""
+        numbers = np.zeros(len(ids), np.int32)
+        if ids:
+            joined = SEPARATOR.join(map(str.encode, ids))
+            _look_up_all(self.table, np.frombuffer(bytearray(joined), np.uint8), numbers)
+        return numbers
+
     def release(self, numbers: Array) -> None:
         """Forget the ids of these numbers, which may repeat."""
         _release(self.table, numbers)
@@ -137,6 +145,15 @@ def intern_all(
         numbers[position] = number
         start = end + 1
     return len(numbers), 0, 0
+
+
+@kernel
+def _look_up_all(table: IdTable, data: Array, numbers: Array) -> None:
+    end = -1
+    for position in range(len(numbers)):
+        start, end = end + 1, _end_of(data, SEPARATOR[0], end + 1)
+        name = data[start:end]
+        numbers[position] = _look_up(table.texts, table.by_hash, digest_of(name), name)
 
 
 @helper

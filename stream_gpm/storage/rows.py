@@ -104,12 +104,12 @@ def slots_of(rows: Rows, row: int) -> range:
 def expect(rows: Rows, later: int, sooner: int) -> None:
     """Start loading the head of a row, and the entries of one whose head was asked for before."""
     prefetch(rows.heads, later)
-    prefetch(rows.slots, rows.heads[sooner].start)
+    prefetch(rows.slots, rows.heads[min(sooner, len(rows.heads) - 1)].start)
 
 
 @helper
 def expect_queued(rows: Rows, queue: Array, index: int) -> None:
-    """Start loading the rows that follow in a queue, all of whose elements are row numbers."""
+    """Start loading the rows that follow in a queue, none of whose elements is negative."""
     if index + LOOK_AHEAD < len(queue):
         expect(rows, queue[index + LOOK_AHEAD], queue[index + LOOK_AHEAD // 2])
 
@@ -166,7 +166,7 @@ def ensure(rows: Rows, row: int, item: int, tag: int) -> int:
         return slot
     head = rows.heads[row]
     if holds(head.room, head.size + 1) or _move(rows, row, _room_for(head.size + 1)):
-        return _put(head, rows.slots, item, tag)
+        return put(head, rows.slots, item, tag)
     return ABSENT
 
 
@@ -243,7 +243,8 @@ def _room_for(size: int) -> int:
 
 
 @helper
-def _put(head: Record, slots: Array, item: int, tag: int) -> int:
+def put(head: Record, slots: Array, item: int, tag: int) -> int:
+    """Add an entry that is new, to a row that has room for it."""
     slot: int = head.start + head.size
     if head.room <= LONGEST_LIST:
         head.span += 1
@@ -277,7 +278,7 @@ def _refill(source: Rows, slots: range, target: Rows, row: int) -> None:
     for slot in slots:
         entry = source.slots[slot]
         if entry.item != 0:
-            copy = _put(target.heads[row], target.slots, entry.item, entry.tag)
+            copy = put(target.heads[row], target.slots, entry.item, entry.tag)
             if len(source.values):
                 target.values[copy] = source.values[slot]
 

@@ -161,6 +161,6 @@ def test_every_array_that_is_bound_is_also_checked_for_being_replaced():
     stepper, graph = core._stepper, core.graph
     tallies = graph.ids.counts, graph.node_props.texts.counts, graph.edge_props.texts.counts
     checked = set(map(id, leaves((*stepper._parts, stepper._work, *tallies))))
-    bound = [leaf for leaf in leaves(stepper.binding._state) if not isinstance(leaf, int)]
+    bound = [leaf for leaf in leaves(stepper.binding.state) if not isinstance(leaf, int)]
     assert len(bound) > 50
     assert set(map(id, bound)) <= checked

@@ -15,7 +15,8 @@ from stream_gpm.storage import rows
 def bound(subgraph, edges):
     for node in range(1, 11):
         subgraphs.include(subgraph, node)
-    has_room = subgraphs.induce(subgraph, edges, np.arange(11))
+        subgraph.roles[node] = 1
+    has_room = subgraphs.induce(subgraph, edges)
     return density_bound(subgraph, 0) if has_room else -1
 
 
@@ -24,7 +25,7 @@ def test_the_bound_is_above_the_densest_subgraph_and_near_it(seed):
     graph = nx.gnp_random_graph(10, 0.15 + seed / 50, seed=seed)
     lower_degree_first = [sorted(pair, key=graph.degree) for pair in graph.edges]  # as in contacts
     ends = np.array(lower_degree_first, np.int32).T.copy() + 1
-    level = bound(subgraphs.empty_subgraph(11, 11, 45), rows.inserted(rows.empty_rows(11), *ends))
+    level = bound(subgraphs.empty_subgraph(11, 11, 46), rows.inserted(rows.empty_rows(11), *ends))
 
     densest = max(
         Fraction(sum(graph.has_edge(*pair) for pair in combinations(nodes, 2)), size)

@@ -87,6 +87,8 @@ def test_a_fixed_kernel_is_only_ever_given_one_set_of_types(monkeypatch):
         stream, engine = Stream(seed, kinds=["team", *KINDS]), Engine()
         engine._core.tuning = Tuning(resident_bytes=0, hub_size=3, steps_in_python=9)
         engine.apply([*stream.opening(), PutQuery("likely", "(a)--(b)--(c)", "probable")])
+        engine.put_query("picked", "(a)--(b)", semantics="roster", max_shared=seed % 2 or None)
+        engine.put_query("apart", "(a)--(b)", max_shared=0)
         for number in range(30):
             engine.apply(stream.message())
             engine.idle(number % 3)

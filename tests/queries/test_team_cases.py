@@ -24,3 +24,19 @@ def test_the_expected_teams_after_every_message(shared, case, idle_steps):
             answers[result.query] = [{"score": round(t.score, 6), "nodes": t.nodes} for t in teams]
         assert answers == json.loads(line), f"message {engine.version}"
         engine.idle(idle_steps)
+
+
+@pytest.mark.parametrize("case", ["roster-small", "roster-email", "roster-dblp"])
+def test_the_expected_rosters_after_every_message(shared, case):
+    messages, expected = (
+        gzip.decompress((shared / "cases" / case / name).read_bytes()).splitlines()
+        for name in ("events.jsonl.gz", "expected.jsonl.gz")
+    )
+    engine, answers = Engine(), {}
+    for message, line in zip(messages, expected, strict=True):
+        for result in engine.apply(message):
+            rosters = result.matches
+            answers[result.query] = [
+                {"score": round(r.score, 6), "members": r.members} for r in rosters
+            ]
+        assert answers == json.loads(line), f"message {engine.version}"

@@ -11,11 +11,16 @@ from tests.streams import Stream
 
 TUNINGS = {
     "default": Tuning(),
-    "everyone a hub": Tuning(hub_size=1, fragments=2),
-    "some hubs": Tuning(hub_size=4, fragments=5, resident_bytes=0),
-    "no stored balls": Tuning(stored_members_per_edge=0, fragments=1),
-    "quick to start over": Tuning(slack=0, stored_members_per_edge=0.5),
-    "never starts over": Tuning(slack=10**6, hub_size=3),
+    "everyone a hub": Tuning(hub_size=1, fragments=2, least_stored=0),
+    "some hubs": Tuning(
+        hub_size=4, huge_size=3, skipped_share=4_000, fragments=5, repair_steps=1, resident_bytes=0
+    ),
+    "no stored balls": Tuning(stored_bytes=0, fragments=1, hub_size=5),
+    "quick to start over": Tuning(slack=0, stored_bytes=4_000, few_newcomers=0),
+    "never starts over": Tuning(
+        slack=10**6, hub_size=3, huge_size=2, skipped_share=999, least_stored=0, few_newcomers=10**6
+    ),
+    "always repairs": Tuning(slack=10**6, least_stored=0, repair_steps=10**6),
 }
 
 
@@ -48,7 +53,8 @@ def play(stream, tuning, idle_steps, messages):
             seen["answers with teams"] += bool(expected)
             seen["ties"] += len({score for score, _, _ in expected}) < len(expected)
             balls = engine._core.queries[name].balls
-            seen["crowded"] += bool(balls and balls._hubs.witnesses)
+            seen["stored"] += bool(balls and balls.builder.region.balls["kept"].any())
+            seen["crowded"] += bool(balls and balls.builder.region.centres["crowded"].any())
         if steps := stream.random.choice(idle_steps):
             engine.idle(steps)
     return seen
@@ -73,7 +79,7 @@ def test_small_graphs(seeds, tuning, idle_steps):
     assert seen["answers with teams"] > 75
     assert seen["ties"] > 12
     assert seen["early", True] > 2
-    assert seen["early", False] > 2
+    assert seen["stored"] > 100 or not TUNINGS[tuning].stored_bytes
 
 
 @pytest.mark.parametrize("tuning", ["default", "some hubs", "never starts over"])
@@ -89,3 +95,4 @@ def test_long_sparse_streams(seeds):
     streams = ((seed, Stream(seed, 70, degree=1.1)) for seed in seeds(4))
     seen = play_all(streams, TUNINGS["never starts over"], [0, 0, 0, 10**6], 120)
     assert seen["answers with teams"] > 150
+    assert seen["early", False] > 2

@@ -6,7 +6,10 @@ import pytest
 
 from stream_gpm import Engine
 from stream_gpm.events import AddLink, AddRole, RemoveLink, SetCapacity
+from stream_gpm.queries.team.balls import Balls
+from stream_gpm.queries.team.partial_matches import PAIRS
 from stream_gpm.queries.team.schedule import SETTLED
+from stream_gpm.queries.team.verdicts import WHOLE
 
 PATHS = 200
 ALL = 10**9
@@ -48,7 +51,8 @@ def test_the_first_answer_leaves_sparse_balls_for_idle_time(engine):
     assert (stats.early, stats.balls_visited, stats.balls_waiting) == (True, 8, 5 * PATHS)
     assert engine.idle(5 * PATHS - 1) is True
     assert balls_of(engine).waiting == 1
-    assert engine.idle() is False
+    assert engine.idle(ALL) is False
+    assert balls_of(engine).waiting == 0
 
 
 def test_an_update_far_from_any_survivor_touches_no_ball(engine):
@@ -57,8 +61,8 @@ def test_an_update_far_from_any_survivor_touches_no_ball(engine):
 
 
 def test_an_update_touches_only_the_balls_around_it(engine):
-    assert visits_during(engine, lambda: engine.add_edge("z1", "a2")) == (2, 2)
-    assert visits_during(engine, lambda: engine.remove_edge("a3", "b3")) == (3, 0)
+    assert visits_during(engine, lambda: engine.add_edge("z1", "a2")) == (2, 1)
+    assert visits_during(engine, lambda: engine.remove_edge("a3", "b3")) == (2, 0)
 
 
 @pytest.mark.parametrize(
@@ -86,9 +90,55 @@ def test_sleeping_balls_wake_only_when_their_failing_fragments_are_loosened(engi
     assert sleepers() == PATHS
 
 
-def test_centres_that_see_the_same_nodes_share_a_ball(engine):
-    engine.idle(ALL)
-    assert balls_of(engine).partial_matches.counts["sets"] == PATHS + 1
+@pytest.fixture
+def core():
+    """A clique of 60 that every ball holds, with a leaf at each of its nodes."""
+    edges = [*combinations(range(60), 2), *((node, 100 + node) for node in range(60))]
+    engine = Engine()
+    nodes = [*range(60), *range(100, 160)]
+    engine.load(*zip(*edges, strict=True), nodes=nodes, labels=["a", "b"] * 60)
+    engine.put_query("q", "(a:a)--(b:b)", k=1)
+    return engine
+
+
+def test_an_update_changes_stored_balls_and_visits_only_those_that_lead(core, monkeypatch):
+    balls = balls_of(core).builder.region.balls
+    assert (balls["kept"][1:121, 1] == WHOLE).all()
+    monkeypatch.setattr(Balls, "visit", lambda *_: 0)  # so that nothing is worked out anew
+    core.remove_edge(0, 1)
+    assert (balls["kept"][1:121, 1] == WHOLE).sum() >= 118
+    entries = balls["entry"][3:61, 1]
+    assert set(balls_of(core).matches.words[entries + PAIRS]) == {60 * 59 // 2 - 1}
+
+
+def test_a_new_capacity_is_judged_by_the_stored_tallies(core):
+    steps = balls_of(core).steps_of_an_answer
+    balls_of(core).steps_of_an_answer = 0
+    core.edit_query("q", SetCapacity("a", 31, 40))
+    assert core.result("q").matches == []
+    assert balls_of(core).steps_of_an_answer < steps / 5
+
+
+def test_centres_that_see_the_same_nodes_share_a_visit():
+    engine = Engine()
+    engine.load([0] * 1000, range(1, 1001), nodes=range(1001), labels=["Hub", *["Leaf"] * 1000])
+    engine.put_query("q", "(h:Hub)--(l:Leaf)")
+    assert (balls_of(engine).builder.region.balls["kept"][:, 1] == WHOLE).sum() <= 2
+
+
+@pytest.mark.parametrize("hubs", [1, 2])
+@pytest.mark.parametrize("pattern", ["(a:A)--(b:B)--(c:C)", "(c:C*1..2)<--(b:B)<--(a:A*1..2)"])
+def test_a_hub_whose_neighbours_survive_on_their_own_costs_its_degree(pattern, hubs):
+    def steps(leaves):
+        engine, names = Engine(), [f"hub{number}" for number in range(hubs)]
+        src = [*(name for name in names for _ in range(leaves)), *range(leaves)]
+        dst = [*range(leaves)] * hubs + [*range(leaves, 2 * leaves)]
+        labels = ["A"] * hubs + ["B"] * leaves + ["C"] * leaves
+        engine.load(src, dst, nodes=[*names, *range(2 * leaves)], labels=labels)
+        assert engine.put_query("q", pattern)[0].matches
+        return balls_of(engine).steps_of_an_answer
+
+    assert steps(20_000) < 12 * steps(2_000)
 
 
 @pytest.mark.parametrize("radius", [2, 3])

@@ -131,7 +131,10 @@ def load_definition(stored: StoredDefinition, format: int) -> Definition:
         parse(stored.text) if stored.text else Pattern(roles, links),
         similarity=stored.likeness and LabelSimilarity(*stored.likeness, "signatures" in indexes),
     )
-    options: dict[str, Any] = stored.options | {"indexes": indexes}
+    options: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in stored.options.items()
+    }
     return Definition(stored.semantics, pattern, stored.k, stored.radius, **options)
 
 

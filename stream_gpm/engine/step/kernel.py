@@ -199,4 +199,8 @@ def _dispatch(state: State) -> int:
             work.journal[: outcome.changes],
             work.stripped,
         )
+    all_exist = True  # and there is nothing to release once the queries are done
+    for node in work.numbers[: outcome.mentioned]:
+        all_exist &= state.graph.exists[node]
+    outcome.mentioned *= not all_exist
     return DUE if due else QUIET

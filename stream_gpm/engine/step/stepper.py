@@ -1,5 +1,6 @@
 """Owns the compiled step's arrays, and keeps it bound to those of the graph and the dispatcher."""
 
+from collections.abc import Callable
 from operator import is_
 
 import numpy as np
@@ -23,10 +24,11 @@ _JOURNAL = 3 * (MOST_EVENTS + 4) * MOST_CHANGES
 class Stepper:
     """
     Attributes:
-        binding: To `kernel.run`, as of the last call to `bind`.
+        call: `kernel.run`, with the arrays as of the last call to `bind`.
     """
 
     binding: Binding[kernel.State]
+    call: Callable[[bytes], int]
 
     def __init__(self) -> None:
         removal = np.zeros(1, UPDATE)
@@ -83,7 +85,8 @@ class Stepper:
             int(dispatcher.has_unsubscribed),
             tables,
         )
-        self.binding, self._parts = Binding(kernel.run, state), parts
+        self.binding, self._parts = Binding(state, variant=tables is None), parts
+        self.call = self.binding.for_bytes(kernel.run)
 
     def take_status(self) -> int:
         """That of the last message, once."""

@@ -67,7 +67,7 @@ class ChangesQuery(StandingQuery):
         previous, self._version = None if is_new else self._version, heading.version
         roles = self.definition.pattern.roles.values()
         has_capacity = any((role.min, role.max) != (1, None) for role in roles)
-        warning = "capacities count only in team queries" if has_capacity else None
+        warning = "capacities count only in team and roster queries" if has_capacity else None
         return self._results(heading, delta, previous, warning)
 
     def answer(self, latest: Result) -> Iterable[Result]:

@@ -57,9 +57,12 @@ class TriggerIndex:
         last = REWEIGH_EDGE if definition.semantics == "probable" else REMOVE_EDGE
         keys = {role: _keys_of(pattern, role, graph) for role in pattern.roles}
         entries = {(key, *_NO_EDGE, 0, last, 0) for own in keys.values() for key in own}
+        needs = list(needs_of(pattern.links))
+        if definition.semantics == "roster":  # any edge between two members counts toward density
+            needs += (Need(role, other, None, None) for role in keys for other in keys)
         entries.update(
             (key, *kind, other, CHANGE_EDGE if isinstance(need.filter, Condition) else last, 0)
-            for need in needs_of(pattern.links)
+            for need in needs
             for kind in _kinds_of(need, graph)
             for key in keys[need.role]
             for other in keys[need.other]

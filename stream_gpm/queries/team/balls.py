@@ -1,28 +1,42 @@
 """The incremental structures of one team query, and the order in which kernels work on them."""
 
+import operator
+import sys
+
 import numpy as np
 
-from stream_gpm import limits
-from stream_gpm.jit import Array
-from stream_gpm.matching.budget import Budget
-from stream_gpm.matching.density import UNBOUNDED
+from stream_gpm.jit import Array, Binding
+from stream_gpm.matching.budget import SLICE_STEPS, Budget
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
-from stream_gpm.queries.team import ball_matching, invalidation, node_sets, ranking, schedule, seeds
-from stream_gpm.queries.team.hub_pruning import HubPruner
+from stream_gpm.queries.protocol import Definition
+from stream_gpm.queries.team import (
+    judging,
+    newcomers,
+    partial_matches,
+    propagation,
+    ranking,
+    schedule,
+    survey,
+    visits,
+)
 from stream_gpm.queries.team.plan import TeamPlan, with_passing
+from stream_gpm.queries.team.propagation import UNPREPARED
 from stream_gpm.queries.team.region_builder import RegionBuilder
+from stream_gpm.queries.team.state import State, workspace
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import NO_CHANGES
 
 NO_NODES = np.zeros(0, np.int32)
-NO_SEEDS = np.zeros(0, seeds.SEED)
-_TWIN_SLOTS = 1021
+_FEW_CHANGES = 8
 
 
 class Balls:
-    """Knows, for every ball near a survivor, its teams or a bound on their density."""
+    """Knows, for every ball near a survivor, its verdict or a bound on its team's density."""
+
+    plan: TeamPlan
+    ranking: ranking.Ranking
 
     def __init__(
         self,
@@ -30,151 +44,180 @@ class Balls:
         scratch: Scratch,
         survivors: Survivors,
         plan: TeamPlan,
-        k: int,
-        radius: int,
+        definition: Definition,
         tuning: Tuning,
     ) -> None:
         self._graph = graph
         self._scratch = scratch
         self._survivors = survivors
-        self._plan = plan
         self._tuning = tuning
-        self._hubs = HubPruner(scratch)
-        self._twins = np.zeros(_TWIN_SLOTS, np.int32)
-        self._ends = np.zeros(limits.RADIUS + 1, np.int64)
-        self.builder = RegionBuilder(graph, scratch, radius)
-        self.schedule = schedule.empty_schedule(len(plan.fragments))
-        self.partial_matches = node_sets.empty_sets()
-        self.ranking = ranking.empty_ranking(k)
+        self._included = definition.include
+        self.builder = RegionBuilder(graph, scratch, definition.radius)
         self.changes_seen = 0
-        self.affected = 0
         self.edition = 0  # grows when a node is newly watched, or may fit other roles
-        self.follow_changes(NO_CHANGES, NO_NODES, survivors.nodes())
+        self.steps_of_an_answer = 0  # the most that one has taken
+        self.worn_at = tuning.changes_before_rebuilding(graph.extent)
+        self._earlier = np.zeros(2 * _FEW_CHANGES + 1, np.int32)
+        self._next_to_survey = 1
+        arrivals = self.builder.extend(NO_CHANGES, survivors.nodes())
+        self.schedule = schedule.empty_schedule(len(plan.fragments), self.builder.places)
+        self.matches = partial_matches.empty_store(0, 0)
+        self._adopt(plan, definition)
+        self._take_in(arrivals)
 
     @property
     def waiting(self) -> int:
         return int(self.schedule.counts.item()[0])
 
     @property
-    def leaders_changed(self) -> bool:
-        return bool(self.ranking.counts.item()[2])
+    def affected(self) -> int:
+        return int(self.schedule.counts.item()[2])
 
-    def spelled_ranking(self) -> ranking.Ranking:
-        return ranking.Ranking(*self.ranking[:-1], self._graph.ids.id_texts)
+    @property
+    def leaders_changed(self) -> bool:
+        return bool(self.ranking.counts.item()[-1])
+
+    @property
+    def has_idle_work(self) -> bool:
+        return bool(self.waiting or self._next_to_survey < self.builder.places)
+
+    def state(self) -> State:
+        """For a `bound_kernel`. It holds until one of the structures or the graph is replaced."""
+        graph, scratch, region = self._graph, self._scratch, self.builder.region
+        own = region, self.plan, self.schedule, self.matches, self.ranking
+        parts = graph.edges, graph.ids.id_texts, self._survivors.relation, scratch.subgraph, *own
+        lent = scratch.lent.get(self)
+        if not lent or not all(map(operator.is_, parts, lent[0])):
+            ranked = ranking.Ranking(*self.ranking[:-1], graph.ids.id_texts)
+            fit, roles, _ = self._survivors.relation
+            state = State(graph.edges, fit, roles, *own[:-1], ranked, workspace(scratch, region))
+            scratch.lent.clear()
+            lent = scratch.lent[self] = parts, Binding(state).as_state()
+        return lent[1]
 
     def note_answered(self) -> None:
-        self.affected = 0
         self.ranking.counts["leaders_changed"] = False
 
-    def follow_changes(self, journal: Array, refitted: Array, survivors: Array) -> None:
-        """Make the centres wait that changes affect, or survivors that are not watched yet."""
-        self.changes_seen += len(journal)
-        self._plan = with_passing(self._plan, self._survivors.links.passing)
-        arrivals = self._extend(journal, survivors)
-        self.edition += len(arrivals) + len(refitted)
-        sown = np.empty(2 * len(journal), seeds.SEED)
-        edges, zeros = self._graph.edges, self._scratch.subgraph.position
-        sown = sown[: seeds.of_changes(edges, self.builder.region, journal, refitted, zeros, sown)]
-        if len(arrivals):
-            sown = np.concatenate([sown, arrivals])
-        if len(sown):
-            self._test_hubs(self._unsettle(sown))
+    def take_counts(self) -> tuple[int, int]:
+        """The centres that wait, and those that were affected since it was last asked."""
+        waiting, highest, affected = self.schedule.counts.item()
+        self.schedule.counts[0] = waiting, highest, 0
+        return waiting, affected
 
-    def follow_edit(self, plan: TeamPlan, loosened: int, k: int) -> None:
-        """Forget all teams, and make the centres wait that may have one under the new plan."""
-        self._plan = plan
-        self.ranking = ranking.empty_ranking(k)
-        self.builder.region.teams.fill(0)
-        self.affected += schedule.wake_after_edit(
-            self.schedule, self.builder.region.centres, loosened
+    def follow_edges(self, journal: Array) -> bool:
+        """The short way for most small messages. False if it takes `follow_changes`."""
+        if len(journal) > _FEW_CHANGES or self.changes_seen > self.worn_at:
+            return False
+        done, _ = propagation.follow_changes(
+            self.state(), journal, NO_NODES, NO_NODES, self._earlier, UNPREPARED, sys.maxsize
         )
-        arrivals = self._extend(NO_CHANGES, self._survivors.nodes())
-        if len(arrivals):
-            self._unsettle(arrivals, is_tightening=not loosened)
-        region = self.builder.region
-        hubs = np.flatnonzero(region.contacts.heads["size"] >= self._tuning.hub_size)
-        self._test_hubs(np.union1d(region.centres["node"][hubs], list(self._hubs.witnesses)))
+        self.changes_seen += max(done, 0)
+        return done != UNPREPARED
+
+    def follow_changes(self, journal: Array, refitted: Array, survivors: Array) -> bool:
+        """False if that would take longer than a new answer. The structures are then spoilt."""
+        self.changes_seen += len(journal)
+        self.worn_at = self._tuning.changes_before_rebuilding(self._graph.extent)
+        self.plan = with_passing(self.plan, self._survivors.links.passing)
+        region, arrivals = self.builder.region, self.builder.extend(journal, survivors)
+        self.edition += len(arrivals) + len(refitted)
+        if len(arrivals) or region is not self.builder.region:
+            self._fit_store()
+        if self._included:
+            self._find_included()
+        if len(arrivals) > self._tuning.few_newcomers:
+            self._take_in(arrivals)
+            arrivals = NO_NODES
+        total = len(journal) + len(arrivals) + len(refitted)
+        most = self._tuning.steps_of_following(total, self.steps_of_an_answer, self.builder.places)
+        earlier, done, steps = self._scratch.array("earlier", np.int32, 2 * len(journal) + 1), 0, 0
+        while done < total:
+            if steps * total > most * max(done, total // 8):
+                return False
+            done, spent = propagation.follow_changes(
+                self.state(),
+                journal,
+                arrivals,
+                refitted,
+                earlier,
+                done,
+                min(most // 8, SLICE_STEPS),
+            )
+            steps += spent
+        return True
+
+    def follow_edit(self, plan: TeamPlan, definition: Definition, loosened: int) -> None:
+        """Forget all teams, and make the centres wait that may have one under the new plan."""
+        self._included = definition.include
+        arrivals = self.builder.extend(NO_CHANGES, self._survivors.nodes())
+        self._adopt(plan, definition)
+        schedule.wake_after_edit(self.state(), self.builder.places, loosened)
+        self._take_in(arrivals, is_tightening=not loosened)
+        self._next_to_survey = 1
 
     def visit(self, most: int, is_idle: bool, budget: Budget) -> int:
         """Visit centres until the answer is certain or, when idle, none waits. Returns how many."""
-        done = 0
+        done, before, status = 0, budget.steps, judging.DONE
         while True:
-            visitor = ball_matching.Visitor(
-                self._graph.edges,
-                self._survivors.relation.fit,
-                self._survivors.relation.roles,
-                self._scratch.found,
-                self._ends,
-                self._twins,
-                self._tuning.ball_budget(self._graph.edge_count),
-                is_idle,
-                not is_idle and self._tuning.screens(self.builder.watched, self._survivors.count),
+            status, visited, steps = visits.visit_centres(
+                self.state(), most - done, budget.slice, is_idle, status > judging.PAUSED
             )
-            region = self.builder.region
-            status, visits, steps, size = ball_matching.visit_centres(
-                visitor,
-                self._scratch.subgraph,
-                region,
-                self._plan,
-                self.schedule,
-                self.partial_matches,
-                self.spelled_ranking(),
-                most - done,
-                budget.slice,
-            )
-            done += visits
+            done += visited
             budget.spend(steps)
-            if status == ball_matching.DONE:
-                return done
-            if status == ball_matching.NEEDS_EDGES:
-                self._scratch.fit_more_edges()
-            elif status == ball_matching.NEEDS_STORE:
-                self.partial_matches = node_sets.with_room(self.partial_matches, 1, size)
-                self.ranking = ranking.with_room(self.ranking, region.radius, region.radius * size)
+            if status == judging.DONE:
+                break
+            self._make_room(status)
+        self.steps_of_an_answer = max(self.steps_of_an_answer, budget.steps - before)
+        return done
 
-    def _extend(self, journal: Array, survivors: Array) -> Array:
-        """Extend the region, and return the seeds of the nodes that are newly watched."""
-        newcomers = self.builder.extend(journal, survivors)
-        if not len(newcomers):
-            return NO_SEEDS
-        self._scratch.fit_members(self.builder.watched)
-        arrivals = seeds.around(newcomers, self.builder.region.radius, 0)
-        while not seeds.bound_newcomers(self.builder.region, self._scratch.subgraph, arrivals):
-            self._scratch.fit_more_edges()
-        return arrivals
-
-    def _unsettle(self, sown: Array, is_tightening: bool = False) -> Array:
-        """Returns the hubs whose neighbourhood may have changed."""
-        region = self.builder.region
-        search = invalidation.empty_search(self._scratch.levels, self.builder.places, len(sown))
-        count = invalidation.mark(self._graph.edges, region, sown, search)
-        self.affected += count
-        search.marked[:count].sort()  # their records are then read, and later visited, in order
-        hubs = invalidation.unsettle(
-            region,
-            self.schedule,
-            self.partial_matches,
-            self.spelled_ranking(),
-            search,
-            count,
-            is_tightening,
-            self._tuning.hub_size,
-        )
-        return search.marked[:hubs]
-
-    def _test_hubs(self, hubs: Array) -> None:
-        if not len(hubs):
-            return
-        region, fit = self.builder.region, self._survivors.relation.fit
-        hubs = hubs.astype(np.int32)
-        crowded = region.centres["crowded"]
-        was = crowded[region.place[hubs]]
-        now = np.array([self._hubs.test(hub, region, self._plan, fit) for hub in hubs.tolist()])
-        flipped, now = hubs[now != was], now[now != was]
-        if len(flipped):
-            # The search has to pass all of these, so none is crowded while it runs.
-            crowded[region.place[flipped]] = False
-            self._unsettle(
-                seeds.around(flipped, region.radius - 1, np.where(now, seeds.MAY_GROW, UNBOUNDED))
+    def idle(self, most: int, budget: Budget) -> int:
+        done, places = self.visit(most, True, budget), self.builder.places
+        while done < most and self._next_to_survey < places:
+            place, surveyed = survey.survey(
+                self.state(), self._next_to_survey, places, most - done, SLICE_STEPS
             )
-            crowded[region.place[flipped]] = now
+            self._next_to_survey, done = abs(place), done + surveyed
+            budget.spend(0)
+            if place < 0:
+                self._scratch.fit_more_edges()
+        return done
+
+    def _adopt(self, plan: TeamPlan, definition: Definition) -> None:
+        is_single = definition.radius == 1  # no ball is wide enough to be excused
+        self.plan = plan._replace(hub_size=sys.maxsize) if is_single else plan
+        self.ranking = ranking.empty_ranking(definition.k, definition.max_shared)
+        self._fit_store()
+        self._find_included()
+
+    def _fit_store(self) -> None:
+        """A cell has to hold any place and any mask. If it cannot, no ball is stored."""
+        region, shift = self.builder.region, max(self.plan.width, self.matches.shift)
+        self._scratch.fit_members(self.builder.watched)
+        if not self.plan.has_twins and self.builder.watched > 4 * self._tuning.hub_size:
+            self.plan = self.plan._replace(has_twins=1)  # smaller balls cost less than the test
+        fits = len(region.centres).bit_length() + shift <= partial_matches.WORD_BITS
+        budget = self._tuning.stored_words(self._graph.edge_count) * fits
+        if shift != self.matches.shift or (not fits and self.matches.counts["budget"]):
+            region.balls["entry"] = region.balls["kept"] = 0
+            self.matches = partial_matches.empty_store(shift, budget)
+        self.matches.counts["budget"] = budget
+
+    def _find_included(self) -> None:
+        places = self.builder.region.place[self._graph.ids.look_up(self._included)]
+        if not np.array_equal(places, self.plan.included):
+            self.plan = self.plan._replace(included=places)
+
+    def _take_in(self, arrivals: Array, is_tightening: bool = False) -> None:
+        self._scratch.fit_members(self.builder.watched)
+        while len(arrivals) and not newcomers.take_in(self.state(), arrivals, is_tightening):
+            self._scratch.fit_more_edges()
+
+    def _make_room(self, status: int) -> None:
+        wanted = int(workspace(self._scratch, self.builder.region).counts["wanted"][0])
+        if status == judging.NEEDS_EDGES:
+            self._scratch.fit_more_edges()
+        elif status == judging.NEEDS_WORDS:
+            balls = self.builder.region.balls
+            self.matches = partial_matches.with_room(self.matches, balls, wanted)
+        elif status == judging.NEEDS_TEAMS:
+            self.ranking = ranking.with_room(self.ranking, wanted)

@@ -1,109 +1,33 @@
-"""Tells which hubs are *crowded*: the hub and its neighbours alone overfill some role.
+"""A hub is *crowded* if it and its neighbours alone overfill some role.
 
-Simulations grow with the ball, so no ball that holds a crowded hub's neighbourhood has a team.
-The proof is kept as a *witness*, a few nodes that overfill the role by themselves. Checking a
-witness again costs its size, not the hub's degree.
+Simulations grow with the ball, so no ball that holds a crowded hub's neighbourhood has a team. Such
+balls are *excused*: they are not visited, and the search for the balls that a change affects stops
+at the hub. The hub's own ball keeps a small witness, so that checking it does not cost its degree.
 """
 
-import numpy as np
-
-from stream_gpm.jit import Array, helper, kernel, lowest_bit
-from stream_gpm.matching import subgraph as subgraphs
-from stream_gpm.matching.links import Links, serves
-from stream_gpm.matching.masks import EVERY_ROLE, union
-from stream_gpm.matching.scratch import Scratch
-from stream_gpm.matching.subgraph import Subgraph
-from stream_gpm.queries.team.plan import TeamPlan, beyond_capacity
-from stream_gpm.queries.team.region import Region
-from stream_gpm.storage import rows
-
-_SPARE_WITNESSES = 8  # so that losing one does not call for a search
-_NO_ROOM = -1
-
-
-class HubPruner:
-    def __init__(self, scratch: Scratch) -> None:
-        self._scratch = scratch
-        self.witnesses: dict[int, Array] = {}
-
-    def test(self, hub: int, region: Region, plan: TeamPlan, fit: Array) -> bool:
-        """Whether a hub is crowded now."""
-        self._scratch.check(0)
-        witness = self.witnesses.pop(hub, None)
-        if witness is not None:
-            witness = self._witness_among(witness, hub, region, plan, fit)
-        if witness is None:
-            contacts = rows.entries_of(region.contacts, region.place[hub])["item"]
-            witness = self._witness_among(
-                np.append(contacts, np.int32(hub)), hub, region, plan, fit
-            )
-        if witness is not None:
-            self.witnesses[hub] = witness
-        return witness is not None
-
-    def _witness_among(
-        self, nodes: Array, hub: int, region: Region, plan: TeamPlan, fit: Array
-    ) -> Array | None:
-        scratch = self._scratch
-        while (count := _find_witness(region, plan, fit, scratch.subgraph, hub, nodes)) == _NO_ROOM:
-            scratch.fit_more_edges()
-        return nodes[:count].copy() if count else None
-
-
-@kernel
-def _find_witness(
-    region: Region, plan: TeamPlan, fit: Array, subgraph: Subgraph, hub: int, nodes: Array
-) -> int:
-    """Move a witness to the front of `nodes`, and return its size; 0 if they hold none."""
-    for node in nodes:
-        if region.centres[region.place[node]].watched and (
-            node == hub or rows.has_item(region.contacts, region.place[hub], node)
-        ):
-            subgraphs.include(subgraph, node)
-    count = _NO_ROOM
-    if subgraphs.induce(subgraph, region.ties, region.place):
-        for position in subgraphs.positions(subgraph):
-            subgraph.roles[position] = fit[subgraph.members[position]]
-        subgraphs.connect(subgraph)
-        subgraphs.simulate(subgraph, plan.links, EVERY_ROLE)
-        _, over = beyond_capacity(plan.capacities, plan.roles, subgraph)
-        count = 0
-        if over:
-            role = lowest_bit(over)
-            wanted = plan.capacities[role].max + 1 + _SPARE_WITNESSES
-            count = _choose(subgraph, plan.links, 1 << role, wanted, nodes)
-    subgraphs.forget(subgraph)
-    return count
+from stream_gpm.jit import helper
+from stream_gpm.matching.density import UNBOUNDED
+from stream_gpm.queries.team.ball_extraction import find_around
+from stream_gpm.queries.team.schedule import is_hub, settle, touch
+from stream_gpm.queries.team.state import State
+from stream_gpm.queries.team.verdicts import EXCUSED, NOTHING, TOO_MANY, UNKNOWN
 
 
 @helper
-def _choose(subgraph: Subgraph, links: Links, role: int, wanted: int, chosen: Array) -> int:
-    """Choose some members that fill a role, then whom they need, and so on."""
-    count, is_chosen = 0, subgraph.spare
-    for position in subgraphs.positions(subgraph):
-        is_chosen[position] = count < wanted and subgraph.roles[position] & role != 0
-        if is_chosen[position]:
-            chosen[count] = subgraph.members[position]
-            count += 1
-    done = 0
-    while done < count:
-        position = subgraph.position[chosen[done]]
-        done += 1
-        for kind in range(len(links.kinds)):
-            needed = union(links.needs[kind], subgraph.roles[position])
-            for may_choose in range(2):  # first see what those already chosen provide
-                for slot in rows.slots_of(subgraph.edges, position):
-                    half = subgraph.edges.slots[slot]
-                    node, other = subgraph.members[position], subgraph.members[half.item]
-                    if not (
-                        needed & subgraph.roles[half.item]
-                        and serves(links.kinds[kind], links.passing, node, other, half.tag)
-                    ):
-                        continue
-                    if may_choose and not is_chosen[half.item]:
-                        is_chosen[half.item] = True
-                        chosen[count] = subgraph.members[half.item]
-                        count += 1
-                    if is_chosen[half.item]:
-                        needed &= ~subgraph.roles[half.item]
-    return count
+def follow_verdict(state: State, hub: int) -> None:
+    """Excuse the balls around a hub or take that back, once its innermost ball is known."""
+    region, centre = state.region, state.region.centres[hub]
+    is_crowded = region.balls[hub, 0].verdict == TOO_MANY and (centre.crowded or is_hub(state, hub))
+    if is_crowded == centre.crowded:
+        return
+    centre.crowded = False  # or the search would stop at it
+    for index in range(find_around(state, hub, region.radius - 1, 0)):
+        place = state.space.trail[index]
+        for radius in range(max(state.space.depths[index], 1), region.radius):
+            ball = region.balls[place, radius]
+            ball.verdict, ball.kept = EXCUSED if is_crowded else UNKNOWN, NOTHING
+        if not is_crowded:  # its bound has not been kept up
+            region.centres[place].bound = UNBOUNDED
+        touch(state, place)
+    centre.crowded = is_crowded
+    settle(state)

@@ -1,10 +1,11 @@
 """A team pattern as kernels see it: capacities, fragments, and the edits that balls have not seen.
 
 The update planner (UP in Li 2018) lists the edits of each fragment. All that a ball needs from that
-list is whether, since the edit that it last saw, the fragment changed at all and whether its match
-can have grown. So two edit numbers a fragment stand for the list, and nothing needs trimming.
+list is whether the fragment has changed since the edit that the ball last saw. So the number of
+its latest edit stands for the list, and nothing needs trimming.
 """
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,13 @@ from stream_gpm.language import fragments
 from stream_gpm.language.difference import Difference
 from stream_gpm.language.pattern import Link, Pattern
 from stream_gpm.matching.links import Links
-from stream_gpm.matching.subgraph import Subgraph, positions
 from stream_gpm.matching.survivors import Survivors
+from stream_gpm.queries.team.verdicts import NO_MATCH, RESERVED, TOO_FEW, TOO_MANY
+from stream_gpm.queries.tuning import Tuning
 
 MOST_FRAGMENTS = 5
-_FRAGMENT = record_type(roles=np.int64, changed_at=np.int64, widened_at=np.int64)
-_CAPACITY = record_type(min=np.int32, max=np.int32, tally=np.int32)
+_FRAGMENT = record_type(roles=np.int64, changed_at=np.int64)
+_CAPACITY = record_type(min=np.int32, max=np.int32)
 
 
 class TeamPlan(NamedTuple):
@@ -28,20 +30,28 @@ class TeamPlan(NamedTuple):
     inner_links: Links  # those that are not cut
     fragments: Array
     capacities: Array  # by role
+    included: Array  # the places of those whom every team has; 0 for one who has no place
     roles: int
-    cut_roles: int  # the roles at the ends of cut links
+    width: int  # of a mask, in bits
     edit: int  # the number of the latest edit; the pattern as first put is number 1
+    hub_size: int  # for this and the rest see `Tuning`
+    huge_size: int
+    skipped_share: int
+    has_twins: int  # 1 if it is worth looking for them
+    least_stored: int
+    repair_steps: int
 
 
 class Planner:
     """Keeps the plan of one query in step with its edits."""
 
-    def __init__(self, pattern: Pattern, survivors: Survivors, parts: int) -> None:
+    def __init__(self, pattern: Pattern, survivors: Survivors, tuning: Tuning) -> None:
         self._survivors = survivors
-        self._parts = parts
+        self._tuning = tuning
+        self._parts = parts = tuning.fragments
         self._fragment_of = fragments.split(pattern, parts)
         table = np.zeros(parts, _FRAGMENT)
-        table["changed_at"] = table["widened_at"] = 1
+        table["changed_at"] = 1
         self.plan = self._compile(pattern, table, 1)
 
     def follow_edit(self, pattern: Pattern, edit: Difference) -> int:
@@ -53,10 +63,10 @@ class Planner:
 
         loosened = {old[role] for role in edit.removed_roles + moved}
         loosened |= {old[a] for a, b, _, _ in edit.removed_links if old[a] == old[b]}
-        widened = loosened | {new[role] for role in edit.added_roles + moved}
-        changed = widened | {new[a] for a, b, _, _ in edit.added_links if new[a] == new[b]}
+        changed = loosened | {new[role] for role in edit.added_roles + moved}
+        changed |= {new[link.src] for link in edit.added_links}
+        changed |= {old[link.src] for link in edit.removed_links}
         number, table = self.plan.edit + 1, self.plan.fragments
-        table["widened_at"][list(widened)] = number
         table["changed_at"][list(changed)] = number
         self.plan = self._compile(pattern, table, number)
         if edit.removed_roles or edit.removed_links:
@@ -71,17 +81,23 @@ class Planner:
         ]
         capacities = np.zeros(limits.ROLES, _CAPACITY)
         for name, role in pattern.roles.items():
-            capacities[bits[name]] = (role.min, role.max or limits.CAPACITY, 0)
-        inner = self._inner_links(pattern)
-        cut = set(pattern.links).difference(inner)
+            capacities[bits[name]] = (role.min, role.max or limits.CAPACITY)
+        limited = any(role.max for role in pattern.roles.values())
         return TeamPlan(
             self._survivors.links,
-            self._survivors.links_of(inner),
+            self._survivors.links_of(self._inner_links(pattern)),
             table,
             capacities,
+            np.zeros(0, np.int32),
             bits.mask(pattern.roles),
-            bits.mask(role for link in cut for role in (link.src, link.dst)),
+            max(bits.values()) + 1,
             edit,
+            self._tuning.hub_size if limited else sys.maxsize,
+            self._tuning.huge_size,
+            self._tuning.skipped_share,
+            0,
+            self._tuning.least_stored,
+            self._tuning.repair_steps,
         )
 
     def _inner_links(self, pattern: Pattern) -> list[Link]:
@@ -90,9 +106,8 @@ class Planner:
 
 
 def empty_plan(links: Links) -> TeamPlan:
-    return TeamPlan(
-        links, links, np.zeros(1, _FRAGMENT), np.zeros(limits.ROLES, _CAPACITY), 0, 0, 1
-    )
+    tables = np.zeros(1, _FRAGMENT), np.zeros(limits.ROLES, _CAPACITY), np.zeros(0, np.int32)
+    return TeamPlan(links, links, *tables, 0, 0, 0, 0, 0, 0, 0, 0, 0)
 
 
 def with_passing(plan: TeamPlan, passing: Array) -> TeamPlan:
@@ -114,31 +129,24 @@ def type_code(fragments: Array, filled: int) -> int:
 
 
 @helper
-def unseen_edits(fragments: Array, last_seen: int) -> tuple[int, int]:
-    """The roles of the fragments that have not widened since an edit, and of those that changed."""
-    narrowed = changed = 0
+def has_changed(fragments: Array, last_seen: int) -> bool:
+    """Whether an edit since some other has changed a role or a link."""
+    is_changed = False
     for fragment in fragments:
-        if fragment.widened_at <= last_seen:
-            narrowed |= fragment.roles
-        if fragment.changed_at > last_seen:
-            changed |= fragment.roles
-    return narrowed, changed
+        is_changed |= fragment.changed_at > last_seen
+    return is_changed
 
 
 @helper
-def beyond_capacity(capacities: Array, roles: int, subgraph: Subgraph) -> tuple[int, int]:
-    """The roles that have too few of the subgraph's members, and those that have too many."""
-    for position in positions(subgraph):
-        held = subgraph.roles[position]
-        while held:
-            capacities[lowest_bit(held)].tally += 1
-            held ^= 1 << lowest_bit(held)
-    short = over = 0
+def judge(plan: TeamPlan, tallies: Array, start: int) -> int:
+    """The verdict on a simulation whose roles have so many members each."""
+    verdict, roles = RESERVED, plan.roles
     while roles:
         role = lowest_bit(roles)
         roles ^= 1 << role
-        capacity = capacities[role]
-        short |= (capacity.tally < capacity.min) << role
-        over |= (capacity.tally > capacity.max) << role
-        capacity.tally = 0
-    return short, over
+        tally = tallies[start + role]
+        if tally > plan.capacities[role].max:
+            return TOO_MANY
+        if tally < plan.capacities[role].min:
+            verdict = min(verdict, TOO_FEW if tally else NO_MATCH)
+    return verdict

@@ -3,6 +3,7 @@
 import sys
 
 from stream_gpm import limits
+from stream_gpm.jit import Array
 from stream_gpm.language.difference import difference
 from stream_gpm.language.satisfiability import contradiction
 from stream_gpm.matching.budget import Budget
@@ -20,6 +21,7 @@ from stream_gpm.queries.protocol import (
 from stream_gpm.queries.team.balls import Balls
 from stream_gpm.queries.team.plan import Planner
 from stream_gpm.queries.team.result_builder import ResultBuilder
+from stream_gpm.queries.team.selection import Spread, best
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Suspended, Team, TopK
 from stream_gpm.storage.graph import Graph
@@ -51,30 +53,35 @@ class TeamQuery(StandingQuery):
         self._is_due = True
         self._is_too_large = False
         self._known = survivors
+        self._is_plain = False  # a change to an edge cannot alter which nodes fit, or edges serve
         self.balls: Balls | None = None  # there are none at first, or while capacities contradict
 
     def follow(self, journal: Journal, definition: Definition | None) -> None:
-        old, changes = self.definition, journal.changes
+        old, changes, balls = self.definition, journal.changes, self.balls
+        if balls and not definition and self._is_plain and balls.follow_edges(changes):
+            return
         if definition:
             self.definition = definition
             self._warning = contradiction(definition.pattern)
             self._is_due = True
-        balls = self.balls
         if (
             not balls
             or self._warning
+            or old.exclude != self.definition.exclude
             or self._tuning.sweeps_teams(len(changes), self._graph.extent)
             # What it knows came from idle time too, which must not spare it steps.
             or (old.may_skip and not self.definition.may_skip)
         ):
-            self.balls = None
+            self.balls = self._known = None
             return
         if len(changes := self.survivors.changes_in(journal)):
             news = self.survivors.follow_changes(changes)
-            balls.follow_changes(changes, news.refitted, news.gained)
+            if not balls.follow_changes(changes, news.refitted, news.gained):
+                self._known, self.balls = None if definition else self.survivors, None
+                return
         if definition and not _is_same(definition, old):
             self._follow_edit(balls, old)
-        elif self._tuning.is_worn(balls.changes_seen, self._graph.extent):
+        elif balls.changes_seen > balls.worn_at:
             self._rebuild_balls()
 
     def refresh(self, heading: Heading) -> list[Result]:
@@ -89,7 +96,7 @@ class TeamQuery(StandingQuery):
         if (
             not self._is_due
             and was_too_large == self._is_too_large
-            and (teams or []) == self._teams
+            and (teams is self._teams or (teams or []) == self._teams)
         ):
             return []
         before, self._teams, self._is_due = self._teams, teams or [], False
@@ -113,7 +120,7 @@ class TeamQuery(StandingQuery):
 
     @property
     def has_postponed_work(self) -> bool:
-        return bool(self.balls and self.balls.waiting and self.definition.may_skip)
+        return bool(self.balls and self.balls.has_idle_work and self.definition.may_skip)
 
     def resume(self, latest: Result) -> None:
         self.refresh(Heading(latest.graph, latest.query, latest.version))
@@ -122,7 +129,7 @@ class TeamQuery(StandingQuery):
 
     def idle(self, steps: int) -> int:
         assert self.balls
-        return self.balls.visit(steps, True, self.definition.budget(self._scratch.check))
+        return self.balls.idle(steps, self.definition.budget(self._scratch.check))
 
     def _answer(self, balls: Balls, budget: Budget) -> tuple[list[Team] | None, Stats]:
         """No teams if they are too large."""
@@ -130,25 +137,28 @@ class TeamQuery(StandingQuery):
         most = self._tuning.visits_before_rebuilding(
             builder.watched, self.survivors.count, builder.places
         )
+        if self._spread:
+            self._spread.check(balls)
         visited = balls.visit(most, False, budget)
         if visited == most:
             balls = self._rebuild_balls()
             visited += balls.visit(sys.maxsize, False, budget)
         teams = None if self._is_too_large else self._teams
         if balls.leaders_changed:
-            teams = self._spell(balls, budget)
-        stats = Stats(balls.waiting > 0, balls.affected, visited, balls.waiting)
-        balls.note_answered()
-        return teams, stats
+            while (chosen := self._spread.choose(balls) if self._spread else best(balls)) is None:
+                visited += balls.visit(sys.maxsize, False, budget)
+            teams = self._spell(balls, chosen, budget)
+            balls.note_answered()
+        waiting, affected = balls.take_counts()
+        return teams, Stats(waiting > 0, affected, visited, waiting)
 
-    def _spell(self, balls: Balls, budget: Budget) -> list[Team] | None:
-        ranking, region = balls.spelled_ranking(), balls.builder.region
+    def _spell(self, balls: Balls, chosen: Array, budget: Budget) -> list[Team] | None:
         most = budget.most_bytes(limits.RANKED_MATCH_BYTES)
-        if (size := self._results.size(ranking, region, most)) > most:
+        if (size := self._results.size(balls, chosen, most)) > most:
             self._results.forget()
             return None
         budget.check(size)
-        return self._results.leading_teams(ranking, region)
+        return self._results.spell(balls, chosen)
 
     def _follow_edit(self, balls: Balls, old: Definition) -> None:
         pattern = self.definition.pattern
@@ -163,23 +173,31 @@ class TeamQuery(StandingQuery):
         if self.definition.radius != old.radius or self._tuning.is_outdated(*sizes, loosened != 0):
             self._rebuild_balls()
         else:
-            balls.follow_edit(self.planner.plan, loosened, self.definition.k)
-            self._results = ResultBuilder(self._graph, self._scratch, pattern, self.survivors.bits)
+            balls.follow_edit(self.planner.plan, self.definition, loosened)
+            self._start_results()
 
     def _start_over(self) -> None:
         known, self._known = self._known, None
         if not self._warning:
-            pattern, parts = self.definition.pattern, self._tuning.fragments
-            self.survivors: Survivors = known or Survivors(self._graph, self._scratch, pattern)
-            self.planner: Planner = Planner(pattern, self.survivors, parts)
+            pattern = self.definition.pattern
+            self.survivors: Survivors = known or Survivors(
+                self._graph, self._scratch, pattern, excluded=self.definition.exclude
+            )
+            self.planner: Planner = Planner(pattern, self.survivors, self._tuning)
             self._rebuild_balls()
 
     def _rebuild_balls(self) -> Balls:
         graph, scratch, survivors = self._graph, self._scratch, self.survivors
-        _, pattern, k, radius, *_ = self.definition
-        self.balls = Balls(graph, scratch, survivors, self.planner.plan, k, radius, self._tuning)
-        self._results = ResultBuilder(graph, scratch, pattern, survivors.bits)
+        plan = self.planner.plan
+        self.balls = Balls(graph, scratch, survivors, plan, self.definition, self._tuning)
+        self._start_results()
         return self.balls
+
+    def _start_results(self) -> None:
+        definition, bits = self.definition, self.survivors.bits
+        self._results = ResultBuilder(self._graph, self._scratch, definition.pattern, bits)
+        self._is_plain = not (self.survivors.filters or definition.pattern.similarity)
+        self._spread = None if definition.max_shared is None else Spread(definition.k)
 
 
 def _too_large(budget: Budget) -> str:

@@ -2,6 +2,9 @@
 
 Two heaps meet at rank k. The *leaders* are the best k, with the worst on top; the *runners-up* are
 the rest, with the best on top.
+
+With `max_shared`, the answer is those of the leaders that are *taken*: going down the ranking, each
+that shares few enough members with all taken before it. There are then more leaders than places.
 """
 
 from typing import NamedTuple
@@ -10,35 +13,32 @@ import numpy as np
 
 from stream_gpm.jit import Array, grown, helper, record_type
 from stream_gpm.matching.density import level_of
-from stream_gpm.queries.team import node_sets
-from stream_gpm.queries.team.node_sets import NodeSets
+from stream_gpm.queries.team import team_sets
+from stream_gpm.queries.team.team_sets import TeamSets
 from stream_gpm.storage.ids import Ids, IdTexts, precedes
 
 LEADERS, RUNNERS_UP = 0, 1
-_COUNTS = record_type(k=np.int64, serial=np.int64, leaders_changed=np.bool_)
+_COUNTS = record_type(k=np.int64, serial=np.int64, max_shared=np.int64, leaders_changed=np.bool_)
 _NO_SPELLINGS = IdTexts(*(array[:0].copy() for array in Ids().id_texts))
 
 
 class Ranking(NamedTuple):
-    teams: NodeSets
+    teams: TeamSets
     heaps: Array  # [index, heap]; row 0 has the sizes, and the children of i are 2i and 2i + 1
+    taken: Array  # their number, and then the teams that sparser ones are passed over for
     counts: Array
     id_texts: IdTexts  # lent for a kernel's call: a query that kept them would keep old ones
 
 
-def empty_ranking(k: int) -> Ranking:
-    counts = np.array([(k, 0, True)], _COUNTS)
-    return Ranking(node_sets.empty_sets(), np.zeros((1, 2), np.int32), counts, _NO_SPELLINGS)
+def empty_ranking(k: int, max_shared: int | None = None) -> Ranking:
+    counts = np.array([(k, 0, max_shared or 0, True)], _COUNTS)
+    taken = np.zeros(1 + k * (max_shared is not None), np.int32)
+    return Ranking(team_sets.empty_sets(), np.zeros((1, 2), np.int32), taken, counts, _NO_SPELLINGS)
 
 
-def with_room(ranking: Ranking, teams: int, members: int) -> Ranking:
-    roomier = node_sets.with_room(ranking.teams, teams, members)
+def with_room(ranking: Ranking, members: int) -> Ranking:
+    roomier = team_sets.with_room(ranking.teams, members)
     return ranking._replace(teams=roomier, heaps=grown(ranking.heaps, len(roomier.entries)))
-
-
-def leaders(ranking: Ranking) -> Array:
-    """The entries of the best k teams, in no order."""
-    return ranking.teams.entries[ranking.heaps[1 : ranking.heaps[0, LEADERS] + 1, LEADERS]]
 
 
 @helper
@@ -51,11 +51,45 @@ def floor_level(ranking: Ranking) -> int:
 
 
 @helper
+def is_passed_over(ranking: Ranking, place: Array, held: Array, size: int, pairs: int) -> bool:
+    """Whether the team in `held` shares too many members with a denser one that is taken."""
+    for index in range(1, ranking.taken[0] + 1):
+        entry = ranking.teams.entries[ranking.taken[index]]
+        if entry.pairs * size > pairs * entry.size:
+            shared = team_sets.count_shared(ranking.teams, ranking.taken[index], place, held)
+            if shared > ranking.counts[0].max_shared:
+                return True
+    return False
+
+
+@helper
+def set_leaders(ranking: Ranking, k: int) -> None:
+    heaps = ranking.heaps
+    ranking.counts[0].k = k
+    while heaps[0, LEADERS] > k or (heaps[0, LEADERS] < k and heaps[0, RUNNERS_UP]):
+        source = LEADERS if heaps[0, LEADERS] > k else RUNNERS_UP
+        _push(ranking, 1 - source, _pull(ranking, source, 1))
+
+
+@helper
+def list_leaders(ranking: Ranking, order: Array) -> int:
+    """Best first. Returns their number."""
+    count: int = ranking.heaps[0, LEADERS]
+    for index in range(count - 1, -1, -1):
+        order[index] = _pull(ranking, LEADERS, 1)
+    for index in range(count):  # a list with the worst first is a heap
+        team = ranking.heaps[count - index, LEADERS] = order[index]
+        ranking.teams.entries[team].rank = count - index
+    ranking.heaps[0, LEADERS] = count
+    return count
+
+
+@helper
 def enter(ranking: Ranking, team: int) -> None:
     """Rank a team that was just added to the store."""
     entry, count, heaps = ranking.teams.entries[team], ranking.counts[0], ranking.heaps
     count.serial += 1
-    entry.stamp = count.serial
+    entry.serial = count.serial
     _sort_members(ranking, entry.start, entry.size)
     if heaps[0, LEADERS] == count.k and _is_better(ranking, heaps[1, LEADERS], team):
         _push(ranking, RUNNERS_UP, team)
@@ -71,12 +105,12 @@ def let_go(ranking: Ranking, team: int) -> None:
     """Take one holder from a team, and with the last take it out of the ranking."""
     entry, heaps = ranking.teams.entries[team], ranking.heaps
     if entry.holders == 1:
-        leads = entry.state <= heaps[0, LEADERS] and heaps[entry.state, LEADERS] == team
-        _pull(ranking, LEADERS if leads else RUNNERS_UP, entry.state)
+        leads = entry.rank <= heaps[0, LEADERS] and heaps[entry.rank, LEADERS] == team
+        _pull(ranking, LEADERS if leads else RUNNERS_UP, entry.rank)
         if leads and heaps[0, RUNNERS_UP]:
             _push(ranking, LEADERS, _pull(ranking, RUNNERS_UP, 1))
         ranking.counts[0].leaders_changed |= leads
-    node_sets.let_go(ranking.teams, team)
+    team_sets.let_go(ranking.teams, team)
 
 
 @helper
@@ -134,7 +168,7 @@ def _sift(ranking: Ranking, heap: int, hole: int, team: int) -> None:
             if swap > heaps[0, heap] or _is_better(ranking, team, heaps[swap, heap]) == best_on_top:
                 break
         heaps[hole, heap] = heaps[swap, heap]
-        ranking.teams.entries[heaps[hole, heap]].state = hole
+        ranking.teams.entries[heaps[hole, heap]].rank = hole
         hole = swap
     heaps[hole, heap] = team
-    ranking.teams.entries[team].state = hole
+    ranking.teams.entries[team].rank = hole

@@ -12,34 +12,34 @@ import numpy as np
 
 from stream_gpm.jit import Array, fixed_kernel, helper, record_type
 from stream_gpm.matching.simulation import Worklist, doubt
+from stream_gpm.queries.team.verdicts import BALL
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import ADD_EDGE
 from stream_gpm.storage.rows import Rows
 
 CENTRE = record_type(
-    node=np.int32,
-    ball=np.int32,  # its outermost ball in the store of partial matches, if that is kept
     previous=np.int32,  # its neighbours in its group: see `schedule`
     next=np.int32,
     group=np.int16,
     bound=np.int16,  # no team of its balls is denser than this level
-    marked=np.int16,  # this and the last two are zero between kernels
-    depth=np.int8,  # the radius of its outermost ball; 0 until it is visited
-    cut_short=np.bool_,  # a crowded node made `depth` less than the radius
+    code=np.int8,  # the fragments that may match in its outermost ball
     watched=np.bool_,
-    crowded=np.bool_,
-    queued=np.bool_,
-    suspect=np.bool_,
+    crowded=np.bool_,  # see `hub_pruning`
+    visited=np.bool_,
+    surveyed=np.bool_,  # see `survey`
+    queued=np.bool_,  # this and the next are false between kernels
+    touched=np.bool_,
 )
 
 
 class Region(NamedTuple):
     closeness: Array  # by node: radius + 1 less its distance from a watched node, or more than that
     place: Array  # by node; 0 if it has none
+    nodes: Array  # by place, as is the rest
     centres: Array
-    contacts: Rows  # each node's half-edges to watched nodes
+    balls: Array  # [place, radius of a ball - 1]: see `verdicts`
+    contacts: Rows  # each node's half-edges to watched nodes, as places
     ties: Rows  # each edge between two watched nodes once, at the end that had the lower degree
-    teams: Array  # [place, radius of a ball - 1]: the stored team of that ball
     radius: int
 
 
@@ -47,10 +47,11 @@ def empty_region(nodes: int, radius: int) -> Region:
     return Region(
         np.zeros(nodes, np.int8),
         np.zeros(nodes, np.int32),
+        np.zeros(1, np.int32),
         np.zeros(1, CENTRE),
+        np.zeros((1, radius), BALL),
         rows.empty_rows(),
         rows.empty_rows(),
-        np.zeros((1, radius), np.int32),
         radius,
     )
 

@@ -36,7 +36,10 @@ class RegionBuilder:
         count = come_closer(graph.edges, region, scratch.work, journal, newcomers, scratch.found)
         if count:
             self._give_places(scratch.found[:count])
-        self._update_contacts(journal, newcomers)
+        if len(newcomers) and len(newcomers) == self.watched:
+            self._lay_out_contacts(newcomers)
+        else:
+            self._update_contacts(journal, newcomers)
         return newcomers
 
     def unwatched(self, nodes: Array) -> Array:
@@ -46,14 +49,14 @@ class RegionBuilder:
 
     def near_and_watched(self) -> tuple[Array, Array]:
         """The centres that are not at the region's rim, and the watched nodes."""
-        centres = self.region.centres["node"][1 : self.places]
+        centres = self.region.nodes[1 : self.places]
         closeness = self.region.closeness[centres]
         return centres[closeness > 1], centres[closeness > self.region.radius]
 
     def park(self) -> None:
         """See `node_arrays`."""
         pool, region = self._scratch.pool, self.region
-        nodes = region.centres["node"][1 : self.places].copy()
+        nodes = region.nodes[1 : self.places].copy()
         self._closeness = pool.park(region.closeness, nodes)
         pool.park(region.place, nodes)
         self.region = region._replace(closeness=_NO_CLOSENESS, place=_NO_PLACES)
@@ -73,13 +76,25 @@ class RegionBuilder:
         if self.places > len(region.centres):
             room = self.places * 9 // 8 + 64
             region = self.region = region._replace(
+                nodes=grown(region.nodes, room),
                 centres=grown(region.centres, room),
                 contacts=rows.with_rows(region.contacts, room),
                 ties=rows.with_rows(region.ties, room),
-                teams=grown(region.teams, room),
+                balls=grown(region.balls, room),
             )
         region.place[nodes] = np.arange(first, self.places, dtype=np.int32)
-        region.centres["node"][first : self.places] = nodes
+        region.nodes[first : self.places] = nodes
+
+    def _lay_out_contacts(self, watched: Array) -> None:
+        edges, region = self._graph.edges, self.region
+        sizes = np.zeros((2, len(region.contacts.heads)), np.int32)
+        watched_edges.fill(edges, region, watched, sizes, True)
+        contacts, ties = (
+            rows.with_room(region.contacts, sizes[0]),
+            rows.with_room(region.ties, sizes[1]),
+        )
+        self.region = region._replace(contacts=contacts, ties=ties)
+        watched_edges.fill(edges, self.region, watched, sizes, False)
 
     def _update_contacts(self, journal: Array, newcomers: Array) -> None:
         edges, region = self._graph.edges, self.region
@@ -91,7 +106,7 @@ class RegionBuilder:
                 ties=_with_free_end(region.ties, half_edges),
             )
         steps, done = len(journal) + len(newcomers), 0
-        while (done := watched_edges.update(edges, region, journal, newcomers, done)) < steps:
+        while (done := watched_edges.follow(edges, region, journal, newcomers, done)) < steps:
             region = region._replace(contacts=_roomier(region.contacts), ties=_roomier(region.ties))
         self.region = region
 

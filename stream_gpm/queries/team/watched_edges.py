@@ -1,6 +1,6 @@
 """Keeps a region's two copies of the edges at watched nodes."""
 
-from stream_gpm.jit import Array, fixed_kernel, helper, prefetch
+from stream_gpm.jit import Array, fixed_kernel, helper, kernel, prefetch
 from stream_gpm.queries.team.region import Region
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import ADD_EDGE, INCOMING, is_edge
@@ -8,6 +8,11 @@ from stream_gpm.storage.rows import Rows
 
 
 @fixed_kernel
+def follow(edges: Rows, region: Region, journal: Array, newcomers: Array, done: int) -> int:
+    return update(edges, region, journal, newcomers, done)
+
+
+@helper
 def update(edges: Rows, region: Region, journal: Array, newcomers: Array, done: int) -> int:
     """Take the changes, then the newcomers. Returns how many are done when room runs out."""
     place, contacts = region.place, region.contacts
@@ -20,8 +25,8 @@ def update(edges: Rows, region: Region, journal: Array, newcomers: Array, done: 
             if not region.centres[place[other]].watched:
                 continue
             if change.kind != ADD_EDGE:
-                rows.discard(contacts, place[node], other, change.tag ^ incoming)
-                rows.discard(region.ties, place[node], other, change.tag ^ incoming)
+                rows.discard(contacts, place[node], place[other], change.tag ^ incoming)
+                rows.discard(region.ties, place[node], place[other], change.tag ^ incoming)
             elif not _add(edges, region, node, other, change.tag ^ incoming):
                 return step
     for step in range(max(done, len(journal)), len(journal) + len(newcomers)):
@@ -41,14 +46,38 @@ def update(edges: Rows, region: Region, journal: Array, newcomers: Array, done: 
 @helper
 def _add(edges: Rows, region: Region, node: int, watched: int, tag: int) -> bool:
     """Note a node's half-edge to a watched one. False if room ran out."""
-    place, ties = region.place, region.ties
-    if rows.ensure(region.contacts, place[node], watched, tag) == rows.ABSENT:
+    ties, own, other = region.ties, region.place[node], region.place[watched]
+    if rows.ensure(region.contacts, own, other, tag) == rows.ABSENT:
         return False
-    if not region.centres[place[node]].watched:
+    if not region.centres[own].watched:
         return True
-    if rows.has_item(ties, place[watched], node) or (
-        edges.heads[watched].size < edges.heads[node].size
-        and not rows.has_item(ties, place[node], watched)
+    if rows.has_item(ties, other, own) or (
+        edges.heads[watched].size < edges.heads[node].size and not rows.has_item(ties, own, other)
     ):
-        node, watched, tag = watched, node, tag ^ INCOMING
-    return rows.ensure(ties, place[node], watched, tag) != rows.ABSENT
+        own, other, tag = other, own, tag ^ INCOMING
+    return rows.ensure(ties, own, other, tag) != rows.ABSENT
+
+
+@kernel
+def fill(edges: Rows, region: Region, watched: Array, sizes: Array, is_counting: bool) -> None:
+    """For a new region: count the entries of all rows in `sizes`, or put them in rows with room."""
+    contacts, ties, place = region.contacts, region.ties, region.place
+    for index, node in enumerate(watched):
+        rows.expect_queued(edges, watched, index)
+        own = place[node]
+        region.centres[own].watched = True
+        for slot in rows.slots_of(edges, node):
+            half = edges.slots[slot]
+            if half.item == 0 or half.item == node:
+                continue
+            other = place[half.item]
+            is_tie = region.closeness[half.item] > region.radius and (
+                (edges.heads[node].size, node) < (edges.heads[half.item].size, half.item)
+            )
+            if is_counting:
+                sizes[0, other] += 1
+                sizes[1, own] += is_tie
+                continue
+            rows.put(contacts.heads[other], contacts.slots, own, half.tag ^ INCOMING)
+            if is_tie:
+                rows.put(ties.heads[own], ties.slots, other, half.tag)

@@ -124,6 +124,10 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
     default_weight: float | str = 1.0
     tau: int | None = None
     indexes: Sequence[str] = ()
+    include: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    max_shared: int | None = None
+    show: Sequence[str] = ()
 
     @classmethod
     def of(cls, heading: Heading, definition: Definition) -> "QueryStatus":

@@ -1,0 +1,1 @@
+"""`roster` queries: the densest ways to pick distinct people for a pattern's roles."""
