@@ -27,6 +27,7 @@ from benchmarks import (
     probable,
     real,
     release,
+    rosters,
     serve,
     shares,
     similar,
@@ -39,6 +40,7 @@ from stream_gpm.server.runtime.warmup import warm_up
 
 SUITES = {
     "teams": teams,
+    "rosters": rosters,
     "real": real,
     "release": release,
     "first-run": first_run,
@@ -66,6 +68,7 @@ SUITES = {
 }
 NEEDS = {
     "teams": ("graphs", "release"),
+    "rosters": ("graphs",),
     "real": ("graphs",),
     "release": ("release",),
     "stalls": ("graphs",),

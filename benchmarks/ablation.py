@@ -26,7 +26,7 @@ WORKS = ("first answer", "update", "edit")
 class Unfiltered(Survivors):
     """Every node that fits a role survives."""
 
-    def __init__(self, graph, scratch, pattern) -> None:
+    def __init__(self, graph, scratch, pattern, **_) -> None:
         super().__init__(graph, scratch, pattern, is_dual=False)
 
     def _compile_links(self) -> None:
@@ -93,4 +93,4 @@ def _work(engine: Engine, network: Network, labels: int, seed: int, part: str | 
 
 
 def _waking_all(wake):
-    return lambda groups, centres, _: wake(groups, centres, len(groups.ball_filter) - 1)
+    return lambda bound, places, _: wake(bound, places, len(bound.state.schedule.ball_filter) - 1)

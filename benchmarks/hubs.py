@@ -18,6 +18,7 @@ class Scenario:
     radius: int = 2
     hubs: int = 1
     edges_a_message: int | None = 1_000  # None for all in one
+    has_own: bool = False  # each leaf has a further node of its own
 
 
 SCENARIOS = [
@@ -33,6 +34,12 @@ SCENARIOS = [
         "(h:Hub)--(l:Leaf)",
         hubs=2,
         edges_a_message=None,
+    ),
+    Scenario(
+        "each leaf matches by a node of its own, in one message",
+        "(h:Hub)--(l:Leaf)--(o:Own)",
+        edges_a_message=None,
+        has_own=True,
     ),
 ]
 
@@ -64,6 +71,8 @@ def _life_of_a_hub(scenario: Scenario, leaves: int, stretches: int) -> Iterator[
         {"op": "add_node", "id": leaf, "labels": ["Leaf", "Rare"][: 1 + (leaf < 5)]}
         for leaf in range(leaves)
     ]
+    own = [f"own{leaf}" for leaf in range(leaves * scenario.has_own)]
+    nodes += ({"op": "add_node", "id": name, "labels": ["Own"]} for name in own)
     put = {"op": "put_query", "pattern": scenario.pattern, "radius": scenario.radius}
 
     def edges(op: str, order: range) -> list[list[dict]]:
@@ -72,7 +81,7 @@ def _life_of_a_hub(scenario: Scenario, leaves: int, stretches: int) -> Iterator[
         return [events[start : start + size] for start in range(0, len(events), size)]
 
     messages = [
-        nodes,
+        nodes + [{"op": "add_edge", "src": leaf, "dst": name} for leaf, name in enumerate(own)],
         put | {"query": "standing"},
         *edges("add_edge", range(leaves)),
         put | {"query": "fresh"},

@@ -115,7 +115,8 @@ def _structures(network: Network) -> int:
         engine.idle(ALL_STEPS)
         query = engine._core.queries[str(seed)]
         balls = query.balls
-        parts = balls.builder.region.centres, balls.schedule, balls.partial_matches
+        region = balls.builder.region
+        parts = region.centres, region.balls, balls.schedule, balls.matches
         sizes.append(_size((*parts, query.planner.plan)))
     return max(sizes)
 

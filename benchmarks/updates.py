@@ -12,7 +12,7 @@ from benchmarks.graphs import Network, community_graph
 from benchmarks.measure import ALL_STEPS, Figure, duration, timed
 from benchmarks.patterns import EDIT_KINDS, Cutting, cut_out, random_edit
 from stream_gpm import Engine
-from stream_gpm.queries.team.schedule import RESERVE, SETTLED
+from stream_gpm.queries.team.verdicts import RESERVED
 
 LABELS = 8
 PATTERNS = 3
@@ -34,9 +34,8 @@ def run(scale: float) -> Iterator[Figure]:
 def _balls_with_teams(engine: Engine, pattern: Cutting) -> int:
     _from_scratch(engine, pattern)
     engine.idle(ALL_STEPS)
-    region = engine._core.queries["q"].balls.builder.region
-    groups = region.centres["group"]
-    return int(((groups >= RESERVE) & (groups < SETTLED) | region.teams.any(axis=1)).sum())
+    verdicts = engine._core.queries["q"].balls.builder.region.balls["verdict"]
+    return int((verdicts >= RESERVED).any(axis=1).sum())
 
 
 def _from_scratch(engine: Engine, pattern: Cutting) -> tuple[float, list]:

@@ -1,6 +1,7 @@
 """Finds why a pattern has no match, by asking for more of it until none is left."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from stream_gpm import limits
@@ -10,6 +11,7 @@ from stream_gpm.errors import quoted
 from stream_gpm.language.formatting import to_text
 from stream_gpm.language.pattern import Link, Pattern, Role
 from stream_gpm.language.satisfiability import contradiction
+from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.embedding.finder import Finder
 from stream_gpm.queries.changes.strong import StrongMatcher
 from stream_gpm.queries.probable.query import ProbableQuery
@@ -19,16 +21,31 @@ from stream_gpm.queries.warnings import about_labels
 from stream_gpm.results import TopK
 from stream_gpm.storage.journal import NO_NEWS
 
+_STEPS_OF_A_HINT = 50_000_000
+
 
 def diagnosis(evaluator: Evaluator) -> Diagnosis:
     """Raises `OverBudgetError`."""
     pattern, semantics = evaluator.definition.pattern, evaluator.definition.semantics
-    causes = [_roles, _links]
-    causes += {"team": [_balls], "strong": [_diameter]}.get(semantics, [])
+    causes = [_options, _roles, _links]
+    causes += {"team": [_balls], "roster": [_rosters], "strong": [_diameter]}.get(semantics, [])
     causes += [_shape] * (semantics in ("isomorphism", "probable") and bool(pattern.links))
     causes += [_bounds] * (semantics == "probable")
     found = (each for cause in causes for each in cause(evaluator, pattern))
     return next(found, Diagnosis(None, [], "the pattern has matches"))
+
+
+def _options(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
+    definition, one = evaluator.definition, evaluator.asking(k=1)
+    if not (definition.include or definition.exclude) or one.answer(pattern).total:
+        return
+    kind, survivors = definition.semantics, set(one.ids(one.survivors(pattern).nodes()))
+    if definition.include and one.asking(include=()).answer(pattern).total:
+        unfit = [node for node in definition.include if node not in survivors]
+        reason = f"{quoted(unfit[0])} fills no role" if unfit else "none has all of them"
+        yield Diagnosis("option", [], f"there are {kind}s without include, but {reason}")
+    if definition.exclude and one.asking(exclude=()).answer(pattern).total:
+        yield Diagnosis("option", [], f"there is a {kind} without exclude, and none with it")
 
 
 def _roles(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
@@ -100,14 +117,15 @@ def _balls(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
             name: role if name in limited else replace(role, min=1, max=None)
             for name, role in pattern.roles.items()
         }
-        asked = evaluator._replace(definition=evaluator.definition._replace(k=1, radius=radius))
+        asked = evaluator.asking(k=1, radius=radius, include=())
         return next(
             (team.nodes for team in asked.answer(replace(pattern, roles=roles)).teams), None
         )
 
     radius, names = evaluator.definition.radius, list(pattern.roles)
     if reason := contradiction(pattern):
-        yield Diagnosis("capacity", [name for name in names if quoted(name) in reason], reason)
+        blamed = [name for name in names if quoted(name) in reason]
+        yield Diagnosis("capacity", blamed, reason + _roster_hint(evaluator, pattern))
     if best(radius, names):
         return
     if not (team := best(radius, [])):
@@ -122,6 +140,41 @@ def _balls(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
                 f"no ball meets the capacity {role.min}..{role.max or ''} of role {quoted(name)}; "
                 f"the densest team without it has {len(before[name])} there"
             )
+            yield Diagnosis("capacity", [name], reason + _roster_hint(evaluator, pattern))
+
+
+def _roster_hint(evaluator: Evaluator, pattern: Pattern) -> str:
+    """Only if a roster is found, and soon. The smallest are the quickest to find."""
+    asked = evaluator.asking(semantics="roster", k=1, max_shared=None, max_steps=_STEPS_OF_A_HINT)
+    for is_smallest in (True, False):
+        roles = {
+            name: replace(role, max=role.min if is_smallest else role.max or role.min)
+            for name, role in pattern.roles.items()
+        }
+        if sum(role.max or 1 for role in roles.values()) > limits.ROSTER_MEMBERS:
+            break
+        with suppress(OverBudgetError):
+            if asked.answer(replace(pattern, roles=roles)).total:
+                is_open = any(role.min > 1 and not role.max for role in pattern.roles.values())
+                ends = " once each capacity has an upper end" * is_open
+                return f"; 'roster', which picks among those who fit, has an answer{ends}"
+    return ""
+
+
+def _rosters(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
+    def has_any(limited: list[str]) -> bool:
+        """With the lower ends of only some capacities."""
+        roles = {n: r if n in limited else replace(r, min=1) for n, r in pattern.roles.items()}
+        return bool(evaluator.asking(k=1, include=()).answer(replace(pattern, roles=roles)).total)
+
+    if has_any(names := list(pattern.roles)):
+        return
+    if not has_any([]):
+        reason = "every link is served, but not by so few distinct nodes with one role each"
+        yield Diagnosis("shape", [], reason)
+    for count, name in enumerate(names, 1):
+        if pattern.roles[name].min > 1 and not has_any(names[:count]):
+            reason = f"no roster has as many as {pattern.roles[name].min} in role {quoted(name)}"
             yield Diagnosis("capacity", [name], reason)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,15 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.queries.changes.listings import Mappings
 from stream_gpm.queries.protocol import Definition, Heading
+from stream_gpm.queries.roster.query import RosterQuery
 from stream_gpm.queries.team.query import TeamQuery
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Team, TopK
 from stream_gpm.storage.graph import Graph
 
 _NO_NODES = np.zeros(0, np.int32)
+_PICKERS: dict[str, type[TeamQuery | RosterQuery]] = {"team": TeamQuery, "roster": RosterQuery}
+_ONCE = Tuning(stored_bytes=0)  # no update will come
 
 
 class Evaluation(NamedTuple):
@@ -55,7 +58,8 @@ class Evaluator(NamedTuple):
         return self.definition.budget(self.scratch.check)
 
     def survivors(self, pattern: Pattern, fits: tuple[Array, Array] | None = None) -> Survivors:
-        return Survivors(self.graph, self.scratch, pattern, self.is_dual, fits)
+        excluded = self.definition.exclude
+        return Survivors(self.graph, self.scratch, pattern, self.is_dual, fits, excluded)
 
     def answer(self, pattern: Pattern, fits: tuple[Array, Array] | None = None) -> Evaluation:
         """`fits` are some nodes and their masks, beyond which there is no match."""
@@ -65,7 +69,7 @@ class Evaluator(NamedTuple):
         masks = survivors.relation.roles[nodes]
         if self.definition.semantics in ("simulation", "dual") or not fills(pattern, masks):
             return pairs_of(pattern, nodes, masks)
-        if self.definition.semantics == "team":
+        if self.definition.semantics in _PICKERS:
             return self._teams(pattern, survivors)
         rows = nodes[: len(nodes) * (not pattern.links), np.newaxis]
         if pattern.has_edges():
@@ -73,12 +77,16 @@ class Evaluator(NamedTuple):
             rows = finder.find_all(self.budget()).rows
         return Evaluation(len(rows), np.unique(rows), rows=rows)
 
+    def asking(self, **options: Any) -> "Evaluator":
+        return self._replace(definition=self.definition._replace(**options))
+
     def ids(self, nodes: Array) -> list[str]:
         return sorted(self.graph.ids.spell(nodes))
 
     def _teams(self, pattern: Pattern, survivors: Survivors) -> Evaluation:
         definition = self.definition._replace(pattern=pattern)
-        query = TeamQuery(self.graph, self.scratch, definition, Tuning(), survivors)
+        kind = _PICKERS[definition.semantics]
+        query = kind(self.graph, self.scratch, definition, _ONCE, survivors)
         (result,) = query.refresh(Heading("", "", 0))
         if not isinstance(result, TopK):
             raise OverBudgetError("its teams are too large")

@@ -1,6 +1,6 @@
 """The four questions that can be asked of an engine about a pattern. None changes the engine."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,7 +18,7 @@ from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.queries.definitions import check_query
 from stream_gpm.queries.label_weights import weighed
 
-_RELAXABLE = ("simulation", "dual", "isomorphism", "team")
+_RELAXABLE = ("simulation", "dual", "isomorphism", "team", "roster")
 _SECONDS = 30.0
 
 
@@ -45,19 +45,25 @@ def relax(
     k: int = 10,
     max_distance: int = 2,
     balance: float = 1.0,
+    loosen: bool = False,
+    include: Sequence[Name] = (),
+    exclude: Sequence[Name] = (),
     seconds: float = _SECONDS,
 ) -> list[Relaxation]:
     """The k best ways to replace a pattern's labels by their ancestors, cheapest first.
 
+    Where no label has an ancestor, it gives links to drop and capacities to widen.
+
     Args:
         max_distance: How far up the taxonomy a label may go.
         balance: From 1, for the cheapest, down to 0, for the most varied.
+        loosen: Give up to k such links and capacities in any case, after the others.
         seconds: After about this long, the remaining relaxations are left without numbers.
     """
     search = _search(k=k, max_distance=max_distance, balance=balance)
-    query = PutQuery("advice", pattern, semantics, radius=radius)
+    query = PutQuery("advice", pattern, semantics, radius=radius, include=include, exclude=exclude)
     with _evaluating(engine, query, _RELAXABLE, seconds) as evaluator:
-        return relaxation.relaxations(evaluator, search)
+        return relaxation.relaxations(evaluator, search, loosen)
 
 
 def explain(

@@ -4,13 +4,16 @@ from collections.abc import Callable, Mapping
 from itertools import combinations, islice
 
 import numpy as np
+from msgspec.structs import replace
 
 from stream_gpm.advice import ranking, shared_evaluation
 from stream_gpm.advice.evaluation import Evaluation, Evaluator
+from stream_gpm.advice.loosening import gain, loosenings
 from stream_gpm.advice.ranking import Change, Costed, relaxed
 from stream_gpm.advice.reports import Explanation, Relaxation, Search
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.language.formatting import to_text
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import OverBudgetError
 
 _LISTED_NODES = 100
@@ -18,21 +21,30 @@ _MOST_LABELS = 64
 _TOO_MUCH = "it has too many matches, or takes too long"
 
 
-def relaxations(evaluator: Evaluator, search: Search) -> list[Relaxation]:
+def relaxations(evaluator: Evaluator, search: Search, loosen: bool) -> list[Relaxation]:
     ranked = best(evaluator, search)
     answers = shared_evaluation.answers(evaluator, [(), *(change for _, change in ranked)])
     if (base := answers[()]) is None:
         raise OverBudgetError(_TOO_MUCH)
-    reports = []
-    for cost, change in ranked:
-        heading = dict(change), cost, to_text(relaxed(evaluator.definition.pattern, change))
-        if (answer := answers[change]) is None:
-            reports.append(Relaxation(*heading, None, None, []))
-            continue
-        teams = {team.id for team in answer.teams} - {team.id for team in base.teams}
-        gained = len(teams) if evaluator.definition.is_ranked else answer.total - base.total
+    pattern = evaluator.definition.pattern
+
+    def report(
+        change: Change, cost: float, looser: Pattern, answer: Evaluation | None
+    ) -> Relaxation:
+        heading = dict(change), cost, to_text(looser)
+        if answer is None:
+            return Relaxation(*heading, None, None, [])
         nodes = evaluator.ids(np.setdiff1d(answer.nodes, base.nodes, assume_unique=True))
-        reports.append(Relaxation(*heading, answer.total, gained, nodes[:_LISTED_NODES]))
+        return Relaxation(*heading, answer.total, gain(answer, base), nodes[:_LISTED_NODES])
+
+    reports = [report(c, cost, relaxed(pattern, c), answers[c]) for cost, c in ranked]
+    if loosen or not reports:
+        dearest = max((each.cost for each in reports), default=0.0)
+        others = [
+            replace(report((), dearest + steps, looser, answer), edits=edits)
+            for steps, edits, looser, answer in loosenings(evaluator, base)
+        ]
+        reports += sorted(others, key=lambda each: (each.cost, -(each.gained or 0)))[: search.k]
     return reports
 
 

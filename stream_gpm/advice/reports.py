@@ -1,6 +1,6 @@
 """What advice is asked with, and what it gives."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
@@ -15,14 +15,15 @@ class Search(Struct, frozen=True):
     balance: Annotated[float, Meta(ge=0, le=1)] = 1.0
 
 
-class Relaxation(Struct, frozen=True):
-    """A pattern with some labels made more general.
+class Relaxation(Struct, frozen=True, omit_defaults=True):
+    """A pattern with some labels made more general, a link dropped, or capacities widened.
 
     Attributes:
         relax: Those labels, and what they become.
         matches: How many it has; None if that is over the budget.
         gained: How many of them the original pattern lacks.
         nodes: The first 100 nodes that are in its matches and in none of the original's.
+        edits: For a link or capacities: the edits that make the change.
     """
 
     relax: dict[str, str]
@@ -31,6 +32,7 @@ class Relaxation(Struct, frozen=True):
     matches: int | None
     gained: int | None
     nodes: list[str]
+    edits: list[dict[str, Any]] = []
 
 
 class Explanation(Struct, frozen=True):
@@ -45,7 +47,7 @@ class Diagnosis(Struct, frozen=True):
     """Why a pattern has no match.
 
     Attributes:
-        cause: `role`, `link`, `shape`, `radius` or `capacity`; None if it has matches.
+        cause: `role`, `link`, `shape`, `radius`, `capacity` or `option`; None if it has matches.
         roles: Those that are to blame.
     """
 

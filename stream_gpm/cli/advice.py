@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
 import typer
@@ -31,14 +31,19 @@ def relax(
     inputs: Inputs,
     files: Paths = None,
     events: Events = None,
-    semantics: Annotated[str, typer.Option(help="Or dual, isomorphism or team.")] = "simulation",
+    semantics: Annotated[
+        str, typer.Option(help="Or dual, isomorphism, team, roster.")
+    ] = "simulation",
     radius: _Radius = 2,
     k: _K = 10,
     max_distance: _Distance = 2,
     balance: _Balance = 1.0,
+    loosen: Annotated[
+        bool, typer.Option("--loosen", help="Offer links and capacities even with a taxonomy.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List the best ways to generalise a pattern's labels."""
+    """List the best ways to loosen a pattern."""
     engine = _loaded(pattern, inputs, files, events)
     from stream_gpm.advice import questions
 
@@ -50,13 +55,17 @@ def relax(
         k=k,
         max_distance=max_distance,
         balance=balance,
+        loosen=loosen,
     )
     if not found:
-        output.note("none of the pattern's labels has a parent, by --taxonomy or add_subclass")
+        output.note(
+            "none of the pattern's labels has a parent, by --taxonomy or add_subclass, "
+            "and to drop a link or widen a capacity gains nothing"
+        )
     rows = (
         (
             f"{r.cost:.3f}",
-            _in_words(r.relax),
+            _in_words(r.relax) or ", ".join(map(_edit_in_words, r.edits)),
             "unknown" if r.gained is None else f"{r.gained:,}",
             abridged(r.nodes[:3]),
         )
@@ -158,6 +167,12 @@ def _loaded(pattern: str, inputs: Inputs, files: list[str] | None, events: str |
 
 def _in_words(relax: dict[str, str]) -> str:
     return ", ".join(f"{label} → {ancestor}" for label, ancestor in relax.items())
+
+
+def _edit_in_words(edit: dict[str, Any]) -> str:
+    if edit["op"] == "set_capacity":
+        return f"{edit['role']} *{edit['min']}..{edit['max'] or ''}"
+    return f"without {edit['role']}" if "role" in edit else f"without {edit['src']}--{edit['dst']}"
 
 
 def _show(

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from stream_gpm import limits
-from stream_gpm.cli import advice, clients, folders, output, servers, similar
+from stream_gpm.cli import advice, clients, folders, inspection, output, servers, similar
 from stream_gpm.cli.inputs import Events, Inputs, Paths, input_options, reading_of
 from stream_gpm.cli.options import AsGraphml, output_options, taking
 from stream_gpm.cli.output import Printer
@@ -170,6 +170,7 @@ for command in (
     folders.backup,
     folders.restore,
     folders.export,
+    inspection.inspect,
 ):
     app.command()(command)
 

@@ -55,14 +55,15 @@ def write(data: bytes) -> None:
 class Printer:
     def __init__(self, form: Literal["json", "csv"] | None) -> None:
         self.form = form
-        self._has_header = False
+        self._shown: list[str] | None = None  # the header's properties, once it is written
 
     def show(self, result: News) -> None:
         if self.form == "csv":
-            from stream_gpm.io.files.writing import csv_rows, to_csv
+            from stream_gpm.io.files.writing import csv_rows, shown_in, to_csv
 
-            write((csv_rows if self._has_header else to_csv)(result).encode())
-            self._has_header = True
+            text = to_csv(result) if self._shown is None else csv_rows(result, self._shown)
+            write(text.encode())
+            self._shown = shown_in(result) if self._shown is None else self._shown
         elif self.form or not sys.stdout.isatty():
             write(msgspec.json.encode(result) + b"\n")
         else:

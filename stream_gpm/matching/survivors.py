@@ -50,6 +50,7 @@ class Survivors:
         is_dual: bool = True,
         fits: tuple[Array, Array] | None = None,
         excluded: Sequence[str] = (),
+        bits: RoleBits | None = None,
     ) -> None:
         """`fits` are the only nodes to consider and their masks, for a one-off answer."""
         self._is_dual = is_dual
@@ -60,7 +61,7 @@ class Survivors:
         self._refitted = bytearray()  # since `_fitting` was listed
         self._nodes = UNCHANGED.gained  # as last listed
         self._gained: bytearray | None = None  # the numbers of those since, if anything changed
-        self.bits = RoleBits().after_edit((), pattern.roles)
+        self.bits = bits or RoleBits().after_edit((), pattern.roles)
         fit = np.zeros(graph.capacity, np.int64)
         self._compile(pattern, [], fit)
         search = self._search()

@@ -3,7 +3,7 @@
 import hashlib
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -152,6 +152,13 @@ class StandingQuery(ABC):
     def answer(self, latest: Result) -> Iterable[Result]:
         """The whole current answer, given the last result."""
         return [latest]
+
+    def pages(self) -> Iterable[tuple[str, dict[str, Any]]]:
+        """Its structures as pages of named tables, if they have a layout. It may be parked."""
+        return ()
+
+    def take_tables(self, stored: Mapping[str, list[dict[str, Any]]]) -> None:  # noqa: B027
+        """Before `resume`: the pages that a query with this definition gave, by table."""
 
     def parts(self) -> list[Parkable]:
         """What has arrays by node. It is not parked during `follow`, `refresh` and `idle`."""

@@ -5,7 +5,7 @@ reports changes removes the matches that have the node and adds them again.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any, TypeAlias, TypeVar
 
@@ -96,6 +96,12 @@ class ShowingQuery(StandingQuery):
 
     def interest(self) -> Interest | Vicinity:
         return self.inner.interest()
+
+    def pages(self) -> Iterable[tuple[str, dict[str, Any]]]:
+        return self.inner.pages()
+
+    def take_tables(self, stored: Mapping[str, list[dict[str, Any]]]) -> None:
+        self.inner.take_tables(stored)
 
     def parts(self) -> list[Parkable]:
         return self.inner.parts()

@@ -99,8 +99,9 @@ def test_a_fixed_kernel_is_only_ever_given_one_set_of_types(monkeypatch):
     functions = {
         value for module in modules for value in vars(module).values() if isfunction(value)
     }
-    counts = [len(each.compiled.signatures) for each in functions if hasattr(each, "compiled")]
-    assert counts == [1] * 11
+    counts = {f: len(f.compiled.signatures) for f in functions if hasattr(f, "compiled")}
+    assert len(counts) > 15
+    assert [kernel for kernel, count in counts.items() if count != 1] == []
 
 
 def test_queries_that_change_their_kind(seeds):

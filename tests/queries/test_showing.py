@@ -1,8 +1,13 @@
 """`show` for every kind: a subscriber has the nodes' current properties after every message."""
 
+import csv
+import io
+
+import networkx as nx
 import pytest
 
-from stream_gpm import Engine, limits
+import stream_gpm
+from stream_gpm import Engine, limits, to_csv
 from tests.server.runtime.logs import restored_engine
 from tests.streams import KINDS, Stream
 
@@ -68,3 +73,18 @@ def test_a_changed_property_gives_a_new_result():
     (result,) = engine.set_props({"name": "Anne"}, node="ann")
     assert (result.matches[0].props, result.entered) == ({"ann": {"name": "Anne"}}, [])
     assert "pm=['ann' ('Anne')]" in repr(result)
+
+
+def test_each_property_is_a_column_of_csv():
+    engine = Engine()
+    engine.add_node("ann", ["PM"], {"name": "=Ann", "age": 1})
+    (result,) = engine.put_query("q", "(pm:PM)", show=["name", "age"])
+    (row,) = csv.DictReader(io.StringIO(to_csv(result)))
+    assert (row["node"], row["name"], row["age"]) == ("ann", "'=Ann", "1")
+
+
+def test_the_attributes_of_a_networkx_graph():
+    graph = nx.Graph([(1, 2)])
+    graph.nodes[1]["name"] = "Ann"
+    (roster,) = stream_gpm.match(graph, "(a)--(b)", semantics="roster", show=["name"]).matches
+    assert roster.props == {"1": {"name": "Ann"}, "2": {}}

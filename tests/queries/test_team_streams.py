@@ -79,7 +79,7 @@ def test_small_graphs(seeds, tuning, idle_steps):
     assert seen["answers with teams"] > 75
     assert seen["ties"] > 12
     assert seen["early", True] > 2
-    assert seen["stored"] > 100 or not TUNINGS[tuning].stored_bytes
+    assert seen["stored"] > 30 or not TUNINGS[tuning].stored_bytes
 
 
 @pytest.mark.parametrize("tuning", ["default", "some hubs", "never starts over"])

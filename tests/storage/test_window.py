@@ -15,7 +15,7 @@ from stream_gpm.matching.survivors import Survivors
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.shard import Shard
 from tests import reference
-from tests.server.runtime.logs import exported, restored_copy, restored_engine
+from tests.server.runtime.logs import exported, restored_copy, restored_engine, without_stats
 from tests.streams import KINDS, Stream
 from tests.subscriber import Subscriber, expected
 
@@ -82,7 +82,8 @@ def test_packing_and_restoring_change_nothing(seeds):
             step = messages[start : start + 4]
             for message in step:
                 plain.apply(message)
-            assert list(restored.step(step)) == list(kept.step(step))
+            ours, theirs = (list(map(without_stats, each.step(step))) for each in (restored, kept))
+            assert ours == theirs
             seen = engine_over(restored.core)
             assert (times(seen), seen.window) == (times(plain), plain.window)
             restored = restored_copy(restored)

@@ -3,3 +3,11 @@
 from typing import TypeAlias
 
 Buffer: TypeAlias = bytes | bytearray | memoryview
+
+TABLES = ("fbm", "bf", "up", "partial_matches")
+
+
+class TablePage(bytes):
+    """A buffer that is stored whole and uncompressed, under the name of its table."""
+
+    table: str

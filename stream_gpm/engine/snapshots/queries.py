@@ -1,26 +1,29 @@
 """A query as it is stored: its definition, its last result, and its incremental structures.
 
-The first two have a fixed format. The structures (FBM, BF, UP, partial matches and the rest) are
-written as they are in memory, so only the code that wrote them loads them. Another release builds
-them anew, and is free to change them.
+The first two have a fixed format, and so have a team query's structures, which are named tables.
+
+A query with a budget of steps has to take the same steps when a log is replayed after a restart.
+So it is also written as it is in memory. Only the code that wrote that image loads it; another
+release builds the structures from the tables, or anew.
 """
 
 import hashlib
 import io
 import pickle
 import sys
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
 
 from stream_gpm import limits
 from stream_gpm.engine.core import Core
-from stream_gpm.engine.snapshots import Buffer
+from stream_gpm.engine.snapshots import Buffer, TablePage
 from stream_gpm.engine.snapshots.arrays import ArrayPacker, StoredArray, unpack
 from stream_gpm.jit import Array
 from stream_gpm.language.expression_binder import parse_condition
@@ -28,6 +31,7 @@ from stream_gpm.language.formatting import to_text
 from stream_gpm.language.pattern import LabelSimilarity, Link, Pattern, Role, types_of
 from stream_gpm.language.pattern_binder import parse
 from stream_gpm.queries.protocol import Definition, StandingQuery
+from stream_gpm.queries.team.tables import LAYOUT
 from stream_gpm.results import Result, Suspended
 
 _LOADABLE = tuple(
@@ -71,6 +75,7 @@ class StoredQuery(msgspec.Struct):
     structures: StoredStructures | None
     suspension: str | None = None  # why it waits to be put or edited
     notice_from: int | None = None  # see `server.runtime.query_notes.Stop`, while that is to come
+    tables: dict[str, list[int]] = {}  # the buffers that are the pages of each
 
 
 def store_query(core: Core, name: str, packer: ArrayPacker, notice_from: int | None) -> StoredQuery:
@@ -78,7 +83,13 @@ def store_query(core: Core, name: str, packer: ArrayPacker, notice_from: int | N
     result = msgspec.Raw(msgspec.msgpack.encode(latest))
     stored = StoredQuery(store_definition(query.definition), result, None)
     if not query.suspension:
-        stored.structures = store_structures(query, latest, core.shared(), packer)
+        heading = {"layout": LAYOUT, "graph": core.name, "query": name}
+        for table, page in query.pages():
+            stored.tables.setdefault(table, []).append(len(packer.buffers))
+            packer.buffers.append(encoded := TablePage(msgspec.msgpack.encode(heading | page)))
+            encoded.table = table
+        if not query.definition.may_skip:
+            stored.structures = store_structures(query, latest, core.shared(), packer)
     elif core.owns(name):
         stored.suspension, stored.notice_from = query.suspension, notice_from
     return stored
@@ -86,8 +97,8 @@ def store_query(core: Core, name: str, packer: ArrayPacker, notice_from: int | N
 
 def load_query(
     core: Core, name: str, stored: StoredQuery, buffers: Sequence[Buffer], format: int
-) -> bool:
-    """For a query that the core has started. False if it has to be rebuilt."""
+) -> Literal["image", "tables"] | None:
+    """For a query that the core has started. Unless it had an image, it has to be resumed."""
     both = stored.structures and load_structures(stored.structures, core.shared(), buffers)
     query, result = both or (None, _decode_result(stored.result))
     if result:
@@ -97,7 +108,17 @@ def load_query(
         core.suspend(name, core.queries[name].definition, reason, is_due=False)
     elif query:
         core.install(name, query)
-    return bool(reason or query)
+    elif (tables := tables_in(stored, buffers)) and tables["up"][0]["layout"] == LAYOUT:
+        core.queries[name].take_tables(tables)
+        return "tables"
+    return "image" if reason or query else None
+
+
+def tables_in(stored: StoredQuery, buffers: Sequence[Buffer]) -> dict[str, list[dict[str, Any]]]:
+    return {
+        table: [msgspec.msgpack.decode(buffers[number]) for number in numbers]
+        for table, numbers in stored.tables.items()
+    }
 
 
 def store_definition(definition: Definition) -> StoredDefinition:
@@ -200,6 +221,7 @@ class _Reader(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         """Only the engine's own classes, none of which does I/O; no function at all."""
         found = vars(sys.modules[module]).get(name) if module in sys.modules else None
-        if not (isinstance(found, type) and found.__module__.startswith(_LOADABLE)):
+        is_own = isinstance(found, type) and found.__module__.startswith(_LOADABLE)
+        if not (is_own or found is Counter):
             raise pickle.UnpicklingError(f"{module}.{name} is no part of a query")
         return found

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 from xml.sax.saxutils import escape, quoteattr
 
@@ -31,13 +31,25 @@ class _Drawing(NamedTuple):
 
 def to_csv(result: News) -> str:
     """A header, and a row for each node of each match. No cell can act as a formula."""
-    return CSV_HEADER + csv_rows(result)
+    shown, names = shown_in(result), io.StringIO()
+    csv.writer(names, quoting=csv.QUOTE_ALL).writerow(map(_inert, shown))
+    header = f"{CSV_HEADER.rstrip()},{names.getvalue()}" if shown else CSV_HEADER
+    return header + csv_rows(result, shown)
 
 
-def csv_rows(result: News) -> str:
+def shown_in(result: News) -> list[str]:
+    """The properties that its matches show. Each gets a column."""
+    matches: Sequence[Match | Team] = result.matches if isinstance(result, TopK) else ()
+    matches = [*result.removed, *result.added] if isinstance(result, Changes) else matches
+    nodes = (props for match in matches for props in (match.props or {}).values())
+    return list(dict.fromkeys(name for props in nodes for name in props))
+
+
+def csv_rows(result: News, shown: Sequence[str] = ()) -> str:
     text = io.StringIO()
     heading = _inert(result.graph), _inert(result.query), result.version
-    rows = ((*heading, *row) for row in _rows(result))
+    width = len(CSV_HEADER.split(",")) + len(shown)
+    rows = ((*heading, *row, *[""] * len(shown))[:width] for row in _rows(result, shown))
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
     return text.getvalue()
 
@@ -82,7 +94,7 @@ def to_graphml(result: News, engine: "Engine | None" = None) -> str:
     return "\n".join([*lines, "</graph>", "</graphml>", ""])
 
 
-def _rows(result: News) -> Iterator[tuple[object, ...]]:
+def _rows(result: News, shown: Sequence[str]) -> Iterator[tuple[object, ...]]:
     """A result that lists no match still gets a row, or a reader would keep the old answer."""
     listed: list[tuple[str, Match | Team, object, object]] = []
     if isinstance(result, TopK):
@@ -100,9 +112,18 @@ def _rows(result: News) -> Iterator[tuple[object, ...]]:
         yield result.type, "", "", "", "", ""
     for change, match, place, score in listed:
         for role, nodes in match.nodes.items():
-            yield from ((change, match.id, place, score, _inert(role), _inert(n)) for n in nodes)
+            for node in nodes:
+                props = match.props[node] if match.props else {}
+                cells = (_cell(props.get(name, "")) for name in shown)
+                yield change, match.id, place, score, _inert(role), _inert(node), *cells
     if isinstance(result, TopK):
         yield from (("left", match_id, "", "", "", "") for match_id in result.left)
+
+
+def _cell(value: object) -> object:
+    if type(value) in (int, float):
+        return value
+    return _inert(value if isinstance(value, str) else msgspec.json.encode(value).decode())
 
 
 def _inert(text: str) -> str:

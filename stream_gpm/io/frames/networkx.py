@@ -7,7 +7,6 @@ from stream_gpm.engine.facade import Engine
 from stream_gpm.errors import InputError, quoted, unknown
 from stream_gpm.events import AddEdge, AddNode, PutQuery
 from stream_gpm.language.expression_binder import names_in
-from stream_gpm.language.pattern import Pattern
 from stream_gpm.queries.definitions import check_query
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.results import Result, whole
@@ -61,8 +60,8 @@ def match(
         nodes=list(names.values()),
         labels=[_labels(attributes.get(label)) for _, attributes in graph.nodes(data=True)],
     )
-    if any(role.where for role in definition.pattern.roles.values()):
-        engine.apply(_with_properties(graph, names, label, definition.pattern))
+    if definition.show or any(role.where for role in definition.pattern.roles.values()):
+        engine.apply(_with_properties(graph, names, label, definition))
     both_ways = len(edges) > graph.number_of_edges()
     if conditions:
         engine.apply(_single_edges(graph, names, edge_type, both_ways, definition))
@@ -72,10 +71,11 @@ def match(
 
 
 def _with_properties(
-    graph: Any, names: dict[Hashable, str], label: str | None, pattern: Pattern
+    graph: Any, names: dict[Hashable, str], label: str | None, definition: Definition
 ) -> Iterator[AddNode]:
-    """Only the attributes that conditions read, since others need not be JSON."""
-    read = {name for role in pattern.roles.values() if role.where for name in names_in(role.where)}
+    """Only the attributes that are shown or that conditions read, since others need not be JSON."""
+    conditions = (role.where for role in definition.pattern.roles.values() if role.where)
+    read = set(definition.show).union(*map(names_in, conditions))
     for node, attributes in graph.nodes(data=True):
         props = {name: attributes[name] for name in read if not is_missing(attributes.get(name))}
         yield AddNode(names[node], _labels(attributes.get(label)), props)

@@ -46,7 +46,9 @@ class Balls:
         plan: TeamPlan,
         definition: Definition,
         tuning: Tuning,
+        watched: Array | None = None,
     ) -> None:
+        """Given the `watched` nodes, it is left for `tables.restore` to fill in."""
         self._graph = graph
         self._scratch = scratch
         self._survivors = survivors
@@ -59,11 +61,13 @@ class Balls:
         self.worn_at = tuning.changes_before_rebuilding(graph.extent)
         self._earlier = np.zeros(2 * _FEW_CHANGES + 1, np.int32)
         self._next_to_survey = 1
-        arrivals = self.builder.extend(NO_CHANGES, survivors.nodes())
+        arrivals = self.builder.extend(
+            NO_CHANGES, survivors.nodes() if watched is None else watched
+        )
         self.schedule = schedule.empty_schedule(len(plan.fragments), self.builder.places)
         self.matches = partial_matches.empty_store(0, 0)
         self._adopt(plan, definition)
-        self._take_in(arrivals)
+        self._take_in(arrivals if watched is None else NO_NODES)
 
     @property
     def waiting(self) -> int:

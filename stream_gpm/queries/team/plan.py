@@ -54,6 +54,19 @@ class Planner:
         table["changed_at"] = 1
         self.plan = self._compile(pattern, table, 1)
 
+    def history(self) -> list[tuple[list[str], int]]:
+        """Each fragment's roles, and the last edit that changed it."""
+        return [
+            ([role for role, own in self._fragment_of.items() if own == number], changed_at)
+            for number, changed_at in enumerate(self.plan.fragments["changed_at"].tolist())
+        ]
+
+    def resume(self, pattern: Pattern, history: list[tuple[list[str], int]], edit: int) -> None:
+        self._parts, table = len(history), np.zeros(len(history), _FRAGMENT)
+        self._fragment_of = {role: at for at, (roles, _) in enumerate(history) for role in roles}
+        table["changed_at"] = [changed_at for _, changed_at in history]
+        self.plan = self._compile(pattern, table, edit)
+
     def follow_edit(self, pattern: Pattern, edit: Difference) -> int:
         """Returns the bits of a type code that the edit may have turned on."""
         old = self._fragment_of

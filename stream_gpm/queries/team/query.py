@@ -1,6 +1,8 @@
 """A standing `team` query: decides what to follow and what to build anew, and words the results."""
 
 import sys
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from stream_gpm import limits
 from stream_gpm.jit import Array
@@ -18,6 +20,7 @@ from stream_gpm.queries.protocol import (
     Vicinity,
     movements,
 )
+from stream_gpm.queries.team import tables
 from stream_gpm.queries.team.balls import Balls
 from stream_gpm.queries.team.plan import Planner
 from stream_gpm.queries.team.result_builder import ResultBuilder
@@ -36,6 +39,9 @@ class TeamQuery(StandingQuery):
     With `max_steps` it does no idle work, so that its steps depend on the messages alone.
     """
 
+    survivors: Survivors
+    planner: Planner
+
     def __init__(
         self,
         graph: Graph,
@@ -53,6 +59,7 @@ class TeamQuery(StandingQuery):
         self._is_due = True
         self._is_too_large = False
         self._known = survivors
+        self._stored: tables.Tables | None = None  # until it is resumed
         self._is_plain = False  # a change to an edge cannot alter which nodes fit, or edges serve
         self.balls: Balls | None = None  # there are none at first, or while capacities contradict
 
@@ -122,7 +129,18 @@ class TeamQuery(StandingQuery):
     def has_postponed_work(self) -> bool:
         return bool(self.balls and self.balls.has_idle_work and self.definition.may_skip)
 
+    def pages(self) -> Iterable[tuple[str, dict[str, Any]]]:
+        if not self.balls:
+            return ()
+        return tables.tables_of(self.balls, self.planner, self.survivors.bits, self._graph)
+
+    def take_tables(self, stored: Mapping[str, list[dict[str, Any]]]) -> None:
+        self._stored = stored
+
     def resume(self, latest: Result) -> None:
+        stored, self._stored = self._stored, None
+        if stored:
+            self._restore(stored)
         self.refresh(Heading(latest.graph, latest.query, latest.version))
         # An earlier release had no bound on an answer's size.
         self._is_due = self._is_too_large and not isinstance(latest, Suspended)
@@ -176,20 +194,28 @@ class TeamQuery(StandingQuery):
             balls.follow_edit(self.planner.plan, self.definition, loosened)
             self._start_results()
 
+    def _restore(self, stored: tables.Tables) -> None:
+        graph, scratch, definition = self._graph, self._scratch, self.definition
+        pattern, bits = definition.pattern, tables.bits_in(stored)
+        self.survivors = Survivors(graph, scratch, pattern, excluded=definition.exclude, bits=bits)
+        self.planner = Planner(pattern, self.survivors, self._tuning)
+        self.planner.resume(pattern, *tables.history_in(stored))
+        tables.restore(self._rebuild_balls(tables.watched_in(stored)), stored)
+
     def _start_over(self) -> None:
         known, self._known = self._known, None
         if not self._warning:
             pattern = self.definition.pattern
-            self.survivors: Survivors = known or Survivors(
+            self.survivors = known or Survivors(
                 self._graph, self._scratch, pattern, excluded=self.definition.exclude
             )
-            self.planner: Planner = Planner(pattern, self.survivors, self._tuning)
+            self.planner = Planner(pattern, self.survivors, self._tuning)
             self._rebuild_balls()
 
-    def _rebuild_balls(self) -> Balls:
+    def _rebuild_balls(self, watched: Array | None = None) -> Balls:
         graph, scratch, survivors = self._graph, self._scratch, self.survivors
         plan = self.planner.plan
-        self.balls = Balls(graph, scratch, survivors, plan, self.definition, self._tuning)
+        self.balls = Balls(graph, scratch, survivors, plan, self.definition, self._tuning, watched)
         self._start_results()
         return self.balls
 

@@ -13,11 +13,19 @@ from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import RefusalError, as_json
 
 _SECONDS = 2.0  # for which messages may have to wait
-_TYPES = {"radius": int, "k": int, "max_distance": int, "balance": float, "tries": int}
+_TYPES = {
+    "radius": int,
+    "k": int,
+    "max_distance": int,
+    "balance": float,
+    "tries": int,
+    "loosen": bool,
+}
 _ASKED = ["pattern", "query", "semantics"]
 DIAGNOSIS = [*_ASKED, "radius"]
-RELAXATIONS = [*DIAGNOSIS, "k", "max_distance", "balance"]
-EXPLANATION = [*RELAXATIONS, "node", "relax", "tries"]
+_SEARCH = [*DIAGNOSIS, "k", "max_distance", "balance"]
+RELAXATIONS = [*_SEARCH, "loosen"]
+EXPLANATION = [*_SEARCH, "node", "relax", "tries"]
 APPROXIMATION = _ASKED
 
 
@@ -27,7 +35,7 @@ async def get_diagnosis(request: web.Request, backend: Backend) -> web.StreamRes
 
 
 async def list_relaxations(request: web.Request, backend: Backend) -> web.StreamResponse:
-    """The best ways to generalise a pattern's labels, with what each gains."""
+    """The best ways to loosen a pattern, with what each gains."""
     return await _ask(request, backend, questions.relax, RELAXATIONS)
 
 
@@ -52,6 +60,8 @@ async def _ask(
         if name not in standing:
             raise RefusalError(404, unknown("query", name, standing))
         taken: list[str] = [field for field in ("pattern", "semantics", "radius") if field in known]
+        if standing[name].semantics == options.get("semantics", standing[name].semantics):
+            taken += ["include", "exclude"] * (question in (questions.diagnose, questions.relax))
         if standing[name].similarity and question is not questions.diagnose:
             raise InputError("this is for exact labels, and the query has a similarity")
         options = {field: getattr(standing[name], field) for field in taken} | options

@@ -39,7 +39,7 @@ class DataFolder:
         _check_format(folder, may_write=not is_read_only)
         reached = _read_mark(folder)
         try:
-            self.database = _open_to_read(folder) if is_read_only else _open(folder)
+            self.database = open_to_read(folder / "store") if is_read_only else _open(folder)
             self.end = int(self.database.get(_LOG_END) or 0)  # the next record's position
         except Exception as error:  # rocksdict has no narrower type
             raise ServiceError(f"cannot open {folder}: {error}") from None
@@ -181,9 +181,8 @@ def _open(folder: Path) -> Rdict:
     return Rdict(str(folder / "store"), _options())
 
 
-def _open_to_read(folder: Path) -> Rdict:
+def open_to_read(store: Path) -> Rdict:
     """A server may replace files while they are being opened, so try until it has not."""
-    store = folder / "store"
     while True:
         before = _listing(store)
         try:

@@ -2,6 +2,7 @@
 
     manifest/<position>/<serial>/<name>   a checksum, the format, a bookmark, the index's chunks
     chunk/<name>/<number>                 a piece of the index, or of a buffer
+    <table>/<name>/<number>               a page of a team query's table, which is a whole buffer
 
 A checkpoint is some named *parts*, each a list of buffers; the index lists their chunks. It writes
 only the chunks that its predecessor lacks, and that one stays whole until the next but one.
@@ -15,7 +16,7 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import msgspec
 
-from stream_gpm.engine.snapshots import Buffer
+from stream_gpm.engine.snapshots import TABLES, Buffer
 from stream_gpm.errors import ServiceError
 from stream_gpm.server.runtime.chunks import Chunk, Cutter, DamageError, digest_of, joined, unpacked
 
@@ -86,7 +87,8 @@ class Checkpoints:
         self.latest: Checkpoint | None = None
         self.fallback_position = 0  # no checkpoint in the table needs the log before this
         self._table = table
-        self._keys = {*table.keys(_CHUNKS), *table.keys(_MANIFESTS)}
+        prefixes = _CHUNKS, _MANIFESTS, *(f"{name}/".encode() for name in TABLES)
+        self._keys = {key for prefix in prefixes for key in table.keys(prefix)}
 
     def is_stale(self) -> bool:
         """Whether someone else has written a checkpoint since this object was made."""

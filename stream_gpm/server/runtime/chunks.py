@@ -8,7 +8,7 @@ import cramjam
 import numpy as np
 from msgspec import Struct
 
-from stream_gpm.engine.snapshots import Buffer
+from stream_gpm.engine.snapshots import Buffer, TablePage
 
 CHUNK_BYTES = 256 * 1024
 
@@ -35,14 +35,16 @@ class Cutter:
 
     def cut(self, buffer: Buffer) -> list[Chunk]:
         view = memoryview(buffer)
+        if isinstance(buffer, TablePage):
+            return [self._chunk(view, buffer.table)]
         starts = range(0, len(view), CHUNK_BYTES)
         return [self._chunk(view[start : start + CHUNK_BYTES]) for start in starts]
 
-    def _chunk(self, data: memoryview) -> Chunk:
+    def _chunk(self, data: memoryview, table: str | None = None) -> Chunk:
         digest = digest_of(data)
         if digest not in self._by_digest:
-            key = f"chunk/{self.name}/{len(self.new)}".encode()
-            self.new[key] = bytes(cramjam.zstd.compress(data, level=1))
+            key = f"{table or 'chunk'}/{self.name}/{len(self.new)}".encode()
+            self.new[key] = bytes(data if table else cramjam.zstd.compress(data, level=1))
             self._by_digest[digest] = Chunk(key, digest)
         return self._by_digest[digest]
 
@@ -67,7 +69,8 @@ def unpacked(chunk: Chunk, get: Callable[[bytes], bytes | None]) -> memoryview:
     if stored is None:
         raise DamageError(f"{chunk.key.decode()} is missing")
     try:
-        data = memoryview(cramjam.zstd.decompress(stored))
+        is_plain = not chunk.key.startswith(b"chunk/")
+        data = memoryview(stored if is_plain else cramjam.zstd.decompress(stored))
     except cramjam.DecompressionError:
         raise DamageError(f"{chunk.key.decode()} does not decompress") from None
     if digest_of(data) != chunk.digest:

@@ -13,6 +13,22 @@ from stream_gpm.server.runtime.chunks import DamageError
 _ENTRIES_A_SLICE = 16
 
 
+class Reader:
+    """A whole database as a table that is only read."""
+
+    def __init__(self, database: Rdict) -> None:
+        self._database = database
+
+    def keys(self, prefix: bytes = b"") -> list[bytes]:
+        return keys_of(self._database, prefix)
+
+    def get(self, key: bytes) -> bytes | None:
+        return read(self._database, key)
+
+    async def write(self, entries: Mapping[bytes, bytes | None]) -> None:
+        raise StorageError("the data folder was opened only to be read")
+
+
 def keys_of(database: Rdict, prefix: bytes) -> list[bytes]:
     """Raises `DamageError`, where rocksdict's own `keys` would just end early."""
     keys, cursor = [], database.iter()

@@ -1,7 +1,7 @@
 """A shard as the buffers of a checkpoint."""
 
 from collections.abc import Container, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -86,13 +86,20 @@ def restore(
     return shard, Inflow(stored.position, stored.sources, stored.writers, stored.receipts)
 
 
+def tables_of(buffers: Sequence[Buffer]) -> tuple[int, dict[str, dict[str, list[dict[str, Any]]]]]:
+    """A shard's version, and each query's tables; none if another shard answers it."""
+    stored = msgspec.msgpack.decode(buffers[0], type=_StoredShard)
+    found = {name: queries.tables_in(query, buffers[1:]) for name, query in stored.queries.items()}
+    return stored.version, found
+
+
 def _load_query(
     shard: Shard, name: str, stored: queries.StoredQuery, buffers: Sequence[Buffer], format: int
 ) -> str:
     """Returns what became of its structures."""
-    if not queries.load_query(shard.core, name, stored, buffers, format):
+    if (source := queries.load_query(shard.core, name, stored, buffers, format)) != "image":
         shard.unbuilt.append(name)
-        return "rebuilt"
+        return "loaded" if source else "rebuilt"
     if stored.notice_from is not None:
         shard.notices[name] = stored.notice_from
     return "none" if shard.core.queries[name].suspension else "loaded"

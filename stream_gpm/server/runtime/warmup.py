@@ -11,15 +11,18 @@ from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.engine.precompiling import second_process
 from stream_gpm.events import AddEdge, AddGraph, AddLink, AddNode, AddRole, AddSubclass, RemoveNode
 from stream_gpm.queries.tuning import Tuning
+from stream_gpm.server.runtime.metrics import Metrics
+from stream_gpm.server.runtime.shard import Shard
+from stream_gpm.server.runtime.snapshots import Inflow, restore, snapshot
 
-_LEAVES = [f"leaf {number}" for number in range(100)]  # enough for a hub, and for arrays to grow
+_LEAVES = [f"leaf {number}" for number in range(250)]  # enough for a hub, and for arrays to grow
 _MODULE = "stream_gpm.server.runtime.warmup"
 _STAR = "(hub:Hub)--(leaf:Leaf)"
 
 
 def warm_up(is_second: bool = False) -> None:
     second_process.arguments = None if is_second else [_MODULE, "--second"]
-    exercises = [_teams, _other_kinds, _inexact, _conditions, _steps]
+    exercises = [_teams, _other_kinds, _inexact, _conditions, _steps, _rosters]
     for exercise in exercises[:: -1 if is_second else 1]:
         engine = Engine()
         core_of(engine).tuning = Tuning(resident_bytes=0)
@@ -38,10 +41,20 @@ def _join(engine: Engine) -> None:
 def _teams(engine: Engine) -> None:
     engine.put_query("q", "(hub:Hub)--(leaf:Leaf*1..3)")
     engine.put_query("all", _STAR)
+    engine.put_query("apart", _STAR, max_shared=0, exclude=["nobody"])
     _join(engine)
     engine.edit_query("q", AddRole("other"), AddLink("hub", "other"))
     engine.idle()
+    shard = Shard("", 0, 1, Metrics())
+    shard.core = core_of(engine)
+    buffers = list(map(bytearray, snapshot(shard, Inflow(0, {}, {}, {}))))
+    restore(buffers, Metrics())[0].resume()
     engine.apply([RemoveNode(leaf) for leaf in _LEAVES])
+
+
+def _rosters(engine: Engine) -> None:
+    engine.put_query("q", _STAR, semantics="roster")
+    _join(engine)
 
 
 def _other_kinds(engine: Engine) -> None:

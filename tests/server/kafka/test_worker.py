@@ -11,7 +11,7 @@ from confluent_kafka import TopicPartition
 
 from devkafka.broker import free_port
 from stream_gpm.server.runtime.log import partition_of
-from tests.processes import COMMAND, eventually
+from tests.processes import COMMAND, eventually, run
 from tests.server.kafka import handicaps
 from tests.server.kafka.service import PARTITIONS
 
@@ -35,6 +35,7 @@ def test_a_restart_loads_the_structures_and_replays_only_the_log_after_the_check
     for version in (1, 2, 3):
         step(service, version)
     worker.stop()  # which leaves a checkpoint
+    assert '"table":"fbm"' in run("inspect", "q", "--graph", "g", "--data", worker.data).stdout
 
     service.administer("delete_records", [TopicPartition(service.topic("log"), HOME, 3)])
     worker = service.start_worker(*rarely, data=worker.data)

@@ -195,3 +195,18 @@ def test_what_a_release_stored_opens(sample, serve, tmp_path):
             found = server.json("GET", path)
             assert {field: found[field] for field in answer} == answer
         assert server.post(PUT)["version"] == expected["/graphs/default"]["version"] + 1
+
+
+def test_inspect_shows_a_querys_tables(serve):
+    server = serve().wait_until_ready()
+    server.post([edge("hub", leaf) for leaf in range(60)])
+    server.post([PUT, PUT | {"query": "pairs", "semantics": "dual"}])
+    assert "no checkpoint yet" in run("inspect", "q", "--data", server.data, status=1).stderr
+    server.stop()
+    lines = list(map(json.loads, run("inspect", "q", "--data", server.data).stdout.splitlines()))
+    assert {line["table"] for line in lines} == {"up", "bf", "fbm", "partial_matches"}
+    centre, ball = (line for line in lines if line.get("centre") == "hub")
+    assert (centre["version"], centre["balls"]) == (2, ["team"])
+    assert ball["nodes"]["a"] == sorted(["hub", *map(str, range(60))])
+    for query, cause in (("pairs", "only a team query"), ("qq", "did you mean 'q'")):
+        assert cause in run("inspect", query, "--data", server.data, status=1).stderr

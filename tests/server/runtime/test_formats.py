@@ -16,7 +16,9 @@ from tests.streams import Stream
 from tests.tables import DictTable
 
 SAMPLES = Path(__file__).with_name("samples")
-CURRENT = SAMPLES / f"checkpoint-{checkpoints.FORMAT}-log-{log.FORMAT}.msgpack"
+CURRENT = (
+    SAMPLES / f"checkpoint-{checkpoints.FORMAT}-log-{log.FORMAT}-tables-{queries.LAYOUT}.msgpack"
+)
 CHECKPOINT_AT = 10
 
 

@@ -30,3 +30,12 @@ const MOST_LISTED = 12;
 
 export const listed = (nodes) =>
   nodes.slice(0, MOST_LISTED).join(", ") + (nodes.length > MOST_LISTED ? ` and ${nodes.length - MOST_LISTED} more` : "");
+
+// A match's nodes, each with the values of the properties that its query shows.
+export function described({ props }, nodes) {
+  const inWords = (value) => (typeof value === "string" ? value : JSON.stringify(value));
+  return nodes.map((node) => {
+    const values = props && Object.hasOwn(props, node) ? Object.values(props[node]) : [];
+    return values.length ? `${node} (${values.map(inWords).join(", ")})` : node;
+  });
+}

@@ -23,7 +23,7 @@ export function drawPattern({ roles, links, semantics }) {
   });
   const marks = roles.map(({ role, labels, min, max, where }, place) => {
     const capacity = min === max ? `${min}` : `${min}..${max ?? ""}`;
-    const detail = `${labels.join(":") || "any"}${semantics === "team" ? ` × ${capacity}` : ""}${where ? ` WHERE ${where}` : ""}`;
+    const detail = `${labels.join(":") || "any"}${["team", "roster"].includes(semantics) ? ` × ${capacity}` : ""}${where ? ` WHERE ${where}` : ""}`;
     const { x, y } = points[place];
     const top = y < 90 ? y - 29 : y + 25;
     return svg("g", { class: roleClass(place) },

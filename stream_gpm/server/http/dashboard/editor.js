@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 
 const BLANK = {
   pattern: "", semantics: "team", k: 10, radius: 2, emit: "matches", symmetric: "all", max_matches: 1e6, max_steps: null,
-  similarity: null, tau: 2,
+  similarity: null, tau: 2, include: [], exclude: [], max_shared: null, show: [],
 };
 const DEFAULT_STEPS = 1e9;
 const FIELDS = Object.keys(BLANK);
@@ -31,7 +31,7 @@ export class Editor {
       const query = this.#status?.query ?? byId("name").value;
       if (!this.#status && this.#taken.includes(query)) return this.#showError("A query has that name already.");
       const inputs = FIELDS.map(byId).filter((input) => !input.disabled && input.value !== "");
-      const fields = inputs.map(({ id, type, value }) => [id, type === "number" ? +value : value]);
+      const fields = inputs.map(({ id, type, value }) => [id, type === "number" ? +value : this.#read(id, value)]);
       // The form has no fields for the weights, so they stay as they are.
       if (this.#status && inputs.includes(byId("similarity"))) {
         fields.push(["weights", this.#status.weights], ["default_weight", this.#status.default_weight]);
@@ -72,10 +72,17 @@ export class Editor {
 
   #fill(status) {
     this.#status = status;
-    for (const id of FIELDS) byId(id).value = status?.[id] ?? BLANK[id] ?? "";
+    for (const id of FIELDS) byId(id).value = asText(status?.[id] ?? BLANK[id] ?? "");
     // Left in the field, the other kinds' default would bind a query that is made a team.
     if (status?.semantics !== "team" && status?.max_steps === DEFAULT_STEPS) byId("max_steps").value = "";
     showFieldsOfKind();
+  }
+
+  // A list that was not touched is sent as it was, since its items may hold commas.
+  #read(id, text) {
+    if (!Array.isArray(BLANK[id])) return text;
+    if (text === asText(this.#status?.[id])) return this.#status[id];
+    return text.split(",").map((item) => item.trim()).filter(Boolean);
   }
 
   #setEdited(isEdited, note) {
@@ -109,6 +116,10 @@ export class Editor {
     pattern.focus();
     pattern.setSelectionRange(start, start + 1);
   }
+}
+
+function asText(value) {
+  return Array.isArray(value) ? value.join(", ") : value;
 }
 
 function showFieldsOfKind() {

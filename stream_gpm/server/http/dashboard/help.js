@@ -5,8 +5,8 @@ import { byId, counted, html } from "./dom.js";
 
 const AGAIN_MS = 10_000; // the graph may change without changing an empty answer
 const MOST_OFFERS = 5;
-const RELAXABLE = ["team", "isomorphism", "dual", "simulation"];
-const OPTIONS = ["semantics", "k", "radius", "emit", "symmetric", "max_matches", "max_steps"];
+const RELAXABLE = ["team", "roster", "isomorphism", "dual", "simulation"];
+const OPTIONS = ["semantics", "k", "radius", "emit", "symmetric", "max_matches", "max_steps", "include", "exclude", "max_shared", "show"];
 
 export class Help {
   #status = null;
@@ -37,7 +37,7 @@ export class Help {
         .catch(() => null); // the general hint stays, as on a worker that does not hold the graph
     const diagnosis = await ask("diagnosis");
     const canRelax = RELAXABLE.includes(status.semantics) && !status.similarity;
-    const relaxations = (canRelax && (await ask("relaxations", { k: 30 }))) || [];
+    const relaxations = (canRelax && (await ask("relaxations", { k: 30, loosen: true }))) || [];
     asked.at = performance.now() + 10 * (performance.now() - started); // so a slow one is asked for seldom
     if (asked !== this.#asked || !diagnosis?.cause) return;
     const offers = relaxations.filter(({ gained }) => gained).slice(0, MOST_OFFERS);
@@ -47,11 +47,16 @@ export class Help {
   }
 }
 
-function button(status, { relax, pattern, gained }) {
-  const changes = Object.entries(relax).map(([label, broader]) => `${label} → ${broader}`).join(", ");
+function button(status, { relax, pattern, gained, edits = [] }) {
+  const changes = Object.entries(relax).map(([label, broader]) => `${label} → ${broader}`).concat(edits.map(inWords)).join(", ");
   const element = html("button", { type: "button" }, `${changes}: ${counted(gained, "match", "matches")}`);
   element.onclick = () => adopt(status, pattern).catch((error) => (byId("help-reason").textContent = error.message));
   return element;
+}
+
+function inWords({ op, role, src, dst, min, max }) {
+  if (op === "set_capacity") return `${role} × ${min}..${max ?? ""}`;
+  return op === "remove_role" ? `without ${role}` : `without ${src}–${dst}`;
 }
 
 // Results arrive at once and statuses by polling, so the options at hand may be out of date.

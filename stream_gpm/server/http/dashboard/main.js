@@ -92,7 +92,7 @@ function showQueries(graph, query, queries) {
   byId("queries").querySelectorAll("a").forEach((link, index) => {
     link.ariaCurrent = names[index] === status?.query ? "true" : null;
   });
-  const chosen = { graph, query, exists: Boolean(status), isRanked: ["team", "probable"].includes(status?.semantics) };
+  const chosen = { graph, query, exists: Boolean(status), isRanked: ["team", "roster", "probable"].includes(status?.semantics) };
   if (JSON.stringify(chosen) !== JSON.stringify(open)) openQuery(chosen, status);
   matches.describe(status);
   help.describe(status);

@@ -1,6 +1,6 @@
 // The newest matches of a query that reports changes. Those that come or go are marked for a while.
 
-import { byId, counted, html, listed, update } from "./dom.js";
+import { byId, counted, described, html, listed, update } from "./dom.js";
 import { roleClass } from "./drawing.js";
 
 export const MOST_MATCHES = 50;
@@ -66,10 +66,10 @@ export class Matches {
 
 function table(roles, arePairs, rows) {
   const named = (tag, role) => html(tag, { class: roleClass(roles.indexOf(role)) }, html("b", {}, role));
-  const cells = ({ nodes }) =>
+  const cells = ({ nodes, props }) =>
     arePairs
-      ? Object.entries(nodes).flatMap(([role, [node]]) => [named("td", role), html("td", {}, node)])
-      : roles.map((role) => html("td", {}, Object.hasOwn(nodes, role) ? listed(nodes[role]) : ""));
+      ? Object.entries(nodes).flatMap(([role, [node]]) => [named("td", role), html("td", {}, ...described({ props }, [node]))])
+      : roles.map((role) => html("td", {}, Object.hasOwn(nodes, role) ? listed(described({ props }, nodes[role])) : ""));
   const headings = arePairs ? ["Role", "Node"].map((text) => html("th", {}, text)) : roles.map((role) => named("th", role));
   return html("table", { class: "members" },
     html("thead", {}, html("tr", {}, ...headings, html("td", {}))),

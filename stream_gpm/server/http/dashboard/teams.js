@@ -1,11 +1,12 @@
 // The ranked teams of one query. Those that enter or leave are marked for a few seconds.
 
-import { byId, counted, html, listed, update } from "./dom.js";
+import { byId, counted, described, html, listed, update } from "./dom.js";
 import { MOST_DRAWN, drawTeam, roleClass } from "./drawing.js";
 
 const MARKED_MS = 4_000;
 const PAGE = 24;
 const MOST_LEFT = 4;
+const HEADINGS = { probable: "Likeliest matches", roster: "Rosters" };
 
 export class Teams {
   #result = null;
@@ -53,7 +54,7 @@ export class Teams {
     update(byId("teams"), [...this.#cards.keys()], () => this.#cards.values());
     byId("more-teams").hidden = matches.length <= this.#shown;
     update(byId("answer-note"), this.#result?.version, () => [this.#result ? `as of version ${this.#result.version}` : ""]);
-    byId("ranked-kind").textContent = this.#result?.semantics === "probable" ? "Likeliest matches" : "Teams";
+    byId("ranked-kind").textContent = HEADINGS[this.#result?.semantics] ?? "Teams";
     byId("no-teams").hidden = matches.length > 0;
     update(byId("no-teams"), whyEmpty(this.#result), () => [whyEmpty(this.#result)]);
   }
@@ -68,7 +69,7 @@ export class Teams {
       html("span", { class: "mark" }, mark),
     ]);
     const order = [...new Set([...this.#roles, ...Object.keys(team.nodes)])];
-    update(card.lastChild, [order, team.nodes, team.edges], () => body(team, order));
+    update(card.lastChild, [order, team.nodes, team.edges, team.props], () => body(team, order));
     return card;
   }
 }
@@ -79,7 +80,7 @@ function body(team, order) {
     if (!Object.hasOwn(team.nodes, role)) return [];
     const nodes = team.nodes[role];
     for (const node of nodes) rolesOf.set(node, [...(rolesOf.get(node) ?? []), place]);
-    return html("li", { class: roleClass(place) }, html("b", {}, role), " ", listed(nodes));
+    return html("li", { class: roleClass(place) }, html("b", {}, role), " ", listed(described(team, nodes)));
   });
   const note = `${MOST_DRAWN} of ${counted(rolesOf.size, "member")} are drawn.`;
   if (rolesOf.size > MOST_DRAWN) lines.push(html("li", { class: "muted" }, note));
@@ -92,6 +93,6 @@ function whyEmpty(result) {
   if (result.type === "oversized") return "The answer is too large for a Kafka record. Ask for fewer teams.";
   if (result.type === "suspended") return `This query is suspended, because ${result.reason}.`;
   if (result.warning) return `Change the pattern, because ${result.warning}.`;
-  if (result.semantics === "probable") return "Nothing matches. Check the labels and the links' directions.";
+  if (result.semantics) return "Nothing matches. Check the labels and the links' directions.";
   return "No team matches. Check the labels, or widen a capacity: a ball with too many nodes for a role has no team.";
 }
