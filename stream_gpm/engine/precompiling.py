@@ -23,7 +23,15 @@ from stream_gpm.matching.candidates import compile_demands
 from stream_gpm.matching.links import compile_links
 from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.queries.team import propagation, ranking, region, schedule, visits
+from stream_gpm.queries.team import (
+    propagation,
+    ranking,
+    region,
+    result_builder,
+    schedule,
+    selection,
+    visits,
+)
 from stream_gpm.queries.team.partial_matches import empty_store
 from stream_gpm.queries.team.plan import empty_plan
 from stream_gpm.queries.team.state import State, workspace
@@ -73,17 +81,28 @@ class SecondProcess(event.Listener):  # type: ignore[misc]
     def _wait_for_a_line(self) -> None:
         process, self._process = self._process, None
         if process and process.stdout:
+            _compile_result_kernels()  # meanwhile
             process.stdout.readline()
 
 
+def _empty_state() -> State:
+    graph, masks, area = Graph(), np.zeros(1, np.int64), region.empty_region(1, 1)
+    plan = empty_plan(compile_links((), RoleBits(), graph.types, None))
+    parts = plan, schedule.empty_schedule(1, 1), empty_store(0, 0), ranking.empty_ranking(1)
+    return State(graph.edges, masks, masks, area, *parts, workspace(Scratch(), area))
+
+
+def _compile_result_kernels() -> None:
+    state, numbers = _empty_state(), np.zeros(1, np.int32)
+    compile_for(selection.list_leaders, state, numbers)
+    compile_for(result_builder.measure, state, numbers, 0, 0)
+    compile_for(result_builder.list_pairs, state, numbers, np.zeros((2, 2), np.int32))
+
+
 def compile_largest_kernels() -> None:
-    """Calls them with arrays that hold nothing to do, and prints a line after the first."""
+    """Prints a line after the first. The last is called with arrays that hold nothing to do."""
     graph, scratch, pattern, bits = Graph(), Scratch(), Pattern({"a": Role()}, ()), RoleBits(a=0)
-    links = compile_links((), bits, graph.types, None)
-    masks, nodes = np.zeros(1, np.int64), np.zeros(1, np.int32)
-    area, fragments = region.empty_region(1, 1), schedule.empty_schedule(1, 1)
-    parts = empty_plan(links), fragments, empty_store(0, 0), ranking.empty_ranking(1)
-    state = State(graph.edges, masks, masks, area, *parts, workspace(scratch, area))
+    state, masks, nodes = _empty_state(), np.zeros(1, np.int64), np.zeros(1, np.int32)
     compile_for(visits.visit_centres, state, 0, 0, False, False)
     print(flush=True)
     compile_for(propagation.follow_changes, state, NO_CHANGES, nodes, nodes, nodes, 0, 0)
@@ -91,7 +110,7 @@ def compile_largest_kernels() -> None:
         graph.topology,
         graph.labels.of_node,
         compile_demands(graph, pattern, bits),
-        links,
+        state.plan.links,
         incremental_simulation.Relation(masks, masks, masks),
         scratch.work,
         NO_CHANGES,

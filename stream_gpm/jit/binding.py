@@ -13,7 +13,6 @@ from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.datamodel.models import PointerModel
@@ -124,21 +123,31 @@ def _read_field(context: Any, builder: Any, pointer: Any, address: Any, name: st
     address = cgutils.gep_inbounds(builder, address, 0, index)
     if isinstance(field, _Pointer):
         return address
-    return context.data_model_manager[field].from_data(builder, _load(builder, address))
+    if not isinstance(field, types.Array):
+        return context.data_model_manager[field].from_data(builder, _load(builder, address))
+    # Only what a kernel reads of an array, since each instruction costs time to compile.
+    model, item = context.data_model_manager[field], context.get_data_type(field.dtype)
+    data, shape, strides = map(model.get_field_position, ("data", "shape", "strides"))
+    blank = [kind(None) for kind in address.type.pointee.elements]
+    blank[model.get_field_position("itemsize")] = size = cgutils.intp_t(
+        context.get_abi_sizeof(item)
+    )
+    blank[strides] = blank[strides].type([size] * field.ndim)
+    array, words = address.type.pointee(blank), list[tuple[int, ...]]([(data,)])
+    words += ((shape, axis) for axis in range(field.ndim))
+    words += ((strides, axis) for axis in range(field.ndim - 1))
+    words += [(model.get_field_position("nitems"),)]
+    for path in words:
+        word = _load(builder, cgutils.gep_inbounds(builder, address, 0, *path))
+        array = builder.insert_value(array, word, path)
+    return array
 
 
 def _load(builder: Any, address: Any) -> Any:
-    """Word by word, each marked as one that no store changes, so that loops need not reread it."""
-    kind = address.type.pointee
-    if not isinstance(kind, ir.Aggregate):
-        word = builder.load(address)
-        word.set_metadata("invariant.load", builder.module.add_metadata([]))
-        return word
-    whole = kind(ir.Undefined)
-    for index in range(len(kind.elements)):
-        part = _load(builder, cgutils.gep_inbounds(builder, address, 0, index))
-        whole = builder.insert_value(whole, part, index)
-    return whole
+    """Marked as a word that no store changes, so that a loop need not read it again."""
+    word = builder.load(address)
+    word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return word
 
 
 def _from_integer(kind: Any, value: Any, unboxing: Any) -> Any:

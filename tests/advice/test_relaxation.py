@@ -13,6 +13,11 @@ from tests.advice.worlds import World, relaxed
 KINDS = ["simulation", "dual", "isomorphism", "team"]
 
 
+def by_labels(*arguments, **options):
+    """`test_loosening` has those that are offered where no label has an ancestor."""
+    return [found for found in relax(*arguments, **options) if found.relax]
+
+
 def every_relaxation(graph, query, max_distance):
     """With its cost by Definition 5.7."""
 
@@ -47,7 +52,7 @@ def test_ranks_equal_exhaustive_listing(seeds):
         query, k, distance = world.query(), world.random.randint(1, 12), world.random.randint(1, 3)
         costs = every_relaxation(world.graph, query, distance)
         order = sorted(costs, key=lambda change: (round(costs[change], 9), len(change), change))
-        found = relax(world.engine, query.text(), k=k, max_distance=distance)
+        found = by_labels(world.engine, query.text(), k=k, max_distance=distance)
         assert [(tuple(r.relax.items()), r.cost) for r in found] == [
             (change, pytest.approx(costs[change])) for change in order[:k]
         ]
@@ -64,7 +69,7 @@ def test_a_diversified_choice_is_near_the_best_and_never_worse_than_the_cheapest
         if not 3 < len(costs) < 25:
             continue
         cheapest, varied = (
-            [tuple(r.relax.items()) for r in relax(world.engine, query.text(), k=3, balance=b)]
+            [tuple(r.relax.items()) for r in by_labels(world.engine, query.text(), k=3, balance=b)]
             for b in (1, balance)
         )
         losses = {frozenset(c): loss(query, costs, c, balance) for c in combinations(costs, 3)}
@@ -90,7 +95,7 @@ def test_shared_evaluation_equals_separate_evaluation(seeds, kind):
         query, balance = world.query(), world.random.choice([1, 0.5])
         base, base_nodes = world.answer(query)
         options = {"semantics": kind, "radius": query.radius, "k": 6, "balance": balance}
-        for found in relax(world.engine, query.text(), **options):
+        for found in by_labels(world.engine, query.text(), **options):
             matches, nodes = world.answer(relaxed(query, found.relax))
             expected = len(matches), len(matches - base), sorted(nodes - base_nodes)
             assert (found.matches, found.gained, found.nodes) == expected, seed
@@ -105,7 +110,7 @@ def test_an_explanation_is_sufficient_and_minimal_when_it_says_so(seeds, kind):
         world = World(seed, kind, nodes=12)
         query = world.query()
         text, options = query.text(), {"semantics": kind, "radius": query.radius}
-        for whole in relax(world.engine, text, k=12, **options)[-2:]:
+        for whole in by_labels(world.engine, text, k=12, **options)[-2:]:
             steps = list(whole.relax.items())
             parts = [dict(p) for size in range(5) for p in combinations(steps, size)]
             nodes = [world.answer(relaxed(query, part))[1] for part in parts]
@@ -125,7 +130,7 @@ def test_among_the_k_best_the_explanation_of_cost_ranked_relaxations_is_minimal(
     for seed in seeds(20):
         world = World(seed, "simulation")
         query = world.query()
-        best = relax(world.engine, query.text())
+        best = by_labels(world.engine, query.text())
         for node in sorted({node for each in best for node in each.nodes})[:3]:
             found = explain(world.engine, query.text(), node, tries=0)
             assert found.minimal

@@ -82,7 +82,10 @@ def test_packing_and_restoring_change_nothing(seeds):
             step = messages[start : start + 4]
             for message in step:
                 plain.apply(message)
-            ours, theirs = (list(map(without_stats, each.step(step))) for each in (restored, kept))
+            ours, theirs = (
+                [without_stats(o) if hasattr(o, "stats") else o for o in each.step(step)]
+                for each in (restored, kept)
+            )
             assert ours == theirs
             seen = engine_over(restored.core)
             assert (times(seen), seen.window) == (times(plain), plain.window)

@@ -66,8 +66,10 @@ def lose_edge(
             return False
         forget(ball)
         return True
-    first = store.roles_in(matches, store.find(matches, ball.entry, near))
-    second = store.roles_in(matches, store.find(matches, ball.entry, far))
+    cells = store.find(matches, ball.entry, near), store.find(matches, ball.entry, far)
+    if not (matches.words[cells[0]] and matches.words[cells[1]]):
+        return False
+    first, second = store.roles_in(matches, cells[0]), store.roles_in(matches, cells[1])
     if not ((first and second) if is_exact else (first or second)):
         return False
     matches.words[ball.entry + PAIRS] -= pairs

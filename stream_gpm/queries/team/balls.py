@@ -197,7 +197,8 @@ class Balls:
         """A cell has to hold any place and any mask. If it cannot, no ball is stored."""
         region, shift = self.builder.region, max(self.plan.width, self.matches.shift)
         self._scratch.fit_members(self.builder.watched)
-        if not self.plan.has_twins and self.builder.watched > 4 * self._tuning.hub_size:
+        is_costly = region.radius > 2 or self.builder.watched > 4 * self._tuning.hub_size
+        if is_costly and not self.plan.has_twins:
             self.plan = self.plan._replace(has_twins=1)  # smaller balls cost less than the test
         fits = len(region.centres).bit_length() + shift <= partial_matches.WORD_BITS
         budget = self._tuning.stored_words(self._graph.edge_count) * fits

@@ -11,7 +11,15 @@ from stream_gpm.matching.density import LEVELS_PER_UNIT, UNBOUNDED, balance
 from stream_gpm.queries.team.ball_extraction import enlist
 from stream_gpm.queries.team.schedule import every_fragment, settle, touch
 from stream_gpm.queries.team.state import State
-from stream_gpm.queries.team.verdicts import EXCUSED, NO_FIT, NO_MATCH, NOTHING, UNKNOWN
+from stream_gpm.queries.team.verdicts import (
+    EXCUSED,
+    NO_FIT,
+    NO_MATCH,
+    NOTHING,
+    TOO_MANY,
+    UNKNOWN,
+    WITNESS,
+)
 from stream_gpm.storage import rows
 
 
@@ -31,7 +39,9 @@ def take_in(state: State, nodes: Array, is_tightening: bool) -> bool:
         centre.code, centre.surveyed = every_fragment(state), False
         for radius in range(region.radius):
             ball = region.balls[place, radius]
-            if ball.verdict != EXCUSED:
+            if ball.verdict == TOO_MANY:  # which newcomers cannot mend
+                ball.kept = WITNESS if ball.kept else NOTHING
+            elif ball.verdict != EXCUSED:
                 sleeps = is_tightening and NO_FIT <= ball.verdict <= NO_MATCH
                 ball.verdict, ball.kept = NO_MATCH if sleeps else UNKNOWN, NOTHING
     settle(state)

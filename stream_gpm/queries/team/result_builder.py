@@ -30,7 +30,7 @@ class ResultBuilder:
 
     def size(self, balls: Balls, teams: Array, most: int) -> int:
         """The teams' bytes as JSON, roughly; 0 if few. It stops counting past `most`."""
-        return _measure(balls.state(), teams, min(_FEW_BYTES, most), most)
+        return measure(balls.state(), teams, min(_FEW_BYTES, most), most)
 
     def forget(self) -> None:
         self._by_serial = {}
@@ -48,7 +48,7 @@ class ResultBuilder:
         teams, ends = balls.ranking.teams, np.empty((2, pairs), np.int32)
         nodes, roles = teams.members[start : start + size], teams.roles[start : start + size]
         members = self._graph.ids.spell(nodes)
-        _list_pairs(balls.state(), nodes, ends)
+        list_pairs(balls.state(), nodes, ends)
         filling = list(zip(members, roles.tolist(), strict=True))
         team = Team(
             id=team_id(members),
@@ -60,7 +60,7 @@ class ResultBuilder:
 
 
 @bound_kernel
-def _list_pairs(state: State, nodes: Array, ends: Array) -> None:
+def list_pairs(state: State, nodes: Array, ends: Array) -> None:
     """Each adjacent pair as two indexes into `nodes`, in order."""
     subgraph, ties, starts = state.space.subgraph, state.region.ties, state.space.subgraph.spare
     _include(state, nodes)
@@ -113,7 +113,7 @@ def _include(state: State, nodes: Array) -> None:
 
 
 @bound_kernel
-def _measure(state: State, chosen: Array, negligible: int, most: int) -> int:
+def measure(state: State, chosen: Array, negligible: int, most: int) -> int:
     teams, of_node = state.ranking.teams, state.ranking.id_texts.of_node
     size = ceiling = 0
     for team in chosen:

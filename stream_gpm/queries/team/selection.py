@@ -12,7 +12,7 @@ from stream_gpm.queries.team.state import State
 def best(balls: Balls) -> Array:
     """The leaders, in order."""
     order = np.empty(balls.ranking.heaps[0, rankings.LEADERS], np.int32)
-    _list_leaders(balls.state(), order)
+    list_leaders(balls.state(), order)
     return order
 
 
@@ -56,7 +56,7 @@ class Spread:
 
 
 @bound_kernel
-def _list_leaders(state: State, order: Array) -> None:
+def list_leaders(state: State, order: Array) -> None:
     rankings.list_leaders(state.ranking, order)
 
 
