@@ -16,9 +16,9 @@ from benchmarks.patterns import Cutting, cut_out
 from benchmarks.real_graphs import DBLP, EMAIL, GRAPHS, LASTFM, real_graph
 from benchmarks.teams import SHAPES
 from benchmarks.updates import edge_messages
-from stream_gpm import Engine
+from stream_gpm import Engine, limits
 
-PEOPLE, UPDATES, SOLVER_SECONDS = 8, 1_000, 30
+PEOPLE, UPDATES, SOLVER_SECONDS = 8, 1_000, 20
 SMALLER = (EMAIL, DBLP, LASTFM)
 
 
@@ -29,12 +29,12 @@ def run(folder: Path) -> Iterator[Figure]:
         for seed, shape in enumerate(SHAPES):
             pattern, engine = _for_eight(cut_out(network, *shape, seed=seed)), network.engine()
             if name in SMALLER:
-                seconds, (best,) = best_of(3, _answer, engine, pattern, 1)
+                seconds, (best,) = best_of(2, _answer, engine, pattern, 1)
                 theirs, density, is_optimal = _solve(network, pattern)
                 assert density == best.score if is_optimal else density <= best.score
                 speeds.append(theirs / seconds)
                 unfinished += not is_optimal
-            own_firsts.append(best_of(3, _answer, engine, pattern, 10)[0])
+            own_firsts.append(best_of(2, _answer, engine, pattern, 10)[0])
             messages = edge_messages(network, UPDATES, random.Random(seed))
             own_updates += (seconds := [timed(engine.apply, message)[0] for message in messages])
             assert engine.result("q").matches == _answer(engine, pattern, 10)
@@ -61,7 +61,12 @@ def _for_eight(pattern: Cutting) -> Cutting:
 
 def _answer(engine: Engine, pattern: Cutting, k: int) -> list:
     engine.drop_query("q")
-    return engine.put_query("q", pattern.text(), semantics="roster", k=k)[0].matches
+    options = {
+        "semantics": "roster",
+        "k": k,
+        "max_steps": limits.STEPS,
+    }  # so that none is suspended
+    return engine.put_query("q", pattern.text(), **options)[0].matches
 
 
 def _spread(seconds: list[float]) -> str:

@@ -79,7 +79,7 @@ class Core:
         self._is_torn = False
         self._small_messages = 0
         self._stepper: Stepper | None = None
-        self._call: Callable[[bytes], int] | None = None  # while nothing else has been done
+        self._call: Callable[[bytes], int] | None = None  # until something replaces an array
 
     def advance(self, data: bytes) -> int:
         """Take some encoded messages in one compiled step, up to the first that concerns a query.
@@ -89,7 +89,7 @@ class Core:
         """
         if not (call := self._call or self._bind()):
             return 0
-        self._step = _ADVANCING
+        self._step, self.refreshed = _ADVANCING, []
         code = call(data)
         self.graph.edition += 1
         if not code & 1:
@@ -99,9 +99,10 @@ class Core:
     def conclude(self, is_last: bool = True) -> Iterator[Result]:
         """As `commit`, for the last message that `advance` took."""
         self._step = step = _Step({}, None, is_last)
-        self._call, stepper = None, self._stepper
+        stepper = self._stepper
         assert stepper
         if (status := stepper.take_status()) == UNFINISHED:
+            self._call = None
             return self._dispatch(step, uninterrupted(self._complete, step, stepper))
         if status == QUIET:
             return self._deliver(step, {}, False)
@@ -220,7 +221,7 @@ class Core:
             return None
         self._stepper = stepper = self._stepper or Stepper()
         stepper.bind(self.graph, self._dispatcher)
-        self.refreshed, self._call = [], stepper.call
+        self._call = stepper.call
         return self._call
 
     def _complete(self, step: _Step, stepper: Stepper) -> Journal:
@@ -267,7 +268,7 @@ class Core:
         return step.journal
 
     def _release(self, journal: Journal) -> None:
-        self._is_torn = True
+        self._is_torn, self._call = True, None
         self.graph.release(journal)
         self._is_torn = False
 
@@ -306,8 +307,9 @@ class Core:
                 yield result
             if self._renewed:
                 self._renewed.discard(name)
-            if is_flowing and not definition:
-                self._dispatcher.subscribe(name, self.queries[name], self.graph, self.tuning)
+            query, subscribe = self.queries[name], self._dispatcher.subscribe
+            if is_flowing and not definition and subscribe(name, query, self.graph, self.tuning):
+                self._call = None
         if step.journal and (len(step.journal.mentioned) or self.graph.window):
             uninterrupted(self._release, step.journal)
         self._step = None

@@ -44,7 +44,33 @@ def balance(subgraph: Subgraph, good_enough: int) -> int:
 
 @helper
 def density_bound(subgraph: Subgraph, floor: int) -> int:
-    """A level that no part of an induced subgraph exceeds. Far below `floor`, it may be loose."""
+    """A level that no part of an induced subgraph exceeds. Far below `floor`, it may be loose.
+
+    It uses up the subgraph's pairs.
+    """
+    good_enough = floor * 3 // 4
+    degree = good_enough // LEVELS_PER_UNIT
+    _peel(subgraph, degree)
     for position in positions(subgraph):
         subgraph.spare[position] = 0
-    return min(balance(subgraph, floor * 3 // 4), UNBOUNDED)
+    return min(max(balance(subgraph, good_enough), degree * LEVELS_PER_UNIT), UNBOUNDED)
+
+
+@helper
+def _peel(subgraph: Subgraph, degree: int) -> None:
+    """Drop the pairs of members with at most so many. Those make no part denser than that."""
+    count, degrees, pairs = subgraph.counts[0], subgraph.spare, subgraph.pairs
+    while degree and count.pairs:
+        for position in positions(subgraph):
+            degrees[position] = 0
+        for index in range(count.pairs):
+            degrees[pairs[index].first] += 1
+            degrees[pairs[index].second] += 1
+        before, kept = count.pairs, 0
+        for index in range(before):
+            first, second = pairs[index].first, pairs[index].second
+            pairs[kept].first, pairs[kept].second = first, second
+            kept += min(degrees[first], degrees[second]) > degree
+        count.pairs = kept
+        if 8 * kept > 7 * before:
+            break

@@ -12,12 +12,12 @@ from stream_gpm.storage import rows
 
 
 @numba.njit
-def bound(subgraph, edges):
+def bound(subgraph, edges, floor):
     for node in range(1, 11):
         subgraphs.include(subgraph, node)
         subgraph.roles[node] = 1
     has_room = subgraphs.induce(subgraph, edges)
-    return density_bound(subgraph, 0) if has_room else -1
+    return density_bound(subgraph, floor) if has_room else -1
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -25,7 +25,10 @@ def test_the_bound_is_above_the_densest_subgraph_and_near_it(seed):
     graph = nx.gnp_random_graph(10, 0.15 + seed / 50, seed=seed)
     lower_degree_first = [sorted(pair, key=graph.degree) for pair in graph.edges]  # as in contacts
     ends = np.array(lower_degree_first, np.int32).T.copy() + 1
-    level = bound(subgraphs.empty_subgraph(11, 11, 46), rows.inserted(rows.empty_rows(11), *ends))
+    edges = rows.inserted(rows.empty_rows(11), *ends)
+    level, *looser = (
+        bound(subgraphs.empty_subgraph(11, 11, 46), edges, n) for n in (0, 48, 96, 140)
+    )
 
     densest = max(
         Fraction(sum(graph.has_edge(*pair) for pair in combinations(nodes, 2)), size)
@@ -33,3 +36,4 @@ def test_the_bound_is_above_the_densest_subgraph_and_near_it(seed):
         for nodes in combinations(graph, size)
     )
     assert densest <= Fraction(level, LEVELS_PER_UNIT) <= densest + 0.25
+    assert densest <= Fraction(min(looser), LEVELS_PER_UNIT)

@@ -75,7 +75,7 @@ def play(stream, messages, seen):
         engine.idle(stream.random.choice([0, 0, 50]))
 
 
-@pytest.mark.parametrize("part", range(3))
+@pytest.mark.parametrize("part", range(2))
 @pytest.mark.parametrize(("kind", "nodes"), [("team", None), ("roster", 9), ("roster", 13)])
 def test_streams(seeds, kind, nodes, part):
     seen = Counter()

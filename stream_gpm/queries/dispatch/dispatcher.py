@@ -85,16 +85,18 @@ class Dispatcher:
         self._drop_interest(name)
         self._vicinities.discard(name)
 
-    def subscribe(self, name: str, query: StandingQuery, graph: Graph, tuning: Tuning) -> None:
-        """After a refresh: enter what the query needs now."""
+    def subscribe(self, name: str, query: StandingQuery, graph: Graph, tuning: Tuning) -> bool:
+        """After a refresh: enter what the query needs now. True if `indexes` may have changed."""
         interest, near = query.interest(), None
         if isinstance(interest, Vicinity):
+            if self._vicinities.has(name, interest):
+                return False
             if self._vicinities.enter(name, interest, query.definition, graph, tuning):
                 self._drop_interest(name)
-                return
+                return True
             near = interest.nodes()[0] if interest.size <= tuning.marked_nodes else None
             interest = Interest.EVERYTHING if near is None else Interest.PATTERN
-        if self._interests.get(name) is not interest:
+        if is_new := self._interests.get(name) is not interest:
             self.dismiss(name)
             self._interests[name] = interest
             if interest is Interest.EVERYTHING:
@@ -103,6 +105,7 @@ class Dispatcher:
                 self._triggers.add(name, query.definition, graph)
         if near is not None:
             self._triggers.mark(name, near, graph)
+        return is_new or near is not None
 
     def _drop_interest(self, name: str) -> None:
         self._unsubscribed.discard(name)

@@ -76,13 +76,15 @@ class VicinityIndex:
             subscriptions.vacate(self._table, entry.number)
             self._free.append(entry.number)
 
+    def has(self, name: str, vicinity: Vicinity) -> bool:
+        entry = self._entries.get(name)
+        return bool(entry and entry.region is vicinity.region and entry.edition == vicinity.edition)
+
     def enter(
         self, name: str, vicinity: Vicinity, definition: Definition, graph: Graph, tuning: Tuning
     ) -> bool:
         """False if the query has to have every journal."""
         entry = self._entries.get(name)
-        if entry and entry.region is vicinity.region and entry.edition == vicinity.edition:
-            return True
         suits = vicinity.can_wait and vicinity.size <= tuning.routed_places and _suits(definition)
         if entry and not (suits and entry.region is vicinity.region):
             self.discard(name)

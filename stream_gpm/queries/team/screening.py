@@ -35,10 +35,10 @@ def screen_batch(state: State, floor: int) -> bool:
         is_trial = count.screened + count.dismissed == 0 and 2 * count.batch > LANES
         if ball.verdict == UNKNOWN and not ball.kept and (pays or is_trial):
             steps = spent(state)
-            if not tighten_bound(state, place, floor):
+            if not induce_ball(state, place):
                 spend(state, steps - spent(state))
                 return False
-            subgraphs.forget(space.subgraph)
+            tighten_bound(state, place, floor)
             costs.screening_steps += spent(state) - steps
             costs.dismissed += centre.bound < floor
             costs.screened += 1
@@ -66,8 +66,8 @@ def note_matching(state: State, balls: int, steps: int) -> None:
 
 
 @helper
-def tighten_bound(state: State, place: int, floor: int) -> bool:
-    """Leaves the ball induced in the subgraph, unless it is large. False if room ran out."""
+def induce_ball(state: State, place: int) -> bool:
+    """Leaves the widest ball in the subgraph, unless it is large. False if room ran out."""
     region, subgraph, centre = state.region, state.space.subgraph, state.region.centres[place]
     inside = find_inside(state, place, region.radius)
     if inside == CROWDED or contacts_inside(state, inside) > _MOST_CONTACTS:
@@ -78,8 +78,16 @@ def tighten_bound(state: State, place: int, floor: int) -> bool:
     if not subgraphs.induce(subgraph, region.ties):
         subgraphs.forget(subgraph)
         return False
-    centre.bound = min(centre.bound, density_bound(subgraph, floor))
     return True
+
+
+@helper
+def tighten_bound(state: State, place: int, floor: int) -> None:
+    """By the ball that is in the subgraph, if any, which is then let go."""
+    subgraph, centre = state.space.subgraph, state.region.centres[place]
+    if subgraph.counts[0].members:
+        centre.bound = min(centre.bound, density_bound(subgraph, floor))
+    subgraphs.forget(subgraph)
 
 
 @helper

@@ -9,7 +9,7 @@ from stream_gpm.matching import subgraph as subgraphs
 from stream_gpm.queries.team import ranking as rankings
 from stream_gpm.queries.team.plan import type_code
 from stream_gpm.queries.team.schedule import RESERVE, regroup
-from stream_gpm.queries.team.screening import tighten_bound
+from stream_gpm.queries.team.screening import induce_ball, tighten_bound
 from stream_gpm.queries.team.state import State, spent
 from stream_gpm.queries.team.verdicts import NO_MATCH
 
@@ -25,12 +25,12 @@ def survey(state: State, place: int, places: int, most: int, most_steps: int) ->
     while place < places and done < most and spent(state) <= most_steps:
         centre = state.region.centres[place]
         if centre.group >= RESERVE and not centre.surveyed:
-            if not tighten_bound(state, place, floor):
+            if not induce_ball(state, place):
                 return -place, done
             verdict = state.region.balls[place, state.region.radius - 1].verdict
             if verdict == NO_MATCH and subgraph.counts[0].members:
                 _match_fragments(state, place)
-            subgraphs.forget(subgraph)
+            tighten_bound(state, place, floor)
             centre.surveyed = True
             done += 1
         place += 1
