@@ -220,10 +220,10 @@ def test_a_graphs_warning_is_shown(page, graph):
 
 def test_a_roster_with_options_shows_its_members_names(page, graph):
     graph({"op": "set_props", "node": "cy", "props": {"name": MARKUP}})
-    page.get_by_label("Kind").select_option("roster")
+    page.locator("#semantics").select_option("roster")
     page.get_by_text("Members", exact=True).click()
-    page.get_by_label("Exclude").fill("bob, dee")
-    page.get_by_label("Show").fill("name")
+    page.get_by_role("textbox", name="Exclude").fill("bob, dee")
+    page.get_by_role("textbox", name="Show").fill("name")
     page.get_by_role("button", name="Apply").click()
     expect(members(page)).to_have_text([f"pm anndev cy ({MARKUP})"])
     expect(page.get_by_role("heading", name="Rosters")).to_be_visible()

@@ -76,7 +76,10 @@ def play(stream, messages, seen):
 
 
 @pytest.mark.parametrize("part", range(2))
-@pytest.mark.parametrize(("kind", "nodes"), [("team", None), ("roster", 9), ("roster", 13)])
+@pytest.mark.parametrize(
+    ("kind", "nodes"),
+    [("team", None), ("roster", 9), pytest.param("roster", 13, marks=pytest.mark.long)],
+)
 def test_streams(seeds, kind, nodes, part):
     seen = Counter()
     for seed in seeds(8):
