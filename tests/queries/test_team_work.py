@@ -150,3 +150,14 @@ def test_an_edge_at_a_hub_affects_only_its_ends(pattern, radius):
     engine.put_query("q", pattern, radius=radius)
     assert visits_during(engine, lambda: engine.add_edge(0, 1001))[0] <= 2
     assert visits_during(engine, lambda: engine.remove_node(500))[0] <= 2
+
+
+def test_the_teams_of_a_huge_answer_share_their_edges(engine, monkeypatch):
+    (plain,) = engine.put_query("plain", "(a:a)--(b:b)", k=300)
+    monkeypatch.setattr("stream_gpm.queries.team.result_builder._MANY_EDGES", 0)
+    assert engine.put_query("huge", "(a:a)--(b:b)", k=300)[0].matches == plain.matches
+    engine.load([0, 1, 2], [1, 2, 3], nodes=range(4), labels=[*"efef"])
+    edges = [
+        edge for team in engine.put_query("path", "(e:e)--(f:f)")[0].matches for edge in team.edges
+    ]
+    assert len(set(map(id, edges))) == len(set(edges)) < len(edges)

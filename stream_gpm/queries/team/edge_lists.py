@@ -1,12 +1,14 @@
 """Spells a team's edges. A large team that has changed a little takes most from what it was."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from stream_gpm.jit import Array, kernel
 from stream_gpm.results import Team
+
+SharedPairs: TypeAlias = dict[tuple[str, str], tuple[str, str]]
 
 _FEW_EDGES = 200
 _EDGES_A_RUN = 16  # with shorter runs, to make every pair anew is as quick
@@ -15,7 +17,7 @@ _EDGES_A_RUN = 16  # with shorter runs, to make every pair anew is as quick
 class Spelled(NamedTuple):
     team: Team
     members: list[str]
-    ends: Array  # [end, edge]: indexes into the members
+    ends: Array  # [end, edge]: indexes into the members; empty in a huge answer
 
 
 def spell_edges(members: list[str], ends: Array, known: Iterable[Spelled]) -> list[tuple[str, str]]:
@@ -72,3 +74,9 @@ def _find_runs(old: Array, indexes: Array, new: Array, runs: Array) -> int:
         runs[count - 1, 2] += 1
         at += 1
     return count
+
+
+def spell_sharing(members: list[str], ends: Array, pairs: SharedPairs) -> list[tuple[str, str]]:
+    """For a huge answer, whose teams mostly have the same edges: each pair is made only once."""
+    edges = list(zip(*np.array(members, object)[ends].tolist(), strict=True))
+    return list(map(pairs.setdefault, edges, edges))

@@ -9,7 +9,7 @@ from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.protocol import team_id
 from stream_gpm.queries.team.balls import Balls
-from stream_gpm.queries.team.edge_lists import Spelled, spell_edges
+from stream_gpm.queries.team.edge_lists import SharedPairs, Spelled, spell_edges, spell_sharing
 from stream_gpm.queries.team.state import State
 from stream_gpm.results import Team
 from stream_gpm.storage import rows
@@ -17,6 +17,7 @@ from stream_gpm.storage.graph import Graph
 
 _BYTES_OF_A_NAME = 4  # in JSON, besides the id itself
 _FEW_BYTES = 1 << 20
+_MANY_EDGES = 1_000_000
 
 
 class ResultBuilder:
@@ -37,24 +38,33 @@ class ResultBuilder:
 
     def spell(self, balls: Balls, teams: Array) -> list[Team]:
         entries, known = balls.ranking.teams.entries[teams].tolist(), self._by_serial
+        shared: SharedPairs | None = (
+            {} if sum(entry[4] for entry in entries) > _MANY_EDGES else None
+        )
         self._by_serial = {
-            serial: known.get(serial) or self._spell(balls, start, size, pairs)
+            serial: known.get(serial) or self._spell(balls, start, size, pairs, shared)
             for start, size, _, _, pairs, _, serial in entries
         }
         return [spelled.team for spelled in self._by_serial.values()]
 
-    def _spell(self, balls: Balls, start: int, size: int, pairs: int) -> Spelled:
+    def _spell(
+        self, balls: Balls, start: int, size: int, pairs: int, shared: SharedPairs | None
+    ) -> Spelled:
         self._scratch.check(0)
         teams, ends = balls.ranking.teams, np.empty((2, pairs), np.int32)
         nodes, roles = teams.members[start : start + size], teams.roles[start : start + size]
         members = self._graph.ids.spell(nodes)
         list_pairs(balls.state(), nodes, ends)
         filling = list(zip(members, roles.tolist(), strict=True))
+        if shared is None:
+            edges = spell_edges(members, ends, self._by_serial.values())
+        else:
+            edges, ends = spell_sharing(members, ends, shared), np.empty((2, 0), np.int32)
         team = Team(
             id=team_id(members),
             score=pairs / size,
             nodes={role: [m for m, held in filling if held >> bit & 1] for role, bit in self._bits},
-            edges=spell_edges(members, ends, self._by_serial.values()),
+            edges=edges,
         )
         return Spelled(team, members, ends)
 
