@@ -12,6 +12,7 @@ import typer
 
 from stream_gpm.cli import output
 from stream_gpm.cli.options import AsJson, Graph, taking
+from stream_gpm.engine.snapshots import TABLES
 from stream_gpm.errors import InputError, quoted, unknown
 from stream_gpm.results import abridged
 
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from stream_gpm.server.runtime.checkpoints import Table
 
 _Tables: TypeAlias = Mapping[str, list[dict[str, Any]]]
-_NAMES = ("up", "bf", "fbm", "partial_matches")
 
 
 @taking()
@@ -32,10 +32,10 @@ def inspect(
     as_json: AsJson = False,
 ) -> None:
     """Show a team query's tables. The server may be running."""
-    if table not in (None, *_NAMES):
-        raise typer.BadParameter(unknown("table", table or "", _NAMES), param_hint="--table")
+    if table not in (None, *TABLES):
+        raise typer.BadParameter(unknown("table", table or "", TABLES), param_hint="--table")
     version, tables = _read(data, graph, query)
-    for name in [table] if table else _NAMES:
+    for name in [table] if table else TABLES:
         entries = _rows(tables, name)
         if as_json or not sys.stdout.isatty():
             lines = ({"table": name, "version": version, **entry} for entry in entries)

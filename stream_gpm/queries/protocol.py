@@ -71,9 +71,13 @@ class Definition(NamedTuple):
         return self
 
 
+def id_of(distinction: bytes) -> str:
+    return hashlib.blake2b(distinction, digest_size=12).hexdigest()
+
+
 def team_id(members: list[str]) -> str:
     """`members` are sorted."""
-    return hashlib.blake2b(msgspec.msgpack.encode(members), digest_size=12).hexdigest()
+    return id_of(msgspec.msgpack.encode(members))
 
 
 def movements(before: list[Team], after: list[Team]) -> tuple[list[str], list[str]]:

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 Buffer: TypeAlias = bytes | bytearray | memoryview
 
-TABLES = ("fbm", "bf", "up", "partial_matches")
+TABLES = ("up", "bf", "fbm", "partial_matches")
 
 
 class TablePage(bytes):

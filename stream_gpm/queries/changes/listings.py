@@ -1,7 +1,6 @@
 """Matches as arrays, and how they are spelled out, a part at a time."""
 
 from collections.abc import Iterator, Sequence
-from hashlib import blake2b
 from typing import NamedTuple, Protocol
 
 import msgspec
@@ -9,6 +8,7 @@ import numpy as np
 
 from stream_gpm import limits
 from stream_gpm.jit import Array
+from stream_gpm.queries.protocol import id_of
 from stream_gpm.results import Match
 from stream_gpm.storage.ids import Ids
 
@@ -104,7 +104,3 @@ def parts_of(delta: Delta, ids: Ids) -> Iterator[tuple[list[Match], list[Match],
                 part[side].extend(listing.spell(ids, slice(start, stop)))
                 start, room, used = stop, room + used - ends[stop - 1], ends[stop - 1]
     yield *part, True
-
-
-def id_of(distinction: bytes) -> str:
-    return blake2b(distinction, digest_size=12).hexdigest()

@@ -11,9 +11,9 @@ from stream_gpm.language.pattern import Pattern, types_of
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.edit_distance.searcher import Searcher
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.queries.changes.listings import Delta, id_of
+from stream_gpm.queries.changes.listings import Delta
 from stream_gpm.queries.changes.matcher import Matcher
-from stream_gpm.queries.protocol import Definition, Interest
+from stream_gpm.queries.protocol import Definition, Interest, id_of
 from stream_gpm.results import Match
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.ids import Ids

@@ -13,8 +13,8 @@ from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.embedding import probability_bounds
 from stream_gpm.matching.embedding.orders import columns_of
 from stream_gpm.matching.links import KIND, kind_of
-from stream_gpm.queries.changes.listings import id_of
 from stream_gpm.queries.probable.parallel_edges import likeliest_edges
+from stream_gpm.queries.protocol import id_of
 from stream_gpm.results import Team
 from stream_gpm.storage.graph import Graph
 

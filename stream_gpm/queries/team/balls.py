@@ -213,7 +213,6 @@ class Balls:
             self.plan = self.plan._replace(included=places)
 
     def _take_in(self, arrivals: Array, is_tightening: bool = False) -> None:
-        self._scratch.fit_members(self.builder.watched)
         while len(arrivals) and not newcomers.take_in(self.state(), arrivals, is_tightening):
             self._scratch.fit_more_edges()
 
