@@ -10,13 +10,15 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 import numpy as np
 from numba.core import event
 
 from stream_gpm.jit.binding import compile_for
+from stream_gpm.jit.caching import AWAITED
 from stream_gpm.language.pattern import Pattern, Role
 from stream_gpm.matching import incremental_simulation
 from stream_gpm.matching.candidates import compile_demands
@@ -47,7 +49,6 @@ class SecondProcess(event.Listener):  # type: ignore[misc]
 
     def __init__(self) -> None:
         self.arguments: list[str] | None = [__name__]
-        self._process: subprocess.Popen[bytes] | None = None
         self._paused_gc: list[bool] = []
 
     def on_start(self, compiling: Any) -> None:
@@ -60,8 +61,6 @@ class SecondProcess(event.Listener):  # type: ignore[misc]
     def on_end(self, compiled: Any) -> None:
         if self._paused_gc and self._paused_gc.pop():
             gc.enable()
-        if self._process and compiled.data["dispatcher"].__name__ == "take_in":
-            self._wait_for_a_line()  # its first kernel is the next that a query needs
 
     def _start(self) -> None:
         arguments, self.arguments = self.arguments, None
@@ -74,15 +73,24 @@ class SecondProcess(event.Listener):  # type: ignore[misc]
                 process = subprocess.Popen(
                     command, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet
                 )
-                self._process = process if arguments == [__name__] else None
                 atexit.register(process.communicate)
                 atexit.register(process.terminate)  # runs first
+                if arguments == [__name__] and process.stdout:
+                    _await_kernels(process.stdout)
 
-    def _wait_for_a_line(self) -> None:
-        process, self._process = self._process, None
-        if process and process.stdout:
-            _compile_result_kernels()  # meanwhile
-            process.stdout.readline()
+
+def _await_kernels(lines: IO[bytes]) -> None:
+    """The second process prints a line after each of two kernels."""
+    unread = [visits.visit_centres, propagation.follow_changes]
+
+    def wait_for(kernel: Any) -> None:
+        _compile_result_kernels()  # meanwhile
+        while kernel in unread:
+            lines.readline()
+            del unread[0]
+
+    for kernel in unread:
+        AWAITED[cast(Any, kernel).compiled.py_func] = partial(wait_for, kernel)
 
 
 def _empty_state() -> State:
@@ -100,12 +108,13 @@ def _compile_result_kernels() -> None:
 
 
 def compile_largest_kernels() -> None:
-    """Prints a line after the first. The last is called with arrays that hold nothing to do."""
+    """The last is called with arrays that hold nothing to do."""
     graph, scratch, pattern, bits = Graph(), Scratch(), Pattern({"a": Role()}, ()), RoleBits(a=0)
     state, masks, nodes = _empty_state(), np.zeros(1, np.int64), np.zeros(1, np.int32)
     compile_for(visits.visit_centres, state, 0, 0, False, False)
     print(flush=True)
     compile_for(propagation.follow_changes, state, NO_CHANGES, nodes, nodes, nodes, 0, 0)
+    print(flush=True)
     incremental_simulation.follow_changes(
         graph.topology,
         graph.labels.of_node,

@@ -6,7 +6,7 @@ and throws code away for an edit to a comment. Here a digest covers all that the
 
 import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,6 +18,7 @@ import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _PACKAGE = __name__.partition(".")[0]
+AWAITED: dict[object, Callable[[], None]] = {}  # kernels that another process is compiling
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
@@ -25,6 +26,8 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         self._open(signature)
+        if wait := AWAITED.pop(self._py_func, None):
+            wait()
         return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

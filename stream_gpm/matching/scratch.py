@@ -1,7 +1,8 @@
 """Working memory, which the queries of one graph share because they run one at a time."""
 
+import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +13,8 @@ from stream_gpm.matching.budget import unsupervised
 from stream_gpm.matching.node_arrays import NodeArrays
 from stream_gpm.matching.simulation import empty_worklist
 from stream_gpm.matching.subgraph import empty_subgraph
+
+_Made = TypeVar("_Made")
 
 
 class Switches(NamedTuple):
@@ -30,7 +33,7 @@ class Scratch:
         self._arrays: dict[str, Array] = {}
         self.signatures: tuple[int, Array] | None = None  # with the graph's edition
         self.pool = NodeArrays()
-        self.lent: WeakKeyDictionary[object, Any] = WeakKeyDictionary()  # to its latest user
+        self._loans: WeakKeyDictionary[object, Any] = WeakKeyDictionary()
         self._allocate(1)
 
     def array(self, use: str, dtype: DTypeLike, length: int) -> Array:
@@ -38,6 +41,17 @@ class Scratch:
         if use not in self._arrays or len(self._arrays[use]) < length:
             self._arrays[use] = np.zeros(length + length // 4, dtype)
         return self._arrays[use][:length]
+
+    def loan(self, user: object, parts: tuple[object, ...]) -> Any:
+        """What `lend` kept for a user, unless another came since or a part was replaced."""
+        loan = self._loans.get(user)
+        return loan[1] if loan and all(map(operator.is_, parts, loan[0])) else None
+
+    def lend(self, user: object, parts: tuple[object, ...], made: _Made) -> _Made:
+        """Keep what a user has made of some parts and of the scratch's arrays."""
+        self._loans.clear()
+        self._loans[user] = parts, made
+        return made
 
     def clear(self) -> None:
         """Forget what unfinished work has left."""
@@ -53,7 +67,12 @@ class Scratch:
     def fit_members(self, members: int) -> None:
         """Make room for a subgraph with this many members."""
         if members + 3 > len(self.subgraph.members):
-            self._resize_subgraph(members * 3 // 2 + 3, len(self.subgraph.pairs))
+            self.hold_members(members * 3 // 2 + 3)
+
+    def hold_members(self, length: int) -> None:
+        """Give the subgraph's arrays by member at least this length, with nothing to spare."""
+        if length > len(self.subgraph.members):
+            self._resize_subgraph(length, len(self.subgraph.pairs))
 
     def fit_more_edges(self) -> None:
         """Make room for a subgraph that turned out to have too many edges."""

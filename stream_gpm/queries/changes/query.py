@@ -10,12 +10,12 @@ from stream_gpm.queries.changes.matcher import Matcher
 from stream_gpm.queries.changes.similar import SimilarMatcher
 from stream_gpm.queries.changes.simulation import SimulationMatcher
 from stream_gpm.queries.changes.strong import StrongMatcher
+from stream_gpm.queries.deferred import DeferredQuery
 from stream_gpm.queries.protocol import (
     Definition,
     Heading,
     Interest,
     Parkable,
-    StandingQuery,
     Vicinity,
 )
 from stream_gpm.queries.tuning import Tuning
@@ -32,32 +32,22 @@ _MATCHERS: dict[str, Callable[[Graph, Scratch, Definition], Matcher]] = {
 }
 
 
-class ChangesQuery(StandingQuery):
-    """All of its work is in `refresh`, so that the results of other queries need not wait."""
-
+class ChangesQuery(DeferredQuery):
     def __init__(
         self, graph: Graph, scratch: Scratch, definition: Definition, tuning: Tuning
     ) -> None:
-        self.definition = definition
-        self._graph = graph
-        self._scratch = scratch
-        self._tuning = tuning
+        super().__init__(graph, scratch, definition, tuning)
         self._matcher: Matcher | None = None
         self._bytes = 0  # of the listed answer, roughly
-        self._journal = NO_NEWS
-        self._is_due = True
         self._version: int | None = None  # of the last result
 
     def follow(self, journal: Journal, definition: Definition | None) -> None:
-        self._journal = journal
-        if definition:
-            if _manner(definition) != _manner(self.definition):
-                self._matcher = None
-            self.definition, self._is_due = definition, True
+        if definition and _manner(definition) != _manner(self.definition):
+            self._matcher = None
+        super().follow(journal, definition)
 
     def refresh(self, heading: Heading) -> Iterable[Result]:
-        journal, self._journal = self._journal, NO_NEWS
-        is_due, self._is_due = self._is_due, False
+        journal, is_due = self._take_news()
         if not (is_due or journal.has_news):
             return ()
         is_new, before = not self._matcher, self._total

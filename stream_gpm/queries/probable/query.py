@@ -2,46 +2,35 @@
 
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import STILL, Tracker
+from stream_gpm.queries.deferred import DeferredQuery
 from stream_gpm.queries.probable.ranker import Ranker
 from stream_gpm.queries.protocol import (
     Definition,
     Heading,
     Interest,
     Parkable,
-    StandingQuery,
     movements,
 )
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Team, TopK
 from stream_gpm.storage.graph import Graph
-from stream_gpm.storage.journal import NO_NEWS, Journal
+from stream_gpm.storage.journal import Journal
 
 _NO_BALLS = Stats(False, 0, 0, 0)
 
 
-class ProbableQuery(StandingQuery):
+class ProbableQuery(DeferredQuery):
     def __init__(
         self, graph: Graph, scratch: Scratch, definition: Definition, tuning: Tuning
     ) -> None:
-        self.definition = definition
+        super().__init__(graph, scratch, definition, tuning)
         self.steps = 0  # of search, for the last message
-        self._graph = graph
-        self._scratch = scratch
-        self._tuning = tuning
         self._tracker = Tracker(graph, scratch)
         self._ranker: Ranker | None = None
-        self._journal = NO_NEWS
-        self._is_due = True
         self._matches: list[Team] = []
 
-    def follow(self, journal: Journal, definition: Definition | None) -> None:
-        self._journal = journal
-        if definition:
-            self.definition, self._is_due = definition, True
-
     def refresh(self, heading: Heading) -> list[Result]:
-        journal, self._journal = self._journal, NO_NEWS
-        is_due, self._is_due, before = self._is_due, False, self._matches
+        (journal, is_due), before = self._take_news(), self._matches
         if not (is_due or (self._ranker and journal.has_news)):
             return []
         pattern, warning = self.definition.pattern, None

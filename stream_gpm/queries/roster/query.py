@@ -1,14 +1,14 @@
 """A standing `roster` query: keeps the survivors and a ranker, and words the results."""
 
-from stream_gpm.language.difference import difference
+from stream_gpm.language.difference import Difference, difference
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import UNCHANGED, Survivors
+from stream_gpm.queries.deferred import DeferredQuery
 from stream_gpm.queries.protocol import (
     Definition,
     Heading,
     Interest,
     Parkable,
-    StandingQuery,
     movements,
     team_id,
 )
@@ -17,12 +17,10 @@ from stream_gpm.queries.roster.ranker import Ranker
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Team, TopK
 from stream_gpm.storage.graph import Graph
-from stream_gpm.storage.journal import NO_NEWS, Journal
+from stream_gpm.storage.journal import Journal
 
 
-class RosterQuery(StandingQuery):
-    """All of its work is in `refresh`."""
-
+class RosterQuery(DeferredQuery):
     def __init__(
         self,
         graph: Graph,
@@ -31,24 +29,13 @@ class RosterQuery(StandingQuery):
         tuning: Tuning,
         survivors: Survivors | None = None,
     ) -> None:
-        self.definition = definition
-        self._graph = graph
-        self._scratch = scratch
-        self._tuning = tuning
+        super().__init__(graph, scratch, definition, tuning)
         self._survivors = survivors
         self._ranker: Ranker | None = None
-        self._journal = NO_NEWS
-        self._is_due = True
         self._rosters: list[Team] = []
 
-    def follow(self, journal: Journal, definition: Definition | None) -> None:
-        self._journal = journal
-        if definition:
-            self.definition, self._is_due = definition, True
-
     def refresh(self, heading: Heading) -> list[Result]:
-        journal, self._journal = self._journal, NO_NEWS
-        is_due, self._is_due, before = self._is_due, False, self._rosters
+        (journal, is_due), before = self._take_news(), self._rosters
         if not (is_due or journal.has_news) or not self._work(journal, is_due):
             return []
         assert self._ranker
@@ -73,24 +60,12 @@ class RosterQuery(StandingQuery):
 
     def _work(self, journal: Journal, is_redefined: bool) -> bool:
         """Tells whether the answer may have changed."""
-        graph, definition, old, survivors = (
-            self._graph,
-            self.definition,
-            self._ranker,
-            self._survivors,
-        )
+        definition, old, survivors = self.definition, self._ranker, self._survivors
         budget = definition.budget(self._scratch.check)
-        edit = (
-            difference(old.definition.pattern, definition.pattern) if old and is_redefined else None
-        )
-        if (
-            old
-            and survivors
-            and not (
-                self._tuning.is_sweeping(len(journal.changes), graph.extent)
-                or (edit and not (edit.kept_roles and old.definition.exclude == definition.exclude))
-            )
-        ):
+        edit = None
+        if old and is_redefined:
+            edit = difference(old.definition.pattern, definition.pattern)
+        if old and survivors and self._can_follow(journal, old, edit):
             changes = survivors.changes_in(journal)
             news = survivors.follow_changes(changes)
             if not edit:
@@ -99,13 +74,17 @@ class RosterQuery(StandingQuery):
             old = old if news is UNCHANGED else None
         elif old or not survivors:
             old, excluded = None, definition.exclude
-            survivors = Survivors(graph, self._scratch, definition.pattern, excluded=excluded)
-        self._survivors, self._ranker = (
-            survivors,
-            Ranker(graph, self._scratch, survivors, definition),
-        )
+            survivors = Survivors(self._graph, self._scratch, definition.pattern, excluded=excluded)
+        self._survivors = survivors
+        self._ranker = Ranker(self._graph, self._scratch, survivors, definition)
         self._ranker.start(budget, old)
         return True
+
+    def _can_follow(self, journal: Journal, old: Ranker, edit: Difference | None) -> bool:
+        if self._tuning.is_sweeping(len(journal.changes), self._graph.extent):
+            return False
+        excludes_the_same = old.definition.exclude == self.definition.exclude
+        return not edit or bool(edit.kept_roles and excludes_the_same)
 
     def _spell(self, ranker: Ranker) -> list[Team]:
         assert self._survivors

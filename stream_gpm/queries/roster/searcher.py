@@ -1,6 +1,5 @@
 """Sets the search its tasks: the best rosters of all, or those that have certain members."""
 
-import operator
 from bisect import bisect
 from collections.abc import Sequence
 from fractions import Fraction
@@ -114,34 +113,28 @@ class Searcher:
         is_next: bool,
         budget: Budget,
     ) -> None:
-        state, task = self._bound()
+        state, stack = self._bound()
         density, max_shared = floor.as_integer_ratio(), self._definition.max_shared or 0
-        task[0] = (*sizes, *density, max_shared, is_next, is_rooted, 0, 0, -1, 0)
+        stack.task[0] = (*sizes, *density, max_shared, is_next, is_rooted, 0, 0, -1, 0)
         while True:
             status = search.search(state, roots, budget.slice)
-            budget.spend(task.item()[-1])
+            budget.spend(stack.task.item()[-1])
             if status == search.DONE:
                 return
             if status == search.NEEDS_ROOM:
-                old, self._room = self._stack.candidates, 4 * self._room
-                state, task = self._bound()
-                self._stack.candidates[: len(old)] = old
+                old, self._room = stack.candidates, 4 * self._room
+                state, stack = self._bound()
+                stack.candidates[: len(old)] = old
 
-    def _bound(self) -> tuple[State, Array]:
+    def _bound(self) -> tuple[State, Stack]:
         graph, scratch, survivors = self._graph, self._scratch, self._survivors
         own = survivors.relation, survivors.links, self._room
         parts = graph.edges, graph.ids.id_texts, scratch.found, *own
-        lent = scratch.lent.get(self)
-        if not lent or not all(map(operator.is_, parts, lent[0])):
-            shape = self._shape._replace(links=survivors.links)
-            stack = stack_of(scratch, len(shape.links.kinds), self._room)
-            whole = graph.edges, survivors.relation.roles, graph.ids.id_texts, shape
-            state = State(*whole, self.found, self.taken, stack)
-            scratch.lent.clear()
-            lent = scratch.lent[self] = parts, Binding(state).as_state(), stack
-        return lent[1], lent[2].task
-
-    @property
-    def _stack(self) -> Stack:
-        stack: Stack = self._scratch.lent[self][2]
-        return stack
+        bound: tuple[State, Stack] | None = scratch.loan(self, parts)
+        if bound:
+            return bound
+        shape = self._shape._replace(links=survivors.links)
+        stack = stack_of(scratch, len(shape.links.kinds), self._room)
+        whole = graph.edges, survivors.relation.roles, graph.ids.id_texts, shape
+        state = State(*whole, self.found, self.taken, stack)
+        return scratch.lend(self, parts, (Binding(state).as_state(), stack))

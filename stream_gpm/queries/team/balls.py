@@ -1,6 +1,5 @@
 """The incremental structures of one team query, and the order in which kernels work on them."""
 
-import operator
 import sys
 
 import numpy as np
@@ -90,14 +89,13 @@ class Balls:
         graph, scratch, region = self._graph, self._scratch, self.builder.region
         own = region, self.plan, self.schedule, self.matches, self.ranking
         parts = graph.edges, graph.ids.id_texts, self._survivors.relation, scratch.subgraph, *own
-        lent = scratch.lent.get(self)
-        if not lent or not all(map(operator.is_, parts, lent[0])):
-            ranked = ranking.Ranking(*self.ranking[:-1], graph.ids.id_texts)
-            fit, roles, _ = self._survivors.relation
-            state = State(graph.edges, fit, roles, *own[:-1], ranked, workspace(scratch, region))
-            scratch.lent.clear()
-            lent = scratch.lent[self] = parts, Binding(state).as_state()
-        return lent[1]
+        bound: State | None = scratch.loan(self, parts)
+        if bound:
+            return bound
+        ranked = ranking.Ranking(*self.ranking[:-1], graph.ids.id_texts)
+        fit, roles, _ = self._survivors.relation
+        state = State(graph.edges, fit, roles, *own[:-1], ranked, workspace(scratch, region))
+        return scratch.lend(self, parts, Binding(state).as_state())
 
     def note_answered(self) -> None:
         self.ranking.counts["leaders_changed"] = False
@@ -126,7 +124,7 @@ class Balls:
         region, arrivals = self.builder.region, self.builder.extend(journal, survivors)
         self.edition += len(arrivals) + len(refitted)
         if len(arrivals) or region is not self.builder.region:
-            self._fit_store()
+            self._fit_region()
         if self._included:
             self._find_included()
         if len(arrivals) > self._tuning.few_newcomers:
@@ -190,16 +188,20 @@ class Balls:
         is_single = definition.radius == 1  # no ball is wide enough to be excused
         self.plan = plan._replace(hub_size=sys.maxsize) if is_single else plan
         self.ranking = ranking.empty_ranking(definition.k, definition.max_shared)
-        self._fit_store()
+        self._fit_region()
         self._find_included()
+
+    def _fit_region(self) -> None:
+        region, watched = self.builder.region, self.builder.watched
+        self._scratch.fit_members(watched)
+        is_costly = region.radius > 2 or watched > 4 * self._tuning.hub_size
+        if is_costly and not self.plan.has_twins:
+            self.plan = self.plan._replace(has_twins=1)  # smaller balls cost less than the test
+        self._fit_store()
 
     def _fit_store(self) -> None:
         """A cell has to hold any place and any mask. If it cannot, no ball is stored."""
         region, shift = self.builder.region, max(self.plan.width, self.matches.shift)
-        self._scratch.fit_members(self.builder.watched)
-        is_costly = region.radius > 2 or self.builder.watched > 4 * self._tuning.hub_size
-        if is_costly and not self.plan.has_twins:
-            self.plan = self.plan._replace(has_twins=1)  # smaller balls cost less than the test
         fits = len(region.centres).bit_length() + shift <= partial_matches.WORD_BITS
         budget = self._tuning.stored_words(self._graph.edge_count) * fits
         if shift != self.matches.shift or (not fits and self.matches.counts["budget"]):

@@ -76,7 +76,7 @@ def restore(
     core, shard.saved, shard.claims = shard.core, stored.saved, RowClaims(stored.ledger)
     core.version, core.graph = stored.version, load_graph(stored.graph, buffers)
     core.scratch.fit_graph(core.graph.capacity)
-    core.scratch.fit_members(stored.subgraph_members - 1)
+    core.scratch.hold_members(stored.subgraph_members)
     for name, query in stored.queries.items():
         core.start(name, queries.load_definition(query.definition, stored.format))
         if shard.owns(name) and (stored.name, name) in barred and not query.suspension:
