@@ -64,20 +64,22 @@ class Ranker:
                     seeds[min(src, dst), max(src, dst)] = None
         if not (stale or seeds):
             return False
-        most, before = (
-            budget.steps + self._steps_of_a_start + _FEW_STEPS,
-            self.pool.members.tobytes(),
-        )
+        most, before = budget.steps + self._steps_of_a_start + _FEW_STEPS, self._contents()
         is_complete = self._let_go(stale)
         for seed in seeds:
             if budget.steps > most:
                 self.start(budget)
                 return True
             is_complete &= self._search_from(seed, budget)
-        if stale or not is_complete or before != self.pool.members.tobytes():
+        if stale or not is_complete or before != self._contents():
             self._fill(budget, self._lowest(), is_complete)
             return True
         return False
+
+    def _contents(self) -> bytes:
+        """Without the rows past the count, which keep what was let go."""
+        count = count_of(self.pool)
+        return self.pool.heads[:count].tobytes() + self.pool.members[:count].tobytes()
 
     def _rows_with(self, nodes: tuple[int, ...]) -> list[int]:
         return [row for row, members in enumerate(self._members) if members.issuperset(nodes)]
@@ -107,9 +109,9 @@ class Ranker:
             pools.put(found, 0, taken, count - 1)
         elif taken.counts["is_cut"]:
             return False
-        last = found.members[0].tobytes() if count_of(found) else None
+        last = _first_of(found)
         self._searcher.find_with(seed, budget)
-        if not count_of(found) or found.members[0].tobytes() == last:
+        if not count_of(found) or _first_of(found) == last:
             return True
         pools.put(taken, self._searcher.rank_among_taken(), found, 0)
         taken.counts["is_cut"] = True
@@ -130,6 +132,10 @@ class Ranker:
             self._searcher.find_best(k, budget, ceiling)
         heads, nodes = self.pool.heads[: count_of(self.pool)], self.pool.members["node"]
         self._members = [set(nodes[row, :size].tolist()) for row, size in enumerate(heads["size"])]
+
+
+def _first_of(pool: Pool) -> bytes:
+    return pool.heads[:1].tobytes() + pool.members[:1].tobytes() if count_of(pool) else b""
 
 
 def _is_stricter(new: Definition, old: Definition) -> bool:
