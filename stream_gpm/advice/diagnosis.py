@@ -10,14 +10,14 @@ from stream_gpm.advice.reports import Diagnosis
 from stream_gpm.errors import quoted
 from stream_gpm.language.formatting import to_text
 from stream_gpm.language.pattern import Link, Pattern, Role
-from stream_gpm.language.satisfiability import contradiction
+from stream_gpm.language.satisfiability import contradiction, unlinked
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.embedding.finder import Finder
 from stream_gpm.queries.changes.strong import StrongMatcher
 from stream_gpm.queries.probable.query import ProbableQuery
 from stream_gpm.queries.protocol import Heading
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.queries.warnings import about_labels
+from stream_gpm.queries.warnings import about_labels, missing_nodes
 from stream_gpm.results import TopK
 from stream_gpm.storage.journal import NO_NEWS
 
@@ -43,6 +43,8 @@ def _options(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
     if definition.include and one.asking(include=()).answer(pattern).total:
         unfit = [node for node in definition.include if node not in survivors]
         reason = f"{quoted(unfit[0])} fills no role" if unfit else "none has all of them"
+        if missing := missing_nodes(definition.include, evaluator.graph):
+            reason = f"no node has the id {quoted(missing[0])}"
         yield Diagnosis("option", [], f"there are {kind}s without include, but {reason}")
     if definition.exclude and one.asking(exclude=()).answer(pattern).total:
         yield Diagnosis("option", [], f"there is a {kind} without exclude, and none with it")
@@ -169,6 +171,8 @@ def _rosters(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
 
     if has_any(names := list(pattern.roles)):
         return
+    if reason := unlinked(pattern):
+        yield Diagnosis("shape", names, reason)
     if not has_any([]):
         reason = "every link is served, but not by so few distinct nodes with one role each"
         yield Diagnosis("shape", [], reason)

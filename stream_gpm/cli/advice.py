@@ -10,7 +10,7 @@ import typer
 from stream_gpm import limits
 from stream_gpm.cli import output
 from stream_gpm.cli.inputs import Events, Inputs, Paths, input_options
-from stream_gpm.cli.options import AsJson, taking
+from stream_gpm.cli.options import AsJson, Exclude, Include, taking
 from stream_gpm.results import abridged
 
 if TYPE_CHECKING:
@@ -41,6 +41,8 @@ def relax(
     loosen: Annotated[
         bool, typer.Option("--loosen", help="Offer links and capacities even with a taxonomy.")
     ] = False,
+    include: Include = None,
+    exclude: Exclude = None,
     as_json: AsJson = False,
 ) -> None:
     """List the best ways to loosen a pattern."""
@@ -56,11 +58,15 @@ def relax(
         max_distance=max_distance,
         balance=balance,
         loosen=loosen,
+        include=include or (),
+        exclude=exclude or (),
     )
     if not found:
         output.note(
             "none of the pattern's labels has a parent, by --taxonomy or add_subclass, "
             "and to drop a link or widen a capacity gains nothing"
+            + "; capacities count with --semantics team or roster"
+            * ("*" in pattern and semantics not in ("team", "roster"))
         )
     rows = (
         (
@@ -92,17 +98,28 @@ def explain(
     max_distance: _Distance = 2,
     balance: _Balance = 1.0,
     tries: Annotated[int, typer.Option(min=0, max=1000, help="More patterns to evaluate.")] = 64,
+    include: Include = None,
+    exclude: Exclude = None,
     as_json: AsJson = False,
 ) -> None:
     """Say why a pattern has no match, or why a relaxation gains a node."""
     if relax and (node is None or not all("=" in step for step in relax)):
         raise typer.BadParameter("it takes LABEL=ANCESTOR, and needs --node", param_hint="--relax")
+    if node is not None and (include or exclude):
+        raise typer.BadParameter(
+            "it goes with neither --include nor --exclude", param_hint="--node"
+        )
     engine = _loaded(pattern, inputs, files, events)
     from stream_gpm.advice import questions
 
     if node is None:
         diagnosis = questions.diagnose(
-            engine, pattern, semantics=semantics or "team", radius=radius
+            engine,
+            pattern,
+            semantics=semantics or "team",
+            radius=radius,
+            include=include or (),
+            exclude=exclude or (),
         )
         _show(
             [diagnosis], as_json, ["cause", "reason"], [(diagnosis.cause or "", diagnosis.reason)]

@@ -9,7 +9,7 @@ import typer
 from stream_gpm import limits
 from stream_gpm.cli import advice, clients, folders, inspection, output, servers, similar
 from stream_gpm.cli.inputs import Events, Inputs, Paths, input_options, reading_of
-from stream_gpm.cli.options import AsGraphml, output_options, taking
+from stream_gpm.cli.options import AsGraphml, Exclude, Include, output_options, taking
 from stream_gpm.cli.output import Printer
 from stream_gpm.errors import InputError, ServiceError
 
@@ -87,12 +87,8 @@ def match(
     ] = None,
     idf: Annotated[bool, typer.Option("--idf", help="Weigh other labels by their rarity.")] = False,
     tau: Annotated[int | None, typer.Option(help="For similar: the most edits.")] = None,
-    include: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="A member of every team. May repeat.")
-    ] = None,
-    exclude: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="A member of no team. May repeat.")
-    ] = None,
+    include: Include = None,
+    exclude: Exclude = None,
     max_shared: Annotated[
         int | None, typer.Option(min=0, help="The most members that two teams may share.")
     ] = None,

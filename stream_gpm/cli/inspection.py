@@ -74,12 +74,14 @@ def _read(folder: Path, graph: str, query: str) -> tuple[int, _Tables]:
                 if tables:
                     return version, tables
     if not graphs:
-        raise InputError(f"{folder} has no checkpoint yet; a server writes one when it stops")
+        raise InputError(
+            f"{folder} has no checkpoint yet; a server writes one every 30 s by default"
+        )
     if graph not in graphs:
         raise InputError(unknown("graph", graph, sorted(graphs)))
     if query not in queries:
-        raise InputError(f"{unknown('query', query, sorted(queries))}, as of the last checkpoint")
-    raise InputError(f"{quoted(query)} has no tables here: only a team query that is answered has")
+        raise InputError(f"in the last checkpoint: {unknown('query', query, sorted(queries))}")
+    raise InputError(f"{quoted(query)} has no tables here; only team queries that run have them")
 
 
 def _stores(folder: Path) -> "Generator[Table, None, None]":

@@ -11,7 +11,12 @@ from stream_gpm.io.files.layout import File, Layout, Reading
 from stream_gpm.io.files.loading import feed
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.queries.definitions import check_query
-from stream_gpm.queries.warnings import about_labels, about_properties, missing_labels
+from stream_gpm.queries.warnings import (
+    about_labels,
+    about_options,
+    about_properties,
+    missing_labels,
+)
 from stream_gpm.storage.graph import Graph
 
 _SAMPLE_NODES = 10_000
@@ -40,6 +45,8 @@ def loaded_for(query: PutQuery, files: list[File], layout: Layout) -> Engine:
     if query.query in engine.queries:  # or the answer would be told as a change to the file's own
         engine.drop_query(query.query)
     for text in _doubts(pattern, core_of(engine).graph) if query.semantics != "similar" else ():
+        warn(text)
+    for text in about_options(check_query(query), core_of(engine).graph):
         warn(text)
     if reading.undirected and not layout.both_ways and any(link.directed for link in pattern.links):
         warn(f"{reading.undirected[0]} is undirected; with --both-ways an edge serves either arrow")

@@ -20,6 +20,12 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON lines, even on 
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, a row for each node of a match.")]
 AsGraphml = Annotated[bool, typer.Option("--graphml", help="Print the matched graph as GraphML.")]
 Graph = Annotated[str, typer.Option(help="The graph's name.")]
+Include = Annotated[
+    list[str] | None, typer.Option(metavar="ID", help="A member of every match. May repeat.")
+]
+Exclude = Annotated[
+    list[str] | None, typer.Option(metavar="ID", help="A node that fits no role. May repeat.")
+]
 _Timeout = Annotated[
     float, typer.Option(metavar="SECONDS", help="How long to wait for a silent broker or server.")
 ]

@@ -3,7 +3,7 @@
 import msgspec
 
 from stream_gpm.queries.protocol import Definition, movements
-from stream_gpm.queries.warnings import about_labels, about_properties
+from stream_gpm.queries.warnings import about_labels, about_options, about_properties
 from stream_gpm.results import Changes, Result, Suspended, TopK
 from stream_gpm.storage.graph import Graph
 
@@ -19,7 +19,7 @@ def as_first(result: Result, last: Result | None, definition: Definition, graph:
         return result
     pattern = definition.pattern
     doubts = about_labels(pattern, graph.labels), *about_properties(pattern, graph)
-    warnings = filter(None, [result.warning, *doubts])
+    warnings = filter(None, [result.warning, *doubts, *about_options(definition, graph)])
     return msgspec.structs.replace(result, warning="; ".join(warnings) or None)
 
 

@@ -67,3 +67,13 @@ def _contained_roles(pattern: Pattern) -> dict[str, set[str]]:
             contained[outer] = kept
             unsettled.update(need.other for need in needs[outer])
     return contained
+
+
+def unlinked(pattern: Pattern) -> str | None:
+    """Why no roster can have the links that join its members, if that shows in the pattern."""
+    for name, role in pattern.roles.items():
+        if role.min > 1 and not pattern.links:
+            return f"no link joins the members of role {quoted(name)}; link the role to itself"
+        if (role.max or 1) == 1 and any(link[:2] == (name, name) for link in pattern.links):
+            return f"role {quoted(name)} is linked to itself, which takes a capacity of 2 or more"
+    return None

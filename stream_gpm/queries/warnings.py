@@ -1,12 +1,13 @@
 """What a query is told when it is put or edited, from a look at the graph."""
 
 import json
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from itertools import chain, compress
 
 from stream_gpm.errors import nearest, quoted
 from stream_gpm.language.expression_binder import Expression, names_in, parts_of
 from stream_gpm.language.pattern import Condition, Pattern
+from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.cells import BOOLEAN, FLOAT, INTEGER, JSON, NULL, STRING
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.labels import Labels
@@ -58,12 +59,32 @@ def about_properties(pattern: Pattern, graph: Graph) -> list[str]:
     return list(dict.fromkeys(found))[:_MOST_NAMED]
 
 
+def about_options(definition: Definition, graph: Graph) -> Iterator[str]:
+    """Nothing while there are no nodes."""
+    if not graph.node_count:
+        return
+    for option, ids in (("include", definition.include), ("exclude", definition.exclude)):
+        for name in missing_nodes(ids, graph)[:_MOST_NAMED]:
+            yield f"no node has the id {quoted(name)}, which {option} names"
+    for name in definition.show:
+        if not graph.node_props.kinds_of(name):
+            yield _lacking("node", name, graph.node_props.held())
+
+
+def missing_nodes(ids: Sequence[str], graph: Graph) -> list[str]:
+    return list(compress(ids, ~graph.topology.exists[graph.ids.look_up(ids)]))
+
+
+def _lacking(owner: str, name: str, held: list[str]) -> str:
+    near = ", ".join(map(quoted, nearest(name, held, _MOST_NAMED)))
+    return f"no {owner} has the property {quoted(name)}" + f" (nearest: {near})" * bool(near)
+
+
 def _doubts(condition: Condition, props: Properties, owner: str) -> Iterator[str]:
     fields = ("ts", "p") if owner == "edge" else ()
     for name in names_in(condition):
         if not (props.kinds_of(name) - {NULL} or name in fields):
-            near = ", ".join(map(quoted, nearest(name, [*props.held(), *fields], _MOST_NAMED)))
-            yield f"no {owner} has the property {quoted(name)}" + f" (nearest: {near})" * bool(near)
+            yield _lacking(owner, name, [*props.held(), *fields])
     for name, wanted in _uses(json.loads(condition.meaning)):
         held = {word for kind in props.kinds_of(name) for word in _HELD.get(kind, ())}
         held |= {_NUMBER} if name in fields else set()

@@ -21,6 +21,7 @@ EVENTS = [
 ]
 QUESTIONS = [
     ("explain", "diagnosis", diagnose, {"semantics": "dual"}, "no node has the label 'Paper'"),
+    ("relax", "relaxations", relax, {"semantics": "team", "exclude": ["art"]}, '"gained":0'),
     ("relax", "relaxations", relax, {"radius": 3}, '"gained":2'),
     ("explain", "explanation", explain, {"node": "fm"}, '{"Paper":"Media"}'),
     ("approximate", "approximation", approximate, {}, '"exact":true'),
@@ -33,12 +34,12 @@ def test_each_question(server, command, route, question, options, sign):
     engine.apply(EVENTS)
     expected = msgspec.json.encode(question(engine, PATTERN, **options)).decode()
     assert sign in expected
-    flags = [f"--{name}={value}" for name, value in options.items()]
+    flags = [f"--{option}" for option in urlencode(options, doseq=True).split("&") if option]
     printed = run(command, PATTERN, "-", *flags, input=json.dumps(EVENTS)).stdout
     assert printed.strip() == expected.removeprefix("[").removesuffix("]")
     server.post(EVENTS, "advised")
     for asked in ({"pattern": PATTERN}, {"query": "empty"}):
-        path = f"/graphs/advised/{route}?{urlencode(asked | options)}"
+        path = f"/graphs/advised/{route}?{urlencode(asked | options, doseq=True)}"
         assert server.get(path) == (200, expected)
 
 

@@ -116,3 +116,42 @@ def test_members_that_links_do_not_join_are_no_roster():
 def test_what_is_rejected(pattern, options, cause):
     with pytest.raises(MessageError, match=cause):
         Engine().put_query("q", pattern, **options)
+
+
+@pytest.mark.parametrize("kind", ["team", "roster"])
+def test_each_change_is_undone(seeds, kind):
+    """What is let go may linger in an array, and pass for what is found again."""
+    for seed in seeds(6):
+        stream, engine = Staffing(f"undo {seed}", 7, kinds=[kind]), Engine()
+        engine.apply(opening := stream.opening())
+        answers = {name: engine.result(name).matches for name in "pq"}
+        graph_events = [event for event in opening if event["op"] != "put_query"]
+        for node in stream.ids:
+            for change in ("remove_node", "add_node"):
+                engine.apply({"op": change, "id": node})
+                engine.apply(graph_events)
+                assert {name: engine.result(name).matches for name in "pq"} == answers, seed
+
+
+def test_a_roster_comes_back_with_its_edge():
+    engine = Engine()
+    engine.load(["ann"], ["bob"], nodes=["ann", "bob"], labels=["PM", "SD"])
+    (first,) = engine.put_query("q", "(pm:PM)--(dev:SD)", semantics="roster")
+    assert engine.remove_edge("ann", "bob")[0].matches == []
+    assert engine.add_edge("ann", "bob")[0].matches == first.matches != []
+
+
+@pytest.mark.parametrize(
+    ("pattern", "options", "warning"),
+    [
+        ("(a)", {"exclude": ["Ann"]}, "no node has the id 'Ann', which exclude names"),
+        ("(a)", {"include": ["ann", "Ann"]}, "no node has the id 'Ann', which include names"),
+        ("(a)", {"show": ["Name"]}, "no node has the property 'Name' (nearest: 'name')"),
+        ("(a*3)", {}, "no link joins the members of role 'a'; link the role to itself"),
+        ("(a)--(a)", {}, "role 'a' is linked to itself, which takes a capacity of 2 or more"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(pattern, options, warning):
+    engine = Engine()
+    engine.add_node("ann", props={"name": "Ann"})
+    assert engine.put_query("q", pattern, semantics="roster", **options)[0].warning == warning

@@ -1,6 +1,8 @@
 """A standing `roster` query: keeps the survivors and a ranker, and words the results."""
 
 from stream_gpm.language.difference import Difference, difference
+from stream_gpm.language.satisfiability import unlinked
+from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import UNCHANGED, Survivors
 from stream_gpm.queries.deferred import DeferredQuery
@@ -36,15 +38,18 @@ class RosterQuery(DeferredQuery):
 
     def refresh(self, heading: Heading) -> list[Result]:
         (journal, is_due), before = self._take_news(), self._rosters
-        if not (is_due or journal.has_news) or not self._work(journal, is_due):
-            return []
+        try:
+            if not (is_due or journal.has_news) or not self._work(journal, is_due):
+                return []
+        except OverBudgetError as error:
+            raise OverBudgetError(*error.args, "a lower k") from None
         assert self._ranker
         self._rosters = self._spell(self._ranker)
         if not is_due and self._rosters == before:
             return []
         stats = Stats(bool(self._ranker.pool.counts["is_cut"]), 0, 0, 0)
-        moved = movements(before, self._rosters)
-        return [TopK(*heading, self._rosters, *moved, stats, None, "roster")]
+        moved, warning = movements(before, self._rosters), unlinked(self.definition.pattern)
+        return [TopK(*heading, self._rosters, *moved, stats, warning, "roster")]
 
     def resume(self, latest: Result) -> None:
         self.refresh(Heading(latest.graph, latest.query, latest.version))

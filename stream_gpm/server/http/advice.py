@@ -22,9 +22,10 @@ _TYPES = {
     "loosen": bool,
 }
 _ASKED = ["pattern", "query", "semantics"]
-DIAGNOSIS = [*_ASKED, "radius"]
-_SEARCH = [*DIAGNOSIS, "k", "max_distance", "balance"]
-RELAXATIONS = [*_SEARCH, "loosen"]
+_MEMBERS = ["include", "exclude"]  # which may repeat
+DIAGNOSIS = [*_ASKED, "radius", *_MEMBERS]
+_SEARCH = [*_ASKED, "radius", "k", "max_distance", "balance"]
+RELAXATIONS = [*_SEARCH, "loosen", *_MEMBERS]
 EXPLANATION = [*_SEARCH, "node", "relax", "tries"]
 APPROXIMATION = _ASKED
 
@@ -61,7 +62,7 @@ async def _ask(
             raise RefusalError(404, unknown("query", name, standing))
         taken: list[str] = [field for field in ("pattern", "semantics", "radius") if field in known]
         if standing[name].semantics == options.get("semantics", standing[name].semantics):
-            taken += ["include", "exclude"] * (question in (questions.diagnose, questions.relax))
+            taken += [field for field in _MEMBERS if field in known]
         if standing[name].similarity and question is not questions.diagnose:
             raise InputError("this is for exact labels, and the query has a similarity")
         options = {field: getattr(standing[name], field) for field in taken} | options
@@ -91,6 +92,8 @@ def _options(request: web.Request, known: list[str]) -> dict[str, Any]:
         try:
             if name == "relax":
                 options[name] = msgspec.json.decode(text, type=dict[str, str])
+            elif name in _MEMBERS:
+                options[name] = request.query.getall(name)
             elif name in _TYPES:
                 options[name] = msgspec.convert(text, _TYPES[name], strict=False)
         except ValueError as error:
