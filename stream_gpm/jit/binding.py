@@ -17,7 +17,14 @@ from numba import types
 from numba.core import cgutils
 from numba.core.datamodel.models import PointerModel
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, register_model, unbox
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    register_model,
+    typeof_impl,
+    unbox,
+)
 
 from stream_gpm.jit import kernels
 from stream_gpm.jit.caching import layout_of
@@ -59,6 +66,16 @@ class Binding(Generic[_State]):
     def as_state(self) -> _State:
         """What to pass to a `bound_kernel`."""
         return cast(_State, self)
+
+    def as_argument(self) -> _State:
+        """The same for its later arguments. It is right only while this binding is kept."""
+        address = _TypedAddress(self.address)
+        address.kind = self.kind
+        return cast(_State, address)
+
+
+class _TypedAddress(int):
+    kind: Any
 
 
 def bound_kernel(function: Function) -> Function:
@@ -155,6 +172,7 @@ def _from_integer(kind: Any, value: Any, unboxing: Any) -> Any:
     return NativeValue(unboxing.builder.bitcast(address, unboxing.context.get_value_type(kind)))
 
 
+typeof_impl.register(_TypedAddress)(lambda address, _: address.kind)
 register_model(_Pointer)(PointerModel)
 unbox(_Pointer)(_from_integer)
 infer_getattr(_Fields)

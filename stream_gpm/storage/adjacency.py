@@ -17,11 +17,13 @@ ADD_NODE, REMOVE_NODE, ADD_EDGE, REMOVE_EDGE = range(4)
 # Only in a journal, where the ends stay adjacent: a probability has changed, or something else.
 REWEIGH_EDGE, CHANGE_EDGE = range(4, 6)
 SET_NODE, SET_EDGE = range(6, 8)  # only in a batch
-INCOMING = 1
+INCOMING = KEPT = 1
 DONE, NEEDS_JOURNAL, NEEDS_EDGES = range(3)
 
 # An update asked for, or a change made. `tag` is that of the half-edge at `src`. In a journal,
 # `edge` is the row of an edge with an id, or 0. For a batch see `batch.Batch`.
+# The `tag` of an ADD_NODE in a journal is 0, or KEPT with a bit for each property that may have
+# changed (see `properties.bit_of`) if the node was there before and has the same labels.
 UPDATE = record_type(kind=np.int32, src=np.int32, dst=np.int32, tag=np.int32, edge=np.int32)
 COUNTS = record_type(nodes=np.int64, edges=np.int64, changes=np.int64)
 MOST_CHANGES = 4  # of one update, besides the edges of a node that it removes
@@ -50,11 +52,11 @@ def apply_updates(
         if not has_room(graph, journal, update.kind, src):
             return index, NEEDS_JOURNAL
         if update.kind == ADD_NODE:
-            declare_node(graph, journal, src)
+            declare_node(graph, journal, src, 0)
         elif update.kind == REMOVE_NODE:
             remove_node(graph, journal, src)
         elif update.kind == REMOVE_EDGE:
-            remove_edge(graph, journal, src, dst, update.tag)
+            remove_edge(graph, journal, src, dst, update.tag, 0)
         else:
             ts, p = (values[index, 0], values[index, 1]) if len(values) else (np.nan, 1.0)
             if not add_edge(graph, journal, src, dst, update.tag, ts, p):
@@ -115,16 +117,16 @@ def note(
 
 
 @helper
-def declare_node(graph: Topology, journal: Array, node: int) -> None:
+def declare_node(graph: Topology, journal: Array, node: int, changed: int) -> None:
     graph.is_declared[node] = True
-    _add_node(graph, journal, node)
+    _add_node(graph, journal, node, (KEPT | changed) * graph.exists[node])
 
 
 @helper
-def _add_node(graph: Topology, journal: Array, node: int) -> None:
+def _add_node(graph: Topology, journal: Array, node: int, tag: int) -> None:
     graph.counts[0].nodes += not graph.exists[node]
     graph.exists[node] = True
-    note(graph, journal, ADD_NODE, node, node, 0, 0)
+    note(graph, journal, ADD_NODE, node, node, tag, 0)
 
 
 @helper
@@ -136,7 +138,7 @@ def remove_node(graph: Topology, journal: Array, node: int) -> None:
         if half.item == node:
             graph.counts[0].edges -= half.tag & INCOMING  # a self-loop has both halves here
         elif half.item != 0:
-            _remove_other_half(graph, journal, node, half.item, half.tag)
+            _remove_other_half(graph, journal, node, half.item, half.tag, 0)
     rows.clear(graph.edges, node)
     graph.exists[node] = graph.is_declared[node] = False
     graph.counts[0].nodes -= 1
@@ -144,16 +146,18 @@ def remove_node(graph: Topology, journal: Array, node: int) -> None:
 
 
 @helper
-def remove_edge(graph: Topology, journal: Array, src: int, dst: int, tag: int) -> None:
+def remove_edge(graph: Topology, journal: Array, src: int, dst: int, tag: int, edge: int) -> None:
     if rows.discard(graph.edges, src, dst, tag):
-        _remove_other_half(graph, journal, src, dst, tag)
+        _remove_other_half(graph, journal, src, dst, tag, edge)
 
 
 @helper
-def _remove_other_half(graph: Topology, journal: Array, src: int, dst: int, tag: int) -> None:
+def _remove_other_half(
+    graph: Topology, journal: Array, src: int, dst: int, tag: int, edge: int
+) -> None:
     rows.discard(graph.edges, dst, src, tag ^ INCOMING)
     graph.counts[0].edges -= 1
-    note(graph, journal, REMOVE_EDGE, src, dst, tag, 0)
+    note(graph, journal, REMOVE_EDGE, src, dst, tag, edge)
 
 
 @helper
@@ -163,7 +167,7 @@ def add_edge(
     """False if room ran out. The edge may then be half there; a second call completes it."""
     for node in (src, dst):
         if not graph.exists[node]:
-            _add_node(graph, journal, node)
+            _add_node(graph, journal, node, 0)
     edges = graph.edges
     degree, there = edges.heads[dst].size, rows.ensure(edges, src, dst, tag)
     back = rows.ABSENT if there == rows.ABSENT else rows.ensure(edges, dst, src, tag | INCOMING)

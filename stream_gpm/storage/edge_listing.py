@@ -5,7 +5,7 @@ from math import nan
 
 import numpy as np
 
-from stream_gpm.jit import Array, helper, kernel, record_type
+from stream_gpm.jit import Array, Record, helper, kernel, record_type
 from stream_gpm.storage import edge_table, rows
 from stream_gpm.storage.adjacency import INCOMING
 from stream_gpm.storage.edge_table import EdgeTable
@@ -19,8 +19,6 @@ EDGE = record_type(
     tag=np.int32,
     row=np.int32,
     edge=np.int32,
-    id_length=np.int32,
-    id_start=np.int64,
     ts=np.float64,
     p=np.float64,
 )
@@ -91,16 +89,41 @@ def _list_named(edges: Rows, table: EdgeTable, changes: Array, found: Array) -> 
     count = 0
     for change in changes:
         src, dst, tag = change.src, change.dst, change.tag
-        row = change.edge or edge_table.unnamed(table, src, dst, tag)
-        own = table.rows[row]
-        if row:
-            is_there = own.src == src and own.dst == dst and own.tag == tag
-        else:
-            is_there = rows.find(edges, src, dst, tag) != rows.ABSENT
-            is_there &= edge_table.first_of(table, src, dst, tag) == 0
-        if is_there:
+        row = row_named(edges, table, change)
+        if row != rows.ABSENT:
             count = _list_one(edges, table, src, dst, tag, row, found, count)
     return count
+
+
+@helper
+def row_named(edges: Rows, table: EdgeTable, change: Record) -> int:
+    """That of the edge which a change names: 0 if it is plain, and ABSENT if it is not there."""
+    src, dst, tag = change.src, change.dst, change.tag
+    row: int = change.edge or edge_table.unnamed(table, src, dst, tag)
+    own = table.rows[row]
+    if row:
+        is_there = own.src == src and own.dst == dst and own.tag == tag
+        is_there &= (table.ids[row] != 0) == (change.edge != 0)  # a row is used again
+    else:
+        is_there = rows.find(edges, src, dst, tag) != rows.ABSENT
+        is_there &= edge_table.first_of(table, src, dst, tag) == 0
+    return row if is_there else rows.ABSENT
+
+
+@helper
+def ts_of(edges: Rows, table: EdgeTable, edge: Record) -> float:
+    if edge.row:
+        return float(table.ts[edge.row])
+    if not len(edges.values):
+        return nan
+    return float(edges.values[rows.find(edges, edge.src, edge.dst, edge.tag)])
+
+
+@helper
+def p_of(edges: Rows, table: EdgeTable, edge: Record) -> float:
+    if edge.row or not len(edges.values):
+        return edge_table.p_of(table, edge.row) if edge.row else 1.0
+    return float(edges.values[rows.find(edges, edge.dst, edge.src, edge.tag | INCOMING)])
 
 
 @kernel
@@ -127,12 +150,7 @@ def _list_one(
 ) -> int:
     if count < len(found):
         edge = found[count]
-        edge.src, edge.dst, edge.tag, edge.row, edge.ts, edge.p = src, dst, tag, row, nan, 1.0
-        edge.id_start, edge.id_length = edge_table.id_span(table, row)
-        edge.edge = row if edge.id_length >= 0 else 0
-        if row:
-            edge.ts, edge.p = table.ts[row], edge_table.p_of(table, row)
-        elif len(edges.values):
-            edge.ts = edges.values[rows.find(edges, src, dst, tag)]
-            edge.p = edges.values[rows.find(edges, dst, src, tag | INCOMING)]
+        edge.src, edge.dst, edge.tag, edge.row = src, dst, tag, row
+        edge.edge = row if table.ids[row] else 0
+        edge.ts, edge.p = ts_of(edges, table, edge), p_of(edges, table, edge)
     return count + 1

@@ -1,11 +1,12 @@
 """The graph: takes a batch, and tells the queries what changed."""
 
 from collections.abc import Iterable
+from operator import is_
 
 import numpy as np
 
 from stream_gpm.events import Name, SetWindow, Tick
-from stream_gpm.jit import Array, grown
+from stream_gpm.jit import Array, Binding, grown
 from stream_gpm.storage import adjacency, edge_table, rows
 from stream_gpm.storage import clock as clocks
 from stream_gpm.storage.adjacency import INCOMING, Topology
@@ -18,6 +19,7 @@ from stream_gpm.storage.journal import NO_CHANGES, NO_LABELS, Journal
 from stream_gpm.storage.labels import Labels
 from stream_gpm.storage.properties import Properties
 from stream_gpm.storage.rows import Rows
+from stream_gpm.storage.view import GraphView
 from stream_gpm.storage.vocabulary import Vocabulary
 from stream_gpm.storage.window import Window, catch_up
 from stream_gpm.storage.writer import Writer
@@ -33,6 +35,7 @@ class Graph:
 
     Attributes:
         edition: Grows with each change to the nodes or the adjacency.
+        batches: Grows whenever an array may have been replaced, or a name given a number.
         kept_names: How many labels and types `forget_names` left when it last ran.
     """
 
@@ -49,7 +52,8 @@ class Graph:
         self.window: Window | None = None
         self.correlations = Correlations()
         self.collection = Collection()
-        self.edition = self.kept_names = 0
+        self.edition = self.kept_names = self.batches = 0
+        self._view: GraphView | None = None
         self._grow()
 
     @property
@@ -86,6 +90,15 @@ class Graph:
         spare = len(self.labels.numbers) + len(self.types) - 2 * self.kept_names - _SPARE_NAMES
         return spare > 0 and spare > self.extent // _EDGES_A_SPARE_NAME
 
+    def view(self) -> GraphView:
+        """For a `bound_kernel`, until the next batch."""
+        if not self._view:
+            self._viewed, props = self._parts(), (self.node_props, self.edge_props)
+            structure = self.edges, self.topology.exists, self.table, self.labels.of_node
+            view = GraphView(*structure, self.ids.id_texts, props[0].columns(), props[1].columns())
+            self._view = Binding(view).as_state()
+        return self._view
+
     def apply(self, batch: Batch) -> Journal:
         """Change the graph. Call `release` once the queries have seen the changes."""
         numbers = self.ids.intern(batch.ids)
@@ -103,7 +116,8 @@ class Graph:
                 clocks.observe_all(self.clock, batch.updates, batch.values)
         stripped = NO_LABELS
         if batch.relabelled:
-            stripped = self.labels.replace(numbers[list(batch.relabelled)], batch.labels)
+            stripped = self.labels.replace(nodes := numbers[list(batch.relabelled)], batch.labels)
+            self.labels.note_changes(nodes, stripped, writer.journal[: writer.length])
         journal = self._journal(writer, batch, stripped, numbers if batch.removes else numbers[:0])
         return journal._replace(small_graphs=small_graphs) if small_graphs else journal
 
@@ -132,6 +146,7 @@ class Graph:
         used = np.unique(self.edges.slots["tag"][slots] >> 1).tolist()
         self.types.forget(self.types.keys() - types - {self.types.names[n] for n in used})
         self.kept_names = len(self.labels.numbers) + len(self.types)
+        self._end_batch()
 
     def add_in_bulk(self, blocks: Iterable[EdgeBlock], shelf: Shelf) -> None:
         """For a graph that has no window, no correlations, and no query to tell.
@@ -155,13 +170,14 @@ class Graph:
             if len(block.values):
                 clocks.observe_all(self.clock, updates, block.values)
         self._shrink_if_sparse()
+        self._end_batch()
 
     def start_clock(self) -> None:
         """For a graph that was stored without one."""
         catch_up(self.clock, self.edges, self.table)
 
     def set_edges(self, half_edges: Rows) -> None:
-        self.topology = self.topology._replace(edges=half_edges)
+        self.topology, self._view = self.topology._replace(edges=half_edges), None
 
     def keep_values(self) -> None:
         """From now on each half-edge has a `ts` or a `p`."""
@@ -183,7 +199,17 @@ class Graph:
         if may_have_more and (is_within := changes["kind"] >= adjacency.REWEIGH_EDGE).any():
             edge_changes, changes = changes[is_within], changes[~is_within]
         self.edition += bool(len(changes))
+        self._end_batch()
         return Journal(changes, edge_changes, (), stripped, mentioned)
+
+    def _parts(self) -> list[object]:
+        structure = self.topology, self.table, self.labels.of_node, self.ids.id_texts
+        return [*structure, *self.node_props.arrays(), *self.edge_props.arrays()]
+
+    def _end_batch(self) -> None:
+        self.batches += 1
+        if self._view and not all(map(is_, self._parts(), self._viewed)):
+            self._view = None
 
     def _make_room_for(self, blocks: Iterable[EdgeBlock], shelf: Shelf) -> bool:
         """False if there are none."""

@@ -34,3 +34,10 @@ class Journal(NamedTuple):
 
 
 NO_NEWS = Journal()
+
+
+def joined_changes(first: Array, second: Array) -> Array:
+    """Quicker than `np.concatenate`, which compares the fields of records one by one."""
+    if not (len(first) and len(second)):
+        return first if len(first) else second
+    return np.frombuffer(bytearray(first.tobytes() + second.tobytes()), UPDATE)

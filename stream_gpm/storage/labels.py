@@ -9,6 +9,7 @@ import numpy as np
 from stream_gpm.events import Name
 from stream_gpm.jit import Array, kernel
 from stream_gpm.storage import rows
+from stream_gpm.storage.adjacency import ADD_NODE
 from stream_gpm.storage.rows import Rows
 from stream_gpm.storage.taxonomy import Parents, Taxonomy
 from stream_gpm.storage.vocabulary import Vocabulary
@@ -57,6 +58,13 @@ class Labels:
             self._add(nodes, list(map(cache(self._inherited), map(tuple, labels))), INHERITED)
         return stripped
 
+    def note_changes(self, nodes: Array, stripped: Array, changes: Array) -> None:
+        """After `replace`: the journal must not say of a node with other labels that it is KEPT."""
+        differing = np.empty_like(nodes)
+        if count := _list_differing(self.of_node, nodes, stripped, changes, differing):
+            is_own = (changes["kind"] == ADD_NODE) & np.isin(changes["src"], differing[:count])
+            changes["tag"][is_own] = 0
+
     def reclassify(self, parents: Parents) -> Array:
         """Change the taxonomy, and return the nodes whose labels have to be replaced."""
         changed = [self.numbers[name] for name in self.taxonomy.adopt(parents) if self.count(name)]
@@ -72,6 +80,24 @@ class Labels:
     def _inherited(self, labels: tuple[Name, ...]) -> list[str]:
         own = set(map(str, labels))
         return sorted({other for label in own for other in self.taxonomy.ancestors(label)} - own)
+
+
+@kernel
+def _list_differing(
+    of_node: Rows, nodes: Array, stripped: Array, changes: Array, differing: Array
+) -> int:
+    """None if no change is KEPT."""
+    is_any_kept, count, at = False, 0, 0
+    for change in changes:
+        is_any_kept |= change.kind == ADD_NODE and change.tag != 0
+    for index in range(len(nodes) * is_any_kept):
+        node, start, is_same = nodes[index], at, True
+        while at < len(stripped) and stripped[at, 0] == node:
+            is_same &= rows.has_item(of_node, node, stripped[at, 1])
+            at += 1
+        differing[count] = node
+        count += not is_same or at - start != of_node.heads[node].size
+    return count
 
 
 @kernel

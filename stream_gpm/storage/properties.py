@@ -18,6 +18,7 @@ from stream_gpm.storage.rows import Rows
 from stream_gpm.storage.vocabulary import Vocabulary
 
 MOST_COLUMNS = 32
+EVERY_NAME = 2**31 - 2
 
 
 class Columns(NamedTuple):
@@ -148,6 +149,32 @@ def read(columns: Columns, name: int, row: int) -> tuple[int, int]:
     if slot == rows.ABSENT:
         return ABSENT, 0
     return int(columns.others.slots[slot].tag), as_bits(columns.others.values[slot])
+
+
+@helper
+def bit_of(name: int) -> int:
+    """One of those in EVERY_NAME. Names may share it."""
+    return 2 << name % 30
+
+
+@helper
+def differences(columns: Columns, row: int, cells: Array, replaces_all: bool) -> int:
+    """The bits of the names whose values these cells would change."""
+    changed, left = 0, count_of(columns, row) if replaces_all else 0
+    for cell in cells:
+        kind, value = read(columns, cell.name, row)
+        left -= kind != ABSENT
+        if kind != cell.kind or (kind != ABSENT and value != cell.value):
+            changed |= bit_of(cell.name)
+    return EVERY_NAME if left > 0 else changed
+
+
+@helper
+def count_of(columns: Columns, row: int) -> int:
+    count = columns.others.heads[row].size if len(columns.others.heads) > 1 else 0
+    for column in range(len(columns.kinds)):
+        count += columns.kinds[column, row] != ABSENT
+    return int(count)
 
 
 @helper

@@ -76,6 +76,7 @@ def apply_updates(
 @helper
 def _update_node(tables: Tables, kind: int, node: int, cells: Array) -> int:
     graph = tables.graph
+    changed = properties.differences(tables.node_props, node, cells, kind != SET_NODE)
     if kind != SET_NODE:
         properties.clear(tables.node_props, node)
     if kind == REMOVE_NODE:
@@ -88,8 +89,9 @@ def _update_node(tables: Tables, kind: int, node: int, cells: Array) -> int:
         adjacency.remove_node(graph, tables.journal, node)
     elif kind == ADD_NODE or graph.exists[node]:
         if not properties.write(tables.node_props, node, cells):
+            adjacency.declare_node(graph, tables.journal, node, changed)  # the next try cannot tell
             return NEEDS_NODE_CELLS
-        adjacency.declare_node(graph, tables.journal, node)
+        adjacency.declare_node(graph, tables.journal, node, changed)
     return DONE
 
 
@@ -118,7 +120,7 @@ def _update_edge(
     if update.kind == ADD_EDGE:
         return _add_row(tables, update, row, src, dst, ts, p, name, cells)
     if update.kind == REMOVE_EDGE and is_plain:
-        adjacency.remove_edge(tables.graph, tables.journal, src, dst, tag)
+        adjacency.remove_edge(tables.graph, tables.journal, src, dst, tag, 0)
     elif update.kind == REMOVE_EDGE and row:
         _remove_row(tables, row)
     elif row:
@@ -196,7 +198,7 @@ def _remove_row(tables: Tables, row: int) -> None:
     if other:
         _note_change(tables, other, src, dst, tag, edge, p, 0.0)
     else:
-        adjacency.remove_edge(tables.graph, tables.journal, src, dst, tag)
+        adjacency.remove_edge(tables.graph, tables.journal, src, dst, tag, edge)
 
 
 @helper
