@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING
 
 from stream_gpm import events
 from stream_gpm.errors import InputError, InputWarning, MessageError
-from stream_gpm.results import Changes, Match, Stats, Suspended, Team, TopK, WindowState
+from stream_gpm.results import (
+    Changes,
+    Match,
+    Row,
+    RowChanges,
+    Stats,
+    Suspended,
+    Team,
+    TopK,
+    TopRows,
+    WindowState,
+)
 
 if TYPE_CHECKING:
     from stream_gpm.advice.questions import approximate, diagnose, explain, relax
@@ -17,6 +28,7 @@ if TYPE_CHECKING:
     from stream_gpm.io.files.reading import read_events, read_graph
     from stream_gpm.io.files.writing import to_csv, to_graphml, to_networkx
     from stream_gpm.io.frames.networkx import match
+    from stream_gpm.io.frames.pandas import to_pandas
 
 __all__ = [
     "Changes",
@@ -25,10 +37,13 @@ __all__ = [
     "InputWarning",
     "Match",
     "MessageError",
+    "Row",
+    "RowChanges",
     "Stats",
     "Suspended",
     "Team",
     "TopK",
+    "TopRows",
     "WindowState",
     "approximate",
     "diagnose",
@@ -42,6 +57,7 @@ __all__ = [
     "to_csv",
     "to_graphml",
     "to_networkx",
+    "to_pandas",
 ]
 
 # These bring libraries with them that `--help` and a mere producer of events need not wait for.
@@ -49,6 +65,7 @@ _LOADED_ON_USE = {
     "Engine": "stream_gpm.engine.facade",
     **dict.fromkeys(("approximate", "diagnose", "explain", "relax"), "stream_gpm.advice.questions"),
     "similar": "stream_gpm.io.files.collection_files",
+    "to_pandas": "stream_gpm.io.frames.pandas",
     "match": "stream_gpm.io.frames.networkx",
     **dict.fromkeys(("read_events", "read_graph"), "stream_gpm.io.files.reading"),
     **dict.fromkeys(("to_csv", "to_graphml", "to_networkx"), "stream_gpm.io.files.writing"),

@@ -34,6 +34,7 @@ __all__ = [
     "RemoveRole",
     "RemoveSubclass",
     "SetCapacity",
+    "SetParams",
     "SetProps",
     "SetWeights",
     "SetWindow",
@@ -230,12 +231,19 @@ class SetWeights(_Tagged, tag="set_weights"):
     similarity: _Share | None = None
 
 
-Edit: TypeAlias = AddRole | RemoveRole | AddLink | RemoveLink | SetCapacity | SetWeights
+class SetParams(_Tagged, tag="set_params"):
+    """Give some of a statement's parameters new values. The others keep theirs."""
+
+    params: dict[str, Any]
+
+
+Edit: TypeAlias = AddRole | RemoveRole | AddLink | RemoveLink | SetCapacity | SetWeights | SetParams
 
 
 class PutQuery(_Tagged, tag="put_query"):
     """Start a standing query, or replace the one of that name.
 
+    `pattern` may be a statement, whose `$name`s have their values in `params`.
     `docs/kinds.md` and `docs/inexact.md` say which options each kind of query reads.
     """
 
@@ -257,6 +265,7 @@ class PutQuery(_Tagged, tag="put_query"):
     exclude: Annotated[Sequence[Name], Meta(max_length=limits.NAMED_NODES)] = ()
     max_shared: Annotated[int, Meta(ge=0, le=limits.CAPACITY)] | None = None
     show: Annotated[Sequence[str], Meta(max_length=limits.SHOWN)] = ()
+    params: dict[str, Any] | None = None
 
 
 class EditQuery(_Tagged, tag="edit_query"):

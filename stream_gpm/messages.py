@@ -81,6 +81,17 @@ def check_props(event: AddNode | AddEdge | SetProps, place: int) -> None:
         raise MessageError(error.cause, place, "props") from None
 
 
+def check_params(params: dict[str, Any], field: str) -> None:
+    """As `check_props`. A checkpoint holds them in MessagePack."""
+    try:
+        _check_value(params, 0)
+        _encode_plainly(params)
+    except MessageError as error:
+        raise MessageError(error.cause, field=field) from None
+    except OverflowError:
+        raise MessageError("an integer needs more than 64 bits", field=field) from None
+
+
 def _check_value(value: object, depth: int) -> None:
     if isinstance(value, dict | list):
         if depth == limits.PROPS_DEPTH:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from copy import deepcopy
+from functools import cache
 from html import escape
 from typing import Any, ClassVar, TypeAlias
 
@@ -63,6 +64,27 @@ class Match(Struct, frozen=True, gc=False, omit_defaults=True):
     def __repr__(self) -> str:
         distance = "" if self.distance is None else f", distance={self.distance}"
         return f"Match({_roles_in_words(self)}{distance})"
+
+
+class Row(Struct, frozen=True, gc=False):
+    """One row of a statement.
+
+    Attributes:
+        id: Depends on its grouping keys if it has aggregates; or else on its values, and differs
+            between equal rows.
+        values: By column. A node, an edge or a path is a dict.
+    """
+
+    id: str
+    values: dict[str, Any]
+
+    def copy(self) -> "Row":
+        """One whose values are its own."""
+        values = {n: deepcopy(v) if type(v) in (list, dict) else v for n, v in self.values.items()}
+        return Row(self.id, values)
+
+    def __repr__(self) -> str:
+        return f"Row({', '.join(f'{name}={value!r}' for name, value in self.values.items())})"
 
 
 class Stats(Struct, frozen=True):
@@ -133,7 +155,9 @@ class TopK(_Result, tag="top_k", frozen=True):
     semantics: str = "team"
 
     def __repr__(self) -> str:
-        lines = [f"TopK {self.query!r} at version {self.version}: {self.summary()}"]
+        lines = [
+            f"{type(self).__name__} {self.query!r} at version {self.version}: {self.summary()}"
+        ]
         lines += [f"  {rank}. {team!r}" for rank, team in enumerate(self.matches, 1)]
         return "\n".join(lines)
 
@@ -147,7 +171,7 @@ class TopK(_Result, tag="top_k", frozen=True):
 
     def summary(self) -> str:
         """How many teams there are, and how many entered and left."""
-        one = "match" if self.semantics == "probable" else self.semantics
+        one = {"probable": "match", "statement": "row"}.get(self.semantics, self.semantics)
         many = "matches" if one == "match" else f"{one}s"
         teams = f"{len(self.matches)} {one if len(self.matches) == 1 else many}"
         summary = f"{teams} ({len(self.entered)} entered, {len(self.left)} left)"
@@ -177,7 +201,9 @@ class Changes(_Result, tag="changes", frozen=True):
     warning: str | None = None
 
     def __repr__(self) -> str:
-        lines = [f"Changes {self.query!r} at version {self.version}: {self.summary()}"]
+        lines = [
+            f"{type(self).__name__} {self.query!r} at version {self.version}: {self.summary()}"
+        ]
         shown, hidden = signed(self, _SHOWN_MATCHES)
         lines += [f"  {sign} {match!r}" for sign, match in shown]
         return "\n".join(lines + [f"  … {hidden:,} more"] * bool(hidden))
@@ -194,11 +220,33 @@ class Changes(_Result, tag="changes", frozen=True):
 
     def summary(self) -> str:
         """How many matches there are, and how many this part adds and removes."""
-        summary = "1 match" if self.total == 1 else f"{self.total:,} matches"
+        one, many = ("row", "rows") if isinstance(self, RowChanges) else ("match", "matches")
+        summary = f"{self.total:,} {one if self.total == 1 else many}"
         if self.added or self.removed:
             part = "" if self.last and not self.part else f" in part {self.part}"
             summary += f" ({len(self.added):,} added, {len(self.removed):,} removed{part})"
         return f"{summary}; {self.warning}" if self.warning else summary
+
+
+class TopRows(TopK, tag="top_k", frozen=True):
+    """The whole current answer of a statement that ends in ORDER BY, SKIP or LIMIT."""
+
+    matches: list[Row]  # type: ignore[assignment]
+    columns: list[str] = []
+
+    def _repr_html_(self) -> str:
+        return _html_of_rows(self, [(str(n), row) for n, row in enumerate(self.matches, 1)])
+
+
+class RowChanges(Changes, tag="changes", frozen=True):
+    """The rows of a statement that a message removed and added, or one part of them."""
+
+    added: list[Row]  # type: ignore[assignment]
+    removed: list[Row]  # type: ignore[assignment]
+    columns: list[str] = []
+
+    def _repr_html_(self) -> str:
+        return _html_of_rows(self, signed(self, _SHOWN_MATCHES)[0])
 
 
 class Suspended(_Result, tag="suspended", frozen=True):
@@ -237,6 +285,22 @@ Result: TypeAlias = TopK | Changes | Suspended  # what an engine gives
 News: TypeAlias = Result | Oversized | Dropped  # what a subscriber gets
 
 
+def decoded(data: Any, form: Any = msgspec.json) -> News:
+    """Any of them, from its JSON or its MessagePack."""
+    has_columns = b"columns" in data and _decoder(form, _Probe).decode(data).columns
+    news: News = _decoder(form, TopRows | RowChanges if has_columns else News).decode(data)
+    return news
+
+
+class _Probe(Struct):
+    columns: list[str] = []
+
+
+@cache
+def _decoder(form: Any, kind: Any) -> Any:
+    return form.Decoder(kind)
+
+
 def whole(parts: Iterable[Result]) -> Result:
     """The parts of a current answer as one result."""
     first, *rest = parts
@@ -246,7 +310,7 @@ def whole(parts: Iterable[Result]) -> Result:
     return msgspec.structs.replace(first, last=True, added=added)
 
 
-def signed(changes: Changes, most: int) -> tuple[list[tuple[str, Match]], int]:
+def signed(changes: Changes, most: int) -> tuple[list[tuple[str, Any]], int]:
     """The first few matches, each with `-` or `+`, and how many follow."""
     shown = [("-", m) for m in changes.removed[:most]] + [("+", m) for m in changes.added[:most]]
     return shown, len(changes.removed) + len(changes.added) - len(shown)
@@ -263,10 +327,21 @@ def described(match: Team | Match, role: str, spell: Callable[[str], str] = str)
 
     def in_words(node: str) -> str:
         values = (match.props or {}).get(node, {}).values()
-        texts = (v if isinstance(v, str) else msgspec.json.encode(v).decode() for v in values)
+        texts = map(cell_in_words, values)
         return f"{spell(node)} ({', '.join(map(spell, texts))})" if values else spell(node)
 
     return abridged(list(map(in_words, match.nodes.get(role, []))))
+
+
+def cell_in_words(value: object) -> str:
+    return value if isinstance(value, str) else msgspec.json.encode(value).decode()
+
+
+def _html_of_rows(result: TopRows | RowChanges, rows: list[tuple[str, Row]]) -> str:
+    caption = escape(f"{result.query} at version {result.version}: {result.summary()}")
+    lines = [_html_row("th", ["", *result.columns])]
+    lines += (_html_row("td", [at, *map(cell_in_words, row.values.values())]) for at, row in rows)
+    return f"<table><caption>{caption}</caption>{''.join(lines)}</table>"
 
 
 def _roles_in_words(match: Team | Match) -> str:

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
 from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_gpm.advice.deadline import Deadline
+from stream_gpm.engine.deadline import Deadline
 from stream_gpm.engine.facade import Engine, core_of
+from stream_gpm.engine.once import borrowing
 from stream_gpm.jit import Array
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget, OverBudgetError
@@ -109,27 +109,6 @@ def pairs_of(pattern: Pattern, nodes: Array, masks: Array) -> Evaluation:
 
 @contextmanager
 def borrowed(engine: Engine, definition: Definition, seconds: float = inf) -> Iterator[Evaluator]:
-    """Forgets the names that a pattern brings, since a replay would not number them."""
-    graph, scratch = core_of(engine).graph, core_of(engine).scratch
-    scratch.fit_graph(graph.capacity)
-    vocabularies, holders = (graph.labels.numbers, graph.types), graph.labels.holders
-    lengths = list(map(len, vocabularies))
-    deadline, usual_check = Deadline(seconds), scratch.check
-
-    def check(_: int) -> None:
-        try:
-            deadline.check()
-        except OverBudgetError:  # a question may go on to its next pattern
-            scratch.clear()
-            raise
-
-    try:
-        scratch.check = check
-        yield Evaluator(graph, scratch, definition, deadline)
-    except BaseException:
-        scratch.clear()
-        raise
-    finally:
-        graph.labels.holders, scratch.check = holders, usual_check
-        for vocabulary, length in zip(vocabularies, lengths, strict=True):
-            vocabulary.forget(list(islice(vocabulary, length, None)))
+    core, deadline = core_of(engine), Deadline(seconds)
+    with borrowing(core, deadline):
+        yield Evaluator(core.graph, core.scratch, definition, deadline)

@@ -2,21 +2,30 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast, overload
 
 import msgspec
 
 from stream_gpm.advice import relaxation
 from stream_gpm.advice.diagnosis import diagnosis
 from stream_gpm.advice.evaluation import Evaluator, borrowed
-from stream_gpm.advice.reports import Approximation, Diagnosis, Explanation, Relaxation, Search
+from stream_gpm.advice.reports import (
+    Approximation,
+    Diagnosis,
+    Explanation,
+    Plan,
+    Relaxation,
+    Search,
+)
 from stream_gpm.advice.views import Answerer, views_among
 from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.events import Name, PutQuery
+from stream_gpm.language.grammar import is_statement
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.queries.definitions import check_query
 from stream_gpm.queries.label_weights import weighed
+from stream_gpm.queries.statement.description import description_of
 
 _RELAXABLE = ("simulation", "dual", "isomorphism", "team", "roster")
 _SECONDS = 30.0
@@ -66,10 +75,18 @@ def relax(
         return relaxation.relaxations(evaluator, search, loosen)
 
 
-def explain(
+@overload
+def explain(engine: Engine, pattern: str, *, params: Mapping[str, Any] | None = None) -> Plan: ...
+
+
+@overload
+def explain(engine: Engine, pattern: str, node: Name, **options: Any) -> Explanation: ...
+
+
+def explain(  # type: ignore[misc]
     engine: Engine,
     pattern: str,
-    node: Name,
+    node: Name | None = None,
     *,
     relax: Mapping[Any, Name] | None = None,
     semantics: str = "simulation",
@@ -79,13 +96,18 @@ def explain(
     balance: float = 1.0,
     tries: int = 64,
     seconds: float = _SECONDS,
-) -> Explanation:
-    """The fewest relaxed labels with which a node matches.
+    params: Mapping[str, Any] | None = None,
+) -> Explanation | Plan:
+    """A statement's plan; or for a pattern, the fewest relaxed labels with which a node matches.
 
     Args:
         relax: The relaxation that gained the node; by default any of the k best.
         tries: How many more patterns may be evaluated to make the answer smaller.
     """
+    if is_statement(pattern) and node is None:
+        return plan_of(pattern, params)
+    if node is None:
+        raise InputError("name the node to explain; only a statement has a plan")
     search = _search(k=k, max_distance=max_distance, balance=balance)
     if not 0 <= tries <= 1_000:
         raise InputError("tries is from 0 to 1,000")
@@ -93,6 +115,13 @@ def explain(
     within = None if relax is None else {str(label): str(up) for label, up in relax.items()}
     with _evaluating(engine, query, _RELAXABLE, seconds) as evaluator:
         return relaxation.explanation(evaluator, search, str(node), within, tries)
+
+
+def plan_of(text: str, params: Mapping[str, Any] | None) -> Plan:
+    """It does not depend on the graph."""
+    statement = check_query(PutQuery("advice", text, params=cast(Any, params))).statement
+    assert statement
+    return Plan(description_of(statement))
 
 
 def approximate(
@@ -116,6 +145,8 @@ def _search(**fields: object) -> Search:
 def _evaluating(
     engine: Engine, query: PutQuery, kinds: tuple[str, ...], seconds: float
 ) -> Iterator[Evaluator]:
+    if is_statement(query.pattern):
+        raise InputError("this advice is for patterns; for a statement, explain shows its plan")
     if query.semantics not in kinds:
         raise InputError(f"this is for {', '.join(kinds)}, and not for {quoted(query.semantics)}")
     with borrowed(engine, weighed(check_query(query), core_of(engine).graph), seconds) as evaluator:

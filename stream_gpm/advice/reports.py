@@ -15,6 +15,15 @@ class Search(Struct, frozen=True):
     balance: Annotated[float, Meta(ge=0, le=1)] = 1.0
 
 
+class Plan(Struct, frozen=True):
+    """How a statement is run, a line for each step. What belongs to a step is indented below it."""
+
+    plan: list[str]
+
+    def __str__(self) -> str:
+        return "\n".join(self.plan)
+
+
 class Relaxation(Struct, frozen=True, omit_defaults=True):
     """A pattern with some labels made more general, a link dropped, or capacities widened.
 

@@ -6,7 +6,7 @@ from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
-from stream_gpm.advice.deadline import Deadline
+from stream_gpm.engine.deadline import Deadline
 from stream_gpm.language.pattern import Link, Need, Pattern, needs_of
 from stream_gpm.storage.taxonomy import Taxonomy
 

@@ -10,7 +10,7 @@ import typer
 from stream_gpm import limits
 from stream_gpm.cli import output
 from stream_gpm.cli.inputs import Events, Inputs, Paths, input_options
-from stream_gpm.cli.options import AsJson, Exclude, Include, taking
+from stream_gpm.cli.options import AsJson, Exclude, Include, Params, params_of, taking
 from stream_gpm.results import abridged
 
 if TYPE_CHECKING:
@@ -100,9 +100,15 @@ def explain(
     tries: Annotated[int, typer.Option(min=0, max=1000, help="More patterns to evaluate.")] = 64,
     include: Include = None,
     exclude: Exclude = None,
+    params: Params = None,
     as_json: AsJson = False,
 ) -> None:
-    """Say why a pattern has no match, or why a relaxation gains a node."""
+    """Show a statement's plan. Say why a pattern has no match, or a relaxation gains a node."""
+    from stream_gpm.language.grammar import is_statement
+
+    if is_statement(pattern):
+        _show_plan(pattern, params_of(params), as_json)
+        return
     if relax and (node is None or not all("=" in step for step in relax)):
         raise typer.BadParameter("it takes LABEL=ANCESTOR, and needs --node", param_hint="--relax")
     if node is not None and (include or exclude):
@@ -169,6 +175,16 @@ def approximate(
         for name, b in bounds.items()
     )
     _show([found], as_json, ["", "pattern", "views", "nodes"], rows)
+
+
+def _show_plan(statement: str, params: dict[str, Any] | None, as_json: bool) -> None:
+    from stream_gpm.advice.questions import plan_of
+    from stream_gpm.cli.match import checked
+    from stream_gpm.events import PutQuery
+
+    checked(PutQuery("advice", statement, params=params))
+    plan = plan_of(statement, params)
+    _show([plan], as_json, ["plan"], ((line,) for line in plan.plan))
 
 
 def _loaded(pattern: str, inputs: Inputs, files: list[str] | None, events: str | None) -> "Engine":

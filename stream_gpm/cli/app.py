@@ -9,7 +9,15 @@ import typer
 from stream_gpm import limits
 from stream_gpm.cli import advice, clients, folders, inspection, output, servers, similar
 from stream_gpm.cli.inputs import Events, Inputs, Paths, input_options, reading_of
-from stream_gpm.cli.options import AsGraphml, Exclude, Include, output_options, taking
+from stream_gpm.cli.options import (
+    AsGraphml,
+    Exclude,
+    Include,
+    Params,
+    output_options,
+    params_of,
+    taking,
+)
 from stream_gpm.cli.output import Printer
 from stream_gpm.errors import InputError, ServiceError
 
@@ -51,7 +59,9 @@ def demo() -> None:
 @app.command()
 @taking(inputs=input_options, printer=output_options)
 def match(
-    pattern: Annotated[str, typer.Argument(help="Such as '(pm:PM*1)--(dev:SD*2..4)'.")],
+    pattern: Annotated[
+        str, typer.Argument(help="Such as '(pm:PM*1)--(dev:SD*2..4)', or 'MATCH … RETURN …'.")
+    ],
     inputs: Inputs,
     printer: Printer,
     files: Paths = None,
@@ -96,18 +106,20 @@ def match(
         list[str] | None,
         typer.Option(metavar="PROPERTY", help="Give it with each node. May repeat."),
     ] = None,
+    params: Params = None,
     as_graphml: AsGraphml = False,
 ) -> None:
-    """Answer one pattern, once."""
+    """Answer one pattern or statement, once."""
     chosen = inputs.graph_files(files, events)
     if as_graphml and (printer.form or emit == "count"):
         raise typer.BadParameter("--graphml does not go with --json, --csv or --emit count")
     from stream_gpm.cli.match import loaded_for
     from stream_gpm.events import PutQuery
     from stream_gpm.io.files.writing import to_graphml
+    from stream_gpm.language.grammar import is_statement
     from stream_gpm.results import whole
 
-    _watch_for_compiling()
+    _watch_for_compiling(needs_teams=not is_statement(pattern))
     query = PutQuery(
         "match", pattern, semantics, k, radius, emit, symmetric, max_matches, max_steps
     )
@@ -117,7 +129,7 @@ def match(
         tau,
     )
     query.include, query.exclude, query.max_shared = include or (), exclude or (), max_shared
-    query.show = show or ()
+    query.show, query.params = show or (), params_of(params)
     query.default_weight = "idf" if idf else 1.0
     engine = loaded_for(query, chosen, inputs.layout)
     if as_graphml:
@@ -179,10 +191,10 @@ def _weight(setting: str) -> tuple[str, float]:
         raise typer.BadParameter("expected LABEL=NUMBER", param_hint="--weight") from None
 
 
-def _watch_for_compiling() -> None:
+def _watch_for_compiling(needs_teams: bool = True) -> None:
     from stream_gpm.cli.compiling import watch_for_compiling
 
-    watch_for_compiling()
+    watch_for_compiling(needs_teams)
 
 
 def main() -> None:

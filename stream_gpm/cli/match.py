@@ -9,12 +9,14 @@ from stream_gpm.events import PutQuery
 from stream_gpm.io.files.files import read_pieces
 from stream_gpm.io.files.layout import File, Layout, Reading
 from stream_gpm.io.files.loading import feed
-from stream_gpm.language.pattern import Pattern
 from stream_gpm.queries.definitions import check_query
+from stream_gpm.queries.protocol import Definition
 from stream_gpm.queries.warnings import (
     about_labels,
     about_options,
     about_properties,
+    about_shape,
+    about_types,
     missing_labels,
 )
 from stream_gpm.storage.graph import Graph
@@ -22,10 +24,10 @@ from stream_gpm.storage.graph import Graph
 _SAMPLE_NODES = 10_000
 
 
-def checked(query: PutQuery) -> Pattern:
+def checked(query: PutQuery) -> Definition:
     """Before a large graph is read for nothing."""
     try:
-        return check_query(query).pattern
+        return check_query(query)
     except MessageError as error:
         raise InputError(f"{error.field}: {error.cause}") from None
 
@@ -40,22 +42,23 @@ def loaded(files: list[File], layout: Layout) -> tuple[Engine, Reading]:
 
 
 def loaded_for(query: PutQuery, files: list[File], layout: Layout) -> Engine:
-    pattern = checked(query)
+    pattern = (definition := checked(query)).pattern
     engine, reading = loaded(files, layout)
+    core_of(engine).is_standing = False
     if query.query in engine.queries:  # or the answer would be told as a change to the file's own
         engine.drop_query(query.query)
-    for text in _doubts(pattern, core_of(engine).graph) if query.semantics != "similar" else ():
-        warn(text)
-    for text in about_options(check_query(query), core_of(engine).graph):
+    for text in _doubts(definition, core_of(engine).graph) if query.semantics != "similar" else ():
         warn(text)
     if reading.undirected and not layout.both_ways and any(link.directed for link in pattern.links):
         warn(f"{reading.undirected[0]} is undirected; with --both-ways an edge serves either arrow")
     return engine
 
 
-def _doubts(pattern: Pattern, graph: Graph) -> Iterator[str]:
+def _doubts(definition: Definition, graph: Graph) -> Iterator[str]:
     """What the pattern asks for and the files did not give."""
-    if missing := missing_labels(pattern, graph.labels):
+    for pattern in definition.patterns():
+        if not (missing := missing_labels(pattern, graph.labels)):
+            continue
         text = (
             about_labels(pattern, graph.labels) or f"no node has {quoted(missing[0])} or any label"
         )
@@ -65,9 +68,11 @@ def _doubts(pattern: Pattern, graph: Graph) -> Iterator[str]:
             if column
             else "; labels come with --nodes FILE" * (not graph.labels.held())
         )
-    yield from about_properties(pattern, graph)
-    for kind in sorted(pattern.type_names() - {*graph.types}):
-        yield f"no edge has the type {quoted(kind)}"
+        break
+    yield from about_properties(definition, graph)
+    yield from about_types(definition, graph)
+    yield from about_options(definition, graph)
+    yield from filter(None, [about_shape(definition)])
 
 
 def _property_holding(label: str, graph: Graph) -> str | None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, get_args
 
+import msgspec
 import typer
 
 from stream_gpm.cli.output import Printer
@@ -25,6 +26,12 @@ Include = Annotated[
 ]
 Exclude = Annotated[
     list[str] | None, typer.Option(metavar="ID", help="A node that fits no role. May repeat.")
+]
+Params = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--param", metavar="NAME=VALUE", help="A statement's $NAME: JSON, or else text. May repeat."
+    ),
 ]
 _Timeout = Annotated[
     float, typer.Option(metavar="SECONDS", help="How long to wait for a silent broker or server.")
@@ -65,6 +72,18 @@ def taking(**groups: _Command) -> Callable[[_Command], _Command]:
         return wrapper
 
     return decorate
+
+
+def params_of(settings: list[str] | None) -> dict[str, Any] | None:
+    params = {}
+    for name, sign, text in (setting.partition("=") for setting in settings or ()):
+        if not (name and sign):
+            raise typer.BadParameter("expected NAME=VALUE", param_hint="--param")
+        try:
+            params[name] = msgspec.json.decode(text)
+        except (ValueError, RecursionError):
+            params[name] = text
+    return params or None
 
 
 def output_options(as_json: AsJson = False, as_csv: AsCsv = False) -> Printer:

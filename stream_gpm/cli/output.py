@@ -12,7 +12,17 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from stream_gpm.results import Changes, Match, News, TopK, described, signed
+from stream_gpm.results import (
+    Changes,
+    Match,
+    News,
+    RowChanges,
+    TopK,
+    TopRows,
+    cell_in_words,
+    described,
+    signed,
+)
 
 _SHOWN_MATCHES = 20
 
@@ -56,25 +66,35 @@ class Printer:
     def __init__(self, form: Literal["json", "csv"] | None) -> None:
         self.form = form
         self._shown: list[str] | None = None  # the header's properties, once it is written
+        self._header = ""
 
     def show(self, result: News) -> None:
         if self.form == "csv":
-            from stream_gpm.io.files.writing import csv_rows, shown_in, to_csv
-
-            text = to_csv(result) if self._shown is None else csv_rows(result, self._shown)
-            write(text.encode())
-            self._shown = shown_in(result) if self._shown is None else self._shown
+            self._show_csv(result)
         elif self.form or not sys.stdout.isatty():
             write(msgspec.json.encode(result) + b"\n")
         else:
             _show_table(result)
+
+    def _show_csv(self, result: News) -> None:
+        """A statement has columns of its own, so the header comes again when it changes."""
+        from stream_gpm.io.files.writing import csv_header, csv_rows, shown_in
+
+        if self._shown is None and not isinstance(result, TopRows | RowChanges):
+            self._shown = shown_in(result)
+        before, self._header = self._header, csv_header(result, self._shown or ())
+        write(
+            (self._header * (self._header != before) + csv_rows(result, self._shown or ())).encode()
+        )
 
 
 def _show_table(result: News) -> None:
     screen = console()
     name = result.query if result.graph == "default" else f"{result.graph}/{result.query}"
     screen.print(printable(f"{name} at version {result.version}: {result.summary()}"), style="bold")
-    if isinstance(result, TopK) and result.matches:
+    if isinstance(result, TopRows | RowChanges):
+        _show_rows(screen, result)
+    elif isinstance(result, TopK) and result.matches:
         table = empty_table(
             [
                 "#",
@@ -96,6 +116,21 @@ def _show_table(result: News) -> None:
         if hidden:
             screen.print(f"… {hidden:,} more; --json prints them all")
     screen.print()
+
+
+def _show_rows(screen: Console, result: TopRows | RowChanges) -> None:
+    if isinstance(result, TopRows):
+        shown, hidden = [(str(rank), row) for rank, row in enumerate(result.matches, 1)], 0
+    else:
+        shown, hidden = signed(result, _SHOWN_MATCHES)
+    table = empty_table(["", *result.columns])
+    for mark, row in shown:
+        cells = (printable(cell_in_words(value)) for value in row.values.values())
+        table.add_row(Text(mark, {"+": "green", "-": "red"}.get(mark, "")), *cells)
+    if shown:
+        screen.print(table)
+    if hidden:
+        screen.print(f"… {hidden:,} more; --json prints them all")
 
 
 def _table_of(matches: list[tuple[str, Match]]) -> Table:

@@ -55,6 +55,7 @@ class Core:
         results: Each query's last, without its changes.
         refreshed: The queries that the last step refreshed.
         due: The queries that the next step refreshes, whatever it changes.
+        is_standing: False if the graph will not change again, so that new queries keep less.
         owns: Whether it answers a query, or only keeps its definition.
         supervise: Does a query's work for a step, given its name and any new definition.
     """
@@ -69,6 +70,7 @@ class Core:
         self.results: dict[str, Result] = {}
         self.refreshed: list[str] = []
         self.due: set[str] = set()
+        self.is_standing = True
         self.owns: Callable[[str], bool] = lambda _: True
         self.supervise: Callable[[str, Definition | None, Work], Iterable[Result]] | None = None
         self._dispatcher = Dispatcher()
@@ -183,9 +185,9 @@ class Core:
     def start(self, name: str, definition: Definition) -> None:
         """Put a query in place that has done no work yet."""
         if self.owns(name):
-            self.install(
-                name, kind_of(definition)(self.graph, self.scratch, definition, self.tuning)
-            )
+            query = kind_of(definition)(self.graph, self.scratch, definition, self.tuning)
+            query.is_standing = self.is_standing
+            self.install(name, query)
         else:
             self.suspend(name, definition, "another shard answers it", is_due=False)
 
@@ -247,7 +249,7 @@ class Core:
     def _forget_names(self) -> None:
         self._step = _Step({}, None)
         self.catch_up()  # a backlog has the types of edges that are gone
-        patterns = [query.definition.pattern for query in self.queries.values()]
+        patterns = [each for query in self.queries.values() for each in query.definition.patterns()]
         labels = set[str]().union(*(pattern.label_names() for pattern in patterns))
         types = set[str]().union(*(pattern.type_names() for pattern in patterns))
         uninterrupted(self.graph.forget_names, labels, types)

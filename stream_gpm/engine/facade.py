@@ -1,7 +1,7 @@
 """The library's face: messages in, results out."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import msgspec
 
@@ -9,6 +9,7 @@ from stream_gpm import limits, messages
 from stream_gpm.engine import precompiling  # noqa: F401  # it listens for the first compilation
 from stream_gpm.engine.checking import Checked, checked
 from stream_gpm.engine.core import Core
+from stream_gpm.engine.once import QUERY, answer_once
 from stream_gpm.engine.step.encoding import encoded
 from stream_gpm.errors import unknown
 from stream_gpm.events import (
@@ -25,7 +26,8 @@ from stream_gpm.events import (
     Tick,
 )
 from stream_gpm.messages import Message
-from stream_gpm.results import Result, Team, TopK, WindowState, whole
+from stream_gpm.queries.definitions import check_query
+from stream_gpm.results import Result, TopK, WindowState, whole
 from stream_gpm.storage import bulk
 from stream_gpm.storage.bulk import Column
 from stream_gpm.storage.clock import time_of
@@ -217,11 +219,21 @@ class Engine:
         exclude: Sequence[Name] = (),
         max_shared: int | None = None,
         show: Sequence[str] = (),
+        params: Mapping[str, Any] | None = None,
     ) -> list[Result]:
-        """Start a standing query, or replace the one of that name."""
+        """Start a standing query or statement, or replace the one of that name."""
         manner = emit, symmetric, max_matches, max_steps, similarity, weights, default_weight, tau
-        choices = indexes, include, exclude, max_shared, show
+        choices = indexes, include, exclude, max_shared, show, cast(Any, params)
         return self.apply(PutQuery(query, pattern, semantics, k, radius, *manner, *choices))
+
+    def query(self, pattern: str, **options: Any) -> Result:
+        """Answer a pattern or a statement once. The options are those of `put_query`.
+
+        This is no message: it changes nothing, not even `version`.
+        """
+        definition = check_query(PutQuery(QUERY, pattern, **options))
+        self._core.lend()
+        return answer_once(self._core, definition)
 
     def edit_query(self, query: str, *edits: Edit | Mapping[str, Any]) -> list[Result]:
         """Edit a query's pattern with objects from `stream_gpm.events`, or their dicts."""
@@ -264,5 +276,5 @@ def _copied(result: Result) -> Result:
     """A ranked query goes on using its teams, and the caller may change what it gets."""
     if not isinstance(result, TopK):
         return result
-    matches, entered, left = map(Team.copy, result.matches), result.entered, result.left
-    return msgspec.structs.replace(result, matches=[*matches], entered=[*entered], left=[*left])
+    matches, entered, left = [match.copy() for match in result.matches], result.entered, result.left
+    return msgspec.structs.replace(result, matches=matches, entered=[*entered], left=[*left])

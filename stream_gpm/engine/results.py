@@ -3,7 +3,7 @@
 import msgspec
 
 from stream_gpm.queries.protocol import Definition, movements
-from stream_gpm.queries.warnings import about_labels, about_options, about_properties
+from stream_gpm.queries.warnings import about_definition, about_shape
 from stream_gpm.results import Changes, Result, Suspended, TopK
 from stream_gpm.storage.graph import Graph
 
@@ -15,12 +15,8 @@ def as_first(result: Result, last: Result | None, definition: Definition, graph:
     if isinstance(result, TopK) and isinstance(last, TopK):  # which may be of another kind
         entered, left = movements(last.matches, result.matches)
         result = msgspec.structs.replace(result, entered=entered, left=left)
-    if definition.semantics == "similar":
-        return result
-    pattern = definition.pattern
-    doubts = about_labels(pattern, graph.labels), *about_properties(pattern, graph)
-    warnings = filter(None, [result.warning, *doubts, *about_options(definition, graph)])
-    return msgspec.structs.replace(result, warning="; ".join(warnings) or None)
+    warnings = filter(None, [result.warning, *about_definition(definition, graph)])
+    return msgspec.structs.replace(result, warning="; ".join(warnings) or about_shape(definition))
 
 
 def without_changes(result: Result) -> Result:

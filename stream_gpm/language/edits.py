@@ -10,9 +10,10 @@ from stream_gpm.events import (
     RemoveLink,
     RemoveRole,
     SetCapacity,
+    SetParams,
     SetWeights,
 )
-from stream_gpm.language.expression_binder import parse_condition
+from stream_gpm.language.conditions import parse_condition
 from stream_gpm.language.pattern import Condition, Filter, Link, Pattern, Role, types_of
 
 
@@ -21,6 +22,8 @@ def edited(pattern: Pattern, edits: Sequence[Edit]) -> Pattern:
     draft = _Draft(pattern)
     for index, edit in enumerate(edits):
         try:
+            if isinstance(edit, SetParams):
+                raise MessageError("only a statement has parameters", field="op")
             if not isinstance(edit, SetWeights):  # weights are among a query's options
                 draft.apply(edit)
         except MessageError as error:

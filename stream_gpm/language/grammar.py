@@ -1,109 +1,64 @@
 """Turns text into a syntax tree, or into an error that shows where it departs from the grammar."""
 
+import re
 from functools import cache
+from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from stream_gpm.errors import InputError
+from stream_gpm.language import grammar_rules
 
-_GRAMMAR = r"""
-pattern: path ("," path)*
-path: role (link role)*
-role: OPEN NAME labels [capacity] [map] [WHERE condition] CLOSE
-    | OPEN labels [capacity] [map] CLOSE -> nameless_role
-labels: alternatives*
-alternatives: ":" NAME ("|" ":"? NAME)*
-capacity: STAR [COUNT] [DOTS [COUNT]]
-map: OPEN_MAP (NAME ":" any ("," NAME ":" any)*)? CLOSE_MAP
-link: [LEFT] _DASH [edge] _DASH [RIGHT]
-edge: OPEN_LIST NAME [alternatives] [map] [WHERE condition] CLOSE_LIST
-    | OPEN_LIST [alternatives] [map] CLOSE_LIST -> nameless_edge
-
-condition: any
-?any: either (_OR either)*
-?either: all (_XOR all)*
-?all: negation (_AND negation)*
-?negation: NOT negation | comparison
-?comparison: test (COMPARATOR test)*
-?test: sum
-    | sum _IN sum -> membership
-    | sum _IS [NOT] _NULL -> absence
-    | sum _STARTS _WITH sum -> starts
-    | sum _ENDS _WITH sum -> ends
-    | sum _CONTAINS sum -> contains
-?sum: product | sum SIGN product -> arithmetic
-?product: power | product TIMES power -> arithmetic
-?power: signed | power CARET signed -> arithmetic
-?signed: operand | SIGN signed
-?operand: PROPERTY | NUMBER | STRING | CONSTANT
-    | OPEN any CLOSE -> brackets
-    | OPEN_LIST (any ("," any)*)? CLOSE_LIST -> list
-    | FUNCTION OPEN NAME CLOSE -> call
-
-_BACKTICKED: /`(?:[^`]|``)+`/
-NAME: /\d+\.\d+|\w+/ | _BACKTICKED
-COUNT: /[0-9]+/
-OPEN: "("
-CLOSE: ")"
-OPEN_LIST: "["
-CLOSE_LIST: "]"
-OPEN_MAP: "{"
-CLOSE_MAP: "}"
-_DASH: "-"
-SIGN: /[-+]/
-TIMES: /[*\/%]/
-CARET: "^"
-STAR: "*"
-DOTS: ".."
-LEFT: "<"
-RIGHT: ">"
-PROPERTY.2: (/[^\W\d]\w*/ | _BACKTICKED) ("." (/\w+/ | _BACKTICKED))+
-FUNCTION: /(?!not\b)[^\W\d]\w*(?=\s*\()/i
-NUMBER: /(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?/
-STRING: /'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"/s
-CONSTANT: /(?:true|false|null)\b/i
-COMPARATOR: /<>|!=|<=|>=|<|>|=/
-WHERE: /where\b/i
-NOT: /not\b/i
-_OR: /or\b/i
-_XOR: /xor\b/i
-_AND: /and\b/i
-_STARTS: /starts\b/i
-_ENDS: /ends\b/i
-_WITH: /with\b/i
-_CONTAINS: /contains\b/i
-_IN: /in\b/i
-_IS: /is\b/i
-_NULL: /null\b/i
-%ignore /\s+/
-"""
+_VALUES = (
+    *("NUMBER", "STRING", "CONSTANT", "PARAMETER", "FUNCTION", "QUANTIFIER", "REDUCE", "CASE"),
+    *("SUBQUERY", "OPEN_WALK", "WORD", "OPEN", "OPEN_LIST", "OPEN_MAP", "SIGN", "NOT"),
+)
+_OPERATORS = (
+    *("SIGN", "TIMES", "CARET", "COMPARATOR", "_DOT", "COLON", "OPEN_LIST", "OPEN_MAP", "_FITS"),
+    *("_OR", "_XOR", "_AND", "_STARTS", "_ENDS", "_CONTAINS", "_IN", "_IS"),
+)
 _WORDS_FOR_TOKENS = {
-    "NAME": "a name",
+    **{name: name.lstrip("_") for name in grammar_rules.KEYWORDS},
+    **dict.fromkeys(("NAME", "WORD", "KEY"), "a name"),
+    **dict.fromkeys(("_LABEL_OR", "_OR_LABEL"), "'|'"),
+    "LABEL": "a label",
     "COUNT": "a number",
-    "NUMBER": "a value",
-    "STRING": "a value",
-    "CONSTANT": "a value",
-    "PROPERTY": "a property such as role.name",
-    "COMPARATOR": "a comparison",
-    "FUNCTION": "a value",
-    **dict.fromkeys(
-        ("SIGN", "TIMES", "CARET", "_XOR", "_STARTS", "_ENDS", "_CONTAINS"), "an operator"
-    ),
+    "DIRECTION": "ASC or DESC",
+    "FIRST_DASH": "'-'",
+    "LEFT": "'<'",
     "$END": "the end",
-} | {
-    name: name.lstrip("_")
-    for name in ("WHERE", "NOT", "_OR", "_AND", "_IN", "_IS", "_NULL", "_WITH")
 }
+_READING = "match|optional|with|unwind|return"
+_WRITING = "create|merge|set|delete|detach|remove|foreach|insert|drop"
+_UNSUPPORTED = "call|load|use|show|explain|profile|finish|using"
+_OPENING = re.compile(
+    rf"(?:\s|//[^\n]*+|/\*.*?\*/)*+(?:{_READING}|{_WRITING}|{_UNSUPPORTED})\b", re.I | re.S
+)
 _ENDS = {"CLOSE": "role", "CLOSE_LIST": "link"}
 _SHOWN_AROUND_CARET = 60
 
 
+def is_statement(text: str) -> bool:
+    """Whether it begins with the keyword of a clause, as no pattern does."""
+    return bool(_OPENING.match(text))
+
+
 def tree_of(text: str, start: str) -> Tree[Token]:
-    """A `pattern` or a `condition`. Raises `InputError` if the text is none."""
+    """A `pattern`, a `condition` or a `statement`. Raises `InputError` if the text is none."""
+    parser = _parser(start == "statement")
     try:
-        return _parser().parse(text, start)
+        return parser.parse(text, start)
     except UnexpectedInput as error:
-        raise _syntax_error(text, error) from None
+        raise _syntax_error(parser, text, error) from None
+
+
+def start_of(tree: Any) -> int:
+    return int(getattr(tree if isinstance(tree, Token) else tree.meta, "start_pos", 0))
+
+
+def text_of(text: str, tree: Any) -> str:
+    span = tree if isinstance(tree, Token) else tree.meta
+    return text[span.start_pos : span.end_pos]
 
 
 def unquoted(name: str) -> str:
@@ -121,28 +76,44 @@ def error_at(text: str, position: int | None, cause: str) -> InputError:
 
 
 @cache
-def _parser() -> Lark:
-    return Lark(_GRAMMAR, parser="lalr", start=["pattern", "condition"])
+def _parser(for_statements: bool) -> Lark:
+    rules, starts = grammar_rules.PATTERNS, ["pattern", "condition"]
+    if for_statements:
+        rules, starts = grammar_rules.STATEMENTS, ["statement"]
+    return Lark(rules, parser="lalr", start=starts, propagate_positions=True)
 
 
-def _syntax_error(text: str, error: UnexpectedInput) -> InputError:
+def _syntax_error(parser: Lark, text: str, error: UnexpectedInput) -> InputError:
     position = error.pos_in_stream or 0
     accepted = error.interactive_parser.accepts()  # type: ignore[attr-defined,no-untyped-call,unused-ignore]
     if isinstance(error, UnexpectedToken) and error.token.type == "$END":
         position = len(text.rstrip())
-    elif (
-        text[position:][:5].upper() == "WHERE" and "_OR" not in accepted and accepted & _ENDS.keys()
-    ):
-        owner = _ENDS[min(accepted & _ENDS.keys())]
-        return error_at(text, position, f"a {owner} with a condition needs a name")
-    elif isinstance(error, UnexpectedCharacters) and error.char == "`":
-        return error_at(text, position, "this backtick is not closed, or holds nothing")
-    elif isinstance(error, UnexpectedCharacters) and error.char in "'\"" and "STRING" in accepted:
-        return error_at(text, position, "this quote is not closed")
-    if "NUMBER" in accepted:  # these begin a value too
-        accepted -= {"SIGN"}
-    words = {
-        _WORDS_FOR_TOKENS.get(name) or repr(_parser().get_terminal(name).pattern.value)
+    elif cause := _known_slip(text, position, accepted, isinstance(error, UnexpectedCharacters)):
+        return error_at(text, position, cause)
+    words = set[str]()
+    for sign, group, word in (("NUMBER", _VALUES, "a value"), ("TIMES", _OPERATORS, "an operator")):
+        if sign in accepted:
+            accepted, words = accepted - {*group}, words | {word}
+    words |= {
+        _WORDS_FOR_TOKENS.get(name) or repr(parser.get_terminal(name).pattern.value)
         for name in accepted
     }
     return error_at(text, position, f"expected {' or '.join(sorted(words))}")
+
+
+def _known_slip(text: str, position: int, accepted: set[str], is_no_token: bool) -> str | None:
+    word = re.split(r"\W", text[position:], maxsplit=1)[0].upper()
+    if is_statement(text):
+        if re.fullmatch(_WRITING, word, re.I):
+            return f"{word} is a write clause, and a statement only reads; send events instead"
+        if re.fullmatch(_UNSUPPORTED, word, re.I):
+            return f"{word} is not supported"
+    elif word == "WHERE" and "_OR" not in accepted and accepted & _ENDS.keys():
+        return f"a {_ENDS[min(accepted & _ENDS.keys())]} with a condition needs a name"
+    elif word in ("WHERE", "RETURN") and "$END" in accepted:
+        return f"{word} belongs to a statement, which begins with MATCH"
+    if is_no_token and text[position] == "`":
+        return "this backtick is not closed, or holds nothing"
+    if is_no_token and text[position] in "'\"" and "STRING" in accepted:
+        return "this quote is not closed"
+    return None

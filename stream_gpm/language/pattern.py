@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted
+from stream_gpm.language.expressions.tree import Expression
 
 
 @dataclass(frozen=True)
@@ -13,14 +14,14 @@ class Condition:
     """What a node or an edge has to meet. Its meaning does not depend on how it was written.
 
     Attributes:
-        meaning: All of it, as an expression in JSON: see `expression_binder`.
+        meaning: All of it, as an expression: see `conditions`.
         subject: What its texts call the node or the edge.
         text: What follows `WHERE`.
         entries: Its property map, with the braces.
         alternatives: Groups of labels or types, of each of which one is needed.
     """
 
-    meaning: str
+    meaning: Expression
     subject: str = field(default="", compare=False)
     text: str = field(default="", compare=False)
     entries: str = field(default="", compare=False)

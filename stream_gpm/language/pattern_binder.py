@@ -14,7 +14,7 @@ from lark import Token, Tree
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted
-from stream_gpm.language.expression_binder import Binder
+from stream_gpm.language.conditions import ConditionBinder
 from stream_gpm.language.grammar import error_at, tree_of, unquoted
 from stream_gpm.language.pattern import Condition, Filter, Link, Pattern, Role
 
@@ -62,7 +62,7 @@ class _PatternBinder:
         types = list(map(unquoted, alternatives.children)) if alternatives else []
         if len({*types}) < 2 and not (where[0] or (entries and len(entries.children) > 2)):
             return types[0] if types else None
-        binder = Binder(self._text, written and unquoted(written), is_edge=True)
+        binder = ConditionBinder(self._text, written and unquoted(written), is_edge=True)
         binder.add_alternatives(types)
         return _finished(binder, entries, where)
 
@@ -80,7 +80,7 @@ class _PatternBinder:
             cause = f"role {quoted(name)} is described twice; name it again with its name alone"
             raise error_at(self._text, start.start_pos, cause)
         self._described.add(name)
-        binder, plain = Binder(self._text, name, is_edge=False), set()
+        binder, plain = ConditionBinder(self._text, name, is_edge=False), set()
         for group in labels.children:
             if len({*(names := list(map(unquoted, group.children)))}) > 1:
                 binder.add_alternatives(names)
@@ -95,7 +95,7 @@ class _PatternBinder:
         return name
 
 
-def _finished(binder: Binder, entries: Any, where: list[Any]) -> Condition | None:
+def _finished(binder: ConditionBinder, entries: Any, where: list[Any]) -> Condition | None:
     """`where` has the keyword or None, the condition's tree, and the bracket after it."""
     if entries:
         binder.add_map(entries)

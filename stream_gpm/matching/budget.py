@@ -16,9 +16,10 @@ class OverBudgetError(Exception):
     """The text says what was exceeded, and what would help besides a narrower pattern."""
 
     def reason(self) -> str:
-        cause, *remedies = self.args
-        remedy = " or ".join(["a narrower pattern", *remedies])
-        return f"{cause}; to resume it, edit it, or put it again with {remedy}"
+        return f"{self.args[0]}; to resume it, edit it, or put it again with {self.remedy()}"
+
+    def remedy(self) -> str:
+        return " or ".join(["a narrower pattern", *self.args[1:]])
 
 
 def unsupervised(answer_bytes: int) -> None:

@@ -1,92 +1,99 @@
 """Tells which nodes or edges meet a condition: compiled where that can be, or else in Python."""
 
+import threading
+from functools import lru_cache
 from math import isnan
-from typing import Any
 
 import numpy as np
 
 from stream_gpm.jit import Array
-from stream_gpm.language.evaluator import Own, evaluator
+from stream_gpm.language import conditions
+from stream_gpm.language.expressions.evaluator import Context, Evaluator, evaluator
+from stream_gpm.language.expressions.tree import Expression
+from stream_gpm.language.expressions.values import Edge, Node
 from stream_gpm.language.pattern import Condition
 from stream_gpm.matching import interpreter
-from stream_gpm.matching.bytecode import HAS_LABEL, HAS_TYPE, Program, program_of
+from stream_gpm.matching.budget import OverBudgetError
+from stream_gpm.matching.bytecode import Program
 from stream_gpm.storage import rows
 from stream_gpm.storage.edge_listing import EDGE
 from stream_gpm.storage.edge_table import ids_of
 from stream_gpm.storage.graph import Graph
 
 _BLOCK = 1 << 16
+_STEPS_OF_A_SUBJECT = 10_000_000
+
+
+class _Bounded(Context):
+    steps = 0
+
+    def spend(self, steps: int) -> None:
+        self.steps += steps
+        if self.steps > _STEPS_OF_A_SUBJECT:
+            raise OverBudgetError("a condition goes through too many items of lists")
 
 
 def nodes_passing(graph: Graph, condition: Condition, nodes: Array) -> Array:
-    program, passes = program_of(condition, is_edge=False), np.zeros(len(nodes), bool)
+    passes = np.zeros(len(nodes), bool)
     for start in range(0, len(nodes), _BLOCK):
-        subjects = np.zeros(len(some := nodes[start : start + _BLOCK]), EDGE)
-        subjects["row"] = some
-        if program and program.reads_id:
-            ids = graph.ids.id_texts.of_node[some]
-            subjects["id_start"], subjects["id_length"] = ids["start"], ids["length"]
-        passes[start : start + _BLOCK] = _passing(graph, condition, subjects, is_edge=False)
+        subjects = as_subjects(nodes[start : start + _BLOCK])
+        passes[start : start + _BLOCK] = _passing(graph, condition, subjects, conditions.NODE)
     return passes
 
 
 def edges_passing(graph: Graph, condition: Condition, edges: Array) -> Array:
     """`edges` are from `edge_listing`."""
-    return _passing(graph, condition, edges, is_edge=True)
+    return _passing(graph, condition, np.ascontiguousarray(edges), conditions.EDGE)
 
 
-def _passing(graph: Graph, condition: Condition, subjects: Array, is_edge: bool) -> Array:
+def as_subjects(nodes: Array) -> Array:
+    subjects = np.zeros(len(nodes), EDGE)
+    subjects["row"] = nodes
+    return subjects
+
+
+def _passing(graph: Graph, condition: Condition, subjects: Array, subject: Expression) -> Array:
     verdicts = np.full(len(subjects), interpreter.UNDECIDED, np.int8)
-    if len(subjects) and (program := program_of(condition, is_edge)):
-        interpreter.run(_machine(graph, program, is_edge), subjects, verdicts)
+    program, evaluate, context = _compiled(condition, subject, threading.get_ident())
+    if len(subjects) and program:
+        interpreter.run(graph.view(), program.code(graph, notes_failures=False), subjects, verdicts)
     undecided = np.flatnonzero(verdicts == interpreter.UNDECIDED)
     for start in range(0, len(undecided), _BLOCK):
-        some, evaluate = undecided[start : start + _BLOCK], evaluator(condition)
-        described = (_edges if is_edge else _nodes)(graph, condition, subjects[some])
-        verdicts[some] = [evaluate(each) is True for each in described]
+        some, found = undecided[start : start + _BLOCK], []
+        for each in (_nodes if subject is conditions.NODE else _edges)(graph, subjects[some]):
+            context.steps = 0
+            found.append(evaluate((each,)) is True)
+            context.failures.clear()
+        verdicts[some] = found
     return verdicts.view(bool)
 
 
-def _machine(graph: Graph, program: Program, is_edge: bool) -> interpreter.Machine:
-    props = graph.edge_props if is_edge else graph.node_props
-    vocabularies = {HAS_LABEL: graph.labels.numbers, HAS_TYPE: graph.types}
-    numbers = [
-        vocabularies[code].get(name, -1) if code in vocabularies else props.names.get(name, 0)
-        for code, name in program.names
-    ]
-    return interpreter.Machine(
-        program.instructions,
-        np.array(numbers, np.int64),
-        program.text,
-        graph.table.text if is_edge else graph.ids.id_texts.text,
-        props.columns(),
-        graph.labels.of_node,
-        np.empty(len(program.instructions), interpreter.VALUE),
-    )
+@lru_cache(4096)
+def _compiled(
+    condition: Condition, subject: Expression, _thread: int
+) -> tuple[Program | None, Evaluator, _Bounded]:
+    program, context = Program({subject: 0}), _Bounded()
+    evaluate = evaluator(condition.meaning, [subject], context)
+    return program if program.add(condition.meaning) else None, evaluate, context
 
 
-def _nodes(graph: Graph, condition: Condition, subjects: Array) -> list[dict[Any, Any]]:
+def _nodes(graph: Graph, subjects: Array) -> list[Node]:
     nodes, names = subjects["row"], graph.labels.numbers.names
-    described: list[dict[Any, Any]] = graph.node_props.of(nodes)
-    for own, node, name in zip(described, nodes.tolist(), graph.ids.spell(nodes), strict=True):
-        own[Own.ID] = name
-        if condition.alternatives:
-            own[Own.LABELS] = [
-                names[n] for n, _ in rows.entries_of(graph.labels.of_node, node).tolist()
-            ]
-    return described
+    labels = (
+        sorted(str(names[label]) for label, _ in rows.entries_of(graph.labels.of_node, n).tolist())
+        for n in nodes.tolist()
+    )
+    return list(map(Node, graph.ids.spell(nodes), labels, graph.node_props.of(nodes)))
 
 
-def _edges(graph: Graph, _: Condition, edges: Array) -> list[dict[Any, Any]]:
-    columns = (edges[name].tolist() for name in ("tag", "ts", "p"))
-    described = graph.edge_props.of(edges["row"]), ids_of(graph.table, edges["row"])
-    return [
-        {
-            "ts": None if isnan(ts) else ts,
-            "p": p,
-            Own.ID: name,
-            Own.TYPE: graph.types.names[tag >> 1],
-            **props,
-        }
-        for props, name, tag, ts, p in zip(*described, *columns, strict=True)
-    ]
+def _edges(graph: Graph, edges: Array) -> list[Edge]:
+    ids = (
+        ids_of(graph.table, edges["row"]),
+        graph.ids.spell(edges["src"]),
+        graph.ids.spell(edges["dst"]),
+    )
+    types = [graph.types.names[tag >> 1] for tag in edges["tag"].tolist()]
+    times = [None if isnan(ts) else ts for ts in edges["ts"].tolist()]
+    return list(
+        map(Edge, *ids, types, times, edges["p"].tolist(), graph.edge_props.of(edges["row"]))
+    )

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -34,6 +34,7 @@ class Scratch:
         self.signatures: tuple[int, Array] | None = None  # with the graph's edition
         self.pool = NodeArrays()
         self._loans: WeakKeyDictionary[object, Any] = WeakKeyDictionary()
+        self._shared: WeakValueDictionary[type, Any] = WeakValueDictionary()
         self._allocate(1)
 
     def array(self, use: str, dtype: DTypeLike, length: int) -> Array:
@@ -41,6 +42,11 @@ class Scratch:
         if use not in self._arrays or len(self._arrays[use]) < length:
             self._arrays[use] = np.zeros(length + length // 4, dtype)
         return self._arrays[use][:length]
+
+    def shared(self, kind: type[_Made]) -> _Made:
+        """The one of a class, which lasts while some query refers to it."""
+        made: _Made = self._shared.get(kind) or self._shared.setdefault(kind, kind())
+        return made
 
     def loan(self, user: object, parts: tuple[object, ...]) -> Any:
         """What `lend` kept for a user, unless another came since or a part was replaced."""

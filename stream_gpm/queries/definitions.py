@@ -2,16 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
-from stream_gpm.events import DropQuery, EditQuery, PutQuery, QueryEvent, SetCapacity, SetWeights
+from stream_gpm.events import (
+    DropQuery,
+    EditQuery,
+    PutQuery,
+    QueryEvent,
+    SetCapacity,
+    SetParams,
+    SetWeights,
+)
 from stream_gpm.language.edits import edited
+from stream_gpm.language.grammar import is_statement
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.language.pattern_binder import has_open_capacity, parse
+from stream_gpm.language.statements.binder import parse_statement
 from stream_gpm.language.symmetry import peers_of
-from stream_gpm.messages import decode
-from stream_gpm.queries.protocol import Defined, Definition
+from stream_gpm.messages import check_params, decode
+from stream_gpm.queries.protocol import ANY_NODE, OPTIONS, Defined, Definition
 
 _CHOICES = {
     "semantics": (
@@ -26,6 +37,12 @@ _CHOICES = {
     ),
     "emit": ("matches", "count"),
     "symmetric": ("all", "once"),
+}
+_OF_STATEMENTS = ("max_matches", "max_steps", "params")
+_IN_A_STATEMENT = {
+    "k": "; write LIMIT",
+    "emit": "; return count(*)",
+    "show": "; return the property",
 }
 _INDEXES = ("signatures", "two_edges")
 _NO_UPPER_END = "a capacity in a roster needs an upper end, such as *1..3"
@@ -58,7 +75,48 @@ def check_query(event: PutQuery) -> Definition:
     return _put(checked)
 
 
+def statement_definition(text: str, field: str = "pattern", **options: Any) -> Definition:
+    try:
+        statement = parse_statement(text, options.get("params") or {})
+    except InputError as error:
+        raise MessageError(str(error), field=field) from None
+    plain = PutQuery("", text)
+    return Definition("statement", ANY_NODE, plain.k, plain.radius, **options, statement=statement)
+
+
+def _put_statement(event: PutQuery) -> Definition:
+    plain = PutQuery(event.query, event.pattern)
+    if event.semantics not in (plain.semantics, "statement"):
+        raise MessageError("a statement has none; leave it out", field="semantics")
+    for name in OPTIONS:
+        given, default = getattr(event, name), getattr(plain, name)
+        if name not in _OF_STATEMENTS and given != default and (given or default or given == 0):
+            cause = f"a statement does not have it{_IN_A_STATEMENT.get(name, '')}"
+            raise MessageError(cause, field=name)
+    check_params(event.params or {}, "params")
+    options: dict[str, Any] = {name: getattr(event, name) or None for name in _OF_STATEMENTS}
+    return statement_definition(event.pattern, **options)
+
+
+def _edit_statement(old: Definition, event: EditQuery) -> Definition:
+    params = dict(old.params or {})
+    for index, edit in enumerate(event.edits):
+        if not isinstance(edit, SetParams):
+            cause = "a statement takes only set_params; put it again to change its text"
+            raise MessageError(cause, field=f"edits[{index}].op")
+        check_params(edit.params, field := f"edits[{index}].params")
+        for name in sorted(edit.params.keys() - params):
+            raise MessageError(unknown("parameter", name, params), field=field)
+        params |= edit.params
+    options = {name: getattr(old, name) for name in _OF_STATEMENTS} | {"params": params or None}
+    return statement_definition(old.text, "edits", **options)
+
+
 def _put(event: PutQuery) -> Definition:
+    if is_statement(event.pattern) or event.semantics == "statement":
+        return _put_statement(event)
+    if event.params:
+        raise MessageError("only a statement has them", field="params")
     for field, choices in _CHOICES.items():
         if (choice := getattr(event, field)) not in choices:
             cause = f"{quoted(choice)} is not supported; use {', '.join(map(quoted, choices))}"
@@ -66,7 +124,7 @@ def _put(event: PutQuery) -> Definition:
     if event.symmetric == "once" and event.semantics != "isomorphism":
         raise MessageError("only isomorphism has symmetric copies", field="symmetric")
     try:
-        options = (getattr(event, name) for name in Definition._fields[2:])
+        options = (getattr(event, name) for name in OPTIONS[:-1])
         definition = Definition(event.semantics, parse(event.pattern), *options)
         definition = definition._replace(
             indexes=tuple(event.indexes),
@@ -103,6 +161,8 @@ def _put(event: PutQuery) -> Definition:
 
 def _edit(old: Definition, event: EditQuery) -> Definition:
     """A pattern without its similarity gets one when it meets the graph: see `label_weights`."""
+    if old.statement:
+        return _edit_statement(old, event)
     new, similarity = old._replace(pattern=edited(old.pattern, event.edits)), old.pattern.similarity
     for index, edit in enumerate(event.edits):
         if isinstance(edit, SetCapacity) and edit.max is None and new.semantics == "roster":

@@ -10,18 +10,24 @@ from stream_gpm.queries.probable.query import ProbableQuery
 from stream_gpm.queries.protocol import Definition, StandingQuery
 from stream_gpm.queries.roster.query import RosterQuery
 from stream_gpm.queries.showing import ShowingQuery
+from stream_gpm.queries.statement.query import StatementQuery
 from stream_gpm.queries.team.query import TeamQuery
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.storage.graph import Graph
 
 Kind: TypeAlias = Callable[[Graph, Scratch, Definition, Tuning], StandingQuery]
 
-_RANKED: dict[str, Kind] = {"team": TeamQuery, "roster": RosterQuery, "probable": ProbableQuery}
+_KINDS: dict[str, Kind] = {
+    "team": TeamQuery,
+    "roster": RosterQuery,
+    "probable": ProbableQuery,
+    "statement": StatementQuery,
+}
 
 
 def kind_of(definition: Definition) -> Kind:
     """A query can follow any other definition of its own kind."""
-    kind = _RANKED.get(definition.semantics, ChangesQuery)
+    kind = _KINDS.get(definition.semantics, ChangesQuery)
     return _showing(kind) if definition.show else kind
 
 

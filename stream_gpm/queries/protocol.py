@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import msgspec
 
 from stream_gpm import limits
-from stream_gpm.language.pattern import Pattern
+from stream_gpm.language.formatting import to_text
+from stream_gpm.language.pattern import Pattern, Role
+from stream_gpm.language.statements.clauses import Statement
+from stream_gpm.language.statements.outline import outline_of
 from stream_gpm.matching.budget import Budget
-from stream_gpm.results import Result, Stats, Team
+from stream_gpm.results import Result, Row, Stats, Team
 
 if TYPE_CHECKING:  # a publisher checks definitions, and need not wait for numba
     from stream_gpm.jit import Array
@@ -20,7 +23,7 @@ if TYPE_CHECKING:  # a publisher checks definitions, and need not wait for numba
 
 
 class Definition(NamedTuple):
-    """A query as the user last put or edited it."""
+    """A query as the user last put or edited it. A statement has `ANY_NODE` for its pattern."""
 
     semantics: str
     pattern: Pattern
@@ -39,10 +42,22 @@ class Definition(NamedTuple):
     exclude: Sequence[str] = ()
     max_shared: int | None = None
     show: Sequence[str] = ()
+    params: dict[str, Any] | None = None
+    statement: Statement | None = None
+
+    @property
+    def text(self) -> str:
+        return self.statement.text if self.statement else to_text(self.pattern)
+
+    def patterns(self) -> list[Pattern]:
+        """Those whose labels and types it asks for."""
+        return list(outline_of(self.statement)) if self.statement else [self.pattern]
 
     @property
     def is_ranked(self) -> bool:
         """Whether its results are `top_k`, and not `changes`."""
+        if self.statement:
+            return self.statement.order is not None
         return self.semantics in ("team", "roster", "probable")
 
     @property
@@ -60,7 +75,7 @@ class Definition(NamedTuple):
 
     def options(self) -> dict[str, Any]:
         """The fields of `put_query` besides the name and the pattern."""
-        return {name: value for name, value in self._asdict().items() if name != "pattern"}
+        return {name: getattr(self, name) for name in ("semantics", *OPTIONS)}
 
     def with_weights_spelled(self) -> "Definition":
         """With numbers in place of IDF, which depends on the graph at the time."""
@@ -69,6 +84,10 @@ class Definition(NamedTuple):
                 weights=similarity.weights or None, default_weight=similarity.default
             )
         return self
+
+
+OPTIONS = Definition._fields[2:-1]  # in the order of `PutQuery`
+ANY_NODE = Pattern({"node": Role()}, ())
 
 
 def id_of(distinction: bytes) -> str:
@@ -80,7 +99,9 @@ def team_id(members: list[str]) -> str:
     return id_of(msgspec.msgpack.encode(members))
 
 
-def movements(before: list[Team], after: list[Team]) -> tuple[list[str], list[str]]:
+def movements(
+    before: Sequence[Team | Row], after: Sequence[Team | Row]
+) -> tuple[list[str], list[str]]:
     """The ids that entered, and those that left."""
     old, new = {team.id for team in before}, {team.id for team in after}
     return [t.id for t in after if t.id not in old], [t.id for t in before if t.id not in new]
@@ -135,6 +156,8 @@ class StandingQuery(ABC):
     definition: Definition
     stats: Stats | None = None  # of the last refresh, if that had anything to do
     is_parked = False
+    is_standing = True  # or it is asked for one answer
+    has_image = True  # in a checkpoint, if it counts steps: see `engine.snapshots.queries`
     suspension: str | None = None  # why it ignores the graph until it is put or edited
 
     @abstractmethod

@@ -1,17 +1,15 @@
 """What a query is told when it is put or edited, from a look at the graph."""
 
-import json
 from collections.abc import Iterator, Sequence
 from itertools import chain, compress
 
 from stream_gpm.errors import nearest, quoted
-from stream_gpm.language.expression_binder import Expression, names_in, parts_of
-from stream_gpm.language.pattern import Condition, Pattern
+from stream_gpm.language.expressions.tree import Expression, applied, parts_of, slots_in
+from stream_gpm.language.pattern import Pattern
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.cells import BOOLEAN, FLOAT, INTEGER, JSON, NULL, STRING
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.labels import Labels
-from stream_gpm.storage.properties import Properties
 
 _MOST_NAMED = 3
 _TRUTH, _NUMBER, _TEXT = "true or false", "a number", "text"
@@ -23,7 +21,8 @@ _HELD = {
     STRING: [_TEXT],
     JSON: ["a list", "a map", _NUMBER],
 }
-_FUNCTIONS = {"id": "id()", "type": "type()"}
+_FIELDS = {"node": (), "edge": ("ts", "p")}
+_FUNCTIONS = {"identity": "id()", "id": "id()", "type": "type()"}
 _OPERANDS = {
     **dict.fromkeys(("all", "any", "either", "not"), _TRUTH),
     **dict.fromkeys(("-", "*", "/", "%", "^"), _NUMBER),
@@ -49,14 +48,47 @@ def about_labels(pattern: Pattern, labels: Labels) -> str | None:
     )
 
 
-def about_properties(pattern: Pattern, graph: Graph) -> list[str]:
+def about_definition(definition: Definition, graph: Graph) -> list[str]:
+    if definition.semantics == "similar":
+        return []
+    labels = (about_labels(pattern, graph.labels) for pattern in definition.patterns())
+    found = [*dict.fromkeys(filter(None, labels))][:_MOST_NAMED]
+    if definition.statement and graph.edge_count:
+        found += about_types(definition, graph)
+    return [*found, *about_properties(definition, graph), *about_options(definition, graph)]
+
+
+def about_types(definition: Definition, graph: Graph) -> list[str]:
+    asked = set[str]().union(*(pattern.type_names() for pattern in definition.patterns()))
+    return [f"no edge has the type {quoted(name)}" for name in sorted(asked - {*graph.types})]
+
+
+def about_properties(definition: Definition, graph: Graph) -> list[str]:
     """Nothing about nodes or edges while there are none."""
-    found: list[str] = []
-    for role in pattern.roles.values() if graph.node_count else ():
-        found += _doubts(role.where, graph.node_props, "node") if role.where else ()
-    for condition in pattern.edge_conditions() if graph.edge_count else ():
-        found += _doubts(condition, graph.edge_props, "edge")
-    return list(dict.fromkeys(found))[:_MOST_NAMED]
+    pattern, statement = definition.pattern, definition.statement
+    conditions = [*(role.where for role in pattern.roles.values()), *pattern.edge_conditions()]
+    read = [applied("all", each.meaning) for each in conditions if each]
+    read += statement.expressions() if statement else ()
+    return list(dict.fromkeys(text for each in read for text in _doubts(each, graph)))[:_MOST_NAMED]
+
+
+def about_shape(definition: Definition) -> str | None:
+    """For a team pattern that was probably meant to be matched as it is drawn."""
+    roles, links = definition.pattern.roles.values(), definition.pattern.links
+    has_options = definition.include or definition.exclude or definition.max_shared is not None
+    if (
+        definition.semantics != "team"
+        or has_options
+        or any((r.min, r.max) != (1, None) for r in roles)
+    ):
+        return None
+    is_ring_of_equals = len(links) >= len(roles) > 2 and len({role.labels for role in roles}) == 1
+    if is_ring_of_equals or (links and all(link.directed for link in links)):
+        return (
+            "a team is everyone nearby who fits a role; for each match of exactly this shape, "
+            "write MATCH … RETURN, or ask for the semantics 'isomorphism'"
+        )
+    return None
 
 
 def about_options(definition: Definition, graph: Graph) -> Iterator[str]:
@@ -80,15 +112,22 @@ def _lacking(owner: str, name: str, held: list[str]) -> str:
     return f"no {owner} has the property {quoted(name)}" + f" (nearest: {near})" * bool(near)
 
 
-def _doubts(condition: Condition, props: Properties, owner: str) -> Iterator[str]:
-    fields = ("ts", "p") if owner == "edge" else ()
-    for name in names_in(condition):
-        if not (props.kinds_of(name) - {NULL} or name in fields):
-            yield _lacking(owner, name, [*props.held(), *fields])
-    for name, wanted in _uses(json.loads(condition.meaning)):
-        held = {word for kind in props.kinds_of(name) for word in _HELD.get(kind, ())}
-        held |= {_NUMBER} if name in fields else set()
-        held = {_TEXT} if name in _FUNCTIONS.values() else held
+def _doubts(expression: Expression, graph: Graph) -> Iterator[str]:
+    holders = {"node": graph.node_props} if graph.node_count else {}
+    holders |= {"edge": graph.edge_props} if graph.edge_count else {}
+    for slot in slots_in(expression):
+        name, owner = slot.detail, slot.owner.operator
+        if slot.operator != "property" or owner not in holders or name in _FIELDS[owner]:
+            continue
+        if not holders[owner].kinds_of(name) - {NULL}:
+            yield _lacking(owner, name, [*holders[owner].held(), *_FIELDS[owner]])
+    for slot, wanted in _uses(expression):
+        if (owner := slot.owner.operator) not in holders:
+            continue
+        name, held = _FUNCTIONS.get(slot.operator, slot.detail), {_TEXT}
+        if slot.operator == "property":
+            held = {word for kind in holders[owner].kinds_of(name) for word in _HELD.get(kind, ())}
+            held |= {_NUMBER} if name in _FIELDS[owner] else set()
         if held and wanted not in held:
             yield (
                 f"the condition takes {quoted(name)} for {wanted}, but on every {owner} it is "
@@ -96,18 +135,17 @@ def _doubts(condition: Condition, props: Properties, owner: str) -> Iterator[str
             )
 
 
-def _uses(whole: Expression) -> Iterator[tuple[str, str]]:
-    """Properties, each with the kind of value that its place in an expression calls for."""
-    for operator, *operands in parts_of(["all", whole]):
+def _uses(whole: Expression) -> Iterator[tuple[Expression, str]]:
+    """Facets, each with the kind of value that its place in an expression calls for."""
+    for operator, operands, _ in parts_of(whole):
         wanted = _OPERANDS.get(operator)
         if operator in ("=", "<", "<=", ">", ">=", "membership"):
-            values = [operand[1] for operand in operands if operand[0] == "value"]
+            values = [operand.detail.value for operand in operands if operand.operator == "value"]
             if operator == "membership":
-                values = values[0] if operands[1][0] == "value" and type(values[0]) is list else []
+                is_list = operands[1].operator == "value" and type(values[-1]) is list
+                values = values[-1] if is_list else []
             words = {_LITERALS.get(type(value)) for value in values}
             wanted = words.pop() if len(words) == 1 else None
-        for operand in operands if wanted else ():
-            if wanted and operand[0] == "property" and len(operand) == 2:
-                yield operand[1], wanted
-            elif wanted and operand[0] in _FUNCTIONS:
-                yield _FUNCTIONS[operand[0]], wanted
+        for operand in operands:
+            if wanted and operand.is_slot and operand.operator in ("property", *_FUNCTIONS):
+                yield operand, wanted

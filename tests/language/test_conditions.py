@@ -4,8 +4,9 @@ import pytest
 
 from stream_gpm import Engine, InputError
 from stream_gpm.events import AddLink, AddRole
-from stream_gpm.language.evaluator import evaluator
-from stream_gpm.language.expression_binder import parse_condition
+from stream_gpm.language.conditions import NODE, parse_condition
+from stream_gpm.language.expressions.evaluator import Context, evaluator
+from stream_gpm.language.expressions.values import Node
 from stream_gpm.language.formatting import to_text
 from stream_gpm.language.pattern_binder import parse
 
@@ -39,6 +40,8 @@ TRUE = [
     "a.text STARTS WITH 'it' AND a.text ends with 'é' AND a.text CONTAINS ' ' AND '' CONTAINS ''",
     "'a' + a.one = 'a1' AND a.tags + 3 = ['x', 2, 3] AND a.one IN [a.one + 1, a.one]",
     "0 < a.one <= 1 AND (a.yes XOR false) AND NOT(a.yes XOR true)",
+    "toUpper(a.home.city) =~ 'O.*O' AND size(a.tags) = 2 AND any(x IN a.tags WHERE x = 2)",
+    "CASE a.one WHEN 1 THEN NOT a:Z END AND 'one' IN keys(a) AND a.tags[-1] = a['one'] + 1",
     "NOT a.one = 2 AND NOT (a.absent = 1 AND false)",
 ]
 FALSE = [
@@ -74,12 +77,16 @@ UNKNOWN = [
 ]
 
 
+def value_of(text, props):
+    return evaluator(parse_condition(text, "a").meaning, [NODE], Context())((Node("n", [], props),))
+
+
 @pytest.mark.parametrize(
     ("text", "value"),
     [(t, value) for value, ts in ((True, TRUE), (False, FALSE), (None, UNKNOWN)) for t in ts],
 )
 def test_a_condition(text, value):
-    assert evaluator(parse_condition(text, "a"))(PROPS) is value
+    assert value_of(text, PROPS) is value
     engine = Engine()
     engine.add_node("n", props=PROPS)
     (result,) = engine.put_query("q", f"(a*1 WHERE {text})")
@@ -106,7 +113,10 @@ def test_a_pattern_is_written_as_it_was_given(text):
         ("(a)-[t WHERE a.x]-(b)", "can read only 't', and not 'a'"),
         ("(a WHERE id(b) = '')", "can read only 'a', and not 'b'"),
         ("(a)-[{x: a.x}]-(b)", "can read only values"),
-        ("(a WHERE size(a) = 1)", "unknown function 'size'"),
+        ("(a WHERE sise(a.x) = 1)", "unknown function 'sise'; did you mean 'size'"),
+        ("(a WHERE a.x = $x)", "only a statement has parameters"),
+        ("(a)-[t WHERE startNode(t).x]-(b)", "reads only its edge"),
+        ("(a)-->(b) RETURN a", "begins with MATCH"),
         ("(a WHERE type(a) = '')", "only an edge has a type"),
     ],
 )
@@ -129,7 +139,7 @@ def test_conditions_are_equal_by_meaning():
 def test_deep_nesting_is_refused_and_a_long_chain_is_not(text):
     with pytest.raises(InputError, match="nested more than 32"):
         parse(f"(a WHERE {text})")
-    assert evaluator(parse_condition(" OR ".join(["a.x"] * 5000), "a"))({"x": False}) is False
+    assert value_of(" OR ".join(["a.x"] * 5000), {"x": False}) is False
 
 
 def test_an_edit_names_its_bad_condition():

@@ -9,8 +9,9 @@ import pytest
 from stream_gpm import Engine
 from stream_gpm.engine.facade import core_of
 from stream_gpm.events import AddEdge, AddLink, AddNode, AddRole, AddSubclass, RemoveLink
-from stream_gpm.language.evaluator import Own, evaluator
-from stream_gpm.language.expression_binder import parse_condition
+from stream_gpm.language.conditions import NODE, parse_condition
+from stream_gpm.language.expressions.evaluator import Context, evaluator
+from stream_gpm.language.expressions.values import Node
 from stream_gpm.matching import conditions
 
 VALUES = [None, True, False, 0, 1, -7, 2, 2**53 + 1, 2**63 - 1, -(2**63), 2**64, 0.0, 2.0, -0.5]
@@ -38,7 +39,13 @@ def random_text(rng, depth):
     if draw < 0.3:
         members = ", ".join(rng.sample(LITERALS, rng.randrange(4)))
         return rng.choice(
-            [f"(NOT {inner})", f"({inner} IS NULL)", f"({inner} IN [{members}])", f"(-{inner})"]
+            [
+                f"(NOT {inner})",
+                f"({inner} IS NULL)",
+                f"({inner} IN [{members}])",
+                f"(-{inner})",
+                f"abs({inner})",
+            ]
         )
     return f"({inner} {rng.choice(OPERATORS)} {random_text(rng, depth - 1)})"
 
@@ -56,14 +63,14 @@ def test_against_the_evaluator(seeds, monkeypatch, other_names):
     graph, in_python = core_of(engine).graph, conditions._nodes
     nodes = graph.ids.intern(list(described))
     monkeypatch.setattr(
-        conditions, "_nodes", lambda *a: seen.update(python=len(a[2])) or in_python(*a)
+        conditions, "_nodes", lambda *a: seen.update(python=len(a[1])) or in_python(*a)
     )
     for seed in seeds(150):
         text = random_text(rng := random.Random(f"{seed} {other_names}"), rng.choice([1, 2, 3]))
         for whole in (text, f"NOT {text}", f"{text} IS NULL", f"{text} > {rng.choice(LITERALS)}"):
             condition = parse_condition(whole, "n")
-            evaluate = evaluator(condition)
-            expected = [evaluate(own | {Own.ID: node}) is True for node, own in described.items()]
+            evaluate = evaluator(condition.meaning, [NODE], Context())
+            expected = [evaluate((Node(node, [], own),)) is True for node, own in described.items()]
             found = conditions.nodes_passing(graph, condition, nodes)
             assert np.array_equal(found, expected), whole
             seen.update(all=len(nodes), passed=sum(expected))

@@ -4,7 +4,8 @@ The first two have a fixed format, and so have a team query's structures, which 
 
 A query with a budget of steps has to take the same steps when a log is replayed after a restart.
 So it is also written as it is in memory. Only the code that wrote that image loads it; another
-release builds the structures from the tables, or anew.
+release builds the structures from the tables, or anew. A statement needs none, since its steps
+depend only on the graph and the message.
 """
 
 import hashlib
@@ -16,7 +17,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import msgspec
 import numpy as np
@@ -26,13 +27,13 @@ from stream_gpm.engine.core import Core
 from stream_gpm.engine.snapshots import Buffer, TablePage
 from stream_gpm.engine.snapshots.arrays import ArrayPacker, StoredArray, unpack
 from stream_gpm.jit import Array
-from stream_gpm.language.expression_binder import parse_condition
-from stream_gpm.language.formatting import to_text
+from stream_gpm.language.conditions import parse_condition
 from stream_gpm.language.pattern import LabelSimilarity, Link, Pattern, Role, types_of
 from stream_gpm.language.pattern_binder import parse
+from stream_gpm.queries.definitions import statement_definition
 from stream_gpm.queries.protocol import Definition, StandingQuery
 from stream_gpm.queries.team.tables import LAYOUT
-from stream_gpm.results import Result, Suspended
+from stream_gpm.results import Result, Suspended, decoded
 
 _LOADABLE = tuple(
     f"stream_gpm.{module}"
@@ -46,7 +47,7 @@ _LOADABLE = tuple(
         "results",
     )
 )
-_decode_result = msgspec.msgpack.Decoder(Result | None).decode
+_NO_RESULT = msgspec.msgpack.encode(None)
 
 
 class StoredDefinition(msgspec.Struct):
@@ -58,7 +59,9 @@ class StoredDefinition(msgspec.Struct):
     conditions: dict[str, str] = {}  # by role, in format 1
     options: dict[str, Any] = {}  # the rest of `Definition`
     likeness: tuple[float, dict[str, float], float] | None = None  # threshold, weights, default
-    text: str | None = None  # of a pattern with conditions, in place of its roles and links
+    text: str | None = (
+        None  # of a statement or a pattern with conditions, in place of its roles and links
+    )
 
 
 class StoredStructures(msgspec.Struct):
@@ -88,7 +91,7 @@ def store_query(core: Core, name: str, packer: ArrayPacker, notice_from: int | N
             stored.tables.setdefault(table, []).append(len(packer.buffers))
             packer.buffers.append(encoded := TablePage(msgspec.msgpack.encode(heading | page)))
             encoded.table = table
-        if not query.definition.may_skip:
+        if query.has_image and not query.definition.may_skip:
             stored.structures = store_structures(query, latest, core.shared(), packer)
     elif core.owns(name):
         stored.suspension, stored.notice_from = query.suspension, notice_from
@@ -114,6 +117,11 @@ def load_query(
     return "image" if reason or query else None
 
 
+def _decode_result(raw: msgspec.Raw) -> Result | None:
+    data = bytes(raw)
+    return None if data == _NO_RESULT else cast(Result, decoded(data, msgspec.msgpack))
+
+
 def tables_in(stored: StoredQuery, buffers: Sequence[Buffer]) -> dict[str, list[dict[str, Any]]]:
     return {
         table: [msgspec.msgpack.decode(buffers[number]) for number in numbers]
@@ -123,7 +131,9 @@ def tables_in(stored: StoredQuery, buffers: Sequence[Buffer]) -> dict[str, list[
 
 def store_definition(definition: Definition) -> StoredDefinition:
     pattern, options = definition.pattern, definition.options()
-    is_plain = not (pattern.edge_conditions() or any(role.where for role in pattern.roles.values()))
+    is_plain = not definition.statement and not (
+        pattern.edge_conditions() or any(role.where for role in pattern.roles.values())
+    )
     roles, links = (pattern.roles, pattern.links) if is_plain else ({}, ())
     return StoredDefinition(
         options.pop("semantics"),
@@ -134,11 +144,13 @@ def store_definition(definition: Definition) -> StoredDefinition:
         {},
         options,
         astuple(pattern.similarity)[:3] if pattern.similarity else None,
-        None if is_plain else to_text(pattern),
+        None if is_plain else definition.text,
     )
 
 
 def load_definition(stored: StoredDefinition, format: int) -> Definition:
+    if stored.semantics == "statement":
+        return statement_definition(stored.text or "", **_as_options(stored))
     if format == 1 and stored.options.get("max_steps") == limits.DEFAULT_STEPS:
         del stored.options["max_steps"]  # every query had it, and it did not bind teams
     where = {name: parse_condition(text, name) for name, text in stored.conditions.items()}
@@ -152,11 +164,14 @@ def load_definition(stored: StoredDefinition, format: int) -> Definition:
         parse(stored.text) if stored.text else Pattern(roles, links),
         similarity=stored.likeness and LabelSimilarity(*stored.likeness, "signatures" in indexes),
     )
-    options: dict[str, Any] = {
+    return Definition(stored.semantics, pattern, stored.k, stored.radius, **_as_options(stored))
+
+
+def _as_options(stored: StoredDefinition) -> dict[str, Any]:
+    return {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in stored.options.items()
     }
-    return Definition(stored.semantics, pattern, stored.k, stored.radius, **options)
 
 
 def store_structures(

@@ -20,7 +20,6 @@ from stream_gpm.events import (
     UncertainEdge,
 )
 from stream_gpm.jit import Array
-from stream_gpm.language.formatting import to_text
 from stream_gpm.storage.clock import time_of
 from stream_gpm.storage.correlations import Edge
 from stream_gpm.storage.edge_listing import edges_at, edges_between
@@ -46,7 +45,7 @@ def as_events(core: Core) -> Iterator[Event]:
     elif (now := time_of(graph.clock)) is not None:
         yield SetWindow(None, now=now)  # unlike a tick, it may set the clock back
     for name, query in core.queries.items():
-        plain = PutQuery(name, to_text(query.definition.pattern))
+        plain = PutQuery(name, query.definition.text)
         options = query.definition.with_weights_spelled().options()
         chosen = {key: value for key, value in options.items() if value != getattr(plain, key)}
         yield msgspec.structs.replace(plain, **chosen)

@@ -7,15 +7,24 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 from xml.sax.saxutils import escape, quoteattr
 
-import msgspec
-
 from stream_gpm.errors import InputError, quoted
-from stream_gpm.results import Changes, Match, News, Team, TopK
+from stream_gpm.results import (
+    Changes,
+    Match,
+    News,
+    Row,
+    RowChanges,
+    Team,
+    TopK,
+    TopRows,
+    cell_in_words,
+)
 
 if TYPE_CHECKING:
     from stream_gpm.engine.facade import Engine
 
 CSV_HEADER = "graph,query,version,change,match,rank,score,role,node\r\n"
+_HEADER_OF_ROWS = "graph,query,version,change,match,rank"
 # Also after what a spreadsheet in another locale takes for the end of a cell.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -30,15 +39,25 @@ class _Drawing(NamedTuple):
 
 
 def to_csv(result: News) -> str:
-    """A header, and a row for each node of each match. No cell can act as a formula."""
-    shown, names = shown_in(result), io.StringIO()
+    """A header, and a row for each node of each match, or for each row of a statement.
+
+    No cell can act as a formula.
+    """
+    return csv_header(result, shown := shown_in(result)) + csv_rows(result, shown)
+
+
+def csv_header(result: News, shown: Sequence[str]) -> str:
+    fixed, names = CSV_HEADER, io.StringIO()
+    if isinstance(result, TopRows | RowChanges):
+        fixed, shown = _HEADER_OF_ROWS, result.columns
     csv.writer(names, quoting=csv.QUOTE_ALL).writerow(map(_inert, shown))
-    header = f"{CSV_HEADER.rstrip()},{names.getvalue()}" if shown else CSV_HEADER
-    return header + csv_rows(result, shown)
+    return f"{fixed.rstrip()},{names.getvalue()}" if shown else fixed
 
 
 def shown_in(result: News) -> list[str]:
     """The properties that its matches show. Each gets a column."""
+    if isinstance(result, TopRows | RowChanges):
+        return []
     matches: Sequence[Match | Team] = result.matches if isinstance(result, TopK) else ()
     matches = [*result.removed, *result.added] if isinstance(result, Changes) else matches
     nodes = (props for match in matches for props in (match.props or {}).values())
@@ -50,6 +69,8 @@ def csv_rows(result: News, shown: Sequence[str] = ()) -> str:
     heading = _inert(result.graph), _inert(result.query), result.version
     width = len(CSV_HEADER.split(",")) + len(shown)
     rows = ((*heading, *row, *[""] * len(shown))[:width] for row in _rows(result, shown))
+    if isinstance(result, TopRows | RowChanges):
+        rows = ((*heading, *row) for row in _statement_rows(result))
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
     return text.getvalue()
 
@@ -120,10 +141,27 @@ def _rows(result: News, shown: Sequence[str]) -> Iterator[tuple[object, ...]]:
         yield from (("left", match_id, "", "", "", "") for match_id in result.left)
 
 
+def _statement_rows(result: TopRows | RowChanges) -> Iterator[tuple[object, ...]]:
+    def cells(row: Row) -> Iterator[object]:
+        return ("" if value is None else _cell(value) for value in row.values.values())
+
+    blanks = [""] * len(result.columns)
+    if isinstance(result, TopRows):
+        entered = set(result.entered)
+        for rank, row in enumerate(result.matches, 1):
+            yield "entered" if row.id in entered else "stayed", row.id, rank, *cells(row)
+        yield from (("left", row_id, "", *blanks) for row_id in result.left)
+        return
+    if result.reset:
+        yield "reset", "", "", *blanks
+    for change, rows in (("removed", result.removed), ("added", result.added)):
+        yield from ((change, row.id, "", *cells(row)) for row in rows)
+
+
 def _cell(value: object) -> object:
     if type(value) in (int, float):
         return value
-    return _inert(value if isinstance(value, str) else msgspec.json.encode(value).decode())
+    return _inert(cell_in_words(value))
 
 
 def _inert(text: str) -> str:
@@ -133,6 +171,8 @@ def _inert(text: str) -> str:
 def _drawing(result: News, engine: "Engine | None") -> _Drawing:
     if not isinstance(result, TopK | Changes):
         raise InputError(f"the query has no answer: {result.summary()}")
+    if isinstance(result, TopRows | RowChanges):
+        raise InputError("a statement's rows are no graph; use JSON, CSV or to_pandas")
     nodes: dict[str, dict[str, Any]] = {}
     for match in result.matches if isinstance(result, TopK) else result.added:
         for role, ids in match.nodes.items():
@@ -196,7 +236,7 @@ def _data(attributes: dict[str, Any], keys: dict[str, tuple[str, str]]) -> str:
 def _text(value: object) -> str:
     if isinstance(value, list):
         return ";".join(map(_text, value))
-    return value if isinstance(value, str) else msgspec.json.encode(value).decode()
+    return cell_in_words(value)
 
 
 def _attribute(text: str) -> str:

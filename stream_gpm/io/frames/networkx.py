@@ -6,9 +6,8 @@ from typing import Any
 from stream_gpm.engine.facade import Engine
 from stream_gpm.errors import InputError, quoted, unknown
 from stream_gpm.events import AddEdge, AddNode, PutQuery
-from stream_gpm.language.expression_binder import names_in
+from stream_gpm.language.conditions import names_in
 from stream_gpm.queries.definitions import check_query
-from stream_gpm.queries.protocol import Definition
 from stream_gpm.results import Result, whole
 from stream_gpm.storage.bulk import SEVERAL, is_missing
 
@@ -26,7 +25,7 @@ def match(
 ) -> Result:
     """A query's whole answer on a NetworkX graph, whose nodes are named by `str(node)`.
 
-    An edge of an undirected graph serves a directed link either way.
+    An edge of an undirected graph serves a directed link either way, except in a statement.
 
     >>> import networkx as nx
     >>> office = nx.Graph([("ann", "bob"), ("ann", "cy"), ("bob", "cy"), ("cy", "dee")])
@@ -44,9 +43,14 @@ def match(
         raise InputError(f"expected a NetworkX graph, got {type(graph).__name__}")
     query = PutQuery("match", pattern, semantics, k, radius, **options)
     definition = check_query(query)
-    names = _names(graph)
-    if label is not None or any(role.labels for role in definition.pattern.roles.values()):
+    names, patterns = _names(graph), definition.patterns()
+    if label is not None or any(role.labels for each in patterns for role in each.roles.values()):
         label = _label_attribute(graph, label)
+    if definition.statement:
+        engine, read = Engine(), names_in(*definition.statement.expressions())
+        engine.apply(_with_properties(graph, names, label or _usual_label(graph), read))
+        engine.apply(_single_edges(graph, names, edge_type, False, read, has_p=False))
+        return whole(engine.stream(query))
     edges = [(names[src], names[dst], kind) for src, dst, kind in graph.edges(data=edge_type)]
     if not graph.is_directed() and any(link.directed for link in definition.pattern.links):
         edges += [(dst, src, kind) for src, dst, kind in edges]
@@ -60,40 +64,60 @@ def match(
         nodes=list(names.values()),
         labels=[_labels(attributes.get(label)) for _, attributes in graph.nodes(data=True)],
     )
-    if definition.show or any(role.where for role in definition.pattern.roles.values()):
-        engine.apply(_with_properties(graph, names, label, definition))
+    tests = [role.where.meaning for role in definition.pattern.roles.values() if role.where]
+    if definition.show or tests:
+        read = names_in(*tests)
+        engine.apply(
+            _with_properties(
+                graph, names, label, None if read is None else [*read, *definition.show]
+            )
+        )
     both_ways = len(edges) > graph.number_of_edges()
     if conditions:
-        engine.apply(_single_edges(graph, names, edge_type, both_ways, definition))
+        read = names_in(*(each.meaning for each in conditions))
+        engine.apply(
+            _single_edges(graph, names, edge_type, both_ways, read, semantics == "probable")
+        )
     elif semantics == "probable":
         engine.apply(_with_probabilities(graph, names, edge_type, both_ways))
     return whole(engine.stream(query))
 
 
 def _with_properties(
-    graph: Any, names: dict[Hashable, str], label: str | None, definition: Definition
+    graph: Any, names: dict[Hashable, str], label: str | None, read: list[str] | None
 ) -> Iterator[AddNode]:
-    """Only the attributes that are shown or that conditions read, since others need not be JSON."""
-    conditions = (role.where for role in definition.pattern.roles.values() if role.where)
-    read = set(definition.show).union(*map(names_in, conditions))
     for node, attributes in graph.nodes(data=True):
-        props = {name: attributes[name] for name in read if not is_missing(attributes.get(name))}
-        yield AddNode(names[node], _labels(attributes.get(label)), props)
+        yield AddNode(names[node], _labels(attributes.get(label)), _props(attributes, read))
 
 
 def _single_edges(
-    graph: Any, names: dict[Hashable, str], edge_type: str, both_ways: bool, definition: Definition
+    graph: Any,
+    names: dict[Hashable, str],
+    edge_type: str,
+    both_ways: bool,
+    read: list[str] | None,
+    has_p: bool,
 ) -> Iterator[AddEdge]:
     """Each with an id, so that parallel ones stay apart, and with what conditions read."""
-    read = {name for each in definition.pattern.edge_conditions() for name in names_in(each)}
     for number, (src, dst, data) in enumerate(graph.edges(data=True)):
-        props = {name: data[name] for name in read if not is_missing(data.get(name))}
+        props = _props(data, read)
         kind, p = (
             _text(data.get(edge_type)),
-            data.get("p", 1) if definition.semantics == "probable" else 1,
+            data.get("p", 1) if has_p else 1,
         )
         for side, ends in enumerate(((src, dst), (dst, src))[: 1 + both_ways]):
             yield AddEdge(names[ends[0]], names[ends[1]], kind, p, None, 2 * number + side, props)
+
+
+def _props(attributes: dict[Any, Any], read: list[str] | None) -> dict[str, Any]:
+    """Only those that are read, if that is known, since others need not be JSON."""
+    names = attributes if read is None else read
+    return {str(name): attributes[name] for name in names if not is_missing(attributes.get(name))}
+
+
+def _usual_label(graph: Any) -> str:
+    has_labels = any("labels" in attributes for _, attributes in graph.nodes(data=True))
+    return "labels" if has_labels else "label"
 
 
 def _with_probabilities(

@@ -8,6 +8,7 @@ A query may also *mark* nodes, and is then fired by any change at them. Every 63
 marks, and old ones linger for a while.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -53,20 +54,11 @@ class TriggerIndex:
         self._triggers: Triggers | None = None  # laid out when next needed
 
     def add(self, name: str, definition: Definition, graph: Graph) -> None:
-        pattern = definition.pattern
-        last = REWEIGH_EDGE if definition.semantics == "probable" else REMOVE_EDGE
-        keys = {role: _keys_of(pattern, role, graph) for role in pattern.roles}
-        entries = {(key, *_NO_EDGE, 0, last, 0) for own in keys.values() for key in own}
-        needs = list(needs_of(pattern.links))
-        if definition.semantics == "roster":  # any edge between two members counts toward density
-            needs += (Need(role, other, None, None) for role in keys for other in keys)
-        entries.update(
-            (key, *kind, other, CHANGE_EDGE if isinstance(need.filter, Condition) else last, 0)
-            for need in needs
-            for kind in _kinds_of(need, graph)
-            for key in keys[need.role]
-            for other in keys[need.other]
-        )
+        entries = {
+            entry
+            for pattern in definition.patterns()
+            for entry in _entries_of(pattern, definition.semantics, graph)
+        }
         self.by_query[name], self._triggers = np.array(list(entries), _TRIGGER), None
 
     def discard(self, name: str) -> None:
@@ -117,6 +109,22 @@ class TriggerIndex:
             (self._bits[name], n) for n, name in enumerate(self._names) if name in self._bits
         ]
         return marks, np.array(markers, np.int64).reshape(-1, 2)
+
+
+def _entries_of(pattern: Pattern, semantics: str, graph: Graph) -> Iterator[tuple[int, ...]]:
+    last = {"probable": REWEIGH_EDGE, "statement": CHANGE_EDGE}.get(semantics, REMOVE_EDGE)
+    keys = {role: _keys_of(pattern, role, graph) for role in pattern.roles}
+    yield from ((key, *_NO_EDGE, 0, last, 0) for own in keys.values() for key in own)
+    needs = list(needs_of(pattern.links))
+    if semantics == "roster":  # any edge between two members counts toward density
+        needs += (Need(role, other, None, None) for role in keys for other in keys)
+    yield from (
+        (key, *kind, other, CHANGE_EDGE if isinstance(need.filter, Condition) else last, 0)
+        for need in needs
+        for kind in _kinds_of(need, graph)
+        for key in keys[need.role]
+        for other in keys[need.other]
+    )
 
 
 def _keys_of(pattern: Pattern, role: str, graph: Graph) -> list[int]:

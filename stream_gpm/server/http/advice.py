@@ -9,6 +9,7 @@ from aiohttp import web
 from stream_gpm.advice import questions
 from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.errors import InputError, unknown
+from stream_gpm.language.grammar import is_statement
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import RefusalError, as_json
 
@@ -21,12 +22,13 @@ _TYPES = {
     "tries": int,
     "loosen": bool,
 }
+_IN_JSON = {"relax": dict[str, str], "params": dict[str, Any]}
 _ASKED = ["pattern", "query", "semantics"]
 _MEMBERS = ["include", "exclude"]  # which may repeat
 DIAGNOSIS = [*_ASKED, "radius", *_MEMBERS]
 _SEARCH = [*_ASKED, "radius", "k", "max_distance", "balance"]
 RELAXATIONS = [*_SEARCH, "loosen", *_MEMBERS]
-EXPLANATION = [*_SEARCH, "node", "relax", "tries"]
+EXPLANATION = [*_SEARCH, "node", "relax", "tries", "params"]
 APPROXIMATION = _ASKED
 
 
@@ -41,7 +43,7 @@ async def list_relaxations(request: web.Request, backend: Backend) -> web.Stream
 
 
 async def get_explanation(request: web.Request, backend: Backend) -> web.StreamResponse:
-    """The fewest relaxed labels with which a node matches."""
+    """A statement's plan; or the fewest relaxed labels with which a node matches a pattern."""
     return await _ask(request, backend, questions.explain, EXPLANATION)
 
 
@@ -61,11 +63,14 @@ async def _ask(
         if name not in standing:
             raise RefusalError(404, unknown("query", name, standing))
         taken: list[str] = [field for field in ("pattern", "semantics", "radius") if field in known]
+        taken += ["params"] * ("params" in known)
         if standing[name].semantics == options.get("semantics", standing[name].semantics):
             taken += [field for field in _MEMBERS if field in known]
         if standing[name].similarity and question is not questions.diagnose:
             raise InputError("this is for exact labels, and the query has a similarity")
         options = {field: getattr(standing[name], field) for field in taken} | options
+    if question is questions.explain and is_statement(options.get("pattern", "")):
+        return as_json(questions.plan_of(options["pattern"], options.get("params")))
     for field in {"pattern", "node"}.intersection(known).difference(options):
         raise InputError(f"the parameter {field!r} is missing")
 
@@ -90,8 +95,8 @@ def _options(request: web.Request, known: list[str]) -> dict[str, Any]:
         if name not in known:
             raise InputError(unknown("parameter", name, known))
         try:
-            if name == "relax":
-                options[name] = msgspec.json.decode(text, type=dict[str, str])
+            if name in _IN_JSON:
+                options[name] = msgspec.json.decode(text, type=_IN_JSON[name])
             elif name in _MEMBERS:
                 options[name] = request.query.getall(name)
             elif name in _TYPES:

@@ -1,14 +1,16 @@
 """The routes. Each is listed once, for the router and for the OpenAPI description."""
 
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import msgspec
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from stream_gpm import messages
-from stream_gpm.advice.reports import Approximation, Diagnosis, Explanation, Relaxation
+from stream_gpm.advice.reports import Approximation, Diagnosis, Explanation, Plan, Relaxation
+from stream_gpm.engine import once
+from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.errors import (
     InputError,
     KeyReusedError,
@@ -18,7 +20,8 @@ from stream_gpm.errors import (
     unknown,
 )
 from stream_gpm.events import DropQuery, EditQuery, Event, PutQuery
-from stream_gpm.results import News, Oversized, Result
+from stream_gpm.queries.definitions import check_query
+from stream_gpm.results import News, Oversized, Result, RowChanges, TopRows
 from stream_gpm.server.http import advice, streams
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import Problem, RefusalError, as_json, problem_of
@@ -30,6 +33,7 @@ from stream_gpm.server.runtime.result_cache import RecentRejection
 JSON, EVENTS, TEXT = "application/json", "text/event-stream", "text/plain"
 IDEMPOTENCY_KEY = "Idempotency-Key"
 _LONGEST_KEY = 255
+_SECONDS_OF_A_QUERY = 10.0
 _MOST_LISTED = 100  # of a post's rejected lines
 
 
@@ -79,6 +83,19 @@ async def drop_query(request: web.Request, backend: Backend) -> web.StreamRespon
     return await _post(
         request, backend, msgspec.json.encode(DropQuery(request.match_info["query"]))
     )
+
+
+async def answer_query(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """Answer a pattern or a statement once. The graph's messages wait meanwhile."""
+    (event,) = messages.decode(await _query_event(request, "put_query", once.QUERY))
+    assert isinstance(event, PutQuery)
+    graph = _status_of_graph(request, backend).graph
+
+    def answer(engine: Engine) -> bytes:
+        result = once.answer_once(core_of(engine), check_query(event), _SECONDS_OF_A_QUERY)
+        return msgspec.json.encode(result)
+
+    return web.Response(body=cast(bytes, await backend.consult(graph, answer)), content_type=JSON)
 
 
 async def list_graphs(_: web.Request, backend: Backend) -> web.StreamResponse:
@@ -173,9 +190,9 @@ def _receipt(version: int | None) -> web.StreamResponse:
     return as_json(Receipt(version), 202 if version is None else 200)
 
 
-async def _query_event(request: web.Request, op: str) -> bytes:
+async def _query_event(request: web.Request, op: str, name: str | None = None) -> bytes:
     """The body, with the fields that the method and the path stand for."""
-    body, given = await request.read(), {"op": op, "query": request.match_info["query"]}
+    body, given = await request.read(), {"op": op, "query": name or request.match_info["query"]}
     form = msgspec.msgpack if messages.is_msgpack(body) else msgspec.json
     try:
         fields = form.decode(body, type=dict[str, msgspec.Raw])
@@ -204,12 +221,14 @@ class Route(NamedTuple):
     method: str
     path: str
     handler: Callable[[web.Request, Backend], Awaitable[web.StreamResponse]]
-    gives: Any
+    gives: Any  # a type, or a tuple of those that msgspec cannot join in a union
     takes: Any = None
     form: str = JSON
     parameters: Sequence[str] = ()
 
 
+_ROWS = TopRows | RowChanges
+_QueryBody = _body_of(PutQuery, "QueryBody")
 _GRAPH = "/graphs/{graph}"
 _QUERY = f"{_GRAPH}/queries/{{query}}"
 PROBES = [
@@ -222,15 +241,26 @@ ROUTES = [
     Route("GET", _GRAPH, get_graph, GraphStatus),
     Route("POST", f"{_GRAPH}/events", post_events, Receipt, Event | list[Event]),
     Route("GET", f"{_GRAPH}/queries", list_queries, list[QueryStatus]),
-    Route("GET", _QUERY, get_result, Result | Oversized, parameters=["limit"]),
-    Route("PUT", _QUERY, put_query, Receipt, _body_of(PutQuery, "QueryBody")),
+    Route("GET", _QUERY, get_result, (Result | Oversized, _ROWS), parameters=["limit"]),
+    Route("PUT", _QUERY, put_query, Receipt, _QueryBody),
+    Route("POST", f"{_GRAPH}/query", answer_query, (Result, _ROWS), _QueryBody),
     Route("PATCH", _QUERY, edit_query, Receipt, _body_of(EditQuery, "EditsBody")),
     Route("DELETE", _QUERY, drop_query, Receipt),
     Route(
-        "GET", f"{_QUERY}/results", follow_query, News, form=EVENTS, parameters=["after", "limit"]
+        "GET",
+        f"{_QUERY}/results",
+        follow_query,
+        (News, _ROWS),
+        form=EVENTS,
+        parameters=["after", "limit"],
     ),
     Route(
-        "GET", "/results", follow_results, News, form=EVENTS, parameters=["graph", "query", "limit"]
+        "GET",
+        "/results",
+        follow_results,
+        (News, _ROWS),
+        form=EVENTS,
+        parameters=["graph", "query", "limit"],
     ),
     Route(
         "GET", f"{_GRAPH}/diagnosis", advice.get_diagnosis, Diagnosis, parameters=advice.DIAGNOSIS
@@ -246,7 +276,7 @@ ROUTES = [
         "GET",
         f"{_GRAPH}/explanation",
         advice.get_explanation,
-        Explanation,
+        (Explanation, Plan),
         parameters=advice.EXPLANATION,
     ),
     Route(

@@ -1,6 +1,7 @@
 """Who may ask what, and how every refusal is worded."""
 
 import hmac
+import re
 from collections.abc import Awaitable, Callable
 from ipaddress import ip_address
 from typing import TypeAlias
@@ -23,6 +24,7 @@ from stream_gpm.errors import (
 from stream_gpm.server.http.settings import Settings, is_loopback
 
 Handler: TypeAlias = Callable[[web.Request], Awaitable[web.StreamResponse]]
+_ONE_ANSWER = re.compile("/graphs/[^/]+/query")
 _READING = ("GET", "HEAD")
 _OPEN_PATHS = ("/", "/healthz", "/readyz", "/openapi.json")  # none of these holds users' data
 SAFE_HEADERS = {
@@ -139,7 +141,8 @@ def _check_token(request: web.Request, settings: Settings) -> None:
     if not (may_write or may_read):
         cause = "the token is wrong" if given else "a token is needed: Authorization: Bearer TOKEN"
         raise RefusalError(401, cause)
-    if not may_write and request.method not in _READING:
+    is_question = request.method == "POST" and _ONE_ANSWER.fullmatch(request.rel_url.raw_path)
+    if not (may_write or request.method in _READING or is_question):
         raise RefusalError(403, "this token is read-only")
 
 

@@ -7,7 +7,15 @@ from typing import Any
 
 import msgspec
 
-from stream_gpm.server.http.api import IDEMPOTENCY_KEY, JSON, PROBES, ROUTES, Route, post_events
+from stream_gpm.server.http.api import (
+    IDEMPOTENCY_KEY,
+    JSON,
+    PROBES,
+    ROUTES,
+    Route,
+    answer_query,
+    post_events,
+)
 from stream_gpm.server.http.guards import Problem
 from stream_gpm.server.runtime.posts import LINES
 
@@ -16,9 +24,7 @@ from stream_gpm.server.runtime.posts import LINES
 def description() -> dict[str, Any]:
     routes = ROUTES + PROBES
     kinds = [Problem, *(kind for route in routes for kind in (route.gives, route.takes))]
-    (problem, *schemas), components = msgspec.json.schema_components(
-        kinds, ref_template="#/components/schemas/{name}"
-    )
+    (problem, *schemas), components = schemas_of(kinds, "#/components/schemas/{name}")
     paths: dict[str, dict[str, Any]] = {}
     for route, gives, takes in zip(routes, schemas[::2], schemas[1::2], strict=True):
         operation = _operation(route, gives, takes)
@@ -36,10 +42,23 @@ def description() -> dict[str, Any]:
     }
 
 
+def schemas_of(kinds: list[Any], reference: str) -> tuple[list[Any], dict[str, Any]]:
+    """And the definitions that they refer to. A tuple of types stands for any of them."""
+    groups = [kind if isinstance(kind, tuple) else (kind,) for kind in kinds]
+    every = [kind for group in groups for kind in group]
+    schemas, definitions = msgspec.json.schema_components(every, ref_template=reference)
+    unread = iter(schemas)
+    joined = [
+        {"anyOf": [next(unread) for _ in group]} if group[1:] else next(unread) for group in groups
+    ]
+    return joined, definitions
+
+
 def _operation(route: Route, gives: object, takes: object) -> dict[str, Any]:
     places = dict.fromkeys(re.findall("{(.*?)}", route.path), "path")
     places |= dict.fromkeys(route.parameters, "query")
-    if route.method != "GET":
+    is_write = route.method != "GET" and route.handler is not answer_query
+    if is_write:
         places[IDEMPOTENCY_KEY] = "header"
     operation: dict[str, Any] = {
         "operationId": route.handler.__name__,
@@ -50,7 +69,7 @@ def _operation(route: Route, gives: object, takes: object) -> dict[str, Any]:
         ],
         "responses": {"200": _content("Done.", route.form, gives)},
     }
-    if route.method != "GET":
+    if is_write:
         operation["responses"]["202"] = _content("Kafka has it, from a worker.", JSON, gives)
     if route.takes:
         operation["requestBody"] = {"required": True, "content": {JSON: {"schema": takes}}}

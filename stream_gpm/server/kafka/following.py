@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import msgspec
 from aiokafka import ConsumerRecord
 
+from stream_gpm import results
 from stream_gpm.messages import is_msgpack
 from stream_gpm.results import Dropped, News
 from stream_gpm.server.kafka import topics
@@ -80,6 +81,8 @@ def decoded(record: ConsumerRecord, kind: Any) -> Any:
     """A record's value; None, with a warning, if it is not of that kind."""
     form = msgspec.msgpack if is_msgpack(record.value) else msgspec.json
     try:
+        if kind is News:
+            return results.decoded(record.value, form)
         return form.decode(record.value, type=kind)
     except (ValueError, msgspec.DecodeError) as error:
         where = f"{record.topic} partition {record.partition} offset {record.offset}"

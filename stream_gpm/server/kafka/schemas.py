@@ -5,17 +5,16 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from stream_gpm.events import GraphEvent, QueryEvent
-from stream_gpm.results import Changes, Dropped, Oversized, Suspended, TopK
+from stream_gpm.results import Changes, Dropped, Oversized, RowChanges, Suspended, TopK, TopRows
+from stream_gpm.server.http.openapi import schemas_of
 from stream_gpm.server.kafka import topics
 
 _VALUES: dict[str, Any] = {
     topics.GRAPH_UPDATES.suffix: GraphEvent | list[GraphEvent],
     topics.PATTERN_UPDATES.suffix: QueryEvent | list[QueryEvent],
-    topics.RESULTS.suffix: TopK | Suspended | Oversized,
-    topics.CHANGES.suffix: Changes | Suspended | Oversized | Dropped,
+    topics.RESULTS.suffix: (TopK | Suspended | Oversized, TopRows),
+    topics.CHANGES.suffix: (Changes | Suspended | Oversized | Dropped, RowChanges),
 }
 
 
@@ -32,7 +31,8 @@ def files() -> dict[str, str]:
         }
     for suffix, kind in _VALUES.items():
         heading = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": suffix}
-        documents[f"{suffix}.schema.json"] = heading | msgspec.json.schema(kind)
+        (schema,), definitions = schemas_of([kind], "#/$defs/{name}")
+        documents[f"{suffix}.schema.json"] = heading | schema | {"$defs": definitions}
     return {name: json.dumps(document, indent=2) + "\n" for name, document in documents.items()}
 
 

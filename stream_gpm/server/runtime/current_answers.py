@@ -10,11 +10,11 @@ from typing import NamedTuple, TypeAlias
 import msgspec
 
 from stream_gpm import limits
-from stream_gpm.results import Changes, Dropped, News
+from stream_gpm.results import Changes, Dropped, News, decoded
 
 Name: TypeAlias = tuple[str, str]  # graph and query
 _encode = msgspec.json.Encoder().encode
-decode = msgspec.json.Decoder(News).decode
+decode = decoded
 
 
 class Void(NamedTuple):

@@ -1,13 +1,12 @@
 """What handling a log record gives, besides copies for other shards."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from msgspec import Struct
 
 from stream_gpm import limits
 from stream_gpm.errors import MessageError
-from stream_gpm.language.formatting import to_text
 from stream_gpm.language.pattern import Condition
 from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.results import Dropped, Result, WindowState
@@ -128,6 +127,7 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
     exclude: Sequence[str] = ()
     max_shared: int | None = None
     show: Sequence[str] = ()
+    params: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, heading: Heading, definition: Definition) -> "QueryStatus":
@@ -141,6 +141,7 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
                 role.where.summary() if role.where else None,
             )
             for name, role in pattern.roles.items()
+            if not definition.statement
         ]
         links = [
             LinkStatus(src, dst, directed, None, asked.summary())
@@ -149,7 +150,7 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
             for src, dst, directed, asked in pattern.links
         ]
         options = definition._replace(max_steps=definition.step_limit).options()
-        return cls(*heading, to_text(pattern), roles=roles, links=links, **options)
+        return cls(*heading, definition.text, roles=roles, links=links, **options)
 
 
 Status: TypeAlias = GraphStatus | QueryStatus | Progress

@@ -33,7 +33,7 @@ from stream_gpm.events import (
     Tick,
 )
 from stream_gpm.io.capture.row_claims import RowClaims
-from stream_gpm.language.formatting import to_text
+from stream_gpm.language.expressions.values import exact
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.results import Dropped, Result
@@ -362,7 +362,7 @@ class Shard:
 
 def _is_same(first: Definition, second: Definition) -> bool:
     """As they were given, whatever IDF has made of them."""
-    return to_text(first.pattern) == to_text(second.pattern) and first.options() == second.options()
+    return first.text == second.text and exact(first.options()) == exact(second.options())
 
 
 def _checking(check: Callable[[_Value], list[Event]], value: _Value) -> _Content:

@@ -22,7 +22,7 @@ _STAR = "(hub:Hub)--(leaf:Leaf)"
 
 def warm_up(is_second: bool = False) -> None:
     second_process.arguments = None if is_second else [_MODULE, "--second"]
-    exercises = [_teams, _other_kinds, _inexact, _conditions, _steps, _rosters]
+    exercises = [_teams, _other_kinds, _inexact, _conditions, _steps, _rosters, _statements]
     for exercise in exercises[:: -1 if is_second else 1]:
         engine = Engine()
         core_of(engine).tuning = Tuning(resident_bytes=0)
@@ -77,6 +77,11 @@ def _conditions(engine: Engine) -> None:
     engine.add_edge("hub", "other", id="first", props={"note": "text"})
     engine.put_query("q", "(a WHERE id(a) > '')-[{note: 'text'}]-(b)", semantics="dual")
     engine.set_props({"note": None}, edge="first")
+
+
+def _statements(engine: Engine) -> None:
+    engine.put_query("q", "MATCH (a:Hub)-[e]->(b) WHERE id(a) > '' RETURN a, sum(e.ts) AS total")
+    _join(engine)
 
 
 def _steps(engine: Engine) -> None:

@@ -113,3 +113,38 @@ def check_a_query_that_reports_changes(server, accepted):
     )
     lines = run("watch", "--once", "--url", server.url, "--graph", "changing").stdout.splitlines()
     assert sum(len(json.loads(line)["added"]) for line in lines) == 131 * 130
+
+
+def check_the_life_of_a_statement(server, accepted):
+    """Returns the last answers, by their paths."""
+    text = "MATCH (a)-[t]->() WHERE t.amount > $least RETURN id(a) AS payer, sum(t.amount) AS sent"
+    body, base = {"pattern": text, "params": {"least": 9}}, "/graphs/bank"
+    paths = [f"{base}/queries/{name}" for name in ("all", "top")]
+
+    def rows_at(path):
+        status, found = server.get(path)
+        result = json.loads(found) if status == 200 else {}
+        return [row["values"] for row in result.get("added", result.get("matches", ()))]
+
+    server.post(edge("ann", "bob") | {"id": "t1", "props": {"amount": 5}}, "bank", status=accepted)
+    for path, ending in zip(paths, ("", " ORDER BY sent"), strict=True):
+        server.json("PUT", path, body | {"pattern": text + ending}, status=accepted)
+        edits = [{"op": "set_params", "params": {"least": 1}}]
+        server.json("PATCH", path, {"edits": edits}, status=accepted)
+        eventually(lambda path=path: rows_at(path) == [{"payer": "ann", "sent": 5}])
+    once = server.json("POST", f"{base}/query", body | {"params": {"least": 2}})
+    assert (once["added"], once["columns"]) == (
+        server.json("GET", paths[0])["added"],
+        ["payer", "sent"],
+    )
+    assert (
+        "no value" in server.json("POST", f"{base}/query", {"pattern": text}, status=400)["error"]
+    )
+    first, _ = server.json("GET", f"{base}/queries")
+    assert (first["pattern"], first["semantics"], first["params"]) == (
+        text,
+        "statement",
+        {"least": 1},
+    )
+    assert server.json("GET", f"{base}/explanation?query=all")["plan"][1].endswith("t.amount > 1")
+    return {path: server.json("GET", path) for path in paths}

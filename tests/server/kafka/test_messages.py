@@ -12,7 +12,7 @@ from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from stream_gpm.kafka import Dropped, Oversized, Publisher, Subscriber
 from tests.processes import eventually
-from tests.server.http.routes import check_the_life_of_a_query
+from tests.server.http.routes import check_the_life_of_a_query, check_the_life_of_a_statement
 from tests.server.kafka.service import PARTITIONS
 
 PUT = {"op": "put_query", "query": "q", "pattern": "(a)--(b)", "k": 100, "radius": 1}
@@ -243,4 +243,5 @@ def test_probes_and_metrics(running):
 def test_a_worker_has_the_routes_of_a_server(running):
     (worker,) = running.workers
     check_the_life_of_a_query(worker, accepted=202)
+    check_the_life_of_a_statement(worker, accepted=202)
     assert "split the message" in worker.post([edge("a", "b")] * 30_000, status=413)["error"]

@@ -36,7 +36,11 @@ export class Editor {
       if (this.#status && inputs.includes(byId("similarity"))) {
         fields.push(["weights", this.#status.weights], ["default_weight", this.#status.default_weight]);
       }
-      if (await this.#send({ op: "put_query", query, ...Object.fromEntries(fields) })) onDone(query);
+      const { pattern, ...options } = Object.fromEntries(fields);
+      // The same goes for a statement's parameters.
+      const { max_matches, max_steps } = options;
+      const chosen = isStatement() ? { max_matches, max_steps, params: this.#status?.params } : options;
+      if (await this.#send({ op: "put_query", query, pattern, ...chosen })) onDone(query);
     };
     byId("revert").onclick = () => {
       this.#isEdited = false;
@@ -122,9 +126,13 @@ function asText(value) {
   return Array.isArray(value) ? value.join(", ") : value;
 }
 
+const isStatement = () => /^\s*[A-Za-z/]/.test(byId("pattern").value);
+
 function showFieldsOfKind() {
+  byId("semantics").closest("label").hidden = isStatement();
+  if (!byId("semantics").value) byId("semantics").value = BLANK.semantics;
   for (const part of byId("editor").querySelectorAll("[data-for]")) {
-    part.hidden = !part.dataset.for.split(" ").includes(byId("semantics").value);
+    part.hidden = !part.dataset.for.split(" ").includes(isStatement() ? "statement" : byId("semantics").value);
     for (const input of part.querySelectorAll("input, select")) input.disabled = part.hidden;
   }
 }

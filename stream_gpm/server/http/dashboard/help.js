@@ -24,7 +24,7 @@ export class Help {
   }
 
   async #update() {
-    const status = this.#isEmpty && this.#status?.semantics !== "similar" ? this.#status : null;
+    const status = this.#isEmpty && !["similar", "statement"].includes(this.#status?.semantics) ? this.#status : null;
     const key = status && JSON.stringify([status.graph, status.query, status.version]);
     if (key !== this.#asked.key) byId("help").hidden = true;
     else if (!key || performance.now() < this.#asked.at + AGAIN_MS) return;

@@ -98,7 +98,7 @@ function showQueries(graph, query, queries) {
   help.describe(status);
   editor.follow(status, names);
   teams.orderRoles(status?.roles.map(({ role }) => role) ?? []);
-  update(byId("picture"), status, () => (status ? [drawPattern(status)] : []));
+  update(byId("picture"), status, () => (status?.roles.length ? [drawPattern(status)] : []));
 }
 
 function openQuery(chosen, status) {

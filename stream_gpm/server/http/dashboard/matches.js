@@ -26,7 +26,8 @@ export class Matches {
     this.#status = status;
   }
 
-  show(result) {
+  show(given) {
+    const result = given.type === "top_k" ? { ...given, type: "changes", added: given.matches, total: given.matches.length } : given;
     const [before, after] = [this.#result?.added ?? [], result.added ?? []];
     const [wasThere, isThere] = [before, after].map((list) => (match) => list.some(({ id }) => id === match.id));
     // Beyond the oldest match that both lists have, one may merely have moved out of view or into it.
@@ -52,9 +53,10 @@ export class Matches {
     ]);
     const roles = isSimilar ? ["graph", "distance"] : (this.#status?.roles.map(({ role }) => role) ?? []);
     const arePairs = ["simulation", "dual"].includes(this.#status?.semantics);
-    update(byId("matches"), [roles, arePairs, rows], () => (rows.length ? [table(roles, arePairs, rows)] : []));
+    const columns = result?.columns;
+    update(byId("matches"), [roles, columns, arePairs, rows], () => (rows.length ? [table(columns ?? roles, arePairs, rows)] : []));
     byId("matches").hidden = !rows.length;
-    const heading = result?.type === "changes" ? counted(result.total, "match", "matches") : "Matches";
+    const heading = result?.type === "changes" ? counted(result.total, ...(columns ? ["row"] : ["match", "matches"])) : "Matches";
     const note = result ? `as of version ${result.version}` : "";
     update(byId("changes-heading"), [heading, note], () => [heading, " ", html("span", { class: "muted" }, note)]);
     const remark = remarkOn(result);
@@ -66,8 +68,11 @@ export class Matches {
 
 function table(roles, arePairs, rows) {
   const named = (tag, role) => html(tag, { class: roleClass(roles.indexOf(role)) }, html("b", {}, role));
-  const cells = ({ nodes, props }) =>
-    arePairs
+  const inWords = (value) => (typeof value === "string" ? value : JSON.stringify(value));
+  const cells = ({ nodes, props, values }) =>
+    values
+      ? roles.map((column) => html("td", {}, inWords(values[column]) ?? ""))
+      : arePairs
       ? Object.entries(nodes).flatMap(([role, [node]]) => [named("td", role), html("td", {}, ...described({ props }, [node]))])
       : roles.map((role) => html("td", {}, Object.hasOwn(nodes, role) ? listed(described({ props }, nodes[role])) : ""));
   const headings = arePairs ? ["Role", "Node"].map((text) => html("th", {}, text)) : roles.map((role) => named("th", role));

@@ -1,0 +1,1 @@
+"""Expressions, which statements and the conditions of patterns share."""

@@ -1,0 +1,43 @@
+"""What kind of value an expression has, as far as that shows without any data."""
+
+from collections.abc import Mapping
+
+from stream_gpm.language.expressions.functions import FUNCTIONS
+from stream_gpm.language.expressions.operators import ORDERS
+from stream_gpm.language.expressions.tree import Expression
+from stream_gpm.language.expressions.values import KINDS
+
+_TESTS = (
+    *("all", "any", "either", "not", "=", *ORDERS, "starts", "ends", "contains", "fits"),
+    *("membership", "absence", "has_label", "quantifier"),
+)
+_BY_OPERATOR = {
+    **dict.fromkeys(_TESTS, "boolean"),
+    **dict.fromkeys(("list", "slice", "comprehension"), "list"),
+    **dict.fromkeys(("map", "merge"), "map"),
+    **{name: name for name in ("node", "edge", "path")},
+    "type": "string",
+    "^": "float",
+}
+_OF_AGGREGATES = {"count": "integer", "collect": "list"}
+
+
+def kind_of(expression: Expression, variables: Mapping[Expression, str]) -> str:
+    """One of `values.KINDS`, or "any". It may be null in any case."""
+    match expression.operator:
+        case "value":
+            return KINDS[type(expression.detail.value)]
+        case "call":
+            return FUNCTIONS[expression.detail].gives
+        case "aggregate":
+            return _OF_AGGREGATES.get(expression.detail[0], "any")
+        case "variable" | "local":
+            return variables.get(expression, "any")
+    return _BY_OPERATOR.get(expression.operator, "any")
+
+
+def kind_of_items(expression: Expression) -> str:
+    """Of a list that is written out, if all of them are of one kind."""
+    items = expression.detail.value if expression.operator == "value" else None
+    kinds = {KINDS[type(item)] for item in items} if type(items) is list else set()
+    return kinds.pop() if len(kinds) == 1 else "any"

@@ -1,0 +1,119 @@
+"""Takes a join through one journal: marks what has changed, lets its matches go, and searches."""
+
+from stream_gpm.jit import Array, bound_kernel, helper
+from stream_gpm.matching.joins import key_table, output, row_writer, search, store
+from stream_gpm.matching.joins.key_table import NODE
+from stream_gpm.matching.joins.state import (
+    DONE,
+    NEEDS_CHANGED,
+    NEEDS_OUTPUT,
+    PAUSED,
+    Join,
+    Matches,
+    Workspace,
+)
+from stream_gpm.storage.adjacency import ADD_EDGE, INCOMING, REMOVE_NODE
+from stream_gpm.storage.view import GraphView
+
+# Changes of the join's own, to the node `src` in the element `dst`.
+ANCHOR, DEMAND, RELEASE = range(8, 11)
+
+
+@bound_kernel
+def follow(
+    graph: GraphView,
+    matches: Matches,
+    space: Workspace,
+    changes: Array,
+    is_resumed: bool,
+    most_steps: int,
+) -> tuple[int, int, int, int]:
+    """Returns why it stopped, and the entries, the bytes and the steps of this call."""
+    join, progress = Join(graph, matches.shape, matches.store, space), space.progress[0]
+    output.begin(join)
+    if not is_resumed:
+        progress.changed = 2 * _mark(join, changes, False) + 1
+        if progress.changed > len(space.changed):
+            return NEEDS_CHANGED, 0, progress.changed, 0
+        _mark(join, changes, True)
+        progress.is_searching = progress.cursor = progress.way = 0
+        progress.depth = progress.is_pending = progress.undecided = 0
+    status = DONE if progress.is_searching else _let_go(join, most_steps)
+    status = status or _search(join, most_steps)
+    row_writer.write_header(join)
+    return status, progress.entries, progress.written, progress.steps
+
+
+@helper
+def _mark(join: Join, changes: Array, is_entering: bool) -> int:
+    """Count the keys of what has changed, and perhaps enter them in the table."""
+    progress, shape, count = join.space.progress[0], join.shape, 0
+    changed = join.space.changed[: progress.changed * is_entering]
+    progress.changed_elements = 0
+    for key in changed:
+        key.value = 0
+    for change in changes:
+        concerned = 0
+        for element, own in enumerate(shape.elements):
+            if change.kind >= ANCHOR:
+                is_concerned = element == change.dst
+            elif change.kind <= REMOVE_NODE:
+                is_concerned = element < shape.nodes and (
+                    change.tag == 0 or change.tag & own.reads != 0
+                )
+            else:  # one that is INCOMING went with its node
+                is_link = element >= shape.nodes and not change.tag & INCOMING
+                is_concerned = is_link and search.has_type(join, own, change.tag)
+            concerned |= is_concerned << element
+            count += is_concerned and element < shape.nodes
+            if is_concerned and is_entering and element < shape.nodes:
+                key_table.put(changed, change.src, element, NODE, 0, 1)
+        progress.changed_elements |= concerned
+        if concerned and ADD_EDGE <= change.kind < ANCHOR:
+            count += 1
+            if is_entering:
+                key_table.put(changed, change.src, change.dst, change.tag, change.edge, 1)
+        elif is_entering and change.kind >= DEMAND:
+            demand = join.store.demand
+            key_table.put(demand, change.src, change.dst, NODE, 0, 1)
+            if change.kind == RELEASE:
+                key_table.vacate(demand, key_table.slot_of(demand, change.src, change.dst, NODE, 0))
+    return count
+
+
+@helper
+def _let_go(join: Join, most_steps: int) -> int:
+    progress, keys = join.space.progress[0], join.store.keys
+    while progress.cursor < progress.changed and join.store.counts[0].matches:
+        key, cell = join.space.changed[progress.cursor], 0
+        if key.value:
+            cell = keys[key_table.slot_of(keys, key.src, key.dst, key.tag, key.edge)].value
+        if progress.steps > most_steps:
+            return PAUSED
+        if cell and not store.let_go(join, cell):
+            return NEEDS_OUTPUT
+        progress.cursor += cell == 0
+    progress.is_searching, progress.cursor = True, 0
+    return DONE
+
+
+@helper
+def _search(join: Join, most_steps: int) -> int:
+    progress = join.space.progress[0]
+    while progress.cursor < progress.changed:
+        key = join.space.changed[progress.cursor]
+        if progress.is_pending:
+            status = store.record(join)
+            if status:
+                return status
+            progress.is_pending = False
+        elif progress.steps > most_steps:
+            return PAUSED
+        elif progress.depth:
+            search.advance(join)
+        elif key.value and progress.way < search.ways_of(join, key):
+            progress.way += 1
+            search.start(join, key, progress.way - 1)
+        else:
+            progress.cursor, progress.way = progress.cursor + 1, 0
+    return DONE

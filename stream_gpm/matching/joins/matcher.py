@@ -1,0 +1,163 @@
+"""Runs a join's kernel slice by slice, and turns what it gives into rows with weights."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import msgspec
+import numpy as np
+
+from stream_gpm.jit import Array, Binding, grown
+from stream_gpm.language.expressions.evaluator import Row
+from stream_gpm.language.expressions.tree import Expression
+from stream_gpm.language.expressions.values import Edge, Node, unnamed
+from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.joins import kernel, key_table, store
+from stream_gpm.matching.joins.output import IS_LAST, IS_NEW, IS_UNDECIDED
+from stream_gpm.matching.joins.shape import Component, ShapeBuilder
+from stream_gpm.matching.joins.state import (
+    DONE,
+    NEEDS_CHANGED,
+    NEEDS_OUTPUT,
+    NEEDS_STORE,
+    Matches,
+    Store,
+    Workspace,
+    empty_workspace,
+)
+from stream_gpm.matching.scratch import Scratch
+from stream_gpm.storage.batch import update_array
+from stream_gpm.storage.graph import Graph
+
+Delta: TypeAlias = list[tuple[Row, int]]  # rows that come, or with a negative weight go
+_BYTES_OF_A_ROW = 128  # where matches are not kept
+_decode = msgspec.msgpack.Decoder(
+    list[tuple[Any, ...]], ext_hook=lambda _, text: msgspec.json.decode(text)
+).decode
+
+
+class _Space:
+    def __init__(self) -> None:
+        self.bind(empty_workspace())
+
+    def bind(self, arrays: Workspace) -> None:
+        self.arrays, self._binding, self.text = arrays, Binding(arrays), arrays.text.data
+        self.argument = self._binding.as_argument()
+
+
+class Matcher:
+    """
+    Attributes:
+        has_undecided: Whether it has given a row with the columns of its tests, for Python to test.
+    """
+
+    def __init__(self, component: Component, graph: Graph, scratch: Scratch, is_kept: bool) -> None:
+        self.has_undecided = False
+        self._graph = graph
+        self._space = scratch.shared(_Space)
+        self._builder = ShapeBuilder(component, graph)
+        self._batches = -1
+        self._is_new = not component.demanded
+        self._demanded = 0
+        self._measures = len(component.measures)
+        self._rows: list[Any] = []
+        finishers = enumerate(map(self._finisher, component.every_column))
+        self._finishers = [(place, finish) for place, finish in finishers if finish]
+        self._bind(store.empty_store(is_kept))
+
+    @property
+    def size(self) -> int:
+        return store.bytes_of(self._store)
+
+    def demands(self, element: int, new: Sequence[str], old: Sequence[str]) -> Array:
+        """The changes that let an element have some nodes, and take others from it."""
+        self._demanded += len(new)
+        table = key_table.with_room(self._store.demand, self._demanded + 1)
+        self._demanded -= len(old)
+        if table is not self._store.demand:
+            self._bind(self._store._replace(demand=table))
+        nodes = self._graph.ids.look_up([*new, *old])
+        changes = update_array(kernel.DEMAND, nodes, np.full(len(nodes), element))
+        changes["kind"][len(new) :] = kernel.RELEASE
+        return changes
+
+    def follow(self, changes: Array, budget: Budget) -> Delta:
+        """The first call gives all matches, whatever the changes."""
+        graph, space, delta, is_resumed = self._graph, self._space, Delta(), False
+        if self._batches != graph.batches:
+            self._batches = graph.batches
+            self._builder.renumber()
+        if self._is_new:
+            self._is_new, (element, nodes) = False, self._builder.anchor()
+            changes = update_array(kernel.ANCHOR, nodes, np.full(len(nodes), element))
+        while True:
+            status, entries, written, steps = kernel.follow(
+                graph.view(), self._argument, space.argument, changes, is_resumed, budget.slice
+            )
+            if entries:
+                self._read(entries, written, delta)
+            budget.spend(steps)
+            if status == DONE:
+                return delta
+            is_resumed = status != NEEDS_CHANGED
+            self._make_room(status, entries, written)
+            budget.weigh(self.size or _BYTES_OF_A_ROW * len(delta))
+
+    def _read(self, entries: int, written: int, delta: Delta) -> None:
+        arrays, rows, start = self._space.arrays, self._rows, len(delta)
+        new = _decode(self._space.text[:written])
+        take = iter(map(self._finished, new) if self._finishers else new).__next__
+        for number, weight, flags in arrays.entries[:entries].tolist():
+            if flags & IS_NEW:
+                row = rows[number] = take()
+                self.has_undecided |= flags & IS_UNDECIDED
+            else:
+                row = rows[number]
+                if flags == IS_LAST:
+                    rows[number] = None
+            delta.append((row, weight))
+        if self._measures:
+            sums = arrays.sums[:entries, : self._measures].tolist()
+            delta[start:] = [
+                ((s, *row), w) for (row, w), s in zip(delta[start:], sums, strict=True)
+            ]
+
+    def _make_room(self, status: int, entries: int, wanted: int) -> None:
+        space, arrays = self._space, self._space.arrays
+        if status == NEEDS_STORE:
+            self._bind(store.with_room(self._store))
+        elif status == NEEDS_CHANGED:
+            space.bind(arrays._replace(changed=grown(arrays.changed, wanted)))
+        elif status == NEEDS_OUTPUT and not entries:
+            space.bind(arrays._replace(text=np.zeros(4 * len(arrays.text), np.uint8)))
+
+    def _bind(self, own: Store) -> None:
+        self._store, self._binding = own, Binding(Matches(self._builder.shape, own))
+        self._argument = self._binding.as_argument()
+        self._rows += [None] * (len(own.rows) - len(self._rows))
+
+    def _finished(self, row: Row) -> Row:
+        cells = list(row)
+        for place, finish in self._finishers:
+            if place < len(cells):
+                cells[place] = finish(cells[place])
+        return tuple(cells)
+
+    def _finisher(self, slot: Expression) -> Callable[[Any], Any] | None:
+        """What turns the numbers in a column into names."""
+        graph = self._graph
+
+        def node(cell: list[Any]) -> Node:
+            labels, names = graph.labels.numbers.names, graph.node_props.names.names
+            own = sorted([str(labels[number]) for number in cell[1]])
+            return Node(cell[0], own, {str(names[n]): value for n, value in cell[2].items()})
+
+        def edge(cell: list[Any]) -> Edge:
+            name, src, dst, kind, ts, p, cells = cell
+            props = {str(graph.edge_props.names.names[n]): value for n, value in cells.items()}
+            return Edge(name, src, dst, graph.types.names[kind], ts, p, props)
+
+        if slot.operator == "identity" and slot.owner.operator == "edge":
+            return lambda c: c if type(c) is str else unnamed(c[0], c[1], graph.types.names[c[2]])
+        if slot.operator == "type":
+            return lambda number: graph.types.names[number]
+        return {"node": node, "edge": edge}.get(slot.operator)

@@ -1,0 +1,135 @@
+"""Compiles a connected pattern, its tests and its columns into the arrays of a join."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_gpm.jit import Array
+from stream_gpm.language.expressions.tree import Expression, joined, slots_in, variables_in
+from stream_gpm.language.statements.clauses import Link
+from stream_gpm.matching import interpreter
+from stream_gpm.matching.bytecode import HAS_TYPE, Program
+from stream_gpm.matching.conditions import as_subjects
+from stream_gpm.matching.joins import row_writer
+from stream_gpm.matching.joins.state import COLUMN, ELEMENT, TEST, Shape
+from stream_gpm.storage import rows
+from stream_gpm.storage.graph import Graph
+from stream_gpm.storage.properties import EVERY_NAME, bit_of
+
+_SAMPLE = 2_048
+_NOT_LOADED = {"node": row_writer.WHOLE_NODE, "edge": row_writer.WHOLE_EDGE}
+_NOT_LOADED |= {"type": row_writer.TYPE, "identity": row_writer.EDGE_IDENTITY}
+
+
+class Component(NamedTuple):
+    """
+    Attributes:
+        tests: Conditions that `is_compiled` holds for.
+        demanded: The nodes that may only be those which the caller demands.
+        columns: The slots of its rows.
+        measures: Those of them that are only summed. A row then begins with a list of their sums.
+    """
+
+    nodes: list[Expression]
+    links: list[Link]
+    tests: list[Expression]
+    demanded: list[Expression]
+    columns: Sequence[Expression] = ()
+    measures: Sequence[Expression] = ()
+
+    @property
+    def elements(self) -> list[Expression]:
+        return [*self.nodes, *(link.edge for link in self.links)]
+
+    @property
+    def every_column(self) -> list[Expression]:
+        """Those of a row whose tests are undecided."""
+        return [*self.columns, *slots_in(*self.tests)]
+
+
+def is_compiled(test: Expression, elements: Sequence[Expression]) -> bool:
+    return Program(dict.fromkeys(elements, 0)).add(test) is not None
+
+
+class ShapeBuilder:
+    def __init__(self, component: Component, graph: Graph) -> None:
+        self._component = component
+        self._graph = graph
+        self._places = {element: place for place, element in enumerate(component.elements)}
+        self._program = program = Program(self._places)
+        self._read = [
+            [slot for slot in component.every_column if slot.owner == node]
+            for node in component.nodes
+        ]
+        nodes = [(0, 0, 0, 0, 0, node in component.demanded, 0, 0) for node in component.nodes]
+        elements = np.array([*nodes, *map(self._link, component.links)], ELEMENT)
+        tests = np.array(list(map(self._test, component.tests)), TEST)
+        columns = np.array(list(map(self._column, component.every_column)), COLUMN)
+        summed = [component.columns.index(measure) for measure in component.measures]
+        columns["kind"][summed] = row_writer.MEASURE
+        code, width = program.code(graph, notes_failures=True), len(component.columns)
+        measures = columns["instruction"][summed]
+        self.shape = Shape(code, elements, len(nodes), tests, columns, width, measures)
+
+    def renumber(self) -> None:
+        """After a batch, which may have brought a name or freed one."""
+        self.shape.code.numbers[:] = self._program.numbers(self._graph)
+        names, reads = self._graph.node_props.names, self.shape.elements["reads"]
+        for place, slots in enumerate(self._read):
+            bits = {bit_of(names.get(s.detail, 0)) for s in slots if s.operator == "property"}
+            reads[place] = EVERY_NAME if any(slot.is_element for slot in slots) else sum(bits)
+
+    def anchor(self) -> tuple[int, Array]:
+        """The node from which a first search seems cheapest, and those that may be it."""
+        choices = [self._candidates(node) for node in self._component.nodes]
+        place = min(range(len(choices)), key=lambda place: choices[place][0])
+        return place, choices[place][1]
+
+    def _candidates(self, node: Expression) -> tuple[float, Array]:
+        """With the cost of a start from them, going by a sample."""
+        graph, tests = self._graph, [t for t in self._component.tests if variables_in(t) == {node}]
+        if labels := [test.detail for test in tests if test.operator == "has_label"]:
+            label = graph.labels.numbers.get(min(labels, key=graph.labels.count), 0)
+            nodes = np.sort(rows.entries_of(graph.labels.holders, label)["item"])
+        else:
+            nodes = np.flatnonzero(graph.topology.exists)
+        sample, program = nodes[:: (stride := len(nodes) // _SAMPLE + 1)], Program({node: 0})
+        verdicts = np.ones(len(sample), np.int8)
+        if (
+            len(tests) > bool(labels)
+            and self._component.links
+            and program.add(joined("all", tests))
+        ):
+            interpreter.run(graph.view(), program.code(graph, False), as_subjects(sample), verdicts)
+        degrees = graph.edges.heads["size"][sample[verdicts != interpreter.FAILS]]
+        return len(nodes) / 4 + stride * float(degrees.sum()), nodes
+
+    def _link(self, link: Link) -> tuple[int, ...]:
+        places, first = self._places, len(self._program.names)
+        self._program.names += [(HAS_TYPE, name) for name in link.types]
+        rivals = (each for each in self._component.links if each.clause == link.clause)
+        mask = sum(1 << places[each.edge] for each in rivals)
+        return (
+            places[link.src],
+            places[link.dst],
+            link.is_directed,
+            first,
+            len(link.types),
+            0,
+            0,
+            mask,
+        )
+
+    def _test(self, test: Expression) -> tuple[int, int, int]:
+        span = self._program.add(test)
+        assert span
+        return span.start, span.stop, sum(1 << self._places[v] for v in variables_in(test)) or 1
+
+    def _column(self, slot: Expression) -> tuple[int, int, int]:
+        element, span = self._places[slot.owner], self._program.add(slot)
+        return (
+            (row_writer.VALUE, element, span.start)
+            if span
+            else (_NOT_LOADED[slot.operator], element, 0)
+        )

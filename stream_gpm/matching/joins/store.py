@@ -1,0 +1,170 @@
+"""The matches that hold, so that they can be let go when one of their elements changes.
+
+A match is a ring of *cells*. It has one for each element, which is also in the list of all matches
+with that key, and one for each measure that is a number. A cell has the number of the match's row.
+Python keeps the row itself, for as long as a match has it.
+"""
+
+import numpy as np
+
+from stream_gpm import limits
+from stream_gpm.jit import grown, helper, record_type
+from stream_gpm.matching.joins import key_table, output
+from stream_gpm.matching.joins.key_table import KEY, NODE
+from stream_gpm.matching.joins.state import (
+    DONE,
+    MOST_MEASURES,
+    NEEDS_OUTPUT,
+    NEEDS_STORE,
+    Join,
+    Store,
+)
+from stream_gpm.storage.cells import FLOAT, INTEGER, NULL
+
+# The first of a list has minus its key's digest for `previous`. A measure has the two halves of its
+# value there and in `next`, and for `row` minus 1, twice its place, and 1 more if it is a float.
+_CELL = record_type(next=np.int32, previous=np.int32, sibling=np.int32, row=np.int32)
+_ROW = record_type(matches=np.int32, entry=np.int32)  # a free one has the next for `entry`
+_COUNTS = record_type(
+    matches=np.int64,
+    keys=np.int64,
+    cells=np.int64,  # in use
+    last_cell=np.int64,
+    free_cell=np.int64,
+    last_row=np.int64,
+    free_row=np.int64,
+)
+_STEPS_OF_A_MATCH = 50
+_BYTES_OF_A_KEY, _BYTES_OF_A_MATCH = 36, 64
+
+
+def empty_store(is_kept: bool) -> Store:
+    """One that is not kept serves for a single answer."""
+    arrays = np.zeros(64, KEY), np.zeros(64, _CELL), np.zeros(16, _ROW), np.zeros(4, KEY)
+    return Store(*arrays, np.zeros(1, _COUNTS), int(is_kept))
+
+
+def with_room(store: Store) -> Store:
+    """For one more match at least."""
+    _, keys, cells, _, _, last_row, _ = store.counts.item()
+    more = limits.ELEMENTS + MOST_MEASURES + 1
+    return store._replace(
+        keys=key_table.with_room(store.keys, keys * 9 // 8 + more),
+        cells=grown(store.cells, cells * 9 // 8 + more),
+        rows=grown(store.rows, last_row * 9 // 8 + 2),
+    )
+
+
+def bytes_of(store: Store) -> int:
+    """Roughly, with the rows in Python. It does not depend on how the matches came."""
+    matches, keys, cells, *_ = store.counts.item()
+    return int(_BYTES_OF_A_MATCH * matches + _BYTES_OF_A_KEY * keys + _CELL.itemsize * cells)
+
+
+@helper
+def record(join: Join) -> int:
+    """Give out the match at hand, and keep it. If room is lacking, it only says which."""
+    store, shape, counts = join.store, join.shape, join.store.counts[0]
+    if (
+        counts.cells + len(shape.elements) + len(shape.measures) >= len(store.cells)
+        or not key_table.holds(len(store.keys), counts.keys + len(shape.elements))
+        or counts.last_row + 1 == len(store.rows)
+    ):
+        return NEEDS_STORE
+    number = output.add(join)
+    if number < 0:
+        return NEEDS_OUTPUT
+    join.space.progress[0].steps += _STEPS_OF_A_MATCH
+    entry = join.space.entries[number]
+    if store.is_kept:
+        if entry.row == 0:
+            entry.row = counts.free_row or counts.last_row + 1
+            counts.free_row = store.rows[entry.row].entry
+            counts.last_row = max(counts.last_row, entry.row)
+        store.rows[entry.row].matches += 1
+        _keep(join, entry.row)
+    return DONE
+
+
+@helper
+def let_go(join: Join, number: int) -> bool:
+    """Take back the match that has a cell. False if the output lacks room."""
+    store, values, counts = join.store, join.space.values, join.store.counts[0]
+    if output.is_full(join):
+        return False
+    for place in range(len(join.shape.measures)):
+        values[place].kind = NULL
+    row, at = store.cells[number].row, number
+    while True:
+        cell = store.cells[at]
+        if cell.row > 0:
+            _unlink(store, at)
+        else:
+            value = values[-1 - cell.row >> 1]
+            value.kind = FLOAT if -1 - cell.row & 1 else INTEGER
+            value.value = np.int64(cell.previous) << 32 | np.int64(cell.next) & 0xFFFFFFFF
+        following, cell.sibling, counts.free_cell = cell.sibling, counts.free_cell, at
+        counts.cells -= 1
+        at = following
+        if at == number:
+            break
+    own = store.rows[row]
+    own.matches -= 1
+    counts.matches -= 1
+    own.entry = output.remove(join, row, own.entry, own.matches == 0)
+    if own.matches == 0:
+        own.entry, counts.free_row = counts.free_row, row
+    join.space.progress[0].steps += _STEPS_OF_A_MATCH
+    return True
+
+
+@helper
+def _keep(join: Join, row: int) -> None:
+    store, ring = join.store, 0
+    store.counts[0].matches += 1
+    for element in range(len(join.shape.elements)):
+        ring, subject = _new_cell(store, ring, row), join.space.subjects[element]
+        if element < join.shape.nodes:
+            _link(store, ring, subject.row, element, NODE, 0)
+        else:
+            _link(store, ring, subject.src, subject.dst, subject.tag, subject.edge)
+    for place in range(len(join.shape.measures)):
+        value = join.space.values[place]
+        if value.kind == INTEGER or value.kind == FLOAT:
+            ring = _new_cell(store, ring, -1 - 2 * place - (value.kind == FLOAT))
+            store.cells[ring].previous, store.cells[ring].next = value.value >> 32, value.value
+
+
+@helper
+def _new_cell(store: Store, ring: int, row: int) -> int:
+    counts, cells = store.counts[0], store.cells
+    number: int = counts.free_cell or counts.last_cell + 1
+    counts.free_cell, counts.last_cell = cells[number].sibling, max(counts.last_cell, number)
+    counts.cells += 1
+    cells[number].row, cells[number].sibling = row, cells[ring].sibling if ring else number
+    cells[ring].sibling = number
+    return number
+
+
+@helper
+def _link(store: Store, number: int, src: int, dst: int, tag: int, edge: int) -> None:
+    cell, first = store.cells[number], key_table.put(store.keys, src, dst, tag, edge, number)
+    cell.next, cell.previous = first, -key_table.digest_of(src, dst, tag, edge)
+    store.cells[first].previous = number
+    store.counts[0].keys += first == 0
+
+
+@helper
+def _unlink(store: Store, number: int) -> None:
+    cell, keys = store.cells[number], store.keys
+    store.cells[cell.next].previous = cell.previous
+    if cell.previous > 0:
+        store.cells[cell.previous].next = cell.next
+        return
+    slot = key_table.home_of(keys, -cell.previous)
+    while keys[slot].value != number:
+        slot = key_table.after(keys, slot)
+    keys[slot].value = cell.next
+    if cell.next == 0:
+        key_table.vacate(keys, slot)
+        store.counts[0].keys -= 1

@@ -1,0 +1,127 @@
+"""Works out from the last clause back which slots each step has to give, and drops the rest."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+from stream_gpm.language.expressions.evaluator import may_spend
+from stream_gpm.language.expressions.tree import Expression, slots_in
+from stream_gpm.language.statements.clauses import (
+    Apply,
+    Clause,
+    Filter,
+    Group,
+    Let,
+    Match,
+    Page,
+    Statement,
+    Union,
+    Unwind,
+    defined_by,
+)
+from stream_gpm.matching.joins.state import MOST_MEASURES
+from stream_gpm.queries.statement.match_planner import Scan, steps_of
+from stream_gpm.queries.statement.subqueries import CALL
+
+
+class Subquery(NamedTuple):
+    plan: "Plan"
+    is_optional: bool
+
+
+class Branches(NamedTuple):
+    plans: list[tuple["Plan", list[Expression]]]  # each with its values for the slots to give
+
+
+Step: TypeAlias = Scan | Let | Filter | Unwind | Group | Page | Subquery | Branches
+
+
+class Plan(NamedTuple):
+    takes: list[Expression]
+    steps: list[tuple[Step, list[Expression]]]  # each with the slots that are needed after it
+    gives: list[Expression]
+
+
+def plan_of(statement: Statement) -> Plan:
+    wanted = [*statement.columns.values(), *filter(None, [statement.order]), *(statement.key or ())]
+    return _Planner(statement.reads_ends).plan(statement.clauses, slots_in(*wanted))
+
+
+class _Planner:
+    def __init__(self, reads_ends: bool) -> None:
+        self._reads_ends = reads_ends
+
+    def plan(self, clauses: Sequence[Clause], gives: list[Expression]) -> Plan:
+        split = [s for c in clauses for s in (steps_of(c) if isinstance(c, Match) else [c])]
+        steps, needed = list[tuple[Step, list[Expression]]](), gives
+        for clause in split[::-1]:
+            if planned := self._step(clause, needed):
+                steps.insert(0, (planned[0], needed))
+                needed = slots_in(*planned[1])
+        if CALL not in needed and len(steps) > 1:
+            steps[0] = _with_measures(steps[0][0], steps[1][0]), steps[0][1]
+        return Plan(needed, steps, gives)
+
+    def _step(
+        self, clause: Clause | Scan, needed: list[Expression]
+    ) -> tuple[Step, list[Expression]] | None:
+        """The step, and what it reads or passes on; None if nothing needs it."""
+        match clause:
+            case Scan():
+                passed = _without(needed, clause.introduced)
+                return self._scan(clause, needed), [*passed, *(outer for outer, _ in clause.keys)]
+            case Let() if clause.variable in needed:
+                return clause, [*_without(needed, [clause.variable]), clause.value]
+            case Filter() | Page():
+                return clause, [*needed, clause[0]]
+            case Unwind():
+                return clause, [*_without(needed, clause[:2]), clause.items]
+            case Group():
+                aggregates = {v: each for v, each in clause.aggregates.items() if v in needed}
+                keys = slots_in(*clause.keys, *_without(needed, aggregates))
+                return Group(keys, aggregates, clause.is_total), [*keys, *aggregates.values()]
+            case Apply():
+                passed = _without(needed, defined_by(clause.clauses))
+                if len(passed) == len(needed) and not clause.is_optional:
+                    return None
+                inner = self.plan(clause.clauses, [CALL, *(s for s in needed if s not in passed)])
+                return Subquery(inner, clause.is_optional), [
+                    *passed,
+                    *_without(inner.takes, [CALL]),
+                ]
+            case Union():
+                plans = []
+                for branch, values in clause.branches:
+                    by_variable = dict(zip(clause.variables, values, strict=True))
+                    given = [by_variable.get(slot, slot) for slot in needed]
+                    plans.append((self.plan(branch, slots_in(*given)), given))
+                return Branches(plans), [slot for plan, _ in plans for slot in plan.takes]
+        return None
+
+    def _scan(self, scan: Scan, needed: list[Expression]) -> Scan:
+        own = [slot for slot in needed if slot.owner in scan.introduced]
+        columns = slots_in(*own, *(key for _, key in scan.keys))
+        links = [link for link in scan.component.links if self._reads_ends and link.edge in columns]
+        columns = slots_in(*columns, *(end for link in links for end in (link.src, link.dst)))
+        return scan._replace(component=scan.component._replace(columns=columns), with_ends=links)
+
+
+def _without(slots: list[Expression], variables: Iterable[Expression]) -> list[Expression]:
+    gone = set(variables)
+    return [slot for slot in slots if slot.owner not in gone]
+
+
+def _with_measures(first: Step, second: Step) -> Step:
+    """The properties that are only counted or summed right after a search are summed in it."""
+    if not (isinstance(first, Scan) and isinstance(second, Group)):
+        return first
+    if any(map(may_spend, second.aggregates.values())):  # see `assembly`
+        return first
+    summed, others = list[Expression](), list(second.keys)
+    for aggregate in second.aggregates.values():
+        is_sum = aggregate.detail in (("sum", False), ("avg", False), ("count", False))
+        for operand in aggregate.operands:
+            (
+                summed if is_sum and operand.operator == "property" and operand.is_slot else others
+            ).append(operand)
+    measures = [slot for slot in slots_in(*summed) if slot not in slots_in(*others)]
+    return first._replace(component=first.component._replace(measures=measures[:MOST_MEASURES]))
