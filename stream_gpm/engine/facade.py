@@ -248,7 +248,7 @@ class Engine:
         core.finish()
         core.version += 1
         events = messages.decode(message)
-        if (data := encoded(events, core.graph)) and (code := core.advance(data)):
+        if (data := encoded(events)) and (code := core.advance(data)):
             return core.conclude() if code & 1 else None
         return core.commit(checked(events, core.queries, core.graph.labels.taxonomy))
 

@@ -2,14 +2,14 @@
 
 numba takes about 0.3 µs for each array that it is passed, which is more than a small message needs
 in all. Here a named tuple of arrays is laid out in memory as compiled code has it, and a kernel
-gets its address. It reads the fields as it would those of the tuple, or all as `address[0]`. A
+gets its address. It reads the fields as it would those of the tuple, or all `by_value`. A
 field that is a named tuple comes as an address too, so helpers are cheap to call and to compile.
 """
 
 import hashlib
 from collections.abc import Callable
 from functools import cache, partial, wraps
-from typing import Any, Generic, Protocol, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 import numba
 import numpy as np
@@ -20,6 +20,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    intrinsic,
     lower_getattr_generic,
     register_model,
     typeof_impl,
@@ -36,10 +37,6 @@ _BYTES = numba.typeof(b"")
 _layouts: dict[object, tuple[Any, Any, int]] = {}  # its address's type, its writer, words
 
 
-class Address(Protocol[_State]):
-    def __getitem__(self, zero: int, /) -> _State: ...
-
-
 class Binding(Generic[_State]):
     """A named tuple, laid out. All of one class and `variant` must have the same types in them."""
 
@@ -52,14 +49,17 @@ class Binding(Generic[_State]):
             layout = _Pointer(kind), _entry_point(_lay_out, _Pointer(kind), kind), words
             if _layouts.setdefault(key, layout)[0] != layout[0]:
                 raise TypeError(f"the types in a {type(state).__name__} have changed")
-        self.kind, lay_out, words = _layouts[key]
-        self.state, self._memory = state, np.zeros(words, np.int64)
+        self.kind, self._lay_out, words = _layouts[key]
+        self._memory = np.zeros(words, np.int64)
         self.address: int = self._memory.__array_interface__["data"][0]
-        lay_out(self.address, state)
+        self.change(state)
 
-    def for_bytes(
-        self, function: Callable[[Address[_State], bytes], int]
-    ) -> Callable[[bytes], int]:
+    def change(self, state: Any) -> None:
+        """Lay out another with the same types, at the same address."""
+        self.state: _State = state
+        self._lay_out(self.address, state)
+
+    def for_bytes(self, function: Callable[[_State, bytes], int]) -> Callable[[bytes], int]:
         """A kernel with the address filled in. It is right only while this binding is kept."""
         return partial(_entry_point(function, self.kind, _BYTES), self.address)
 
@@ -92,6 +92,17 @@ def bound_kernel(function: Function) -> Function:
 
     call.compiled = compiled  # type: ignore[attr-defined]
     return cast(Function, call)
+
+
+def address_of(state: object) -> int:
+    """Of what `as_state` gave."""
+    return cast(Binding[object], state).address
+
+
+def kernel_address(function: Any) -> int:
+    """For `call_at`: of a `bound_kernel` that has been called."""
+    (compiled,) = function.compiled.overloads.values()
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
 def compile_for(function: Any, state: object, *arguments: object) -> None:
@@ -171,6 +182,16 @@ def _from_integer(kind: Any, value: Any, unboxing: Any) -> Any:
     address = unboxing.pyapi.long_as_voidptr(value)
     return NativeValue(unboxing.builder.bitcast(address, unboxing.context.get_value_type(kind)))
 
+
+def _by_value(_: object, pointer: Any) -> tuple[Any, Callable[..., Any]]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.unpack_value(builder, pointer.dtype, arguments[0])
+
+    return pointer.dtype(pointer), generate
+
+
+# The named tuple at an address, for a kernel that Python calls with such tuples too.
+by_value: Callable[[Any], Any] = intrinsic(_by_value)
 
 typeof_impl.register(_TypedAddress)(lambda address, _: address.kind)
 register_model(_Pointer)(PointerModel)

@@ -63,3 +63,19 @@ bit_count: Callable[[int], int] = intrinsic(_bit_count)
 # A float's bits as an integer, and back.
 as_bits: Callable[[float], int] = intrinsic(_as_bits)
 as_float: Callable[[int], float] = intrinsic(_as_float)
+
+
+def _call_at(_: object, address: Any, arguments: Any) -> tuple[Any, Callable[..., Any]]:
+    result = types.UniTuple(types.int64, 5)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.call_conv.get_function_type(result, arguments.types)
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        given = cgutils.unpack_tuple(builder, values[1])
+        return context.call_conv.call_function(builder, function, result, arguments.types, given)[1]
+
+    return result(address, arguments), generate
+
+
+# Calls a kernel that returns five integers. A binding is given as its address.
+call_at: Callable[[int, tuple[Any, ...]], tuple[int, ...]] = intrinsic(_call_at)

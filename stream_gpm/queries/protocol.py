@@ -134,6 +134,16 @@ class Vicinity(NamedTuple):
     can_wait: bool  # whether it can take changes late, from a backlog
 
 
+class Probe(NamedTuple):
+    """The addresses by which the compiled step asks a join whether a message changes it."""
+
+    kernel: int
+    matches: int
+    space: int
+    most_steps: int
+    owner: object  # that keeps them valid
+
+
 class Parkable(Protocol):
     """See `matching.node_arrays`."""
 
@@ -175,6 +185,10 @@ class StandingQuery(ABC):
     @abstractmethod
     def interest(self) -> Interest | Vicinity:
         """Holds from the end of a refresh until the next."""
+
+    def probes(self) -> Sequence[Probe]:
+        """With `Interest.PATTERN`: joins of which one has to change if its answer is to."""
+        return ()
 
     def answer(self, latest: Result) -> Iterable[Result]:
         """The whole current answer, given the last result."""

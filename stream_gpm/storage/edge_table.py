@@ -27,6 +27,7 @@ _COUNTS = record_type(
     live=np.int64,
 )
 _LENGTH_BITS = 27
+_SMALL_TABLE = 16_384
 _BY_ID, _BY_ENDS = range(2)
 
 
@@ -50,14 +51,14 @@ def empty_table() -> EdgeTable:
 
 
 def with_room(table: EdgeTable, edges: int, text: int) -> EdgeTable:
-    """For this many more edges, and bytes of ids. It grows in small steps, to waste little."""
+    """For this many more edges and bytes of ids. A large one grows in small steps."""
     _, _, held, rings, written, live = table.counts.item()
     if held + edges + 3 > len(table.rows):
-        length = (held + edges) * 9 // 8 + 64
+        length = _with_spare(held + edges, _SMALL_TABLE) + 64
         rows, ts, p, ids = (_longer(each, length) if len(each) else each for each in table[:4])
         table = table._replace(rows=rows, ts=ts, p=p, ids=ids)
     if written + text > len(table.text):
-        compact = np.zeros((live + text) * 9 // 8 + len(table.rows), np.uint8)
+        compact = np.zeros(_with_spare(live + text, 16 * _SMALL_TABLE) + len(table.rows), np.uint8)
         _compact(table, compact)
         table = table._replace(text=compact)
     if _is_full(table.by_id, held + edges):
@@ -76,6 +77,10 @@ def ids_of(table: EdgeTable, rows: Array) -> list[str | None]:
         str(text[start : start + length - 1], "utf-8") if length else None
         for start, length in zip(*(each.tolist() for each in spans), strict=True)
     ]
+
+
+def _with_spare(size: int, small: int) -> int:
+    return size + max(size // 8, min(size, small))
 
 
 def _longer(array: Array, length: int) -> Array:

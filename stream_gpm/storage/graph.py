@@ -35,7 +35,6 @@ class Graph:
 
     Attributes:
         edition: Grows with each change to the nodes or the adjacency.
-        batches: Grows whenever an array may have been replaced, or a name given a number.
         kept_names: How many labels and types `forget_names` left when it last ran.
     """
 
@@ -52,7 +51,7 @@ class Graph:
         self.window: Window | None = None
         self.correlations = Correlations()
         self.collection = Collection()
-        self.edition = self.kept_names = self.batches = 0
+        self.edition = self.kept_names = 0
         self._view: GraphView | None = None
         self._grow()
 
@@ -89,6 +88,12 @@ class Graph:
         """Whether so many labels and types have come that `forget_names` is due."""
         spare = len(self.labels.numbers) + len(self.types) - 2 * self.kept_names - _SPARE_NAMES
         return spare > 0 and spare > self.extent // _EDGES_A_SPARE_NAME
+
+    @property
+    def naming(self) -> int:
+        """Grows whenever a label, a type or the name of a property gets or loses its number."""
+        of_props = self.node_props.names.edition + self.edge_props.names.edition
+        return self.labels.numbers.edition + self.types.edition + of_props
 
     def view(self) -> GraphView:
         """For a `bound_kernel`, until the next batch."""
@@ -146,7 +151,6 @@ class Graph:
         used = np.unique(self.edges.slots["tag"][slots] >> 1).tolist()
         self.types.forget(self.types.keys() - types - {self.types.names[n] for n in used})
         self.kept_names = len(self.labels.numbers) + len(self.types)
-        self._end_batch()
 
     def add_in_bulk(self, blocks: Iterable[EdgeBlock], shelf: Shelf) -> None:
         """For a graph that has no window, no correlations, and no query to tell.
@@ -207,7 +211,6 @@ class Graph:
         return [*structure, *self.node_props.arrays(), *self.edge_props.arrays()]
 
     def _end_batch(self) -> None:
-        self.batches += 1
         if self._view and not all(map(is_, self._parts(), self._viewed)):
             self._view = None
 

@@ -152,8 +152,13 @@ def _look_up_all(table: IdTable, data: Array, numbers: Array) -> None:
     end = -1
     for position in range(len(numbers)):
         start, end = end + 1, _end_of(data, SEPARATOR[0], end + 1)
-        name = data[start:end]
-        numbers[position] = _look_up(table.texts, table.by_hash, digest_of(name), name)
+        numbers[position] = number_of(table, data[start:end])
+
+
+@helper
+def number_of(table: IdTable, name: Array) -> int:
+    """Or 0."""
+    return _look_up(table.texts, table.by_hash, digest_of(name), name)
 
 
 @helper

@@ -19,6 +19,7 @@ SLOT = record_type(item=np.int32, tag=np.int32)
 LONGEST_LIST = 32
 ABSENT = -1
 LOOK_AHEAD = 8  # how many steps before its use a row is asked for
+_SMALL_POOL = 16_384  # up to which it doubles
 _LARGEST_POOL = 2**31 - 1
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -52,7 +53,7 @@ def with_room(rows: Rows, more: Array | int) -> Rows:
     heads = np.zeros(len(rows.heads), HEAD)
     heads["size"] = more
     used = _lay_out(rows.heads, heads)
-    pool = used + max(used // 5, len(heads) // 2, 256)
+    pool = used + max(used // 5, min(used, _SMALL_POOL), len(heads) // 2, 256)
     if pool > _LARGEST_POOL:
         raise InputError("the graph is too large for one engine")
     values = np.zeros(pool if len(rows.values) else 0)

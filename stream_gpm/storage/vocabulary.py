@@ -15,6 +15,7 @@ class Vocabulary(dict[Name, int]):
 
     def __init__(self, names: Iterable[str | None] = ()) -> None:
         self.names: list[str | None] = [None, *names]
+        self.edition = 0  # grows with each change
         self._free = [n for n, name in enumerate(self.names) if n and name is None]
         super().__init__((name, n) for n, name in enumerate(self.names) if name is not None)
 
@@ -22,6 +23,7 @@ class Vocabulary(dict[Name, int]):
         if (text := str(name)) not in self:
             number = self[text] = heappop(self._free) if self._free else len(self.names)
             self.names[number : number + 1] = [text]
+            self.edition += 1
         return self[text]
 
     def forget(self, names: Iterable[Name]) -> None:
@@ -29,6 +31,7 @@ class Vocabulary(dict[Name, int]):
             number = self.pop(name)
             self.names[number] = None
             heappush(self._free, number)
+            self.edition += 1
         if self.names[-1] is None and self._free:
             while len(self.names) > 1 and self.names[-1] is None:
                 self.names.pop()

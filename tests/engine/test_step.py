@@ -1,5 +1,6 @@
 """The compiled step, against the same messages taken a kernel at a time."""
 
+import math
 import random
 import signal
 import sys
@@ -12,7 +13,7 @@ from stream_gpm import Engine, MessageError
 from stream_gpm.engine.facade import engine_over
 from stream_gpm.engine.step import kernel
 from stream_gpm.engine.step.stepper import Stepper
-from stream_gpm.events import AddEdge, AddNode, PutQuery, RemoveEdge, SetWindow
+from stream_gpm.events import AddEdge, AddNode, PutQuery, RemoveEdge, SetProps, SetWindow
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.shard import Refusal, Shard
@@ -21,7 +22,8 @@ from tests.server.runtime.logs import exported, without_stats
 
 KINDS = ("team", "simulation", "dual", "strong", "isomorphism", "probable")
 PATTERNS = ["(a:A)--(b:B)", "(a:A*1..2)-[:T]->(b:C*1..2)", "(a:B)-[e WHERE e.w > 1]-(b:C|A)"]
-ODD_IDS = ["", "a\0b", "é" * 2_000, 7, 2**70]
+VALUES = [1, 2, -200, 70_000, -(2**40), 2**63, 2.5, True, False, None, [2], "", "\0", "é" * 200]
+ODD_IDS = ["", "a\0b", "é" * 2_000, 7, -70, -300, 2**40, -(2**63), 2**63, 2**70]
 
 
 def engine_with(steps_in_python):
@@ -34,6 +36,9 @@ def messages_of(seed):
     rng, nodes, now, added = random.Random(seed), list(range(30)), 0, [AddEdge(0, 1)]
     opening = [AddNode(node, [rng.choice("ABCDDDD")]) for node in nodes[:20]]
     opening += (PutQuery(k, rng.choice(PATTERNS), k) for k in rng.sample(KINDS, seed % 4))
+    opening += [PutQuery("rows", "MATCH (a:A)-[e:T]->(b) WHERE e.w > 1 RETURN a.u, id(b)")] * (
+        seed % 5 < 2
+    )
     yield [*opening, SetWindow(100 if seed % 3 else None, now=0, expire_nodes=seed % 3 == 2)]
 
     def event():
@@ -43,6 +48,12 @@ def messages_of(seed):
             return (
                 RemoveEdge(old.src, old.dst, old.type) if old.id is None else RemoveEdge(id=old.id)
             )
+        if seed % 2 and rng.random() < 0.1:
+            owner = rng.choice(
+                [(rng.choice(nodes), None), (None, rng.randrange(200))] * 20
+                + [(1, 1), (None, None)]
+            )
+            return SetProps({rng.choice("uvw"): rng.choice(VALUES)}, *owner)
         now += rng.choices([0, 1, 300], [200, 99, 1])[0]
         ends = rng.choices(
             [0, rng.choice(nodes), f"new {now}", rng.choice(ODD_IDS)], [9, 50, 9, 1], k=2
@@ -52,14 +63,20 @@ def messages_of(seed):
         edge.p = rng.choice([1, 1, 0.5]) if len(added) > 300 else 1
         if seed % 2 and len(added) > 50:
             edge.id = rng.choice([None, rng.randrange(200), rng.choice(ODD_IDS)])
-            values = [1, 2.5, True, None, [2], "", "\0", f"text {rng.randrange(99)}"]
+            values = [*VALUES, f"text {rng.randrange(99)}"]
             edge.props = {name: rng.choice(values) for name in rng.sample("uvw", rng.randrange(3))}
         added.append(edge)
         return edge
 
+    bad = [
+        RemoveEdge(src=0),
+        RemoveEdge(0, id=1),
+        RemoveEdge(type="T", id=1),
+        AddEdge(0, 1, props={"w": math.inf}),
+    ]
     for _ in range(400):
         message = [event() for _ in range(rng.choice([1, 1, 1, 2, 16]))]
-        others = [AddNode(rng.choice(nodes), [rng.choice("ABC")])], [*message, RemoveEdge(src=0)]
+        others = [AddNode(rng.choice(nodes), [rng.choice("ABC")])], [*message, rng.choice(bad)]
         yield rng.choices([message, *others], [40, 1, 1])[0]
 
 

@@ -78,7 +78,24 @@ class Statements:
         if rng.random() < 0.1:
             first, second = (self._query(columns=1)[0] for _ in range(2))
             return [plain.union(first, second, rng.random() < 0.5)], False
-        return self._query()
+        return self._threshold() if rng.random() < 0.15 else self._query()
+
+    def _threshold(self):
+        rng, scope, self._is_ordered, self._links = self.random, {}, False, 2
+        match, node = (
+            self._match(scope, depth=0),
+            rng.choice([n for n in scope if scope[n] == "node"]),
+        )
+        total = plain.aggregate(
+            rng.choice(["count", "sum"]), self._value(scope, 0), rng.random() < 0.2
+        )
+        sides = [plain.variable("total"), plain.constant(rng.choice([1, 2, 2.5, 3, 4]))]
+        test = rng.choice(
+            [plain.binary(">=", *sides), plain.binary("<", *sides[::-1]), plain.binary("=", *sides)]
+        )
+        group = plain.projection("WITH", {node: plain.variable(node)}, {"total": total}, where=test)
+        columns = {"y": plain.property_of(node, "y"), "total": sides[0]}
+        return [match, group, plain.projection("RETURN", columns, {})], False
 
     def _query(self, columns=None):
         rng, scope, self._is_ordered, self._links = self.random, {}, False, 4

@@ -63,6 +63,17 @@ def test_the_work_follows_the_rows_that_a_change_touches():
     assert values(engine.result("q")) == [["New", 5_000, 4_998]]
 
 
+def test_a_group_below_its_threshold_is_kept_in_the_compiled_step():
+    engine, refreshes = Engine(), 0
+    engine.put_query("q", MULES, params={"least": 1_000})
+    for number in range(999):
+        assert engine.apply(paid(number, number % 7, "m", 1)) == []
+        refreshes += len(engine._core.refreshed)
+    assert refreshes < 100
+    assert values(*engine.apply(paid("last", 0, "m", 1))) == [["m", 1_000]]
+    assert engine.remove_edge(id=5)[0].total == 0
+
+
 def test_a_later_pattern_searches_only_from_the_rows_before_it():
     engine = Engine()
     engine.load([*range(2_000), *["hub"] * 2_000, "ann"], [*["hub"] * 2_000, *range(2_000), "bob"])

@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream_gpm.engine.step import inbox as inboxes
-from stream_gpm.engine.step.inbox import Inbox
-from stream_gpm.jit import Array, helper, kernel, record_type
-from stream_gpm.jit.binding import Address
-from stream_gpm.queries.dispatch import delivery, subscriptions, triggers
+from stream_gpm.engine.step.inbox import Inbox, Props
+from stream_gpm.engine.step.names import Names
+from stream_gpm.jit import Array, by_value, helper, kernel, record_type
+from stream_gpm.queries.dispatch import delivery, probing, subscriptions, triggers
 from stream_gpm.queries.dispatch.dispatcher import Indexes
 from stream_gpm.storage import adjacency, clock, edge_table, ids, properties, rows, updates, window
 from stream_gpm.storage.adjacency import ADD_EDGE, REMOVE_EDGE, REWEIGH_EDGE, Topology
 from stream_gpm.storage.cells import STRING
 from stream_gpm.storage.edge_table import EdgeTable
 from stream_gpm.storage.ids import IdTable
+from stream_gpm.storage.properties import Columns
 from stream_gpm.storage.rows import Rows
 from stream_gpm.storage.window import Heap
 
@@ -41,7 +42,6 @@ class Work(NamedTuple):
     journal: Array
     edge_changes: Array
     numbers: Array  # of the message's nodes, and then of the others that may be gone
-    texts: Array
     removal: Array  # one update
     removal_ends: Array
     stripped: Array  # as in a journal; always empty, since these messages label no node
@@ -49,6 +49,7 @@ class Work(NamedTuple):
 
 class State(NamedTuple):
     work: Work
+    names: Names
     graph: Topology
     ids: IdTable
     labels: Rows
@@ -62,12 +63,12 @@ class State(NamedTuple):
 
 
 @kernel
-def run(address: Address[State], data: bytes) -> int:
+def run(state: State, data: bytes) -> int:
     """Returns twice the number of messages taken, plus 1 unless the last was QUIET."""
-    state, at, taken = address[0], 0, 0
+    at = taken = 0
     outcome = state.work.outcome[0]
     while at < len(data):
-        at = inboxes.read(state.work.inbox, data, at)
+        at = inboxes.read(state.work.inbox, state.names, data, at)
         if at < 0 or not _apply(state, state.tables):
             break
         taken += 1
@@ -86,27 +87,28 @@ def _apply(state: State, tables: updates.Tables | None) -> bool:
     work, inbox, size = state.work, state.work.inbox, state.work.inbox.sizes[0]
     own, values = inbox.updates[: size.updates], inbox.values[: size.updates]
     numbers = work.numbers[: 2 * size.updates]
+    if tables is None and size.has_details:
+        return False
     if not (_intern(state.ids, inbox.ends[: size.ends], numbers) and _has_room(state, own, values)):
         return False
-    texts = work.texts[: size.string_count]
     if tables is not None:
         text = inbox.details.id_ends[size.edge_ids]
-        if not edge_table.has_room(tables.edges, size.updates, text):
+        if not (
+            edge_table.has_room(tables.edges, size.updates, text)
+            and _number_strings(tables.node_props, inbox.node_props)
+            and _number_strings(tables.edge_props, inbox.edge_props)
+        ):
             return False
-        if not _intern(tables.edge_props.texts, inbox.strings[: size.strings], texts):
-            return False
-        for cell in inbox.details.edge_cells[: size.cells]:
-            cell.value = texts[cell.value] if cell.kind == STRING else cell.value
-        properties.hold(tables.edge_props, texts, _ZERO + 1)
+        _hold_strings(tables, inbox, 1)
     state.graph.counts[0].changes = 0
     _update(state, tables, own, numbers, values)
     if tables is not None:
-        properties.hold(tables.edge_props, texts, _ZERO - 1)
+        _hold_strings(tables, inbox, -1)
     work.outcome[0].mentioned = len(numbers) * size.removes
     if state.heap.size[0] < 0:
         clock.observe_all(state.clock, own, values)
     else:
-        window.observe(state.clock, state.heap, own, numbers, values)
+        window.observe(state.clock, by_value(state.heap), own, numbers, values)
     return True
 
 
@@ -114,7 +116,29 @@ def _apply(state: State, tables: updates.Tables | None) -> bool:
 def _intern(table: IdTable, text: Array, numbers: Array) -> bool:
     for position in range(len(numbers)):
         numbers[position] = 0
-    return ids.intern_all(table, text, _ZERO, numbers, _ZERO, _ZERO)[0] == len(numbers)
+    return ids.intern_all(by_value(table), text, _ZERO, numbers, _ZERO, _ZERO)[0] == len(numbers)
+
+
+@helper
+def _number_strings(columns: Columns, props: Props) -> bool:
+    size = props.sizes[0]
+    if size.strings and not _intern(
+        columns.texts, props.text[: size.text], props.numbers[: size.strings]
+    ):
+        return False
+    for cell in props.cells[: size.cells]:
+        cell.value = props.numbers[cell.value] if cell.kind == STRING else cell.value
+    return True
+
+
+@helper
+def _hold_strings(tables: updates.Tables, inbox: Inbox, change: int) -> None:
+    for columns, props in (
+        (tables.node_props, inbox.node_props),
+        (tables.edge_props, inbox.edge_props),
+    ):
+        if props.sizes[0].strings:
+            properties.hold(by_value(columns), props.numbers[: props.sizes[0].strings], change)
 
 
 @helper
@@ -141,9 +165,13 @@ def _update(
     state: State, tables: updates.Tables | None, own: Array, numbers: Array, values: Array
 ) -> None:
     if tables is None:
-        adjacency.apply_updates(state.graph, own, numbers, values, state.work.journal, _ZERO)
+        adjacency.apply_updates(
+            by_value(state.graph), own, numbers, values, state.work.journal, _ZERO
+        )
     else:
-        updates.apply_updates(tables, own, numbers, values, state.work.inbox.details, _ZERO)
+        updates.apply_updates(
+            by_value(tables), own, numbers, values, by_value(state.work.inbox.details), _ZERO
+        )
 
 
 @helper
@@ -161,7 +189,7 @@ def _expire(state: State) -> bool:
             _update(state, state.tables, work.removal, work.removal_ends, work.inbox.values[:0])
     if state.expires_nodes:
         end, outcome = counts.changes, work.outcome[0]
-        adjacency.remove_bare_ends(graph, work.journal[:end], work.journal)
+        adjacency.remove_bare_ends(by_value(graph), work.journal[:end], work.journal)
         for change in work.journal[end : counts.changes]:
             work.numbers[outcome.mentioned] = change.src
             outcome.mentioned += 1
@@ -176,10 +204,15 @@ def _dispatch(state: State) -> int:
         return UNFINISHED
     outcome.changes = outcome.edge_changes = outcome.fired = 0
     if len(indexes.triggers.fired):
-        outcome.fired = triggers.fire(state.labels, indexes.triggers, everything, work.stripped)
+        outcome.fired = triggers.fire(
+            by_value(state.labels), by_value(indexes.triggers), everything, work.stripped
+        )
+        outcome.fired = probing.sift(
+            indexes.probes, indexes.triggers.fired, outcome.fired, everything
+        )
     is_subscribed = len(indexes.backlogs.due) > 1
     if is_subscribed and not subscriptions.follow_new_edges(
-        state.labels, indexes.subscriptions, everything
+        by_value(state.labels), by_value(indexes.subscriptions), everything
     ):
         return UNFINISHED
     for change in everything:
@@ -192,10 +225,10 @@ def _dispatch(state: State) -> int:
     due = outcome.fired + state.has_unsubscribed
     if is_subscribed:
         due += delivery.sort_changes(
-            edges,
-            state.labels,
-            indexes.subscriptions,
-            indexes.backlogs,
+            by_value(edges),
+            by_value(state.labels),
+            by_value(indexes.subscriptions),
+            by_value(indexes.backlogs),
             work.journal[: outcome.changes],
             work.stripped,
         )

@@ -8,6 +8,7 @@ import numpy as np
 from stream_gpm.engine.step import kernel
 from stream_gpm.engine.step.encoding import MOST_EVENTS
 from stream_gpm.engine.step.inbox import empty_inbox
+from stream_gpm.engine.step.names import laid_out, names_of
 from stream_gpm.jit import Array
 from stream_gpm.jit.binding import Binding
 from stream_gpm.queries.dispatch.dispatcher import Dispatcher
@@ -19,6 +20,7 @@ from stream_gpm.storage.window import NO_HEAP
 
 # A third for a message's own changes and those that expire, and the rest for the nodes that go.
 _JOURNAL = 3 * (MOST_EVENTS + 4) * MOST_CHANGES
+_FEW_CHANGES = 8
 
 
 class Stepper:
@@ -40,18 +42,23 @@ class Stepper:
             journal=np.zeros(_JOURNAL, UPDATE),
             edge_changes=np.zeros(_JOURNAL // 3, UPDATE),
             numbers=np.zeros(_JOURNAL, np.int32),
-            texts=np.zeros(len(inbox.details.edge_cells), np.int32),
             removal=removal,
             removal_ends=np.zeros(2, np.int32),
             stripped=NO_LABELS,
         )
         self._parts: list[object] = []
+        self._known: list[list[str | None]] = []
+        self._outcome = self._work.outcome.view(np.int64).data
+        self._journals: dict[tuple[int, ...], Journal] = {}  # views of the arrays, by their lengths
 
     def bind(self, graph: Graph, dispatcher: Dispatcher) -> None:
         """Cheap if no array has been replaced. A test sees that `parts` cover the whole state."""
         window, indexes = graph.window, dispatcher.indexes(graph)
         heap, expires_nodes = (window.heap, window.expires_nodes) if window else (NO_HEAP, False)
+        if (known := names_of(graph)) != self._known:
+            self._known, self._names = known, laid_out(known)
         parts: list[object] = [
+            self._names,
             graph.topology,
             graph.ids.id_texts,
             graph.ids.index,
@@ -74,6 +81,7 @@ class Stepper:
             tables = Tables(graph.topology, graph.table, *props, self._work.journal)
         state = kernel.State(
             self._work,
+            self._names,
             graph.topology,
             graph.ids.table,
             graph.labels.of_node,
@@ -90,16 +98,19 @@ class Stepper:
 
     def take_status(self) -> int:
         """That of the last message, once."""
-        status: int = self._work.outcome.item()[0]
-        self._work.outcome.view(np.int64)[0] = kernel.QUIET
+        status, self._outcome[0] = self._outcome[0], kernel.QUIET
         return status
 
     def dispatched(self) -> tuple[Journal, int]:
         """Of a message that is DUE, with the number of queries whose triggers it fired."""
-        work = self._work
-        _, changes, edge_changes, mentioned, fired = work.outcome.item()
-        both = work.journal[:changes], work.edge_changes[:edge_changes]
-        return Journal(*both, (), NO_LABELS, work.numbers[:mentioned]), fired
+        _, changes, edge_changes, mentioned, fired = self._outcome
+        if not (journal := self._journals.get(lengths := (changes, edge_changes, mentioned))):
+            work = self._work
+            both = work.journal[:changes], work.edge_changes[:edge_changes]
+            journal = Journal(*both, (), NO_LABELS, work.numbers[:mentioned])
+            if sum(lengths) < _FEW_CHANGES:
+                self._journals[lengths] = journal
+        return journal, fired
 
     def begun(self, graph: Graph) -> tuple[Array, Array]:
         """Of a message that is UNFINISHED: its changes so far, and the nodes that may be gone."""

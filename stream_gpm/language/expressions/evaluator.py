@@ -22,6 +22,7 @@ from stream_gpm.language.expressions.comparison import (
     sort_key,
 )
 from stream_gpm.language.expressions.functions import FUNCTIONS
+from stream_gpm.language.expressions.kinds import kind_of
 from stream_gpm.language.expressions.operators import (
     OPERATORS,
     has_label,
@@ -116,6 +117,8 @@ class _Compiler:
         return self._applying(self._function(name, detail), parts)
 
     def test(self, expression: Expression) -> Evaluator:
+        if kind_of(expression, {}) == "boolean":
+            return self.compiled(expression)
         return self._applying(truth, [self.compiled(expression)])
 
     def _function(self, name: str, detail: Any) -> Callable[..., Any]:

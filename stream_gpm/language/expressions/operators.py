@@ -130,7 +130,9 @@ def _of_floats(sign: str, a: float, b: float) -> float:
         return math.nan if a < 0 and not b.is_integer() else infinity
 
 
-def _is_ordered(holds: Callable[[float, int], bool], a: Any, b: Any) -> bool | None:
+def _is_ordered(holds: Callable[[float, float], bool], a: Any, b: Any) -> bool | None:
+    if type(a) in NUMBERS and type(b) in NUMBERS:
+        return holds(a, b)
     return None if (order := compare(a, b)) is None else holds(order, 0)
 
 

@@ -1,7 +1,7 @@
 """Takes a join through one journal: marks what has changed, lets its matches go, and searches."""
 
 from stream_gpm.jit import Array, bound_kernel, helper
-from stream_gpm.matching.joins import key_table, output, row_writer, search, store
+from stream_gpm.matching.joins import key_table, output, row_writer, search, store, threshold
 from stream_gpm.matching.joins.key_table import NODE
 from stream_gpm.matching.joins.state import (
     DONE,
@@ -16,7 +16,10 @@ from stream_gpm.storage.adjacency import ADD_EDGE, INCOMING, REMOVE_NODE
 from stream_gpm.storage.view import GraphView
 
 # Changes of the join's own, to the node `src` in the element `dst`.
-ANCHOR, DEMAND, RELEASE = range(8, 11)
+ANCHOR, ASTRAY, DEMAND, RELEASE = range(8, 12)
+# How it is called. A call that probes gives no entries: it is DONE if there would be none, and
+# otherwise changes nothing. It adds the graph's `naming`.
+STARTING, RESUMING, PROBING = range(3)
 
 
 @bound_kernel
@@ -25,23 +28,42 @@ def follow(
     matches: Matches,
     space: Workspace,
     changes: Array,
-    is_resumed: bool,
+    manner: int,
     most_steps: int,
-) -> tuple[int, int, int, int]:
-    """Returns why it stopped, and the entries, the bytes and the steps of this call."""
+) -> tuple[int, int, int, int, int]:
+    """Returns why it stopped, and this call's entries, bytes, nodes astray and steps."""
     join, progress = Join(graph, matches.shape, matches.store, space), space.progress[0]
     output.begin(join)
-    if not is_resumed:
+    if manner >= PROBING and manner - PROBING != join.shape.naming[0]:
+        return PAUSED, 0, 0, 0, 0
+    progress.is_probing = manner >= PROBING
+    if manner != RESUMING:
         progress.changed = 2 * _mark(join, changes, False) + 1
         if progress.changed > len(space.changed):
-            return NEEDS_CHANGED, 0, progress.changed, 0
+            return NEEDS_CHANGED, 0, progress.changed, 0, 0
         _mark(join, changes, True)
-        progress.is_searching = progress.cursor = progress.way = 0
-        progress.depth = progress.is_pending = progress.undecided = 0
-    status = DONE if progress.is_searching else _let_go(join, most_steps)
-    status = status or _search(join, most_steps)
+        _rewind(join)
+    while True:
+        status = DONE if progress.is_searching else _let_go(join, most_steps)
+        status = status or _search(join, most_steps)
+        if status or not progress.is_probing:
+            break
+        more = progress.withheld
+        has_room = not more or (store.has_room(join, more) and store.is_within_budget(join, more))
+        status = DONE if has_room and progress.steps <= most_steps else PAUSED
+        if status or not more:
+            break
+        progress.is_probing, progress.steps = False, 0  # for matches that only closed groups have
+        _rewind(join)
     row_writer.write_header(join)
-    return status, progress.entries, progress.written, progress.steps
+    return status, progress.entries, progress.written, progress.astray, progress.steps
+
+
+@helper
+def _rewind(join: Join) -> None:
+    progress = join.space.progress[0]
+    progress.is_searching = progress.cursor = progress.way = progress.depth = 0
+    progress.is_pending = progress.undecided = progress.withheld = progress.shares = 0
 
 
 @helper
@@ -57,6 +79,8 @@ def _mark(join: Join, changes: Array, is_entering: bool) -> int:
         for element, own in enumerate(shape.elements):
             if change.kind >= ANCHOR:
                 is_concerned = element == change.dst
+                if is_concerned and change.kind == ASTRAY:
+                    is_concerned = threshold.is_astray(join, change.src)
             elif change.kind <= REMOVE_NODE:
                 is_concerned = element < shape.nodes and (
                     change.tag == 0 or change.tag & own.reads != 0
@@ -73,6 +97,8 @@ def _mark(join: Join, changes: Array, is_entering: bool) -> int:
             count += 1
             if is_entering:
                 key_table.put(changed, change.src, change.dst, change.tag, change.edge, 1)
+        elif is_entering and concerned and change.kind == ASTRAY:
+            threshold.flip(join, change.src)
         elif is_entering and change.kind >= DEMAND:
             demand = join.store.demand
             key_table.put(demand, change.src, change.dst, NODE, 0, 1)
@@ -88,7 +114,9 @@ def _let_go(join: Join, most_steps: int) -> int:
         key, cell = join.space.changed[progress.cursor], 0
         if key.value:
             cell = keys[key_table.slot_of(keys, key.src, key.dst, key.tag, key.edge)].value
-        if progress.steps > most_steps:
+        if progress.is_probing and store.are_withheld(join, cell, most_steps):
+            cell = 0
+        if progress.steps > most_steps or (cell and progress.is_probing):
             return PAUSED
         if cell and not store.let_go(join, cell):
             return NEEDS_OUTPUT
@@ -103,7 +131,10 @@ def _search(join: Join, most_steps: int) -> int:
     while progress.cursor < progress.changed:
         key = join.space.changed[progress.cursor]
         if progress.is_pending:
-            status = store.record(join)
+            if progress.is_probing:
+                status = DONE if store.would_withhold(join) else PAUSED
+            else:
+                status = store.record(join)
             if status:
                 return status
             progress.is_pending = False

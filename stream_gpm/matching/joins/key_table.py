@@ -8,7 +8,7 @@ import numpy as np
 from stream_gpm.jit import Array, helper, kernel, record_type
 from stream_gpm.storage.rows import scrambled
 
-KEY = record_type(src=np.int32, dst=np.int32, tag=np.int32, edge=np.int32, value=np.int32)
+KEY = record_type(src=np.int32, dst=np.int32, tag=np.int32, edge=np.int32, value=np.int64)
 NODE = -1
 
 

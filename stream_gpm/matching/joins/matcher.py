@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import msgspec
 import numpy as np
 
-from stream_gpm.jit import Array, Binding, grown
+from stream_gpm.jit import Array, Binding, grown, kernel_address
 from stream_gpm.language.expressions.evaluator import Row
 from stream_gpm.language.expressions.tree import Expression
 from stream_gpm.language.expressions.values import Edge, Node, unnamed
@@ -25,6 +25,7 @@ from stream_gpm.matching.joins.state import (
     empty_workspace,
 )
 from stream_gpm.matching.scratch import Scratch
+from stream_gpm.storage.adjacency import UPDATE
 from stream_gpm.storage.batch import update_array
 from stream_gpm.storage.graph import Graph
 
@@ -37,11 +38,13 @@ _decode = msgspec.msgpack.Decoder(
 
 class _Space:
     def __init__(self) -> None:
-        self.bind(empty_workspace())
+        self.binding = Binding(empty_workspace())
+        self.argument = self.binding.as_argument()
+        self.change(self.binding.state)
 
-    def bind(self, arrays: Workspace) -> None:
-        self.arrays, self._binding, self.text = arrays, Binding(arrays), arrays.text.data
-        self.argument = self._binding.as_argument()
+    def change(self, arrays: Workspace) -> None:
+        self.binding.change(arrays)
+        self.arrays, self.text = arrays, arrays.text.data
 
 
 class Matcher:
@@ -50,23 +53,32 @@ class Matcher:
         has_undecided: Whether it has given a row with the columns of its tests, for Python to test.
     """
 
-    def __init__(self, component: Component, graph: Graph, scratch: Scratch, is_kept: bool) -> None:
+    def __init__(
+        self, component: Component, graph: Graph, scratch: Scratch, most_bytes: int
+    ) -> None:
+        """See `store.empty_store` for `most_bytes`."""
         self.has_undecided = False
         self._graph = graph
         self._space = scratch.shared(_Space)
         self._builder = ShapeBuilder(component, graph)
-        self._batches = -1
+        self._naming = -1
         self._is_new = not component.demanded
         self._demanded = 0
         self._measures = len(component.measures)
         self._rows: list[Any] = []
         finishers = enumerate(map(self._finisher, component.every_column))
         self._finishers = [(place, finish) for place, finish in finishers if finish]
-        self._bind(store.empty_store(is_kept))
+        self._binding = Binding(Matches(self._builder.shape, store.empty_store(most_bytes)))
+        self._argument = self._binding.as_argument()
+        self._bind(self._binding.state.store)
 
     @property
     def size(self) -> int:
         return store.bytes_of(self._store)
+
+    def addresses(self) -> tuple[int, int, int]:
+        """Of the kernel, the matches and the workspace. They hold for as long as it does."""
+        return kernel_address(kernel.follow), self._binding.address, self._space.binding.address
 
     def demands(self, element: int, new: Sequence[str], old: Sequence[str]) -> Array:
         """The changes that let an element have some nodes, and take others from it."""
@@ -82,24 +94,35 @@ class Matcher:
 
     def follow(self, changes: Array, budget: Budget) -> Delta:
         """The first call gives all matches, whatever the changes."""
-        graph, space, delta, is_resumed = self._graph, self._space, Delta(), False
-        if self._batches != graph.batches:
-            self._batches = graph.batches
+        if self._naming != (naming := self._graph.naming):
+            self._naming = naming
             self._builder.renumber()
         if self._is_new:
             self._is_new, (element, nodes) = False, self._builder.anchor()
             changes = update_array(kernel.ANCHOR, nodes, np.full(len(nodes), element))
+        delta: Delta = []
+        if astray := self._run(changes, budget, delta):
+            element = self._builder.shape.threshold.element
+            changes = np.array([(kernel.ASTRAY, node, element, 0, 0) for node in astray], UPDATE)
+            self._run(changes, budget, delta)
+        return delta
+
+    def _run(self, changes: Array, budget: Budget, delta: Delta) -> list[int]:
+        """Returns the nodes that may be astray."""
+        view, space, manner, nodes = self._graph.view(), self._space, kernel.STARTING, []
         while True:
-            status, entries, written, steps = kernel.follow(
-                graph.view(), self._argument, space.argument, changes, is_resumed, budget.slice
+            status, entries, written, astray, steps = kernel.follow(
+                view, self._argument, space.argument, changes, manner, budget.slice
             )
             if entries:
                 self._read(entries, written, delta)
+            if astray:
+                nodes += space.arrays.astray[:astray].tolist()
             budget.spend(steps)
             if status == DONE:
-                return delta
-            is_resumed = status != NEEDS_CHANGED
-            self._make_room(status, entries, written)
+                return nodes
+            manner = kernel.STARTING if status == NEEDS_CHANGED else kernel.RESUMING
+            self._make_room(status, entries + astray, written)
             budget.weigh(self.size or _BYTES_OF_A_ROW * len(delta))
 
     def _read(self, entries: int, written: int, delta: Delta) -> None:
@@ -126,13 +149,13 @@ class Matcher:
         if status == NEEDS_STORE:
             self._bind(store.with_room(self._store))
         elif status == NEEDS_CHANGED:
-            space.bind(arrays._replace(changed=grown(arrays.changed, wanted)))
+            space.change(arrays._replace(changed=grown(arrays.changed, wanted)))
         elif status == NEEDS_OUTPUT and not entries:
-            space.bind(arrays._replace(text=np.zeros(4 * len(arrays.text), np.uint8)))
+            space.change(arrays._replace(text=np.zeros(4 * len(arrays.text), np.uint8)))
 
     def _bind(self, own: Store) -> None:
-        self._store, self._binding = own, Binding(Matches(self._builder.shape, own))
-        self._argument = self._binding.as_argument()
+        self._store = own
+        self._binding.change(Matches(self._builder.shape, own))
         self._rows += [None] * (len(own.rows) - len(self._rows))
 
     def _finished(self, row: Row) -> Row:

@@ -22,25 +22,32 @@ _LARGE = 2**62
 @helper
 def begin(join: Join) -> None:
     progress = join.space.progress[0]
-    progress.entries = progress.new_rows = progress.steps = 0
+    progress.entries = progress.new_rows = progress.astray = progress.steps = 0
     progress.written = row_writer.HEADER_BYTES
 
 
 @helper
 def is_full(join: Join) -> bool:
-    return bool(join.space.progress[0].entries == len(join.space.entries))
+    progress = join.space.progress[0]
+    return bool(max(progress.entries, progress.astray) == len(join.space.entries))
+
+
+@helper
+def load_measures(join: Join) -> None:
+    space, code = join.space, join.shape.code
+    for place, at in enumerate(join.shape.measures):
+        interpreter.load(
+            join.graph, code, space.subjects, code.instructions[at], space.values[place]
+        )
 
 
 @helper
 def add(join: Join) -> int:
     """The entry of the match at hand, whose `row` is 0 if it is new; or -1 if room ran out."""
-    space, shape, progress = join.space, join.shape, join.space.progress[0]
-    for place, at in enumerate(shape.measures):
-        instruction = shape.code.instructions[at]
-        interpreter.load(join.graph, shape.code, space.subjects, instruction, space.values[place])
+    space, progress = join.space, join.space.progress[0]
     start = progress.written
     stop = row_writer.write_row(join, start)
-    if stop > len(space.text) or is_full(join):
+    if stop > len(space.text):
         return -1
     slot = _digest_of(space.text, start, stop) * len(space.by_hash) >> 31
     number: int = space.by_hash[slot]

@@ -12,7 +12,7 @@ from stream_gpm.matching import interpreter
 from stream_gpm.matching.bytecode import HAS_TYPE, Program
 from stream_gpm.matching.conditions import as_subjects
 from stream_gpm.matching.joins import row_writer
-from stream_gpm.matching.joins.state import COLUMN, ELEMENT, TEST, Shape
+from stream_gpm.matching.joins.state import COLUMN, ELEMENT, TEST, Shape, Threshold
 from stream_gpm.storage import rows
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.properties import EVERY_NAME, bit_of
@@ -29,6 +29,8 @@ class Component(NamedTuple):
         demanded: The nodes that may only be those which the caller demands.
         columns: The slots of its rows.
         measures: Those of them that are only summed. A row then begins with a list of their sums.
+        threshold: A node, a measure and a number above 0. A node's matches are of no use while
+            their sum of that, or without one their count, is below the number.
     """
 
     nodes: list[Expression]
@@ -37,6 +39,7 @@ class Component(NamedTuple):
     demanded: list[Expression]
     columns: Sequence[Expression] = ()
     measures: Sequence[Expression] = ()
+    threshold: tuple[Expression, Expression | None, float] | None = None
 
     @property
     def elements(self) -> list[Expression]:
@@ -70,10 +73,12 @@ class ShapeBuilder:
         columns["kind"][summed] = row_writer.MEASURE
         code, width = program.code(graph, notes_failures=True), len(component.columns)
         measures = columns["instruction"][summed]
-        self.shape = Shape(code, elements, len(nodes), tests, columns, width, measures)
+        naming, structure = np.zeros(1, np.int64), (elements, len(nodes), tests)
+        self.shape = Shape(code, naming, *structure, columns, width, measures, self._threshold())
 
     def renumber(self) -> None:
-        """After a batch, which may have brought a name or freed one."""
+        """For when a name has come, or was freed."""
+        self.shape.naming[0] = self._graph.naming
         self.shape.code.numbers[:] = self._program.numbers(self._graph)
         names, reads = self._graph.node_props.names, self.shape.elements["reads"]
         for place, slots in enumerate(self._read):
@@ -104,6 +109,13 @@ class ShapeBuilder:
             interpreter.run(graph.view(), program.code(graph, False), as_subjects(sample), verdicts)
         degrees = graph.edges.heads["size"][sample[verdicts != interpreter.FAILS]]
         return len(nodes) / 4 + stride * float(degrees.sum()), nodes
+
+    def _threshold(self) -> Threshold:
+        if not self._component.threshold:
+            return Threshold(-1, -1, 1.0)
+        node, measure, least = self._component.threshold
+        place = self._component.measures.index(measure) if measure else -1
+        return Threshold(self._places[node], place, least)
 
     def _link(self, link: Link) -> tuple[int, ...]:
         places, first = self._places, len(self._program.names)

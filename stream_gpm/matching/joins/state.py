@@ -43,6 +43,7 @@ _FRAME = record_type(
     bound=np.int64,  # the elements before it
 )
 _PROGRESS = record_type(
+    is_probing=np.int64,
     is_searching=np.int64,
     cursor=np.int64,  # in `changed`
     way=np.int64,  # the next in which the change there may be in a match
@@ -55,19 +56,32 @@ _PROGRESS = record_type(
     entries=np.int64,
     written=np.int64,
     new_rows=np.int64,
+    astray=np.int64,
+    withheld=np.int64,  # the matches of closed groups that a probe has met
+    shares=np.int64,  # and those of the new ones
     steps=np.int64,
 )
 _ENTRIES = 1 << 16
 
 
+class Threshold(NamedTuple):
+    """See `threshold`."""
+
+    element: int  # -1 if there is none
+    measure: int  # -1 for a count
+    least: float
+
+
 class Shape(NamedTuple):
     code: Code
+    naming: Array  # the graph's, as of the numbers in the code
     elements: Array
     nodes: int
     tests: Array
     columns: Array
     width: int  # the columns after so many are only for a match with an undecided test
     measures: Array  # the instructions that load them
+    threshold: Threshold
 
 
 class Store(NamedTuple):
@@ -78,7 +92,7 @@ class Store(NamedTuple):
     rows: Array
     demand: Array  # a table of the nodes that a demanded element may have
     counts: Array
-    is_kept: int
+    most_bytes: int  # 0 if no match is kept
 
 
 class Matches(NamedTuple):
@@ -97,6 +111,7 @@ class Workspace(NamedTuple):
     entries: Array
     spans: Array  # by entry: where its row is in the text
     sums: Array  # [entry, measure]
+    astray: Array
     by_hash: Array  # an entry whose row has that hash, perhaps
     values: Array  # by measure, and one for any use
 
@@ -118,6 +133,7 @@ def empty_workspace() -> Workspace:
         np.zeros(_ENTRIES, ENTRY),
         np.zeros((_ENTRIES, 2), np.int64),
         np.zeros((_ENTRIES, MOST_MEASURES), SUM),
+        np.zeros(_ENTRIES, np.int32),
         np.zeros(4 * _ENTRIES, np.int32),
         np.zeros(MOST_MEASURES + 1, VALUE),
     )

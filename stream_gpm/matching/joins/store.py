@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_gpm import limits
 from stream_gpm.jit import grown, helper, record_type
-from stream_gpm.matching.joins import key_table, output
+from stream_gpm.matching.joins import key_table, output, threshold
 from stream_gpm.matching.joins.key_table import KEY, NODE
 from stream_gpm.matching.joins.state import (
     DONE,
@@ -34,20 +34,24 @@ _COUNTS = record_type(
     last_row=np.int64,
     free_row=np.int64,
 )
+_WITHHELD = 1  # the row of a closed group's match
+_SHARE = -1 - 2 * MOST_MEASURES  # for `row` in a cell with its group's node, and its share
 _STEPS_OF_A_MATCH = 50
-_BYTES_OF_A_KEY, _BYTES_OF_A_MATCH = 36, 64
+_BYTES_OF_A_KEY, _BYTES_OF_A_CELL, _BYTES_OF_A_MATCH = 40, _CELL.itemsize, 64
 
 
-def empty_store(is_kept: bool) -> Store:
-    """One that is not kept serves for a single answer."""
+def empty_store(most_bytes: int) -> Store:
+    """With 0 it keeps nothing, which serves for a single answer."""
     arrays = np.zeros(64, KEY), np.zeros(64, _CELL), np.zeros(16, _ROW), np.zeros(4, KEY)
-    return Store(*arrays, np.zeros(1, _COUNTS), int(is_kept))
+    counts = np.zeros(1, _COUNTS)
+    counts["last_row"] = _WITHHELD
+    return Store(*arrays, counts, most_bytes)
 
 
 def with_room(store: Store) -> Store:
     """For one more match at least."""
     _, keys, cells, _, _, last_row, _ = store.counts.item()
-    more = limits.ELEMENTS + MOST_MEASURES + 1
+    more = limits.ELEMENTS + MOST_MEASURES + 3
     return store._replace(
         keys=key_table.with_room(store.keys, keys * 9 // 8 + more),
         cells=grown(store.cells, cells * 9 // 8 + more),
@@ -58,25 +62,68 @@ def with_room(store: Store) -> Store:
 def bytes_of(store: Store) -> int:
     """Roughly, with the rows in Python. It does not depend on how the matches came."""
     matches, keys, cells, *_ = store.counts.item()
-    return int(_BYTES_OF_A_MATCH * matches + _BYTES_OF_A_KEY * keys + _CELL.itemsize * cells)
+    return _bytes(matches, keys, cells)
+
+
+@helper
+def has_room(join: Join, more: int) -> bool:
+    store, counts, width = join.store, join.store.counts[0], len(join.shape.elements) + 1
+    return bool(
+        counts.cells + more * (width + len(join.shape.measures)) < len(store.cells)
+        and key_table.holds(len(store.keys), counts.keys + more * width)
+        and counts.last_row + 1 < len(store.rows)
+    )
+
+
+@helper
+def is_within_budget(join: Join, more: int) -> bool:
+    counts, width = join.store.counts[0], len(join.shape.elements) + MOST_MEASURES + 1
+    size = _bytes(counts.matches + more, counts.keys + more * width, counts.cells + more * width)
+    return bool(size <= join.store.most_bytes)
+
+
+@helper
+def would_withhold(join: Join) -> bool:
+    """For a probe: whether the match at hand is sure to be in a group that stays closed."""
+    progress, element = join.space.progress[0], join.shape.threshold.element
+    if element < 0:
+        return False
+    output.load_measures(join)
+    node = join.space.subjects[element].row
+    progress.shares += threshold.share_of(join)
+    progress.withheld += 1
+    progress.steps += _STEPS_OF_A_MATCH
+    return bool(threshold.total_of(join, node) + progress.shares < threshold.WHOLE)
+
+
+@helper
+def are_withheld(join: Join, number: int, most_steps: int) -> bool:
+    """For a probe: whether all matches are, in the list that starts at a cell."""
+    progress, cells = join.space.progress[0], join.store.cells
+    while number and cells[number].row == _WITHHELD and progress.steps <= most_steps:
+        number = cells[number].next
+        progress.withheld += 1
+        progress.steps += _STEPS_OF_A_MATCH
+    return number == 0
 
 
 @helper
 def record(join: Join) -> int:
     """Give out the match at hand, and keep it. If room is lacking, it only says which."""
-    store, shape, counts = join.store, join.shape, join.store.counts[0]
-    if (
-        counts.cells + len(shape.elements) + len(shape.measures) >= len(store.cells)
-        or not key_table.holds(len(store.keys), counts.keys + len(shape.elements))
-        or counts.last_row + 1 == len(store.rows)
-    ):
-        return NEEDS_STORE
+    store, counts, element = join.store, join.store.counts[0], join.shape.threshold.element
+    if not has_room(join, 1) or output.is_full(join):
+        return NEEDS_OUTPUT if output.is_full(join) else NEEDS_STORE
+    output.load_measures(join)
+    if element >= 0 and not threshold.is_open(join, join.space.subjects[element].row):
+        join.space.progress[0].steps += _STEPS_OF_A_MATCH
+        _keep(join, _WITHHELD)
+        return DONE
     number = output.add(join)
     if number < 0:
         return NEEDS_OUTPUT
     join.space.progress[0].steps += _STEPS_OF_A_MATCH
     entry = join.space.entries[number]
-    if store.is_kept:
+    if store.most_bytes:
         if entry.row == 0:
             entry.row = counts.free_row or counts.last_row + 1
             counts.free_row = store.rows[entry.row].entry
@@ -99,6 +146,8 @@ def let_go(join: Join, number: int) -> bool:
         cell = store.cells[at]
         if cell.row > 0:
             _unlink(store, at)
+        elif cell.row == _SHARE:
+            threshold.count(join, cell.next, -cell.previous)
         else:
             value = values[-1 - cell.row >> 1]
             value.kind = FLOAT if -1 - cell.row & 1 else INTEGER
@@ -108,12 +157,13 @@ def let_go(join: Join, number: int) -> bool:
         at = following
         if at == number:
             break
-    own = store.rows[row]
-    own.matches -= 1
     counts.matches -= 1
-    own.entry = output.remove(join, row, own.entry, own.matches == 0)
-    if own.matches == 0:
-        own.entry, counts.free_row = counts.free_row, row
+    if row != _WITHHELD:
+        own = store.rows[row]
+        own.matches -= 1
+        own.entry = output.remove(join, row, own.entry, own.matches == 0)
+        if own.matches == 0:
+            own.entry, counts.free_row = counts.free_row, row
     join.space.progress[0].steps += _STEPS_OF_A_MATCH
     return True
 
@@ -133,6 +183,16 @@ def _keep(join: Join, row: int) -> None:
         if value.kind == INTEGER or value.kind == FLOAT:
             ring = _new_cell(store, ring, -1 - 2 * place - (value.kind == FLOAT))
             store.cells[ring].previous, store.cells[ring].next = value.value >> 32, value.value
+    if join.shape.threshold.element >= 0:
+        cell = store.cells[_new_cell(store, ring, _SHARE)]
+        cell.next = join.space.subjects[join.shape.threshold.element].row
+        cell.previous = threshold.share_of(join)
+        threshold.count(join, cell.next, cell.previous)
+
+
+@helper
+def _bytes(matches: int, keys: int, cells: int) -> int:
+    return _BYTES_OF_A_MATCH * matches + _BYTES_OF_A_KEY * keys + _BYTES_OF_A_CELL * cells
 
 
 @helper

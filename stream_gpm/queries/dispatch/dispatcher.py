@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from stream_gpm.queries.dispatch import probing
 from stream_gpm.queries.dispatch.delivery import Backlogs
 from stream_gpm.queries.dispatch.subscriptions import Subscriptions
 from stream_gpm.queries.dispatch.triggers import TriggerIndex, Triggers
@@ -17,6 +18,7 @@ class Indexes(NamedTuple):
     """For the compiled step."""
 
     triggers: Triggers
+    probes: probing.Probes
     subscriptions: Subscriptions
     backlogs: Backlogs
 
@@ -36,7 +38,9 @@ class Dispatcher:
         return bool(self._unsubscribed)
 
     def indexes(self, graph: Graph) -> Indexes:
-        return Indexes(self._triggers.triggers(graph), *self._vicinities.arrays(graph))
+        triggers = self._triggers.triggers(graph)
+        probing.aim(self._triggers.probes, graph)
+        return Indexes(triggers, self._triggers.probes, *self._vicinities.arrays(graph))
 
     def dispatch(self, graph: Graph, journal: Journal, is_sweeping: bool) -> dict[str, Journal]:
         """The journal for each query that has to be refreshed now."""
@@ -102,7 +106,7 @@ class Dispatcher:
             if interest is Interest.EVERYTHING:
                 self._unsubscribed.add(name)
             elif interest is Interest.PATTERN:
-                self._triggers.add(name, query.definition, graph)
+                self._triggers.add(name, query, graph)
         if near is not None:
             self._triggers.mark(name, near, graph)
         return is_new or near is not None

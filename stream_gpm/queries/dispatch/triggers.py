@@ -8,7 +8,7 @@ A query may also *mark* nodes, and is then fired by any change at them. Every 63
 marks, and old ones linger for a while.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,8 @@ import numpy as np
 from stream_gpm.jit import Array, helper, kernel, record_type
 from stream_gpm.language.pattern import Condition, Need, Pattern, needs_of, types_of
 from stream_gpm.matching.links import kind_of
-from stream_gpm.queries.protocol import Definition
+from stream_gpm.queries.dispatch import probing
+from stream_gpm.queries.protocol import Probe, StandingQuery
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE, CHANGE_EDGE, REMOVE_EDGE, REWEIGH_EDGE
 from stream_gpm.storage.graph import Graph
@@ -47,13 +48,16 @@ class Triggers(NamedTuple):
 class TriggerIndex:
     def __init__(self) -> None:
         self.by_query: dict[str, Array] = {}
+        self.probes = probing.laid_out([])  # along with the triggers
+        self._probes: dict[str, Sequence[Probe]] = {}
         self._names: list[str] = []
         self._marked: dict[str, Array] = {}
         self._bits: dict[str, int] = {}
         self._marks_left = 0  # until they are laid out anew
         self._triggers: Triggers | None = None  # laid out when next needed
 
-    def add(self, name: str, definition: Definition, graph: Graph) -> None:
+    def add(self, name: str, query: StandingQuery, graph: Graph) -> None:
+        definition, self._probes[name] = query.definition, query.probes()
         entries = {
             entry
             for pattern in definition.patterns()
@@ -65,6 +69,7 @@ class TriggerIndex:
         if self.by_query.pop(name, None) is not None:
             self._triggers = None
             self._marked.pop(name, None)
+            del self._probes[name]
 
     def mark(self, name: str, nodes: Array, graph: Graph) -> None:
         """In place of the query's earlier marks."""
@@ -86,7 +91,7 @@ class TriggerIndex:
 
     def fired(self, count: int) -> list[str]:
         assert self._triggers
-        return [self._names[query] for query in self._triggers.fired[:count].tolist()]
+        return [self._names[query] for query in self._triggers.fired.data[:count]]
 
     def triggers(self, graph: Graph) -> Triggers:
         if not self._triggers:
@@ -95,6 +100,7 @@ class TriggerIndex:
             entries["query"] = np.repeat(np.arange(len(parts)), list(map(len, parts)))
             entries = entries[entries["label"].argsort()]
             starts = entries["label"].searchsorted(np.arange(entries["label"].max(initial=0) + 2))
+            self.probes = probing.laid_out([self._probes[name] for name in self._names])
             flags, fired = np.zeros(len(parts), bool), np.zeros(len(parts), np.int32)
             self._triggers = Triggers(entries, starts, flags, fired, *self._lay_out_marks(graph))
         return self._triggers

@@ -60,6 +60,10 @@ def _scan(scan: Scan, is_first: bool) -> Iterator[str]:
     yield from (f"testing {as_written(test)}" for test in component.tests)
     if component.measures:
         yield f"summing {_listed(component.measures)}"
+    if component.threshold:
+        node, measure, least = component.threshold
+        total = f"sum({as_written(measure)})" if measure else "count(*)"
+        yield f"holding back each {node.detail} while its {total} is below {least:g}"
     pairs = [dict.fromkeys(map(as_written, key)) for key in scan.keys]
     if pairs:
         yield f"hash join on {', '.join(map(' = '.join, pairs))}"

@@ -1,9 +1,9 @@
 """Works out from the last clause back which slots each step has to give, and drops the rest."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from itertools import takewhile
+from typing import NamedTuple, TypeAlias, cast
 
-from stream_gpm.language.expressions.evaluator import may_spend
 from stream_gpm.language.expressions.tree import Expression, slots_in
 from stream_gpm.language.statements.clauses import (
     Apply,
@@ -18,8 +18,8 @@ from stream_gpm.language.statements.clauses import (
     Unwind,
     defined_by,
 )
-from stream_gpm.matching.joins.state import MOST_MEASURES
 from stream_gpm.queries.statement.match_planner import Scan, steps_of
+from stream_gpm.queries.statement.pushdown import measures_for, threshold_for
 from stream_gpm.queries.statement.subqueries import CALL
 
 
@@ -43,7 +43,16 @@ class Plan(NamedTuple):
 
 def plan_of(statement: Statement) -> Plan:
     wanted = [*statement.columns.values(), *filter(None, [statement.order]), *(statement.key or ())]
-    return _Planner(statement.reads_ends).plan(statement.clauses, slots_in(*wanted))
+    plan = _Planner(statement.reads_ends).plan(statement.clauses, slots_in(*wanted))
+    later = [step for step, _ in plan.steps[1:]]
+    if later and isinstance(first := plan.steps[0][0], Scan) and isinstance(later[0], Group):
+        component = first.component._replace(measures=measures_for(later[0]))
+        if not any(isinstance(step, Scan | Subquery) for step in later):  # see `probing`
+            filters = takewhile(lambda step: isinstance(step, Filter), later[1:])
+            tests = [cast(Filter, step).condition for step in filters]
+            component = component._replace(threshold=threshold_for(component, later[0], tests))
+        plan.steps[0] = first._replace(component=component), plan.steps[0][1]
+    return plan
 
 
 class _Planner:
@@ -57,8 +66,6 @@ class _Planner:
             if planned := self._step(clause, needed):
                 steps.insert(0, (planned[0], needed))
                 needed = slots_in(*planned[1])
-        if CALL not in needed and len(steps) > 1:
-            steps[0] = _with_measures(steps[0][0], steps[1][0]), steps[0][1]
         return Plan(needed, steps, gives)
 
     def _step(
@@ -108,20 +115,3 @@ class _Planner:
 def _without(slots: list[Expression], variables: Iterable[Expression]) -> list[Expression]:
     gone = set(variables)
     return [slot for slot in slots if slot.owner not in gone]
-
-
-def _with_measures(first: Step, second: Step) -> Step:
-    """The properties that are only counted or summed right after a search are summed in it."""
-    if not (isinstance(first, Scan) and isinstance(second, Group)):
-        return first
-    if any(map(may_spend, second.aggregates.values())):  # see `assembly`
-        return first
-    summed, others = list[Expression](), list(second.keys)
-    for aggregate in second.aggregates.values():
-        is_sum = aggregate.detail in (("sum", False), ("avg", False), ("count", False))
-        for operand in aggregate.operands:
-            (
-                summed if is_sum and operand.operator == "property" and operand.is_slot else others
-            ).append(operand)
-    measures = [slot for slot in slots_in(*summed) if slot not in slots_in(*others)]
-    return first._replace(component=first.component._replace(measures=measures[:MOST_MEASURES]))

@@ -1,13 +1,13 @@
 """A standing statement: keeps its operators and its answer, and words its results."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from stream_gpm import limits
 from stream_gpm.language.expressions.values import exact
 from stream_gpm.matching.budget import Budget
 from stream_gpm.queries.deferred import DeferredQuery
-from stream_gpm.queries.protocol import Heading, Interest, movements
+from stream_gpm.queries.protocol import Heading, Interest, Probe, movements
 from stream_gpm.queries.statement.answers import Answer, Entry, in_order
 from stream_gpm.queries.statement.assembly import assemble
 from stream_gpm.queries.statement.planner import plan_of
@@ -16,6 +16,7 @@ from stream_gpm.results import Result, Row, RowChanges, Stats, TopRows
 from stream_gpm.storage.journal import joined_changes
 
 _NO_BALLS = Stats(False, 0, 0, 0)
+_STEPS_OF_PROBES = 10_000
 _FEW_BYTES = 1 << 16
 
 
@@ -30,15 +31,14 @@ class StatementQuery(DeferredQuery):
 
     def refresh(self, heading: Heading) -> Iterable[Result]:
         journal, is_due = self._take_news()
-        old, budget = self._answer, self.definition.budget(self._scratch.check)
-        if is_due or not old:
-            answer, added = self._start(budget)
+        if is_due or not (old := self._answer):
+            old, (answer, added) = self._answer, self._start(self.definition.step_limit or 0)
             removed, added = (old.beyond(answer), answer.beyond(old)) if old else ([], added)
             self._warning = self._run.warning()
             return self._results(heading, old or answer, removed, added, is_due=True)
-        run = self._run
-        run.budget, run.changes = budget, joined_changes(journal.changes, journal.edge_changes)
-        held = run.held
+        run, changes, edge_changes = self._run, journal.changes, journal.edge_changes
+        run.changes = joined_changes(changes, edge_changes) if len(edge_changes) else changes
+        run.budget.steps, run.budget.check, held = 0, self._scratch.check, run.held
         delta = self._pipeline([])
         removed, added = old.take(delta) if delta else ([], [])
         if added or run.held > held:
@@ -58,24 +58,28 @@ class StatementQuery(DeferredQuery):
     def resume(self, latest: Result) -> None:
         """The answer may have taken more steps in all than one message may."""
         self._take_news()
-        answer, _ = self._start(
-            Budget(self.definition.max_matches, sys.maxsize, self._scratch.check)
-        )
+        answer, _ = self._start(sys.maxsize)
         self._ranked = answer.ranked() if self.definition.is_ranked else None
         self._version, self._warning = latest.version, self._run.warning()
 
     def interest(self) -> Interest:
         return Interest.PATTERN
 
-    def _start(self, budget: Budget) -> tuple[Answer, list[Entry]]:
+    def probes(self) -> Sequence[Probe]:
+        """One that gives up after some steps leaves it to `refresh`, and so to the budget."""
+        matchers, most = self._run.matchers, min(self._run.budget.most_steps, _STEPS_OF_PROBES)
+        return [Probe(*each.addresses(), most // len(matchers), each) for each in matchers]
+
+    def _start(self, most_steps: int) -> tuple[Answer, list[Entry]]:
         statement = self.definition.statement
         assert statement
         self._run = run = Run(self._graph, self._scratch, self.is_standing)
-        run.budget = budget
+        run.budget = Budget(self.definition.max_matches, most_steps, self._scratch.check)
         self._pipeline, slots = assemble(run, plan_of(statement), [])
         self._answer = answer = Answer(run, statement, slots)
         _, added = answer.take(self._pipeline([((), 1)]))
         self._check_size(answer)
+        run.budget = self.definition.budget(self._scratch.check)
         return answer, added
 
     def _check_size(self, answer: Answer) -> None:

@@ -8,7 +8,7 @@ from typing import TypeAlias, TypeVar
 from stream_gpm.language.expressions.evaluator import Context, Row
 from stream_gpm.language.expressions.tree import Expression
 from stream_gpm.matching.budget import Budget
-from stream_gpm.matching.joins.matcher import Delta
+from stream_gpm.matching.joins.matcher import Delta, Matcher
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import NO_CHANGES
@@ -40,6 +40,7 @@ class Run(Context):
         self.is_kept = is_kept
         self.changes = NO_CHANGES
         self.held = 0
+        self.matchers: list[Matcher] = []
         self.failing = Counter[str]()  # how many rows there are with each failure
 
     def spend(self, steps: int) -> None:

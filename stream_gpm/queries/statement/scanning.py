@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 from msgspec.structs import replace
 
+from stream_gpm import limits
 from stream_gpm.jit import Array
 from stream_gpm.language.expressions.comparison import join_key
 from stream_gpm.language.expressions.evaluator import (
@@ -32,7 +33,12 @@ class Source:
         component, self._run = scan.component, run
         sums = [SUMS] * bool(component.measures)
         self.slots = [*sums, *component.columns]
-        self.matcher = Matcher(component, run.graph, run.scratch, run.is_kept)
+        if not run.is_kept:
+            component = component._replace(threshold=None)
+        most_bytes = run.budget.most_bytes(limits.MATCH_BYTES) * run.is_kept
+        self.matcher = Matcher(component, run.graph, run.scratch, most_bytes)
+        self._has_threshold = bool(component.threshold)
+        run.matchers.append(self.matcher)
         tests = joined("all", component.tests or [literal(True)])
         self._holds = predicate(tests, [*sums, *component.every_column], run)
         self._ends = [[self.slots.index(each) for each in link[:3]] for link in scan.with_ends]
@@ -41,10 +47,11 @@ class Source:
     def __call__(self, _: Delta, changes: Array | None = None) -> Delta:
         run, matcher = self._run, self.matcher
         delta = matcher.follow(run.changes if changes is None else changes, run.budget)
-        if not delta:
-            return delta
-        before, self._size = self._size, matcher.size
-        run.held += self._size - before
+        if self._has_threshold:  # the compiled step adds matches too, and knows only of these
+            run.budget.weigh(matcher.size)
+        elif delta:
+            before, self._size = self._size, matcher.size
+            run.held += self._size - before
         if matcher.has_undecided:
             delta = self._decided(delta)
         return [(self._with_ends(row), weight) for row, weight in delta] if self._ends else delta

@@ -221,12 +221,12 @@ class Shard:
                 yield Saved(Heading(self.core.name, name, version), part, None)
 
     def _advance(self, is_packed: bool) -> Generator[Result, None, bool]:
-        """Take small messages about edges in the compiled step. Returns whether it took any."""
+        """Take small messages in the compiled step. Returns whether it took any."""
         core, upcoming, pieces = self.core, self._upcoming, []
         if any(task.version > core.version for task in self.supervisor.notes.stops):
             return False  # a replay has to come to each of those versions
         for content in islice(reversed(upcoming), self._stride):
-            if isinstance(content, MessageError) or not (data := encoded(content, core.graph)):
+            if isinstance(content, MessageError) or not (data := encoded(content)):
                 break
             pieces.append(data)
         if not (pieces and (code := core.advance(b"".join(pieces)))):
