@@ -10,6 +10,7 @@ from pathlib import Path
 from benchmarks import (
     ablation,
     advice,
+    beside_drasi,
     dual,
     embedded,
     endurance,
@@ -32,6 +33,7 @@ from benchmarks import (
     shares,
     similar,
     stalls,
+    statements,
     teams,
     throughput,
     updates,
@@ -41,6 +43,8 @@ from stream_gpm.server.runtime.warmup import warm_up
 SUITES = {
     "teams": teams,
     "rosters": rosters,
+    "statements": statements,
+    "drasi": beside_drasi,
     "real": real,
     "release": release,
     "first-run": first_run,
@@ -69,6 +73,8 @@ SUITES = {
 NEEDS = {
     "teams": ("graphs", "release"),
     "rosters": ("graphs",),
+    "statements": ("bank",),
+    "drasi": ("bank",),
     "real": ("graphs",),
     "release": ("release",),
     "stalls": ("graphs",),
@@ -89,6 +95,7 @@ def main() -> int:
     parser.add_argument("--csm", type=Path, help="the binary of ContinuousSubgraphMatching")
     parser.add_argument("--rapidflow", type=Path, help="the binary of RapidFlow")
     parser.add_argument("--graphs", type=Path, help="the folder of the social networks")
+    parser.add_argument("--bank", type=Path, help="the folder of the FinBench stream")
     parser.add_argument("--release", type=Path, help="a checkout of an earlier release")
     parser.add_argument("--aids", type=Path, help="the AIDS molecules, in the t/v/e format")
     parser.add_argument("--ged", type=Path, help="the binary of Graph_Edit_Distance")

@@ -208,5 +208,5 @@ def test_inspect_shows_a_querys_tables(serve):
     centre, ball = (line for line in lines if line.get("centre") == "hub")
     assert (centre["version"], centre["balls"]) == (2, ["team"])
     assert ball["nodes"]["a"] == sorted(["hub", *map(str, range(60))])
-    for query, cause in (("pairs", "only a team query"), ("qq", "did you mean 'q'")):
+    for query, cause in (("pairs", "only team queries"), ("qq", "did you mean 'q'")):
         assert cause in run("inspect", query, "--data", server.data, status=1).stderr
