@@ -110,7 +110,9 @@ class Core:
             return self._deliver(step, {}, False)
         journal, fired = stepper.dispatched()
         step.journal = journal
-        return self._deliver(step, self._dispatcher.deliveries(journal, fired), journal.has_news)
+        return self._deliver(
+            step, self._dispatcher.deliveries(self.graph, journal, fired), journal.has_news
+        )
 
     def commit(self, message: Checked, is_last: bool = True) -> Iterator[Result]:
         """Changes the graph, and gives results as they become certain. `finish` takes the rest.
@@ -312,6 +314,8 @@ class Core:
             query, subscribe = self.queries[name], self._dispatcher.subscribe
             if is_flowing and not definition and subscribe(name, query, self.graph, self.tuning):
                 self._call = None
+            if query.reads_clock:
+                self._dispatcher.time(name, query.quiet_times())
         if step.journal and (len(step.journal.mentioned) or self.graph.window):
             uninterrupted(self._release, step.journal)
         self._step = None

@@ -86,6 +86,9 @@ class ConditionBinder(ExpressionBinder):
             cause += "; expected a value, or a property such as role.name"
         raise self.error(token, cause)
 
+    def now(self, token: Token, expression: Expression) -> Expression:
+        raise self.error(token, "only a statement can read the clock")
+
     def parameter(self, token: Token) -> Expression:
         raise self.error(token, "only a statement has parameters")
 

@@ -24,6 +24,7 @@ _WORDS_FOR_TOKENS = {
     "LABEL": "a label",
     "COUNT": "a number",
     "DIRECTION": "ASC or DESC",
+    "SHORTEST": "shortestPath",
     "FIRST_DASH": "'-'",
     "LEFT": "'<'",
     "$END": "the end",

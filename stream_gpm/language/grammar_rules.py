@@ -115,7 +115,8 @@ order: _ORDER _BY sorting ("," sorting)*
 sorting: any [DIRECTION]
 
 chains: chain ("," chain)*
-chain: [WORD _IS_SET] walk
+chain: [WORD _IS_SET] (walk | shortest)
+shortest: SHORTEST OPEN walk CLOSE
 walk: node{OPEN} (relationship node{OPEN})*
 node{open}: open [WORD] [label_tests] [map] [where] CLOSE
 label_tests: (":" any_label{_OR_LABEL})+
@@ -134,6 +135,7 @@ FIRST_DASH.2: /-(?=\s*[-\[>])/
 PLUS: "+"
 COMMA: ","
 SUBQUERY.2: /(?:exists|count|collect)(?=\s*\{)/i
+SHORTEST.2: /(?:shortestPath|allShortestPaths)(?=\s*\()/i
 DIRECTION: /(?:asc|desc)(?:ending)?\b/i
 _SKIP: /(?:skip|offset)\b/i
 %ignore /\/\/[^\n]*|\/\*(?s:.*?)\*\//

@@ -15,12 +15,12 @@ from stream_gpm.storage.graph import Graph
 
 # These put a value on the stack. `value` is the constant, or the place of a name.
 CONSTANT, NODE_PROPERTY, EDGE_PROPERTY, TS, P, NODE_ID, EDGE_ID, HAS_LABEL, HAS_TYPE = range(9)
-IS_SAME = 9  # as the subject `value`
+HOPS, IS_SAME = 9, 10  # as the subject `value`
 # These replace the value on top. IS_AMONG is followed by `length` sorted constants.
-NOT, IS_NULL, ABS, IS_AMONG = range(10, 14)
+NOT, IS_NULL, ABS, IS_AMONG = range(11, 15)
 # These replace the top two.
-AND, OR, XOR, EQUAL, LESS, AT_MOST, GREATER, AT_LEAST = range(14, 22)
-STARTS, ENDS, CONTAINS, ADD, SUBTRACT, MULTIPLY, DIVIDE, REMAINDER = range(22, 30)
+AND, OR, XOR, EQUAL, LESS, AT_MOST, GREATER, AT_LEAST = range(15, 23)
+STARTS, ENDS, CONTAINS, ADD, SUBTRACT, MULTIPLY, DIVIDE, REMAINDER = range(23, 31)
 
 INSTRUCTION = record_type(
     code=np.int16, kind=np.int16, subject=np.int32, value=np.int64, length=np.int64
@@ -113,6 +113,11 @@ class Program:
 
     def _facet(self, facet: Expression) -> None:
         subject, is_node = self._subject(facet.owner), facet.owner.operator == "node"
+        if facet.owner.operator == "trail":
+            if facet.operator != "hops":
+                raise _UnsupportedError
+            self._add(HOPS, subject=subject)
+            return
         if facet.operator == "property":
             code = NODE_PROPERTY if is_node else _FIELDS.get(facet.detail, EDGE_PROPERTY)
         elif facet.operator == "has_label":
@@ -167,4 +172,4 @@ class Program:
 
 def _are_alike_identities(first: Expression, second: Expression) -> bool:
     are_slots = first.is_slot and second.is_slot and first.operator == second.operator == "identity"
-    return are_slots and first.owner.operator == second.owner.operator
+    return are_slots and first.owner.operator == second.owner.operator != "trail"

@@ -4,7 +4,7 @@ Where a value is beyond it (a list, a very large integer, a string that has to b
 the verdict *undecided*, for the evaluator in Python.
 
 A subject is an `edge_listing.EDGE`, of which it reads the ends, the tag and the row. For a node,
-`row` is its number.
+`row` is its number, and for a trail its length.
 """
 
 from math import isnan
@@ -61,6 +61,8 @@ def load(graph: GraphView, code: Code, subjects: Array, instruction: Record, int
         load_node_id(graph, subject.row, into)
     elif kind == op.EDGE_ID:
         load_edge_id(graph, subject.row, into)
+    elif kind == op.HOPS:
+        into.kind, into.value = INTEGER, subject.row
     elif kind == op.IS_SAME:
         _set_truth(into, is_same(subject, subjects[instruction.value]))
     elif kind == op.HAS_LABEL:

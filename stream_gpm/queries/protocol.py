@@ -166,6 +166,7 @@ class StandingQuery(ABC):
     definition: Definition
     stats: Stats | None = None  # of the last refresh, if that had anything to do
     is_parked = False
+    reads_clock = False
     is_standing = True  # or it is asked for one answer
     has_image = True  # in a checkpoint, if it counts steps: see `engine.snapshots.queries`
     suspension: str | None = None  # why it ignores the graph until it is put or edited
@@ -185,6 +186,10 @@ class StandingQuery(ABC):
     @abstractmethod
     def interest(self) -> Interest | Vicinity:
         """Holds from the end of a refresh until the next."""
+
+    def quiet_times(self) -> tuple[float, float]:
+        """If it `reads_clock`: from when to when its answer stays, as of its last refresh."""
+        raise NotImplementedError
 
     def probes(self) -> Sequence[Probe]:
         """With `Interest.PATTERN`: joins of which one has to change if its answer is to."""

@@ -11,21 +11,26 @@ VALUES = [0, 1, 1, 2, 2, 3, 1.0, 2.5, 0.1, 1e16, -1e16, "s", "t", True, [1, 2]]
 
 
 class Events:
-    def __init__(self, seed):
+    def __init__(self, seed, has_ticks=False):
         self.random = rng = random.Random(seed)
+        self._has_ticks = has_ticks
         self.graph = plain.Graph()
         self.nodes = [f"n{number}" for number in range(rng.randint(3, 6))]
         self.edges = [f"e{number}" for number in range(rng.choice([0, 5, 8]))]
         self.values = rng.choice([VALUES, VALUES[::-1][:7], VALUES[:6], VALUES[:11]])
 
     def opening(self):
-        return [*map(self._add_node, self.nodes), *(self._add_edge() for _ in range(7))]
+        ticks = [self._mirrored({"op": "tick", "now": 4.0})] if self._has_ticks else []
+        return [*ticks, *map(self._add_node, self.nodes), *(self._add_edge() for _ in range(7))]
 
     def message(self):
         return [self._event() for _ in range(self.random.choice([1, 1, 1, 2, 3, 6]))]
 
     def _event(self):
         rng, edges, draw = self.random, list(self.graph.edges.values()), self.random.random()
+        if self._has_ticks and rng.random() < 0.25:
+            now = self.graph.clock + rng.choice([0.25, 0.5, 1])
+            return self._mirrored({"op": "tick", "now": now})
         if draw < 0.1:
             return self._add_node(rng.choice(self.nodes))
         if draw < 0.17:
@@ -66,15 +71,16 @@ class Events:
 
 
 class Statements:
-    """A scope has the kind of each variable: a node, an edge or a value."""
+    """A scope has the kind of each variable: a node, an edge, a trail or a value."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, has_paths_and_clock=False):
+        self._has_paths_and_clock = has_paths_and_clock
         self.random = random.Random(seed)
         self._numbers = count()
 
     def statement(self):
         """Its clauses, and whether its rows are ranked."""
-        rng = self.random
+        rng, self._may_have_trail = self.random, self._has_paths_and_clock
         if rng.random() < 0.1:
             first, second = (self._query(columns=1)[0] for _ in range(2))
             return [plain.union(first, second, rng.random() < 0.5)], False
@@ -137,12 +143,24 @@ class Statements:
             ends, types = [node(0.9), node(0.25)], rng.choice([(), (), ("T",), ("S", "T")])
             rng.shuffle(ends)
             links.append(Link(ends[0], self._name(), ends[1], types, rng.random() < 0.75))
+        if self._may_have_trail and 0 < len(links) < 3 and rng.random() < 0.7:
+            links[0], self._may_have_trail = self._lengthened(links[0]), False
+            self._links -= 1
         if not links or rng.random() < 0.1:
             node(0.1)
         self._links -= max(len(links), 1)
-        scope |= dict.fromkeys(nodes, "node") | {link.name: "edge" for link in links}
+        scope |= dict.fromkeys(nodes, "node") | {
+            link.name: "trail" if link.hops else "edge" for link in links
+        }
         where = self._test(scope, depth) if rng.random() < 0.5 else None
         return plain.match(nodes, links, where, is_optional)
+
+    def _lengthened(self, link):
+        rng = self.random
+        is_narrow = link.is_directed and link.types == ("T",)  # or the trails are too many to list
+        hops = rng.choice([(1, 2), (0, 2), (2, 2), (0, 1), (1, 3), *[(1, None)] * 3 * is_narrow])
+        each = plain.binary(">=", plain.property_of(link.name, "x"), plain.constant(1))
+        return link._replace(hops=hops, each=each if rng.random() < 0.3 else None)
 
     def _projection(self, keyword, scope):
         rng, keys, aggregates, after = self.random, {}, {}, {}
@@ -188,6 +206,8 @@ class Statements:
             return plain.unary(rng.choice(list(plain.UNARY)[2:]), self._value(scope, 0))
         if depth and draw < 0.36 and self._links > 0:
             return self._subquery("COUNT", scope)
+        if scope[name] == "trail":
+            return plain.size(name)
         if scope[name] == "value":
             return plain.unary("[{}][0]", plain.variable(name))
         return plain.property_of(
@@ -197,6 +217,15 @@ class Statements:
     def _test(self, scope, depth):
         rng, draw = self.random, self.random.random()
         nodes = [name for name, kind in scope.items() if kind == "node"]
+        trails = [name for name, kind in scope.items() if kind == "trail"]
+        if trails and rng.random() < 0.4:
+            choices = trails, ["all", "all", "any"], ["ts", "ts", "x"], ["<", ">="]
+            return plain.along(*map(rng.choice, choices))
+        if self._has_paths_and_clock and rng.random() < 0.3:
+            time = plain.binary("-", plain.CLOCK, plain.constant(rng.choice([3, 4, 6])))
+            time = plain.unary("abs({})", time) if rng.random() < 0.2 else time
+            sides = rng.sample([time, self._value(scope, 0)], 2)
+            return plain.binary(rng.choice(["<", ">=", "="]), *sides)
         if depth and draw < 0.25:
             tests = self._test(scope, 0), self._test(scope, 0)
             return plain.binary(rng.choice(["AND", "AND", "OR"]), *tests)

@@ -9,6 +9,8 @@ import operator
 import statistics
 from collections import defaultdict
 from fractions import Fraction
+from functools import reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 
@@ -24,13 +26,15 @@ class Element(NamedTuple):
 
 class Graph:
     def __init__(self):
-        self.nodes, self.edges = {}, {}
+        self.nodes, self.edges, self.clock = {}, {}, None
 
     def apply(self, event):
         op, name = event["op"], event.get("id")
         key = name or (event.get("src"), event.get("dst"), event.get("type"))
         if op == "add_node":
             self.nodes[name] = {"labels": event["labels"], "props": dict(event["props"])}
+        elif op == "tick":
+            self.clock = event["now"]
         elif op == "remove_node":
             self.nodes.pop(name, None)
             self.edges = {k: e for k, e in self.edges.items() if name not in (e["src"], e["dst"])}
@@ -46,7 +50,11 @@ class Graph:
 
     def events(self):
         nodes = [{"op": "add_node", "id": name} | own for name, own in self.nodes.items()]
-        return nodes + list(self.edges.values())
+        return (
+            nodes
+            + list(self.edges.values())
+            + [{"op": "tick", "now": self.clock}] * bool(self.clock)
+        )
 
     def held(self, element):
         return (self.nodes if element.kind == "node" else self.edges)[element.key]
@@ -83,6 +91,9 @@ def rank(value):
 def constant(value):
     text = {None: "null"}.get(value, repr(value)) if type(value) is not list else repr(value)
     return Part(text, lambda graph, row: value)
+
+
+CLOCK = Part("clock()", lambda graph, row: graph.clock)
 
 
 def variable(name):
@@ -168,6 +179,41 @@ class Link(NamedTuple):
     dst: str
     types: tuple
     is_directed: bool
+    hops: tuple | None = None  # the fewest and the most edges, which may be None
+    each: Part | None = None  # a condition on every one of them
+
+
+def trails(graph, link, node, used=()):
+    """Each list of edges that a link of variable length may take from a node, with its end."""
+    fewest, most = link.hops
+    if len(used) >= fewest:
+        yield list(used), node
+    for key, edge in graph.edges.items() if len(used) != most else ():
+        step = Element("edge", key)
+        if step in used or (link.types and edge["type"] not in link.types):
+            continue
+        ends = edge["src"], edge["dst"]
+        for src, dst in dict.fromkeys([ends, ends[::-1]][: 2 - link.is_directed]):
+            if src == node and (not link.each or link.each.run(graph, {link.name: step}) is True):
+                yield from trails(graph, link, dst, (*used, step))
+
+
+def size(name):
+    return Part(f"size({name})", lambda graph, row: None if row[name] is None else len(row[name]))
+
+
+def along(name, quantifier, key, sign):
+    """Compares a property of each edge of a trail with that of the next."""
+
+    def run(graph, row):
+        if row[name] is None:
+            return None
+        values = [property_of("e", key).run(graph, {"e": edge}) for edge in row[name]]
+        tests = [BINARY[sign](*pair) for pair in pairwise(values)]
+        return reduce(BINARY["AND" if quantifier == "all" else "OR"], tests, quantifier == "all")
+
+    test = f"{name}[i].{key} {sign} {name}[i + 1].{key}"
+    return Part(f"{quantifier}(i IN range(0, size({name}) - 2) WHERE {test})", run)
 
 
 def match(nodes, links, where, is_optional):
@@ -182,7 +228,14 @@ def match(nodes, links, where, is_optional):
                 yield from extended(graph, row | {free[0]: Element("node", node)}, rest)
             return
         link, used = rest[0], [row.get(other.name) for other in links]
-        for key, edge in graph.edges.items():
+        used += [edge for edges in used if type(edges) is list for edge in edges]
+        for start in graph.nodes if link.hops else ():
+            for edges, end in trails(graph, link, start):
+                new = {link.dst: Element("node", end)} | {link.src: Element("node", start)}
+                is_free = new[link.dst].key == end and not any(edge in used for edge in edges)
+                if is_free and all(row.get(n, v) == v for n, v in new.items()):
+                    yield from extended(graph, row | new | {link.name: edges}, rest[1:])
+        for key, edge in graph.edges.items() if not link.hops else ():
             if Element("edge", key) in used or (link.types and edge["type"] not in link.types):
                 continue
             ends = Element("node", edge["src"]), Element("node", edge["dst"])
@@ -205,10 +258,13 @@ def match(nodes, links, where, is_optional):
         return found
 
     parts = [f"({name}:{label})" if label else f"({name})" for name, label in nodes.items()]
-    for src, name, dst, types, is_directed in links:
-        parts.append(
-            f"({src})-[{name}{':' * bool(types)}{'|'.join(types)}]-{'>' * is_directed}({dst})"
-        )
+    for src, name, dst, types, is_directed, hops, each in links:
+        inner, arrow = f"{name}{':' * bool(types)}{'|'.join(types)}", "-" + ">" * is_directed
+        fewest, most = (hops[0], hops[1] or "") if hops else ("", "")
+        if each:
+            parts.append(f"({src})-[{inner} WHERE {each.text}]{arrow}{{{fewest},{most}}}({dst})")
+        else:
+            parts.append(f"({src})-[{inner}{f'*{fewest}..{most}' * bool(hops)}]{arrow}({dst})")
     text = f"{'OPTIONAL ' * is_optional}MATCH {', '.join(parts)}"
     return Part(f"{text} WHERE {where.text}" if where else text, run)
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import pytest
 
-from stream_gpm import Engine
+from stream_gpm import Engine, InputError
 from stream_gpm.events import AddEdge
 from tests.server.runtime.logs import restored_engine
 from tests.statements.rows import Rows, normal, values
@@ -22,7 +22,6 @@ def test_the_rows_after_every_message(shared, case, restarts):
     messages, expected = (lines_of(folder / f"{name}.jsonl.gz") for name in ("events", "expected"))
     lines = lines_of(folder / "statements.jsonl.gz")
     puts = [put for line in lines for put in (line if isinstance(line, list) else [line])]
-    puts = [put for put in puts if put["query"].startswith("core-")]
     for number, (message, answers) in enumerate(zip(messages, expected, strict=True), 1):
         for result in engine.apply(message) + (engine.apply(puts) if number == 1 else []):
             folds[result.query].take(result.to_dict())
@@ -53,3 +52,34 @@ def test_the_motifs_of_collegemsg(shared, ends, count):
     for start in range(0, len(events), 50):
         engine.apply(events[start : start + 50])
     assert values(engine.result("q")) == [[count]]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("is_streamed", [False, True])
+def test_the_scenarios_of_the_tck(shared, is_streamed):
+    missed = {"answers": [], "rejections": []}
+    scenarios = lines_of(shared / "cases/statements-tck/scenarios.jsonl.gz")
+    for scenario in scenarios:
+        kind = "rejections" if "rejected" in scenario else "answers"
+        if not holds(scenario, is_streamed):
+            missed[kind].append(scenario["name"])
+    assert len(scenarios) == 1590 + 299
+    assert len(missed["answers"]) <= 2, missed
+    assert len(missed["rejections"]) <= 2, missed
+
+
+def holds(scenario, is_streamed):
+    engine, fold, events = Engine(), Rows(), scenario.get("events", [])
+    text = scenario["pattern"]
+    put = {"op": "put_query", "query": "q", "pattern": text, "params": scenario.get("params")}
+    try:
+        for message in [put, *events] if is_streamed else [events, put]:
+            for result in engine.apply(message):
+                fold.take(result.to_dict())
+    except InputError:
+        return "rejected" in scenario
+    is_unordered = any(word in text for word in ("collect", "labels", "keys", "|"))
+    form = fold.is_ranked, lambda _: is_unordered
+    return fold.latest["columns"] == scenario.get("columns") and (
+        normal(fold.values(), *form) == normal(scenario["rows"], *form)
+    )

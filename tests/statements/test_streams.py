@@ -23,8 +23,9 @@ def as_bytes(result):
     return msgspec.json.encode(listed(result))
 
 
-def play(seed, seen):
-    events, statements, engine = Events(seed), Statements(seed), Engine()
+def play(seed, seen, has_paths_and_clock=False):
+    events, statements = (kind(seed, has_paths_and_clock) for kind in (Events, Statements))
+    engine = Engine()
     engine._core.tuning = Tuning(steps_in_python=events.random.choice([0, 10**6]))
     standing = {name: statements.statement() for name in "pqr"}
     folds = {name: Rows() for name in standing}
@@ -71,7 +72,7 @@ def test_against_the_plain_evaluator(seeds, monkeypatch, part):
     seen = Counter()
     for seed in seeds(30):
         try:
-            play(f"{part} {seed}", seen)
+            play(f"{part} {seed}", seen, has_paths_and_clock=part > 1)
         except Exception as error:
             error.add_note(f"seed {part} {seed}")
             raise

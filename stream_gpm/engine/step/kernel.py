@@ -223,6 +223,7 @@ def _dispatch(state: State) -> int:
             work.journal[outcome.changes] = change
             outcome.changes += 1
     due = outcome.fired + state.has_unsubscribed
+    due += not indexes.quiet_times[0] <= state.clock[0].now <= indexes.quiet_times[1]
     if is_subscribed:
         due += delivery.sort_changes(
             by_value(edges),

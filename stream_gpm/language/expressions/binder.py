@@ -3,22 +3,34 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
 from lark import Token
 
 from stream_gpm.errors import InputError, unknown
-from stream_gpm.language.expressions.functions import AGGREGATES, FUNCTIONS, NUMBER
+from stream_gpm.language.expressions.failures import EvaluationError
+from stream_gpm.language.expressions.functions import AGGREGATES, FUNCTIONS, NUMBER, TEMPORAL
 from stream_gpm.language.expressions.kinds import kind_of, kind_of_items
 from stream_gpm.language.expressions.literals import value_of
 from stream_gpm.language.expressions.operators import regular_expression
+from stream_gpm.language.expressions.temporal.moments import MOMENTS
 from stream_gpm.language.expressions.tree import Expression, applied, identity, joined, literal
-from stream_gpm.language.expressions.values import EvaluationError, in_words
+from stream_gpm.language.expressions.values import in_words
 from stream_gpm.language.grammar import error_at, start_of, unquoted
 
 TRUE, NULL = literal(True), literal(None)
+_SCALED = f"{NUMBER} duration"
 _AS_WRITTEN = ("starts", "ends", "contains")
+_CLOCK = applied("clock")
+_NOW = {
+    "clock": _CLOCK,
+    "timestamp": Expression(
+        "property", (Expression("call", (_CLOCK,), "datetime"),), "epochMillis"
+    ),
+    **{name: Expression("call", (_CLOCK,), name) for name in MOMENTS},
+}
 _HINTS = {
     "rand": "rand() is not supported, since an answer depends on the graph alone",
     "randomuuid": "randomUUID() is not supported, since an answer depends on the graph alone",
@@ -52,7 +64,7 @@ class ExpressionBinder(ABC):
         self._depth -= 1
         kind, wanted = kind_of(expression, self.kinds), kinds.split()
         if self.is_strict and kinds != "any" and kind not in ("any", "null", *wanted):
-            cause = f"expected {' or '.join(map(in_words, wanted))}, not {in_words(kind)}"
+            cause = f"expected {' or '.join(map(in_words, wanted[:3]))}, not {in_words(kind)}"
             raise self.error(tree, cause)
         return expression
 
@@ -75,11 +87,20 @@ class ExpressionBinder(ABC):
             return applied("not", *parts)
         return joined("any" if tree.data.startswith("any_") else "all", parts)
 
+    def for_each(self, name: Token, items: Expression, test: Any) -> Expression:
+        """Whether a test holds for every item, which it calls by this name."""
+        with self._local(name) as item:
+            return Expression("quantifier", (items, item, self.bind_test(test)), "all")
+
     def error(self, tree: Any, cause: str) -> InputError:
         return error_at(self.text, start_of(tree), cause)
 
     @abstractmethod
     def variable(self, token: Token) -> Expression: ...
+
+    @abstractmethod
+    def now(self, token: Token, expression: Expression) -> Expression:
+        """For an expression that reads the clock."""
 
     @abstractmethod
     def parameter(self, token: Token) -> Expression: ...
@@ -135,18 +156,22 @@ class ExpressionBinder(ABC):
 
     def _arithmetic(self, tree: Any) -> Expression:
         left, sign, right = tree.children
-        kinds = "any" if sign == "+" else NUMBER
+        kinds = {"+": "any", "-": f"{NUMBER} {TEMPORAL}", "*": _SCALED, "/": _SCALED}.get(
+            sign, NUMBER
+        )
         return applied(str(sign), self.bind(left, kinds), self.bind(right, kinds))
 
     def _signed(self, tree: Any) -> Expression:
-        factor, operand = -1 if tree.children[0] == "-" else 1, self.bind(tree.children[1], NUMBER)
+        factor, operand = -1 if tree.children[0] == "-" else 1, self.bind(tree.children[1], _SCALED)
         if operand.operator == "value" and type(operand.detail.value) in (int, float):
             return literal(factor * operand.detail.value)
         return applied("*", literal(factor), operand)
 
     def _property(self, tree: Any) -> Expression:
         owner, name = tree.children
-        return Expression("property", (self.bind(owner, "map node edge"),), unquoted(name))
+        return Expression(
+            "property", (self.bind(owner, f"map node edge {TEMPORAL}"),), unquoted(name)
+        )
 
     def _item(self, tree: Any) -> Expression:
         owner, index = map(self.bind, tree.children[::2])
@@ -209,11 +234,18 @@ class ExpressionBinder(ABC):
             return self.aggregate(tree)
         if is_distinct or any(getattr(each, "type", None) == "STAR" for each in arguments):
             raise self.error(token, "only an aggregate such as count() takes DISTINCT or *")
+        if name in _NOW and not arguments:
+            return self.now(token, _NOW[name])
         if name == "coalesce" and arguments:
             return applied(name, *map(self.bind, arguments))
         if not (function := FUNCTIONS.get(name)):
             known = [each.name for each in FUNCTIONS.values()]
-            known += ["coalesce", *(written for written, _ in AGGREGATES.values())]
+            known += [
+                "coalesce",
+                "clock",
+                "timestamp",
+                *(written for written, _ in AGGREGATES.values()),
+            ]
             raise self.error(token, _HINTS.get(name) or unknown("function", str(token), known))
         if (
             not (least := (most := len(function.takes)) - function.optional)
@@ -227,6 +259,8 @@ class ExpressionBinder(ABC):
             refusal = function.refusal(place, kind_of(operand, self.kinds))
             if refusal and self.is_strict:
                 raise self.error(arguments[place], refusal)
+        if operands and (simpler := _of_a_path(name, operands[0])):
+            return simpler
         if name in ("id", "elementid"):
             return applied("identity" if operands[0].operator == "node" else "id", *operands)
         return applied(name, *operands) if name == "type" else Expression("call", operands, name)
@@ -274,6 +308,20 @@ def compared(sign: str, left: Expression, right: Expression) -> Expression:
     if sign in ("<>", "!="):
         return applied("not", applied("=", left, right))
     return applied(sign, left, right)
+
+
+def _of_a_path(function: str, argument: Expression) -> Expression | None:
+    """The same from facets, so that a path's nodes need not be read for its length."""
+    links = argument.operands[1::2] if argument.operator == "path" else None
+    if (function, argument.operator) == ("size", "edges"):
+        return argument._replace(operator="hops")
+    if function == "length" and links is not None:
+        trails = [applied("hops", link) for link in links if link.operator == "trail"]
+        fixed = [literal(len(links) - len(trails))] * (len(trails) < len(links) or not links)
+        return reduce(partial(applied, "+"), [*trails, *fixed])
+    if function == "relationships" and links and [link.operator for link in links] == ["trail"]:
+        return applied("edges", *links)
+    return None
 
 
 def _is_word(tree: Any) -> bool:

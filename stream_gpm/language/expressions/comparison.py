@@ -12,10 +12,15 @@ from typing import Any
 
 from msgspec import Struct
 
+from stream_gpm.language.expressions.failures import EvaluationError
+from stream_gpm.language.expressions.temporal.durations import Duration
+from stream_gpm.language.expressions.temporal.moments import MOMENTS
 from stream_gpm.language.expressions.values import Edge, Node, Path
 
 NUMBERS = frozenset([int, float])  # True is none
-_MAP, _NODE, _EDGE, _LIST, _PATH, _STRING, _BOOLEAN, _NUMBER, _NAN, _NULL = range(1, 11)
+_MAP, _NODE, _EDGE, _LIST, _PATH, _MOMENT, _DURATION = range(1, 8)
+_STRING, _BOOLEAN, _NUMBER, _NAN, _NULL = range(8, 13)
+_MOMENTS = list(MOMENTS.values())
 _AS_THEY_ARE = {str: _STRING, bool: _BOOLEAN, int: _NUMBER, tuple: _LIST}
 
 
@@ -57,7 +62,9 @@ def compare(a: Any, b: Any) -> float | None:
         return next((order for order in map(compare, a, b) if order != 0), len(a) - len(b))
     if a is None or kind is dict or kind is Path:
         return None
-    if kind is Node or kind is Edge:
+    if kind is Duration:
+        raise EvaluationError("durations have no order; add them to a date, or compare their parts")
+    if kind is Node or kind is Edge or kind in _MOMENTS:
         a, b = sort_key(a), sort_key(b)
     return -1 if a < b else 1 if a > b else 0 if a == b else math.nan
 
@@ -105,7 +112,9 @@ def sort_key(value: Any) -> tuple[int, Any]:
     if kind is Path:
         steps = (part for step in zip(value.edges, value.nodes[1:], strict=True) for part in step)
         return _PATH, tuple(map(sort_key, [value.nodes[0], *steps]))
-    return _NULL, 0
+    if kind is Duration:
+        return _DURATION, (float(value.mean_nanos), value.months, value.days, value.nanos)
+    return (_MOMENT, (_MOMENTS.index(kind), *value.key)) if kind in _MOMENTS else (_NULL, 0)
 
 
 def descending_key(value: Any) -> tuple[int, Any]:

@@ -21,6 +21,7 @@ from stream_gpm.language.expressions.comparison import (
     join_key,
     sort_key,
 )
+from stream_gpm.language.expressions.failures import EvaluationError
 from stream_gpm.language.expressions.functions import FUNCTIONS
 from stream_gpm.language.expressions.kinds import kind_of
 from stream_gpm.language.expressions.operators import (
@@ -32,7 +33,7 @@ from stream_gpm.language.expressions.operators import (
     truth,
 )
 from stream_gpm.language.expressions.tree import Expression, parts_of
-from stream_gpm.language.expressions.values import EvaluationError, Path, size_of
+from stream_gpm.language.expressions.values import Node, Path, size_of
 
 Row: TypeAlias = tuple[Any, ...]
 Evaluator: TypeAlias = Callable[[Row], Any]
@@ -49,7 +50,9 @@ _WITH_DETAIL: dict[str, Callable[[Any, Any], Any]] = {
 
 
 class Context:
-    """What evaluators tell of their work."""
+    """What evaluators tell of their work, and the time that they go by."""
+
+    now: float | None = None
 
     def __init__(self) -> None:
         self.failures: list[str] = []
@@ -96,6 +99,8 @@ class _Compiler:
         if name == "value":
             value = detail.value
             return lambda _: value
+        if name == "clock":
+            return lambda _, context=self._context: context.now  # type: ignore[misc]
         if name in ("all", "any"):
             return partial(_combined, list(map(self.test, operands)), name == "any")
         if name == "case":
@@ -133,7 +138,7 @@ class _Compiler:
             case "merge":
                 return lambda first, second: None if first is None else first | second
             case "path":
-                return lambda *parts: None if None in parts else Path([*parts[::2]], [*parts[1::2]])
+                return lambda *parts: None if None in parts else _path_of(*parts)
             case "+":
                 return partial(_weighing, weighed, OPERATORS[name])
             case "call" if (name, detail) in _MAKING_LISTS:
@@ -187,6 +192,16 @@ class _Compiler:
             some = items[start : start + _ITEMS_OF_A_SLICE]
             self._context.spend(10 * _STEPS_OF_AN_ITEM * len(some))
             yield from [(*row, item) for item in some]
+
+
+def _path_of(first: Node, *steps: Any) -> Path:
+    """A step is an edge or a trail, and the node after it."""
+    nodes = [first]
+    edges: list[Any] = []
+    for link, node in zip(steps[::2], steps[1::2], strict=True):
+        edges += link.edges if type(link) is Path else [link]
+        nodes += link.nodes[1:] if type(link) is Path else [node]
+    return Path(nodes, edges)
 
 
 def _weighing(weighed: Callable[[Any], Any], function: Callable[..., Any], *arguments: Any) -> Any:

@@ -20,6 +20,8 @@ _FORMS = {
     "property": "{0}.{detail}",
     "has_label": "{0}:{detail}",
     "identity": "{0}",
+    "edges": "{0}",
+    "hops": "size({0})",
     "not": "NOT {0}",
     "absence": "{0} IS NULL",
     "item": "{0}[{1}]",
@@ -41,7 +43,7 @@ def as_written(expression: Expression) -> str:
         return _FORMS[operator].format(*map(_bracketed, operands), detail=detail)
     parts = list(map(as_written, operands))
     match operator:
-        case "variable" | "local" | "node" | "edge":
+        case "variable" | "local" | "node" | "edge" | "trail":
             return str(detail)
         case "order":
             return ", ".join(p + " DESC" * down for p, down in zip(parts, detail, strict=True))

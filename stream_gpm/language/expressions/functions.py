@@ -5,13 +5,17 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Context, Decimal
+from functools import partial
 from typing import Any
 
 from stream_gpm.language.expressions.comparison import equals
+from stream_gpm.language.expressions.failures import EvaluationError
 from stream_gpm.language.expressions.operators import checked_integer
+from stream_gpm.language.expressions.temporal.construction import between, moment_of, truncated
+from stream_gpm.language.expressions.temporal.durations import duration_of
+from stream_gpm.language.expressions.temporal.moments import MOMENTS
 from stream_gpm.language.expressions.values import (
     KINDS,
-    EvaluationError,
     as_text,
     checked_size,
     in_words,
@@ -19,6 +23,8 @@ from stream_gpm.language.expressions.values import (
 )
 
 NUMBER = "integer float"
+_MOMENT = " ".join(MOMENTS)
+TEMPORAL = f"{_MOMENT} duration"
 _SCALAR = f"boolean {NUMBER} string"
 _DECIMAL = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,4})?", re.ASCII)
 _SPECIAL = {"NaN": math.nan, "Infinity": math.inf, "+Infinity": math.inf, "-Infinity": -math.inf}
@@ -45,7 +51,7 @@ class Function:
         wanted = self.takes[place].split()
         if kind in wanted or kind in ("any", "null") or wanted == ["any"]:
             return None
-        return f"{self.name}() takes {' or '.join(map(in_words, wanted))}, not {in_words(kind)}"
+        return f"{self.name}() takes {' or '.join(map(in_words, wanted[:4]))}, not {in_words(kind)}"
 
     def __call__(self, *arguments: Any) -> Any:
         for place, argument in enumerate(arguments):
@@ -140,7 +146,7 @@ def _conversions() -> list[Function]:
         ("Integer", _SCALAR, _to_integer),
         ("Float", f"{NUMBER} string", _to_float),
         ("Boolean", "boolean integer string", _to_boolean),
-        ("String", _SCALAR, as_text),
+        ("String", f"{_SCALAR} {TEMPORAL}", as_text),
     ]
     found = []
     for name, takes, convert in kinds:
@@ -152,10 +158,37 @@ def _conversions() -> list[Function]:
     return found
 
 
+def _of_times() -> list[Function]:
+    found = [Function("duration", ("string map duration",), "duration", duration_of)]
+    for name, kind in MOMENTS.items():
+        found += [
+            Function(name, (f"string map {NUMBER} {_MOMENT}",), name, partial(moment_of, kind)),
+            Function(f"{name}.truncate", ("string", _MOMENT), name, partial(truncated, kind)),
+        ]
+    for name, units in (("between", "mds"), ("inMonths", "m"), ("inDays", "d"), ("inSeconds", "s")):
+        found.append(
+            Function(f"duration.{name}", (_MOMENT,) * 2, "duration", partial(between, units=units))
+        )
+    instant = partial(moment_of, MOMENTS["datetime"])
+    return [
+        *found,
+        Function(
+            "datetime.fromEpoch",
+            (NUMBER,) * 2,
+            "datetime",
+            lambda s, n: instant({"epochSeconds": s, "nanosecond": n}),
+        ),
+        Function(
+            "datetime.fromEpochMillis", (NUMBER,), "datetime", lambda n: instant({"epochMillis": n})
+        ),
+    ]
+
+
 _OF_FLOATS = ("sqrt", "exp", "sin", "cos", "tan", "asin", "acos", "atan", "degrees", "radians")
 _HOLDER = ("map node edge",)
 _ALL = [
     *_conversions(),
+    *_of_times(),
     *(Function(name, (NUMBER,), "float", _of_float(getattr(math, name))) for name in _OF_FLOATS),
     Function("log", (NUMBER,), "float", _of_float(math.log, -math.inf)),
     Function("log10", (NUMBER,), "float", _of_float(math.log10, -math.inf)),

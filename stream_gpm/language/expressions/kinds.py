@@ -13,13 +13,16 @@ _TESTS = (
 )
 _BY_OPERATOR = {
     **dict.fromkeys(_TESTS, "boolean"),
-    **dict.fromkeys(("list", "slice", "comprehension"), "list"),
+    **dict.fromkeys(("list", "slice", "comprehension", "edges"), "list"),
     **dict.fromkeys(("map", "merge"), "map"),
     **{name: name for name in ("node", "edge", "path")},
+    "trail": "path",
+    "hops": "integer",
+    "clock": "float",
     "type": "string",
     "^": "float",
 }
-_OF_AGGREGATES = {"count": "integer", "collect": "list"}
+_OF_AGGREGATES = {"count": "integer", "collect": "list", "exists": "boolean"}
 
 
 def kind_of(expression: Expression, variables: Mapping[Expression, str]) -> str:

@@ -3,15 +3,18 @@
 import math
 import operator
 from collections.abc import Callable
+from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any
 
 import re2
 
-from stream_gpm.language.expressions.comparison import NUMBERS, combined, compare, equals
+from stream_gpm.language.expressions.comparison import NUMBERS, combined, compare, equals, group_key
+from stream_gpm.language.expressions.failures import EvaluationError
+from stream_gpm.language.expressions.temporal.durations import Duration, fraction_of
+from stream_gpm.language.expressions.temporal.moments import Moment
 from stream_gpm.language.expressions.values import (
     Edge,
-    EvaluationError,
     Node,
     as_text,
     checked_size,
@@ -52,8 +55,8 @@ def property_of(owner: Any, name: str) -> Any:
         return getattr(owner, name)
     if kind is Node or kind is Edge:
         return owner.props.get(name)
-    if owner is None:
-        return None
+    if owner is None or isinstance(owner, Moment | Duration):
+        return owner and owner.part(name)
     raise EvaluationError(f"{kind_in_words(owner)} has no properties")
 
 
@@ -102,6 +105,14 @@ def _of_others(sign: str, a: Any, b: Any) -> Any:
         if first is not None and second is not None:
             checked_size(len(first) + len(second))
             return first + second
+    if type(a) is Duration and sign in "+*" and type(b) is not Duration:
+        a, b = b, a
+    if type(b) is Duration and sign in "+-" and isinstance(a, Moment | Duration):
+        return a.plus(b if sign == "+" else b.times(Fraction(-1)))
+    if type(b) is Duration and sign == "*" and type(a) in NUMBERS:
+        return b.times(fraction_of(a))
+    if type(a) is Duration and sign == "/" and type(b) in NUMBERS and b:
+        return a.times(1 / fraction_of(b))
     raise EvaluationError(f"{sign} does not take {kind_in_words(a)} and {kind_in_words(b)}")
 
 
@@ -194,5 +205,6 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "slice": _slice,
     "not": _negation,
     "either": _is_odd,
+    "overlap": lambda a, b: not {*map(group_key, a)}.isdisjoint(map(group_key, b)),
     "absence": partial(operator.is_, None),
 }

@@ -1,16 +1,17 @@
 """An expression once its names are resolved, and all that is only spelling is left out.
 
-A *variable* is a leaf with a name of its own. One that a pattern binds is a `node` or an `edge`,
-and a *facet* is one thing about such a variable: a property, a label, its type or its identity.
-Variables and facets are the *slots* that a row can have.
+A *variable* is a leaf with a name of its own. One that a pattern binds is a `node`, an `edge`, or
+a `trail`: the path of one link of variable length. A *facet* is one thing about such a variable:
+a property, a label, its type, its identity, or a trail's edges or their number (`hops`). Variables
+and facets are the *slots* that a row can have.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-ELEMENTS = ("node", "edge")
-_FACETS = ("property", "has_label", "type", "id", "identity")
+ELEMENTS = ("node", "edge", "trail")
+_FACETS = ("property", "has_label", "type", "id", "identity", "edges", "hops")
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,10 @@ def parts_of(expression: Expression) -> Iterator[Expression]:
     while unread:
         yield (part := unread.pop())
         unread += part.operands[::-1]
+
+
+def reads_clock(expression: Expression) -> bool:
+    return any(part.operator == "clock" for part in parts_of(expression))
 
 
 def slots_in(*expressions: Expression) -> list[Expression]:

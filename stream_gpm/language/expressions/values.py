@@ -1,4 +1,4 @@
-"""The values of expressions: those of JSON, with None for null, and nodes, edges and paths."""
+"""The values of expressions: those of JSON, with None for null, nodes, edges, paths and times."""
 
 import math
 from decimal import Decimal
@@ -8,13 +8,12 @@ import msgspec
 from msgspec import Struct
 
 from stream_gpm import limits
+from stream_gpm.language.expressions.failures import EvaluationError
+from stream_gpm.language.expressions.temporal.durations import Duration
+from stream_gpm.language.expressions.temporal.moments import MOMENTS, Moment
 
 _encode = msgspec.msgpack.Encoder().encode
 SCALARS = frozenset([type(None), bool, int, float, str])
-
-
-class EvaluationError(Exception):
-    """The expression is null. The text has no value in it, so that few texts stand for all rows."""
 
 
 class Node(Struct, frozen=True, array_like=True, gc=False):
@@ -42,6 +41,10 @@ class Edge(Struct, frozen=True, array_like=True, gc=False):
         return unnamed(self.src, self.dst, self.type) if self.id is None else self.id
 
 
+def with_ends(edge: Edge, one: Node, other: Node) -> Edge:
+    return msgspec.structs.replace(edge, ends=(one, other) if one.id == edge.src else (other, one))
+
+
 def unnamed(src: str, dst: str, type: str | None) -> list[object]:
     """The identity of an edge without an id. With a null in it, it would not equal itself."""
     return [src, dst, False if type is None else type]
@@ -64,6 +67,8 @@ KINDS: dict[type, str] = {
     Node: "node",
     Edge: "edge",
     Path: "path",
+    Duration: "duration",
+    **{kind: name for name, kind in MOMENTS.items()},
 }
 
 
@@ -105,6 +110,8 @@ def plain(value: Any) -> Any:
         return ends | {"props": plain(without_nulls(value.props))}
     if kind is Path:
         return {"nodes": plain(value.nodes), "edges": plain(value.edges)}
+    if isinstance(value, Moment | Duration):
+        return str(value)
     if kind is int and not -(2**63) <= value < 2**64:  # which MessagePack cannot hold
         return str(value)
     return value if value == value else math.nan
@@ -137,7 +144,7 @@ def as_text(value: object) -> str | None:
     if type(value) is bool:
         return str(value).lower()
     if not isinstance(value, float):
-        return str(value) if isinstance(value, str | int) else None
+        return str(value) if isinstance(value, str | int | Moment | Duration) else None
     if not math.isfinite(value):
         return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
     if value == 0 or 1e-3 <= abs(value) < 1e7:

@@ -15,7 +15,8 @@ from stream_gpm import limits
 from stream_gpm.errors import quoted, unknown
 from stream_gpm.language.expressions.binder import ExpressionBinder
 from stream_gpm.language.expressions.functions import AGGREGATES, NUMBER, READING_ENDS
-from stream_gpm.language.expressions.tree import Expression, applied, identity, literal
+from stream_gpm.language.expressions.kinds import kind_of
+from stream_gpm.language.expressions.tree import Expression, identity, literal
 from stream_gpm.language.grammar import tree_of, unquoted
 from stream_gpm.language.statements.clauses import Apply, Group, Statement, Union, Unwind
 from stream_gpm.language.statements.match_binder import MatchBinder
@@ -95,6 +96,9 @@ class StatementBinder(ExpressionBinder):
             raise self.error(token, unknown("variable", name, self.query.scope))
         return self.query.scope[name]
 
+    def now(self, token: Token, expression: Expression) -> Expression:
+        return expression
+
     def parameter(self, token: Token) -> Expression:
         if (name := unquoted(token[1:])) not in self._params:
             raise self.error(token, f"params has no value for {quoted(name)}")
@@ -114,7 +118,7 @@ class StatementBinder(ExpressionBinder):
             return _COUNT_ROWS
         kinds = "any" if name in ("count", "min", "max", "collect") else NUMBER
         with self._aggregating(False):
-            operands = [self.bind(argument, kinds) for argument in arguments]
+            operands = [self.query.timeless(self.bind(each, kinds)) for each in arguments]
         if name == "collect":
             return self._collect(operands[0], bool(is_distinct))
         if name == "count":
@@ -155,7 +159,7 @@ class StatementBinder(ExpressionBinder):
 
     def _unwind(self, items: Any, token: Token) -> None:
         """The items keep their order if the rows that they come from have one."""
-        query, source, name = self.query, self.bind(items), unquoted(token)
+        query, source, name = self.query, self.query.timeless(self.bind(items)), unquoted(token)
         if name in query.scope:
             raise self.error(token, f"{quoted(name)} is taken already")
         unwind = Unwind(query.variables.new(name), query.variables.new("place"), source)
@@ -221,12 +225,12 @@ class StatementBinder(ExpressionBinder):
 
     def _summed_up(self, kind: str, value: Expression | None) -> Expression:
         """Ends a subquery with the one row that has its value."""
-        query, aggregate = self.query, _COUNT_ROWS
+        query, aggregate = self.query, Expression("aggregate", (), (kind, False))
         if kind == "collect" and value:
-            aggregate = self._collect(value, False)._replace(detail=("list", False))
-        total = query.variables.new(kind, "list" if kind == "collect" else "integer")
+            aggregate = self._collect(query.timeless(value), False)._replace(detail=("list", False))
+        total = query.variables.new(kind, "list" if kind == "collect" else kind_of(aggregate, {}))
         query.clauses.append(Group([], {total: aggregate}, is_total=True))
-        return query.let(kind, applied(">", total, literal(0))) if kind == "exists" else total
+        return total
 
     def _count_clause(self, tree: Any) -> None:
         self._clauses += 1

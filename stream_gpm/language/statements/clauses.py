@@ -11,12 +11,21 @@ from stream_gpm.language.expressions.tree import Expression, identity, slots_in
 
 
 class Link(NamedTuple):
+    """If `edge` is a trail, the ends are as they are written, and it may go against its edges."""
+
     edge: Expression
     src: Expression
     dst: Expression
     is_directed: bool
     types: tuple[str, ...]  # of which it has one, if there are any
     clause: int  # links of the same MATCH have different edges
+    least: int = 1
+    most: int | None = 1
+    is_against: bool = False
+
+    @property
+    def is_trail(self) -> bool:
+        return self.edge.operator == "trail"
 
 
 class Match(NamedTuple):
@@ -37,6 +46,14 @@ class Match(NamedTuple):
     @property
     def introduced(self) -> list[Expression]:
         return [each for each in self.elements if self.bound.get(each) != identity(each)]
+
+
+class Shortest(NamedTuple):
+    """Between two nodes of the incoming row. The conditions are on every edge, or every node."""
+
+    link: Link
+    conditions: list[Expression]
+    is_all: bool
 
 
 class Let(NamedTuple):
@@ -80,7 +97,7 @@ class Union(NamedTuple):
     branches: list[tuple[list["Clause"], list[Expression]]]  # each with its values for them
 
 
-Clause: TypeAlias = Match | Let | Filter | Unwind | Group | Page | Apply | Union
+Clause: TypeAlias = Match | Shortest | Let | Filter | Unwind | Group | Page | Apply | Union
 
 
 class Statement(NamedTuple):
@@ -102,6 +119,10 @@ class Statement(NamedTuple):
     def matches(self) -> list[Match]:
         return [clause for clause in every_clause(self.clauses) if isinstance(clause, Match)]
 
+    def trails(self) -> list[Link]:
+        shortest = (each.link for each in every_clause(self.clauses) if isinstance(each, Shortest))
+        return [*shortest, *(link for m in self.matches() for link in m.links if link.is_trail)]
+
     def expressions(self) -> list[Expression]:
         inner = (each for clause in every_clause(self.clauses) for each in read_by(clause))
         return [*inner, *self.columns.values()]
@@ -122,6 +143,9 @@ def read_by(clause: Clause) -> list[Expression]:
     match clause:
         case Match():
             return [*clause.conditions, *clause.bound.values()]
+        case Shortest():
+            link = clause.link
+            return [identity(link.src), identity(link.dst), *clause.conditions]
         case Let() | Filter() | Unwind():
             return [clause[-1]]
         case Group():
@@ -139,6 +163,8 @@ def defined_by(clauses: Sequence[Clause]) -> set[Expression]:
         match clause:
             case Match():
                 variables.update(clause.introduced)
+            case Shortest():
+                variables.add(clause.link.edge)
             case Let():
                 variables.add(clause.variable)
             case Unwind():

@@ -7,16 +7,17 @@ from lark import Token
 
 from stream_gpm.errors import quoted
 from stream_gpm.language.expressions.evaluator import Context, evaluator
+from stream_gpm.language.expressions.failures import EvaluationError
 from stream_gpm.language.expressions.kinds import kind_of
 from stream_gpm.language.expressions.tree import (
     Expression,
     identity,
     parts_of,
+    reads_clock,
     replaced,
     slots_in,
     variables_in,
 )
-from stream_gpm.language.expressions.values import EvaluationError
 from stream_gpm.language.grammar import text_of, unquoted
 from stream_gpm.language.statements.clauses import Group, Page, defined_by, imported_by
 from stream_gpm.language.statements.query_builder import ascending, least
@@ -42,7 +43,8 @@ class ProjectionBinder:
         if any(_aggregates_in(value) for _, value, _ in written):
             columns = self._grouped(written)
         else:
-            columns = {name: query.let(name, value) for name, value, _ in written}
+            name_it = query.let if self._is_return or is_distinct else query.alias
+            columns = {name: name_it(name, value) for name, value, _ in written}
             self._stand_ins = {value: columns[name] for name, value, _ in written}
             if is_distinct:
                 self._group(list(columns.values()), {})
@@ -141,7 +143,8 @@ class ProjectionBinder:
         if tree is None:
             return None
         expression = self._binder.bind(tree)
-        count = None if variables_in(expression) else evaluator(expression, (), _Brief())(())
+        is_fixed = not (variables_in(expression) or reads_clock(expression))
+        count = evaluator(expression, (), _Brief())(()) if is_fixed else None
         if type(count) is not int or count < 0:
             cause = "SKIP and LIMIT take a whole number from 0, which cannot depend on a variable"
             raise self._binder.error(tree, cause)

@@ -3,8 +3,25 @@
 from collections import Counter
 
 from stream_gpm.language.expressions.kinds import kind_of
-from stream_gpm.language.expressions.tree import Expression, conjuncts, identity, variables_in
-from stream_gpm.language.statements.clauses import Apply, Clause, Filter, Let, Match, defined_by
+from stream_gpm.language.expressions.tree import (
+    Expression,
+    identity,
+    parts_of,
+    reads_clock,
+    variables_in,
+)
+from stream_gpm.language.statements.clauses import (
+    Apply,
+    Clause,
+    Filter,
+    Let,
+    Match,
+    Shortest,
+    defined_by,
+)
+from stream_gpm.language.statements.path_conditions import split
+
+_MOST_PARTS = 64
 
 
 class Variables:
@@ -43,12 +60,23 @@ class QueryBuilder:
         self.is_single = True
 
     def let(self, name: str, value: Expression) -> Expression:
-        """A slot or a literal that has the value."""
-        if value.is_slot or value.operator == "value":
+        """A slot or a literal that has the value, and all that later clauses may ask of it."""
+        if (value.is_slot and value.operator != "edges") or value.operator == "value":
             return value
         variable = self.variables.new(name, kind_of(value, self.variables.kinds))
         self.clauses.append(Let(variable, value))
         return variable
+
+    def alias(self, name: str, value: Expression) -> Expression:
+        """As `let`, but a path or a time stays an expression, which later clauses can look into."""
+        is_kept = value.operator in ("path", "edges") or reads_clock(value)
+        return (
+            value if is_kept and len([*parts_of(value)]) <= _MOST_PARTS else self.let(name, value)
+        )
+
+    def timeless(self, value: Expression) -> Expression:
+        """Only `Let` and `Filter` follow the clock."""
+        return self.let("", value) if reads_clock(value) else value
 
     def multiply(self, clause: Clause | None) -> None:
         """Add a clause that may give several rows for one."""
@@ -57,7 +85,7 @@ class QueryBuilder:
 
     def filter(self, condition: Expression) -> None:
         """Each part of it is tested as early as it can be."""
-        for part in conjuncts(condition):
+        for part in split(condition):
             place, read = len(self.clauses), variables_in(part)
             while place and _commutes(self.clauses[place - 1], read):
                 place -= 1
@@ -80,4 +108,6 @@ def least(value: Expression) -> Expression:
 
 
 def _commutes(clause: Clause, read: set[Expression]) -> bool:
-    return isinstance(clause, Let | Filter | Apply) and read.isdisjoint(defined_by([clause]))
+    return isinstance(clause, Let | Filter | Apply | Shortest) and read.isdisjoint(
+        defined_by([clause])
+    )

@@ -1,11 +1,20 @@
 """Takes a join through one journal: marks what has changed, lets its matches go, and searches."""
 
 from stream_gpm.jit import Array, bound_kernel, helper
-from stream_gpm.matching.joins import key_table, output, row_writer, search, store, threshold
+from stream_gpm.matching.joins import (
+    binding,
+    key_table,
+    output,
+    row_writer,
+    search,
+    store,
+    threshold,
+)
 from stream_gpm.matching.joins.key_table import NODE
 from stream_gpm.matching.joins.state import (
     DONE,
     NEEDS_CHANGED,
+    NEEDS_FRAMES,
     NEEDS_OUTPUT,
     PAUSED,
     Join,
@@ -82,15 +91,16 @@ def _mark(join: Join, changes: Array, is_entering: bool) -> int:
                 if is_concerned and change.kind == ASTRAY:
                     is_concerned = threshold.is_astray(join, change.src)
             elif change.kind <= REMOVE_NODE:
-                is_concerned = element < shape.nodes and (
-                    change.tag == 0 or change.tag & own.reads != 0
-                )
+                is_read = change.tag & own.reads != 0 if change.tag else own.reads != 0
+                is_any = change.kind == REMOVE_NODE if own.is_trail else change.tag == 0
+                is_concerned = (element < shape.nodes or own.is_trail != 0) and (is_read or is_any)
             else:  # one that is INCOMING went with its node
                 is_link = element >= shape.nodes and not change.tag & INCOMING
-                is_concerned = is_link and search.has_type(join, own, change.tag)
+                is_concerned = is_link and binding.has_type(join, own, change.tag)
             concerned |= is_concerned << element
-            count += is_concerned and element < shape.nodes
-            if is_concerned and is_entering and element < shape.nodes:
+            is_node = is_concerned and not ADD_EDGE <= change.kind < ANCHOR
+            count += is_node
+            if is_node and is_entering:
                 key_table.put(changed, change.src, element, NODE, 0, 1)
         progress.changed_elements |= concerned
         if concerned and ADD_EDGE <= change.kind < ANCHOR:
@@ -140,6 +150,8 @@ def _search(join: Join, most_steps: int) -> int:
             progress.is_pending = False
         elif progress.steps > most_steps:
             return PAUSED
+        elif progress.depth + 2 > len(join.space.frames):
+            return NEEDS_FRAMES
         elif progress.depth:
             search.advance(join)
         elif key.value and progress.way < search.ways_of(join, key):

@@ -1,6 +1,6 @@
 """Runs a join's kernel slice by slice, and turns what it gives into rows with weights."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import msgspec
@@ -8,15 +8,15 @@ import numpy as np
 
 from stream_gpm.jit import Array, Binding, grown, kernel_address
 from stream_gpm.language.expressions.evaluator import Row
-from stream_gpm.language.expressions.tree import Expression
-from stream_gpm.language.expressions.values import Edge, Node, unnamed
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.joins import kernel, key_table, store
+from stream_gpm.matching.joins.naming import Namer
 from stream_gpm.matching.joins.output import IS_LAST, IS_NEW, IS_UNDECIDED
 from stream_gpm.matching.joins.shape import Component, ShapeBuilder
 from stream_gpm.matching.joins.state import (
     DONE,
     NEEDS_CHANGED,
+    NEEDS_FRAMES,
     NEEDS_OUTPUT,
     NEEDS_STORE,
     Matches,
@@ -66,7 +66,8 @@ class Matcher:
         self._demanded = 0
         self._measures = len(component.measures)
         self._rows: list[Any] = []
-        finishers = enumerate(map(self._finisher, component.every_column))
+        namer = Namer(graph, component.has_ends)
+        finishers = enumerate(map(namer.for_column, component.every_column))
         self._finishers = [(place, finish) for place, finish in finishers if finish]
         self._binding = Binding(Matches(self._builder.shape, store.empty_store(most_bytes)))
         self._argument = self._binding.as_argument()
@@ -147,7 +148,10 @@ class Matcher:
     def _make_room(self, status: int, entries: int, wanted: int) -> None:
         space, arrays = self._space, self._space.arrays
         if status == NEEDS_STORE:
-            self._bind(store.with_room(self._store))
+            self._bind(store.with_room(self._store, int(arrays.progress["depth"][0])))
+        elif status == NEEDS_FRAMES:
+            frames, edges = (grown(each, 2 * len(each)) for each in (arrays.frames, arrays.edges))
+            space.change(arrays._replace(frames=frames, edges=edges))
         elif status == NEEDS_CHANGED:
             space.change(arrays._replace(changed=grown(arrays.changed, wanted)))
         elif status == NEEDS_OUTPUT and not entries:
@@ -164,23 +168,3 @@ class Matcher:
             if place < len(cells):
                 cells[place] = finish(cells[place])
         return tuple(cells)
-
-    def _finisher(self, slot: Expression) -> Callable[[Any], Any] | None:
-        """What turns the numbers in a column into names."""
-        graph = self._graph
-
-        def node(cell: list[Any]) -> Node:
-            labels, names = graph.labels.numbers.names, graph.node_props.names.names
-            own = sorted([str(labels[number]) for number in cell[1]])
-            return Node(cell[0], own, {str(names[n]): value for n, value in cell[2].items()})
-
-        def edge(cell: list[Any]) -> Edge:
-            name, src, dst, kind, ts, p, cells = cell
-            props = {str(graph.edge_props.names.names[n]): value for n, value in cells.items()}
-            return Edge(name, src, dst, graph.types.names[kind], ts, p, props)
-
-        if slot.operator == "identity" and slot.owner.operator == "edge":
-            return lambda c: c if type(c) is str else unnamed(c[0], c[1], graph.types.names[c[2]])
-        if slot.operator == "type":
-            return lambda number: graph.types.names[number]
-        return {"node": node, "edge": edge}.get(slot.operator)

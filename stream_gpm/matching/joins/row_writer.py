@@ -6,6 +6,9 @@ Labels, types and the names of properties are written as their numbers, and JSON
     WHOLE_NODE      [id, labels, properties]
     WHOLE_EDGE      [id, src, dst, type, ts, p, properties]
     EDGE_IDENTITY   its id, or [src, dst, type]
+    TRAIL_IDENTITY  [edge identity, …]
+    TRAIL_EDGES     [whole edge, …]
+    WHOLE_TRAIL     [whole node, whole edge, whole node, …]
 """
 
 from stream_gpm.jit import Record, helper
@@ -18,6 +21,7 @@ from stream_gpm.storage.properties import Columns
 
 # The kinds of column. A measure's has only what is no number.
 VALUE, MEASURE, TYPE, EDGE_IDENTITY, WHOLE_NODE, WHOLE_EDGE = range(6)
+TRAIL_IDENTITY, TRAIL_EDGES, WHOLE_TRAIL = range(6, 9)
 HEADER_BYTES = 5
 _NIL, _FALSE, _EXTENSION, _FLOAT, _INTEGER = 0xC0, 0xC2, 0xC9, 0xCB, 0xD3
 _STRING, _ARRAY, _MAP = 0xDB, 0xDD, 0xDF
@@ -46,8 +50,30 @@ def write_row(join: Join, at: int) -> int:
             at = _tagged(join, at, _INTEGER, subject.tag >> 1, 8)
         elif column.kind == WHOLE_NODE:
             at = _node(join, at, subject.row)
+        elif column.kind >= TRAIL_IDENTITY:
+            at = _trail(join, at, column.element, column.kind)
         else:
             at = _edge(join, at, subject, column.kind == WHOLE_EDGE)
+    return at
+
+
+@helper
+def _trail(join: Join, at: int, element: int, kind: int) -> int:
+    """Its frames that went backward, from the deepest; and then those that went forward."""
+    space, depth, is_whole = join.space, join.space.progress[0].depth, kind == WHOLE_TRAIL
+    hops = space.subjects[element].row
+    at = _tagged(join, at, _ARRAY, 2 * hops + 1 if is_whole else hops, 4)
+    if is_whole:
+        at = _node(join, at, space.subjects[join.shape.elements[element].src].row)
+    for place in range(-depth, depth):
+        frame, edge = (
+            space.frames[place if place >= 0 else ~place],
+            space.edges[place if place >= 0 else ~place],
+        )
+        if frame.link == element and frame.has_edge and frame.is_forward == (place >= 0):
+            at = _edge(join, at, edge, kind != TRAIL_IDENTITY)
+            if is_whole:
+                at = _node(join, at, frame.reached if frame.is_forward else frame.node)
     return at
 
 

@@ -1,5 +1,6 @@
 """Compiles a connected pattern, its tests and its columns into the arrays of a join."""
 
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,16 +8,30 @@ import numpy as np
 
 from stream_gpm.jit import Array
 from stream_gpm.language.expressions.tree import Expression, joined, slots_in, variables_in
+from stream_gpm.language.statements import path_conditions as steps
 from stream_gpm.language.statements.clauses import Link
+from stream_gpm.language.statements.path_conditions import step_of
 from stream_gpm.matching import interpreter
 from stream_gpm.matching.bytecode import HAS_TYPE, Program
 from stream_gpm.matching.conditions import as_subjects
 from stream_gpm.matching.joins import row_writer
-from stream_gpm.matching.joins.state import COLUMN, ELEMENT, TEST, Shape, Threshold
+from stream_gpm.matching.joins.state import (
+    COLUMN,
+    EARLIER,
+    ELEMENT,
+    INSIDE,
+    LATER,
+    TEST,
+    Shape,
+    Threshold,
+)
 from stream_gpm.storage import rows
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.properties import EVERY_NAME, bit_of
 
+_ALONG = {steps.EARLIER: EARLIER, steps.LATER: LATER, steps.INSIDE: INSIDE}
+_OF_TRAILS = {"identity": row_writer.TRAIL_IDENTITY, "edges": row_writer.TRAIL_EDGES}
+_OTHER = 1 << 31
 _SAMPLE = 2_048
 _NOT_LOADED = {"node": row_writer.WHOLE_NODE, "edge": row_writer.WHOLE_EDGE}
 _NOT_LOADED |= {"type": row_writer.TYPE, "identity": row_writer.EDGE_IDENTITY}
@@ -29,6 +44,7 @@ class Component(NamedTuple):
         demanded: The nodes that may only be those which the caller demands.
         columns: The slots of its rows.
         measures: Those of them that are only summed. A row then begins with a list of their sums.
+        has_ends: Whether the edges of its trails come with their nodes.
         threshold: A node, a measure and a number above 0. A node's matches are of no use while
             their sum of that, or without one their count, is below the number.
     """
@@ -40,6 +56,7 @@ class Component(NamedTuple):
     columns: Sequence[Expression] = ()
     measures: Sequence[Expression] = ()
     threshold: tuple[Expression, Expression | None, float] | None = None
+    has_ends: bool = False
 
     @property
     def elements(self) -> list[Expression]:
@@ -52,7 +69,9 @@ class Component(NamedTuple):
 
 
 def is_compiled(test: Expression, elements: Sequence[Expression]) -> bool:
-    return Program(dict.fromkeys(elements, 0)).add(test) is not None
+    step = step_of(test)
+    program = Program(dict.fromkeys([*elements, *_ALONG], 0))
+    return program.add(step.test if step else test) is not None
 
 
 class ShapeBuilder:
@@ -60,12 +79,9 @@ class ShapeBuilder:
         self._component = component
         self._graph = graph
         self._places = {element: place for place, element in enumerate(component.elements)}
-        self._program = program = Program(self._places)
-        self._read = [
-            [slot for slot in component.every_column if slot.owner == node]
-            for node in component.nodes
-        ]
-        nodes = [(0, 0, 0, 0, 0, node in component.demanded, 0, 0) for node in component.nodes]
+        self._program = program = Program(self._places | _ALONG)
+        self._read = list(map(self._read_of, component.elements))
+        nodes = [(*[0] * 5, node in component.demanded, *[0] * 6) for node in component.nodes]
         elements = np.array([*nodes, *map(self._link, component.links)], ELEMENT)
         tests = np.array(list(map(self._test, component.tests)), TEST)
         columns = np.array(list(map(self._column, component.every_column)), COLUMN)
@@ -82,7 +98,11 @@ class ShapeBuilder:
         self.shape.code.numbers[:] = self._program.numbers(self._graph)
         names, reads = self._graph.node_props.names, self.shape.elements["reads"]
         for place, slots in enumerate(self._read):
-            bits = {bit_of(names.get(s.detail, 0)) for s in slots if s.operator == "property"}
+            # Any other slot has the bit of no name, so that a trail is known to read something.
+            bits = {
+                bit_of(names.get(s.detail, 0)) if s.operator == "property" else _OTHER
+                for s in slots
+            }
             reads[place] = EVERY_NAME if any(slot.is_element for slot in slots) else sum(bits)
 
     def anchor(self) -> tuple[int, Array]:
@@ -122,26 +142,48 @@ class ShapeBuilder:
         self._program.names += [(HAS_TYPE, name) for name in link.types]
         rivals = (each for each in self._component.links if each.clause == link.clause)
         mask = sum(1 << places[each.edge] for each in rivals)
+        ends, types = (
+            (places[link.src], places[link.dst], link.is_directed),
+            (first, len(link.types)),
+        )
+        lengths = link.least, sys.maxsize // 2 if link.most is None else link.most
+        return *ends, *types, 0, link.is_trail, link.is_against, *lengths, 0, mask
+
+    def _read_of(self, element: Expression) -> list[Expression]:
+        """The slots that are read of a node, or of the nodes inside a trail."""
+        component = self._component
+        whole = [
+            slot.owner
+            for slot in component.columns
+            if self._kind_of(slot) == row_writer.WHOLE_TRAIL
+        ]
+        if any(element in link[:3] for link in component.links if link.edge in whole):
+            return [element]
+        if element.operator == "node":
+            return [slot for slot in component.every_column if slot.owner == element]
+        own = (step for step in map(step_of, component.tests) if step and step.trail == element)
+        return slots_in(*(step.test for step in own if step.kind == steps.NODE))
+
+    def _kind_of(self, slot: Expression) -> int | None:
+        """Of a column that no instruction loads."""
+        if slot.owner.operator != "trail" or slot.operator == "hops":
+            return _NOT_LOADED.get(slot.operator)
+        is_whole = slot.operator == "edges" and self._component.has_ends
         return (
-            places[link.src],
-            places[link.dst],
-            link.is_directed,
-            first,
-            len(link.types),
-            0,
-            0,
-            mask,
+            row_writer.WHOLE_TRAIL
+            if is_whole
+            else _OF_TRAILS.get(slot.operator, row_writer.WHOLE_TRAIL)
         )
 
-    def _test(self, test: Expression) -> tuple[int, int, int]:
-        span = self._program.add(test)
+    def _test(self, test: Expression) -> tuple[int, int, int, int]:
+        step = step_of(test)
+        span = self._program.add(step.test if step else test)
         assert span
-        return span.start, span.stop, sum(1 << self._places[v] for v in variables_in(test)) or 1
+        needs = sum(1 << self._places[variable] for variable in variables_in(test))
+        return span.start, span.stop, needs or 1, step.kind if step else 0
 
-    def _column(self, slot: Expression) -> tuple[int, int, int]:
+    def _column(self, slot: Expression) -> tuple[int | None, int, int]:
         element, span = self._places[slot.owner], self._program.add(slot)
         return (
-            (row_writer.VALUE, element, span.start)
-            if span
-            else (_NOT_LOADED[slot.operator], element, 0)
+            (row_writer.VALUE, element, span.start) if span else (self._kind_of(slot), element, 0)
         )

@@ -11,9 +11,11 @@ from stream_gpm.matching.joins.key_table import KEY
 from stream_gpm.storage.edge_listing import EDGE
 from stream_gpm.storage.view import GraphView
 
-DONE, PAUSED, NEEDS_OUTPUT, NEEDS_STORE, NEEDS_CHANGED = range(5)
+DONE, PAUSED, NEEDS_OUTPUT, NEEDS_STORE, NEEDS_CHANGED, NEEDS_FRAMES = range(6)
 MOST_MEASURES = 4
-# The nodes come first. A link's `types` are places of names; a node's `reads` is as in a journal.
+EARLIER, LATER, INSIDE = range(limits.ELEMENTS, limits.ELEMENTS + 3)  # subjects, along a trail
+# The nodes come first. A link's `types` are places of names; `reads` is as in a journal, and
+# of a trail is for the nodes inside it.
 ELEMENT = record_type(
     src=np.int32,
     dst=np.int32,
@@ -21,10 +23,15 @@ ELEMENT = record_type(
     first_type=np.int32,
     types=np.int32,
     is_demanded=np.int32,
+    is_trail=np.int32,
+    is_against=np.int32,
+    least=np.int64,
+    most=np.int64,
     reads=np.int64,
     rivals=np.int64,  # the links that may not have the same edge
 )
-TEST = record_type(start=np.int64, stop=np.int64, needs=np.int64)
+# One with a `step` (see `path_conditions`) is for the trail that it needs.
+TEST = record_type(start=np.int64, stop=np.int64, needs=np.int64, step=np.int64)
 COLUMN = record_type(kind=np.int64, element=np.int64, instruction=np.int64)
 # Matches that come or go, with the number of their row. See `output`.
 ENTRY = record_type(row=np.int32, weight=np.int32, flags=np.int32)
@@ -38,9 +45,21 @@ _FRAME = record_type(
     is_forward=np.int64,
     step=np.int64,
     end=np.int64,
+    target=np.int64,  # the only node that they may lead to, or 0
     row=np.int64,  # the next of some parallel edges, or 0
     first_row=np.int64,
     bound=np.int64,  # the elements before it
+    has_edge=np.int64,
+    reached=np.int64,  # by that edge; it and the rest are for `trails`
+    stage=np.int64,
+    hops=np.int64,  # of the trail before it
+    adjacent=np.int64,  # the frame with the edge next to its own, or -1
+    is_inside=np.int64,  # whether its node is, if the trail goes on
+    is_barring=np.int64,
+    is_undecided=np.int64,
+    rest=np.int64,  # the node from which the trail is yet to be extended forward, or 0
+    rest_adjacent=np.int64,
+    owes=np.int64,  # whether it has to be
 )
 _PROGRESS = record_type(
     is_probing=np.int64,
@@ -61,7 +80,7 @@ _PROGRESS = record_type(
     shares=np.int64,  # and those of the new ones
     steps=np.int64,
 )
-_ENTRIES = 1 << 16
+_ENTRIES, _FRAMES = 1 << 16, 128
 
 
 class Threshold(NamedTuple):
@@ -106,6 +125,7 @@ class Workspace(NamedTuple):
     progress: Array
     subjects: Array  # by element: the match at hand
     frames: Array
+    edges: Array  # by frame
     changed: Array  # a table
     text: Array  # the new rows, in MessagePack
     entries: Array
@@ -126,8 +146,9 @@ class Join(NamedTuple):
 def empty_workspace() -> Workspace:
     return Workspace(
         np.zeros(1, _PROGRESS),
-        np.zeros(limits.ELEMENTS, EDGE),
-        np.zeros(limits.ELEMENTS, _FRAME),
+        np.zeros(INSIDE + 1, EDGE),
+        np.zeros(_FRAMES, _FRAME),
+        np.zeros(_FRAMES, EDGE),
         np.zeros(1_024, KEY),
         np.zeros(64 * _ENTRIES, np.uint8),
         np.zeros(_ENTRIES, ENTRY),

@@ -1,8 +1,8 @@
 """The matches that hold, so that they can be let go when one of their elements changes.
 
-A match is a ring of *cells*. It has one for each element, which is also in the list of all matches
-with that key, and one for each measure that is a number. A cell has the number of the match's row.
-Python keeps the row itself, for as long as a match has it.
+A match is a ring of *cells*. It has one for each node and edge, which is also in the list of all
+matches with that key, and one for each measure that is a number. A cell has the number of the
+match's row. Python keeps the row itself, for as long as a match has it.
 """
 
 import numpy as np
@@ -48,10 +48,10 @@ def empty_store(most_bytes: int) -> Store:
     return Store(*arrays, counts, most_bytes)
 
 
-def with_room(store: Store) -> Store:
-    """For one more match at least."""
+def with_room(store: Store, frames: int) -> Store:
+    """For one more match at least, of a search with so many frames."""
     _, keys, cells, _, _, last_row, _ = store.counts.item()
-    more = limits.ELEMENTS + MOST_MEASURES + 3
+    more = limits.ELEMENTS + MOST_MEASURES + 3 + 2 * frames
     return store._replace(
         keys=key_table.with_room(store.keys, keys * 9 // 8 + more),
         cells=grown(store.cells, cells * 9 // 8 + more),
@@ -68,6 +68,7 @@ def bytes_of(store: Store) -> int:
 @helper
 def has_room(join: Join, more: int) -> bool:
     store, counts, width = join.store, join.store.counts[0], len(join.shape.elements) + 1
+    width += 2 * join.space.progress[0].depth
     return bool(
         counts.cells + more * (width + len(join.shape.measures)) < len(store.cells)
         and key_table.holds(len(store.keys), counts.keys + more * width)
@@ -172,12 +173,17 @@ def let_go(join: Join, number: int) -> bool:
 def _keep(join: Join, row: int) -> None:
     store, ring = join.store, 0
     store.counts[0].matches += 1
-    for element in range(len(join.shape.elements)):
-        ring, subject = _new_cell(store, ring, row), join.space.subjects[element]
-        if element < join.shape.nodes:
-            _link(store, ring, subject.row, element, NODE, 0)
-        else:
-            _link(store, ring, subject.src, subject.dst, subject.tag, subject.edge)
+    for element in range(join.shape.nodes):
+        ring = _new_cell(store, ring, row)
+        _link(store, ring, join.space.subjects[element].row, element, NODE, 0)
+    for depth in range(join.space.progress[0].depth):
+        frame, edge = join.space.frames[depth], join.space.edges[depth]
+        if frame.has_edge:
+            ring = _new_cell(store, ring, row)
+            _link(store, ring, edge.src, edge.dst, edge.tag, edge.edge)
+        if frame.has_edge and frame.is_inside:
+            ring = _new_cell(store, ring, row)
+            _link(store, ring, frame.node, frame.link, NODE, 0)
     for place in range(len(join.shape.measures)):
         value = join.space.values[place]
         if value.kind == INTEGER or value.kind == FLOAT:

@@ -1,8 +1,12 @@
 """Decides which queries see a message, by what each has said of its interest."""
 
 from collections.abc import Iterator
+from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
+from stream_gpm.jit import Array
 from stream_gpm.queries.dispatch import probing
 from stream_gpm.queries.dispatch.delivery import Backlogs
 from stream_gpm.queries.dispatch.subscriptions import Subscriptions
@@ -21,6 +25,7 @@ class Indexes(NamedTuple):
     probes: probing.Probes
     subscriptions: Subscriptions
     backlogs: Backlogs
+    quiet_times: Array  # while the clock is between these two, it makes no query due
 
 
 class Dispatcher:
@@ -31,6 +36,8 @@ class Dispatcher:
         self._unsubscribed: set[str] = set()
         self._new: set[str] = set()  # those of them that need even a journal without news
         self._triggers = TriggerIndex()
+        self._times: dict[str, tuple[float, float]] = {}  # see `StandingQuery.quiet_times`
+        self._quiet_times = np.array([-inf, inf])
         self._vicinities = VicinityIndex()
 
     @property
@@ -40,7 +47,9 @@ class Dispatcher:
     def indexes(self, graph: Graph) -> Indexes:
         triggers = self._triggers.triggers(graph)
         probing.aim(self._triggers.probes, graph)
-        return Indexes(triggers, self._triggers.probes, *self._vicinities.arrays(graph))
+        return Indexes(
+            triggers, self._triggers.probes, *self._vicinities.arrays(graph), self._quiet_times
+        )
 
     def dispatch(self, graph: Graph, journal: Journal, is_sweeping: bool) -> dict[str, Journal]:
         """The journal for each query that has to be refreshed now."""
@@ -52,9 +61,9 @@ class Dispatcher:
         fired = self._triggers.fire(journal, graph) if has_triggers else 0
         if self._vicinities:
             self._vicinities.sort(graph, journal)
-        return self.deliveries(journal, fired)
+        return self.deliveries(graph, journal, fired)
 
-    def deliveries(self, journal: Journal, fired: int) -> dict[str, Journal]:
+    def deliveries(self, graph: Graph, journal: Journal, fired: int) -> dict[str, Journal]:
         """The same, once the kernels have been through the journal and fired so many triggers."""
         journals = dict.fromkeys(self._unsubscribed if journal.has_news else self._new, journal)
         self._new.clear()
@@ -65,7 +74,20 @@ class Dispatcher:
                 journals[name] = journal
         if self._vicinities:
             journals |= self._vicinities.due(journal)
+        if self._times:
+            now = graph.clock.item()[2]
+            for name, (start, stop) in self._times.items():
+                if not start <= now <= stop:
+                    journals.setdefault(name, NO_NEWS)
         return journals
+
+    def time(self, name: str, times: tuple[float, float] | None) -> None:
+        """Say when a query that reads the clock is due for that alone; None if it does not."""
+        self._times.pop(name, None)
+        if times:
+            self._times[name] = times
+        starts, stops = zip((-inf, inf), *self._times.values(), strict=True)
+        self._quiet_times[:] = max(starts), min(stops)
 
     def needs_everything(self, name: str) -> bool:
         return self._interests.get(name) is Interest.EVERYTHING
@@ -86,6 +108,8 @@ class Dispatcher:
 
     def dismiss(self, name: str) -> None:
         self._new.discard(name)
+        if name in self._times:
+            self.time(name, None)
         self._drop_interest(name)
         self._vicinities.discard(name)
 

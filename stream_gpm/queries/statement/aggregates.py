@@ -8,8 +8,9 @@ from functools import partial
 from typing import Any, Protocol
 
 from stream_gpm.language.expressions.comparison import descending_key, group_key, sort_key
+from stream_gpm.language.expressions.failures import EvaluationError
 from stream_gpm.language.expressions.operators import calculate, checked_integer
-from stream_gpm.language.expressions.values import EvaluationError, checked_size, exact, size_of
+from stream_gpm.language.expressions.values import checked_size, exact, size_of
 from stream_gpm.queries.statement.exact_sums import ExactSum
 from stream_gpm.queries.statement.run import BYTES_OF_A_ROW, Run
 
@@ -31,6 +32,8 @@ def maker(run: Run, name: str, is_distinct: bool) -> Callable[[], Aggregate]:
         return partial(Extreme, run, sort_key if name == "min" else descending_key)
     if name.startswith("percentile"):
         return partial(Percentile, run, is_distinct, name == "percentilecont")
+    if name == "exists":
+        return Existence
     if name == "count":
         return partial(DistinctCount, run) if is_distinct else Count
     make = partial(Deviation, name == "stdev") if name.startswith("stdev") else _SUMS[name]
@@ -74,6 +77,13 @@ class Count:
 
     def result(self) -> Any:
         return checked_integer(self.count)
+
+
+class Existence(Count):
+    __slots__ = ()
+
+    def result(self) -> Any:
+        return self.count > 0
 
 
 class Sum(Count):

@@ -1,19 +1,31 @@
 """Makes the operators of a plan."""
 
 from stream_gpm.language.expressions.evaluator import may_spend
-from stream_gpm.language.expressions.tree import Expression
+from stream_gpm.language.expressions.tree import Expression, reads_clock
 from stream_gpm.language.expressions.values import exact
-from stream_gpm.language.statements.clauses import Filter, Group, Let, Page, Unwind, read_by
+from stream_gpm.language.statements.clauses import (
+    Filter,
+    Group,
+    Let,
+    Page,
+    Shortest,
+    Unwind,
+    read_by,
+)
 from stream_gpm.queries.statement import row_operators, subqueries
 from stream_gpm.queries.statement.grouping import Grouping
 from stream_gpm.queries.statement.hash_join import HashJoin, Side
-from stream_gpm.queries.statement.match_planner import Scan
+from stream_gpm.queries.statement.match_planner import Reach, Scan
 from stream_gpm.queries.statement.paging import Paging
 from stream_gpm.queries.statement.planner import Branches, Plan, Step, Subquery
+from stream_gpm.queries.statement.reaching import Reaching, ShortestPaths
 from stream_gpm.queries.statement.row_operators import Pipeline
 from stream_gpm.queries.statement.run import Operator, Run, Slots, picker
 from stream_gpm.queries.statement.scanning import Joining, Source
 from stream_gpm.queries.statement.subqueries import CALL
+from stream_gpm.queries.statement.timing import Timing
+
+_READING = Scan | Reach | Shortest | Subquery | Branches  # the graph
 
 
 def assemble(run: Run, plan: Plan, origin: Slots) -> tuple[Pipeline, Slots]:
@@ -22,7 +34,8 @@ def assemble(run: Run, plan: Plan, origin: Slots) -> tuple[Pipeline, Slots]:
     operator: Operator
     for place, (step, needed) in enumerate(plan.steps):
         kept = [slot for slot in needed if slot in slots]
-        if _spends(step):
+        is_timed = isinstance(step, Let | Filter) and reads_clock(step[-1])
+        if is_timed or _spends(step):
             pipeline.add(row_operators.consolidating(run))
         match step:
             case Scan() if place == 0 and not origin and not step.keys:
@@ -31,6 +44,14 @@ def assemble(run: Run, plan: Plan, origin: Slots) -> tuple[Pipeline, Slots]:
             case Scan():
                 operator = joining = Joining(run, step, slots, needed)
                 after = joining.slots
+            case Reach():
+                operator, after = Reaching(run, step, slots, kept), [*kept, step.end]
+            case Shortest():
+                given = [slot for slot in needed if slot.owner == step.link.edge]
+                operator, after = ShortestPaths(run, step, slots, kept, given), [*kept, *given]
+            case Let() | Filter() if is_timed:
+                operator = Timing(run, step, slots)
+                after = [*slots, step.variable] if isinstance(step, Let) else [*slots]
             case Let():
                 operator = row_operators.computing(run, step.value, slots, kept)
                 after = [*kept, step.variable]
@@ -52,7 +73,7 @@ def assemble(run: Run, plan: Plan, origin: Slots) -> tuple[Pipeline, Slots]:
                 parts = [(*assemble(run, own, slots), values) for own, values in step.plans]
                 operator, after = subqueries.uniting(run, parts), needed
         is_total = isinstance(step, Group) and step.is_total
-        pipeline.add(operator, is_total or isinstance(step, Scan | Subquery | Branches))
+        pipeline.add(operator, is_total or is_timed or isinstance(step, _READING))
         slots = after
     return pipeline, slots
 
@@ -74,7 +95,7 @@ def _spends(step: Step) -> bool:
     """Whether its steps depend on the rows. They must not depend on how those are bundled."""
     if isinstance(step, Page | Unwind):
         return True
-    if isinstance(step, Subquery | Branches):
+    if isinstance(step, Reach | Shortest | Subquery | Branches):
         return False
     read = [outer for outer, _ in step.keys] if isinstance(step, Scan) else read_by(step)
     return any(map(may_spend, read))

@@ -4,10 +4,20 @@ from collections.abc import Iterable, Iterator
 
 from stream_gpm.language.expressions.formatting import as_written
 from stream_gpm.language.expressions.tree import Expression
-from stream_gpm.language.statements.clauses import Filter, Group, Let, Link, Page, Statement, Unwind
-from stream_gpm.queries.statement.match_planner import Scan
+from stream_gpm.language.statements.clauses import (
+    Filter,
+    Group,
+    Let,
+    Link,
+    Page,
+    Shortest,
+    Statement,
+    Unwind,
+)
+from stream_gpm.queries.statement.match_planner import Reach, Scan
 from stream_gpm.queries.statement.planner import Branches, Plan, Step, Subquery, plan_of
 from stream_gpm.queries.statement.subqueries import CALL
+from stream_gpm.queries.statement.timing import comparisons_in
 
 
 def description_of(statement: Statement) -> list[str]:
@@ -28,10 +38,18 @@ def _step(step: Step, is_first: bool) -> Iterator[str]:
     match step:
         case Scan():
             yield from _scan(step, is_first)
+        case Reach():
+            yield f"keep what is reachable by {_link(step.link)}, without listing paths"
+            yield from (f"testing {as_written(test)}" for test in step.conditions)
+        case Shortest():
+            yield f"keep {'every' if step.is_all else 'one'} shortest path {_link(step.link)}"
+            yield from (f"testing {as_written(test)}" for test in step.conditions)
         case Let():
             yield f"compute {as_written(step.variable)} = {as_written(step.value)}"
+            yield from _timing(step.value)
         case Filter():
             yield f"keep rows where {as_written(step.condition)}"
+            yield from _timing(step.condition)
         case Unwind():
             yield f"unwind {as_written(step.items)} AS {as_written(step.variable)}"
         case Group():
@@ -50,6 +68,13 @@ def _step(step: Step, is_first: bool) -> Iterator[str]:
             for plan, _ in step.plans:
                 yield "branch"
                 yield from (f"  {line}" for line in _lines(plan))
+
+
+def _timing(expression: Expression) -> Iterator[str]:
+    if comparisons := comparisons_in(expression):
+        yield "again for a row when the clock passes its time"
+    elif comparisons is None:
+        yield "again for every row whenever the clock moves"
 
 
 def _scan(scan: Scan, is_first: bool) -> Iterator[str]:
@@ -73,7 +98,9 @@ def _scan(scan: Scan, is_first: bool) -> Iterator[str]:
 
 def _link(link: Link) -> str:
     types = f":{'|'.join(link.types)}" * bool(link.types)
-    arrow = f"-[{link.edge.detail}{types}]-{'>' * link.is_directed}"
+    lengths = f"*{link.least}..{'' if link.most is None else link.most}" * link.is_trail
+    left, right = "<" * link.is_against, ">" * (link.is_directed and not link.is_against)
+    arrow = f"{left}-[{link.edge.detail}{types}{lengths}]-{right}"
     return f"({link.src.detail}){arrow}({link.dst.detail})"
 
 

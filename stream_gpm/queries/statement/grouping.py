@@ -5,9 +5,9 @@ from typing import Any
 
 from stream_gpm.language.expressions.comparison import group_key
 from stream_gpm.language.expressions.evaluator import Evaluator, Row, evaluator
+from stream_gpm.language.expressions.failures import EvaluationError
 from stream_gpm.language.expressions.functions import AGGREGATES
 from stream_gpm.language.expressions.tree import Expression, literal
-from stream_gpm.language.expressions.values import EvaluationError
 from stream_gpm.language.statements.clauses import Group
 from stream_gpm.matching.joins.matcher import Delta
 from stream_gpm.queries.statement.aggregates import Bag, maker
@@ -15,7 +15,7 @@ from stream_gpm.queries.statement.row_operators import Pipeline
 from stream_gpm.queries.statement.run import BYTES_OF_A_ROW, Run, Slots, picker
 
 _OWN_KEYS = frozenset([str, int, bytes, type(None)])
-_OF_ANY_VALUES = ("count", "min", "max", "collect", "list")
+_OF_ANY_VALUES = ("count", "exists", "min", "max", "collect", "list")
 
 
 class _Group:

@@ -4,12 +4,19 @@ A condition is tested in compiled code during a pattern's search if it can be. A
 two patterns becomes the key of a hash join. Any other is a filter, as early as it can be.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from stream_gpm.language.expressions.tree import Expression, applied, identity, variables_in
+from stream_gpm.language.expressions.tree import (
+    Expression,
+    applied,
+    identity,
+    reads_clock,
+    variables_in,
+)
 from stream_gpm.language.statements.clauses import Filter, Link, Match
+from stream_gpm.language.statements.path_conditions import PAIR, step_of
 from stream_gpm.matching.joins.shape import Component, is_compiled
 
 
@@ -26,11 +33,24 @@ class Scan(NamedTuple):
     with_ends: Sequence[Link] = ()
 
 
-def steps_of(match: Match) -> Iterator[Scan | Filter]:
-    planner = _MatchPlanner(match)
+class Reach(NamedTuple):
+    """Where only a trail's ends count: gives a row once for each `end` that its `start` has."""
+
+    link: Link  # from the start
+    conditions: list[Expression]
+    start: Expression
+    end: Expression
+
+
+def steps_of(match: Match, unread: Container[Expression]) -> Iterator[Scan | Filter | Reach]:
+    """`unread` has the trails that nothing later reads or counts."""
+    planner = _MatchPlanner(match, unread)
     yield from planner.filters()
-    while planner.parts:
-        part = max(planner.parts, key=planner.is_joined)
+    while planner.parts or planner.reaches:
+        if reach := planner.next_reach():
+            yield from reach
+            continue
+        part = max(planner.parts, key=planner.priority)
         planner.parts.remove(part)
         if node := planner.narrowed_first(part):
             yield planner.scan(Component([node], [], [], []))
@@ -40,18 +60,46 @@ def steps_of(match: Match) -> Iterator[Scan | Filter]:
 
 
 class _MatchPlanner:
-    def __init__(self, match: Match) -> None:
-        self.parts = _connected_parts(match)
+    def __init__(self, match: Match, unread: Container[Expression]) -> None:
+        self.reaches = [
+            link for link in match.links if link.edge in unread and _is_a_reach(link, match)
+        ]
+        self.parts = _connected_parts(
+            match.nodes, [link for link in match.links if link not in self.reaches]
+        )
+        self._known = {node for node in match.nodes if node not in match.introduced}
         self._bound = dict(match.bound)
         self._unknown = set(match.introduced)
         self._conditions = list(match.conditions)
         for one, other in combinations(self.parts, 2):
             self._conditions += [
-                applied("not", applied("=", identity(first.edge), identity(second.edge)))
+                applied("not", _share_an_edge(first, second))
                 for first in one.links
                 for second in other.links
                 if _may_share_an_edge(first, second)
             ]
+
+    def next_reach(self) -> list[Reach | Filter]:
+        """One that has a known end, if any."""
+        for written in self.reaches:
+            link = written if written.src in self._known else _turned(written)
+            if link.src not in self._known:
+                continue
+            self.reaches.remove(written)
+            own = [each for each in self._conditions if link.edge in variables_in(each)]
+            self._conditions = [each for each in self._conditions if each not in own]
+            end = Expression("variable", (), f"#end of {link.edge.detail}")
+            reach = Reach(link, own, identity(link.src), end)
+            if link.dst in self._bound:
+                return [reach, Filter(applied("=", end, self._bound[link.dst]))]
+            self._bound[link.dst] = end
+            return [reach]
+        return []
+
+    def priority(self, part: Component) -> tuple[bool, int]:
+        """Where a reach may start from either end, the one with more conditions goes first."""
+        own = (c for c in self._conditions if variables_in(c) <= {*part.elements})
+        return self.is_joined(part), sum(1 + (c.operator == "=") for c in own) * bool(self.reaches)
 
     def is_joined(self, part: Component) -> bool:
         """With the rows so far."""
@@ -67,7 +115,12 @@ class _MatchPlanner:
         is_joined = self.is_joined(part)
         for condition in self._conditions:
             node, *others = variables_in(condition) & self._unknown
-            if node not in part.nodes or others or is_compiled(condition, [node]):
+            if (
+                node not in part.nodes
+                or others
+                or reads_clock(condition)
+                or is_compiled(condition, [node])
+            ):
                 continue
             if not is_joined or self._as_key(condition, {node}):
                 return node
@@ -91,6 +144,7 @@ class _MatchPlanner:
         )
         self._conditions, self._unknown = left, self._unknown - introduced
         self._bound |= {each: identity(each) for each in elements}
+        self._known.update(elements)
         return Scan(part._replace(tests=tests, demanded=demanded), introduced, keys)
 
     def filters(self) -> Iterator[Filter]:
@@ -110,19 +164,19 @@ class _MatchPlanner:
         ):
             known = variables_in(outer)
             is_own = variables_in(own) <= elements
-            if known and not known & self._unknown and is_own:
+            if known and not known & self._unknown and is_own and not reads_clock(condition):
                 return outer, own
         return None
 
 
-def _connected_parts(match: Match) -> list[Component]:
-    part_of = {node: [node] for node in match.nodes}
-    for link in match.links:
+def _connected_parts(nodes: list[Expression], links: list[Link]) -> list[Component]:
+    part_of = {node: [node] for node in nodes}
+    for link in links:
         if (joined := part_of[link.src]) is not (other := part_of[link.dst]):
             joined += other
             part_of.update(dict.fromkeys(other, joined))
     return [
-        Component(nodes, [link for link in match.links if link.src in nodes], [], [])
+        Component(nodes, [link for link in links if link.src in nodes], [], [])
         for nodes in {id(nodes): nodes for nodes in part_of.values()}.values()
     ]
 
@@ -130,3 +184,26 @@ def _connected_parts(match: Match) -> list[Component]:
 def _may_share_an_edge(first: Link, second: Link) -> bool:
     are_apart = first.types and second.types and not {*first.types} & {*second.types}
     return first.clause == second.clause and not are_apart
+
+
+def _share_an_edge(first: Link, second: Link) -> Expression:
+    if not (first.is_trail or second.is_trail):
+        return applied("=", identity(first.edge), identity(second.edge))
+    each = (
+        identity(link.edge) if link.is_trail else applied("list", identity(link.edge))
+        for link in (first, second)
+    )
+    return applied("overlap", *each)
+
+
+def _is_a_reach(link: Link, match: Match) -> bool:
+    """Whether two nodes have such a trail exactly if they are near enough."""
+    steps = (step_of(each) for each in match.conditions if link.edge in variables_in(each))
+    has_rival = any(other != link and _may_share_an_edge(link, other) for other in match.links)
+    return link.least <= 1 and not has_rival and all(step and step.kind != PAIR for step in steps)
+
+
+def _turned(link: Link) -> Link:
+    return link._replace(
+        src=link.dst, dst=link.src, is_against=link.is_directed and not link.is_against
+    )

@@ -27,7 +27,8 @@ def threshold_for(
 ) -> tuple[Expression, Expression | None, float] | None:
     """For groups by a node, that are then tested for a least count or sum."""
     nodes = [node for node in component.nodes if identity(node) in group.keys]
-    for operator, operands, _ in tests if nodes else ():
+    has_trail = any(link.is_trail for link in component.links)  # whose matches take any room
+    for operator, operands, _ in tests if nodes and not has_trail else ():
         if operator not in (">", ">=", "<", "<=", "="):
             continue
         total, bound = operands[::-1] if "<" in operator else operands

@@ -2,8 +2,10 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from math import inf
 
 from stream_gpm import limits
+from stream_gpm.language.expressions.tree import reads_clock
 from stream_gpm.language.expressions.values import exact
 from stream_gpm.matching.budget import Budget
 from stream_gpm.queries.deferred import DeferredQuery
@@ -13,6 +15,7 @@ from stream_gpm.queries.statement.assembly import assemble
 from stream_gpm.queries.statement.planner import plan_of
 from stream_gpm.queries.statement.run import Run
 from stream_gpm.results import Result, Row, RowChanges, Stats, TopRows
+from stream_gpm.storage.clock import time_of
 from stream_gpm.storage.journal import joined_changes
 
 _NO_BALLS = Stats(False, 0, 0, 0)
@@ -39,6 +42,8 @@ class StatementQuery(DeferredQuery):
         run, changes, edge_changes = self._run, journal.changes, journal.edge_changes
         run.changes = joined_changes(changes, edge_changes) if len(edge_changes) else changes
         run.budget.steps, run.budget.check, held = 0, self._scratch.check, run.held
+        if self.reads_clock:
+            run.now, run.alarm = time_of(self._graph.clock), inf
         delta = self._pipeline([])
         removed, added = old.take(delta) if delta else ([], [])
         if added or run.held > held:
@@ -65,6 +70,10 @@ class StatementQuery(DeferredQuery):
     def interest(self) -> Interest:
         return Interest.PATTERN
 
+    def quiet_times(self) -> tuple[float, float]:
+        now = self._run.now
+        return (-inf, -inf) if now is None else (now, self._run.alarm)
+
     def probes(self) -> Sequence[Probe]:
         """One that gives up after some steps leaves it to `refresh`, and so to the budget."""
         matchers, most = self._run.matchers, min(self._run.budget.most_steps, _STEPS_OF_PROBES)
@@ -73,7 +82,9 @@ class StatementQuery(DeferredQuery):
     def _start(self, most_steps: int) -> tuple[Answer, list[Entry]]:
         statement = self.definition.statement
         assert statement
-        self._run = run = Run(self._graph, self._scratch, self.is_standing)
+        self._run = run = Run(self._graph, self._scratch, self.is_standing, statement.reads_ends)
+        self.reads_clock = any(map(reads_clock, statement.expressions()))
+        run.now = time_of(self._graph.clock)
         run.budget = Budget(self.definition.max_matches, most_steps, self._scratch.check)
         self._pipeline, slots = assemble(run, plan_of(statement), [])
         self._answer = answer = Answer(run, statement, slots)

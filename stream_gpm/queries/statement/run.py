@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from math import inf
 from operator import itemgetter
 from typing import TypeAlias, TypeVar
 
@@ -27,17 +28,20 @@ class Run(Context):
 
     Attributes:
         changes: Those of the message at hand.
+        alarm: Until the clock passes this, it changes no row.
         held: The bytes that the operators hold.
         is_kept: False for a single answer.
     """
 
     budget: Budget
 
-    def __init__(self, graph: Graph, scratch: Scratch, is_kept: bool) -> None:
+    def __init__(self, graph: Graph, scratch: Scratch, is_kept: bool, reads_ends: bool) -> None:
         super().__init__()
         self.graph = graph
         self.scratch = scratch
         self.is_kept = is_kept
+        self.reads_ends = reads_ends
+        self.alarm = inf
         self.changes = NO_CHANGES
         self.held = 0
         self.matchers: list[Matcher] = []
@@ -81,3 +85,19 @@ def picker(wanted: Slots, slots: Slots) -> Callable[[Row], Row]:
     if places == list(range(start, start + len(places))):
         return itemgetter(slice(start, start + len(places)))
     return itemgetter(*places)
+
+
+def flips(
+    counts: Counter[_Item], changes: Iterable[tuple[_Item, int]]
+) -> tuple[list[_Item], list[_Item]]:
+    """The keys that have come, and those that have gone."""
+    before: dict[_Item, int] = {}
+    for key, weight in changes:
+        before.setdefault(key, counts[key])
+        counts[key] += weight
+    for key in before:
+        if not counts[key]:
+            del counts[key]
+    return [k for k, n in before.items() if counts[k] and not n], [
+        k for k, n in before.items() if n and not counts[k]
+    ]

@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 
-from msgspec.structs import replace
-
 from stream_gpm import limits
 from stream_gpm.jit import Array
 from stream_gpm.language.expressions.comparison import join_key
@@ -16,11 +14,12 @@ from stream_gpm.language.expressions.evaluator import (
     predicate,
 )
 from stream_gpm.language.expressions.tree import Expression, identity, joined, literal
+from stream_gpm.language.expressions.values import with_ends
 from stream_gpm.matching.joins.matcher import Delta, Matcher
 from stream_gpm.queries.statement.hash_join import HashJoin, Side
 from stream_gpm.queries.statement.match_planner import Scan
 from stream_gpm.queries.statement.row_operators import consolidating
-from stream_gpm.queries.statement.run import Run, Slots, picker
+from stream_gpm.queries.statement.run import Run, Slots, flips, picker
 from stream_gpm.storage.journal import joined_changes
 
 SUMS = Expression("variable", (), "#sums")  # those of the measures, in a row that has any
@@ -68,10 +67,7 @@ class Source:
     def _with_ends(self, row: Row) -> Row:
         cells = list(row)
         for edge, first, second in self._ends:
-            ends = row[first], row[second]
-            cells[edge] = replace(
-                row[edge], ends=ends if ends[0].id == row[edge].src else ends[::-1]
-            )
+            cells[edge] = with_ends(row[edge], row[first], row[second])
         return tuple(cells)
 
 
@@ -110,17 +106,9 @@ class Joining:
     def _demanded(
         self, delta: Delta, element: int, node_of: Evaluator, counts: Counter[str]
     ) -> Array | None:
-        before: dict[str, int] = {}
-        for row, weight in self._run.paced(delta):
-            if (node := node_of(row)) is not None:
-                before.setdefault(node, counts[node])
-                counts[node] += weight
+        named = ((node_of(row), weight) for row, weight in self._run.paced(delta))
+        new, old = flips(counts, (each for each in named if each[0] is not None))
         self._run.failures.clear()  # the join notes them
-        new = [node for node, count in before.items() if counts[node] and not count]
-        old = [node for node, count in before.items() if count and not counts[node]]
-        for node in before:
-            if not counts[node]:
-                del counts[node]
         return self._source.matcher.demands(element, new, old) if new or old else None
 
 

@@ -1,0 +1,149 @@
+"""Makes dates and times from text, maps, numbers and one another; and durations between them."""
+
+import datetime as calendar
+import re
+from math import floor
+from typing import Any
+
+from stream_gpm.language.expressions.failures import EvaluationError
+from stream_gpm.language.expressions.temporal.durations import DAY, SECOND, Duration, fraction_of
+from stream_gpm.language.expressions.temporal.moments import (
+    EPOCH,
+    DateTime,
+    Moment,
+    Time,
+    on_the_calendar,
+)
+
+_TEXT = re.compile(r"([^\[.,]*)(?:[.,]([0-9]{1,9}))?([^\[.,]*)(?:\[(.{1,64})\])?")
+_OF_A_TIME = {"hour": 3_600 * SECOND, "minute": 60 * SECOND, "second": SECOND}
+_OF_A_TIME |= {"millisecond": 10**6, "microsecond": 10**3, "nanosecond": 1}
+_FIELDS = {
+    "year",
+    "month",
+    "day",
+    "timezone",
+    "date",
+    "time",
+    "datetime",
+    "epochseconds",
+    "epochmillis",
+}
+_MONTHS_OF = {"year": 12, "quarter": 3, "month": 1}
+
+
+def moment_of(kind: type[Moment], given: Any) -> Moment:
+    """A number is seconds since 1970, as an edge's `ts` is."""
+    if isinstance(given, str):
+        return _parsed(kind, given)
+    if isinstance(given, dict):
+        return _of_fields(kind, {name.lower(): value for name, value in given.items()})
+    if not isinstance(given, Moment):
+        return kind.of_instant(floor(fraction_of(given) * SECOND))
+    if not (given.has_date if kind.has_date else given.has_time):
+        raise EvaluationError("a date cannot be made from a time of day, nor that from a date")
+    return kind.at(given.local, given.offset, given.zone)
+
+
+def truncated(kind: type[Moment], unit: str, given: Moment) -> Moment:
+    local, wall = moment_of(kind, given).local, given.wall
+    if size := {"day": DAY, **_OF_A_TIME}.get(unit := unit.lower()):
+        return kind.at(local - local % size, given.offset, given.zone)
+    if not (kind.has_date and unit in ("week", *_MONTHS_OF)):
+        raise EvaluationError("truncate() takes a unit from 'year' down to 'microsecond'")
+    days = wall.weekday()
+    if unit != "week":
+        days = (
+            wall - wall.replace(month=wall.month - (wall.month - 1) % _MONTHS_OF[unit], day=1)
+        ).days
+    return kind.at(local - local % DAY - days * DAY, given.offset, given.zone)
+
+
+def between(first: Moment, second: Moment, units: str) -> Duration:
+    """In those of whole months (`m`), whole days (`d`) and the rest (`s`) that `units` has."""
+    first, second = _alike(first, second)
+    months = days = 0
+    if first.has_date:
+        end = type(first).of_instant(second.instant, first.offset, first.zone)
+        if "m" in units:
+            a, b = (
+                (at.wall.year * 12 + at.wall.month, at.wall.day, at.local % DAY)
+                for at in (first, end)
+            )
+            months = b[0] - a[0] - (b[0] > a[0] and b[1:] < a[1:]) + (b[0] < a[0] and b[1:] > a[1:])
+            first = first.plus(Duration(months, 0, 0))
+        if "d" in units:
+            days = abs(end.local - first.local) // DAY * (-1 if end.local < first.local else 1)
+            first = first.plus(Duration(0, days, 0))
+    return Duration(months, days, (second.instant - first.instant) * ("s" in units))
+
+
+def _alike(first: Moment, second: Moment) -> tuple[Moment, Moment]:
+    """One that lacks a zone takes the other's. If one lacks a date, neither has any."""
+    zoned, has_date = first if first.has_zone else second, first.has_date and second.has_date
+    a, b = (
+        (DateTime if has_date else Time).at(
+            at.local, *((at.offset, at.zone) if at.has_zone else (zoned.offset, zoned.zone))
+        )
+        for at in (first, second)
+    )
+    return a, b
+
+
+def _parsed(kind: type[Moment], text: str) -> Moment:
+    with on_the_calendar():
+        before, fraction, after, zone = _TEXT.fullmatch(text).groups()  # type: ignore[union-attr]
+        if kind.has_date:
+            before += {4: "-01-01", 7: "-01"}.get(len(before), "") * bool(
+                re.fullmatch(r"\d{4}(-\d\d)?", before)
+            )
+        whole = calendar.datetime.fromisoformat(
+            ("" if kind.has_date else "1970-01-01T") + before + after
+        )
+    local = (whole.replace(tzinfo=None) - EPOCH) // calendar.timedelta(seconds=1) * SECOND
+    local += int((fraction or "").ljust(9, "0"))
+    return kind.at(local, int((whole.utcoffset() or calendar.timedelta()).total_seconds()), zone)
+
+
+def _of_fields(kind: type[Moment], fields: dict[str, Any]) -> Moment:
+    """Those that are given replace those of a `date`, a `time` or a `datetime` among them."""
+    if fields.keys() - _FIELDS - _OF_A_TIME.keys() or not fields.keys() - {"timezone"}:
+        raise EvaluationError("a date or a time is given no field, or one that is not supported")
+    zone = _zone_of(fields["timezone"]) if "timezone" in fields else None
+    for name, size in (("epochseconds", SECOND), ("epochmillis", 10**6)):
+        if name in fields:
+            instant = fraction_of(fields[name]) * size + fraction_of(fields.get("nanosecond", 0))
+            return kind.of_instant(floor(instant), *(zone or ()))
+    day, time = (fields.get(name, fields.get("datetime")) for name in ("date", "time"))
+    with on_the_calendar():
+        if not all(isinstance(each, Moment | None) for each in (day, time)):
+            raise ValueError
+        if time and time.has_zone and zone:
+            time = type(time).of_instant(time.instant, *zone)
+            day = day if "date" in fields or not day else time
+        wall = day.wall if day else EPOCH.replace(year=fields["year"] if kind.has_date else 1970)
+        clock = time.wall if time else EPOCH
+        wall = wall.replace(hour=clock.hour, minute=clock.minute, second=clock.second)
+        wall = wall.replace(
+            **{n: fields[n] for n in ("year", "month", "day", *_OF_A_TIME)[:6] if n in fields}
+        )
+        fractions = [
+            fields[name] * size
+            for name, size in _OF_A_TIME.items()
+            if size < SECOND and name in fields
+        ]
+        nanos = sum(fractions) if fractions or not time else time.nanos
+        if type(nanos) is not int or not 0 <= nanos < SECOND:
+            raise ValueError
+    local = (wall - EPOCH) // calendar.timedelta(seconds=1) * SECOND + nanos
+    return kind.at(local, *(zone or ((time.offset, time.zone) if time else ())))
+
+
+def _zone_of(text: Any) -> tuple[int, str | None]:
+    with on_the_calendar():
+        if not isinstance(text, str) or not 0 < len(text) <= 64:
+            raise ValueError
+        if text != "Z" and text[0] not in "+-":
+            return 0, text
+        offset = calendar.time.fromisoformat(f"00:00{text}").utcoffset()
+    return int(offset.total_seconds()) if offset else 0, None

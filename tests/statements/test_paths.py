@@ -1,0 +1,92 @@
+"""Reachability and shortest paths against all trails, and what keeps a search small."""
+
+from collections import defaultdict
+
+import pytest
+
+from stream_gpm import Engine
+from tests.server.runtime.logs import restored_engine
+from tests.statements import reference
+from tests.statements.generator import Events
+from tests.statements.rows import Rows, normal, values
+
+
+def lengths_by_ends(graph, link):
+    lengths = defaultdict(list)
+    for start, node in graph.nodes.items():
+        for edges, end in reference.trails(graph, link, start) if "A" in node["labels"] else ():
+            lengths[start, end].append(len(edges))
+    return lengths
+
+
+@pytest.mark.parametrize(
+    ("text", "types", "is_directed", "hops"),
+    [
+        ("-[:T*]->", ("T",), True, (1, None)),
+        ("-[:S*]-", ("S",), False, (1, None)),
+        ("-[*..2]->", (), True, (1, 2)),
+        ("-[*0..3]-", (), False, (0, 3)),
+        ("-[*..3]-", (), False, (1, 3)),
+    ],
+)
+def test_against_all_trails(seeds, text, types, is_directed, hops):
+    link, path = reference.Link("a", "e", "b", types, is_directed, hops), f"(a:A){text}(b)"
+    ending = "WHERE a <> b RETURN id(a), id(b), length(p)"
+    statements = {
+        "ends": f"MATCH {path} RETURN DISTINCT id(a), id(b)",
+        "one": f"MATCH p = shortestPath({path}) {ending}",
+        "all": f"MATCH p = allShortestPaths({path}) {ending}",
+    }
+    rows = 0
+    for seed in seeds(12):
+        events, engine, folds = Events(seed), Engine(), defaultdict(Rows)
+        puts = [{"op": "put_query", "query": q, "pattern": s} for q, s in statements.items()]
+        for number in range(14):
+            for result in engine.apply(events.message() if number else events.opening() + puts):
+                folds[result.query].take(result.to_dict())
+            lengths = lengths_by_ends(events.graph, link)
+            apart = {(a, b): own for (a, b), own in lengths.items() if a != b}
+            expected = {
+                "ends": list(map(list, lengths)),
+                "one": [[*ends, min(own)] for ends, own in apart.items()],
+                "all": [[*ends, n] for ends, own in apart.items() for n in own if n == min(own)],
+            }
+            for name, fold in folds.items():
+                assert normal(fold.values()) == normal(expected[name]), (seed, number, name)
+            rows += len(apart)
+            engine = restored_engine(engine) if number == 7 else engine
+    assert rows > 100
+
+
+@pytest.fixture
+def clique():
+    engine, nodes = Engine(), range(14)
+    edges = [{"src": a, "dst": b, "ts": 1} for a in nodes for b in nodes if a != b]
+    engine.apply([{"op": "add_edge", "props": {"x": 0}} | edge for edge in edges])
+    return engine
+
+
+def test_a_query_that_explodes_is_suspended_and_the_rest_go_on(clique):
+    clique.put_query("edges", "MATCH ()-->() RETURN count(*)")
+    (result,) = clique.put_query("all", "MATCH p = ()-[*]->() RETURN count(p)", max_steps=10**6)
+    assert result.type == "suspended"
+    assert "max_steps" in result.reason
+    assert [each.query for each in clique.add_edge("new", 0)] == ["edges"]
+    assert values(clique.result("edges")) == [[14 * 13 + 1]]
+
+
+@pytest.mark.parametrize(
+    ("statement", "count"),
+    [
+        ("MATCH (a)-[*]->(b) RETURN count(DISTINCT [id(a), id(b)])", 14 * 14),
+        ("MATCH (a)-[e*]->(b) WHERE all(t IN e WHERE t.x > 0) RETURN count(*)", 0),
+        ("MATCH (a)-[e WHERE e.x > 0]->+(b) RETURN count(*)", 0),
+        (
+            "MATCH (a)-[e*]->(b) WHERE all(i IN range(0, size(e) - 2) WHERE e[i].ts < e[i + 1].ts)"
+            " RETURN count(*)",
+            14 * 13,
+        ),
+    ],
+)
+def test_what_spares_the_search(clique, statement, count):
+    assert values(clique.query(statement, max_steps=10**7)) == [[count]]
