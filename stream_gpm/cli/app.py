@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from stream_gpm import limits
-from stream_gpm.cli import advice, clients, folders, inspection, output, servers, similar
+from stream_gpm.cli import advice, clients, folders, forward, inspection, output, servers, similar
 from stream_gpm.cli.inputs import Events, Inputs, Paths, input_options, reading_of
 from stream_gpm.cli.options import (
     AsGraphml,
@@ -175,6 +175,7 @@ for command in (
     servers.worker,
     clients.publish,
     clients.watch,
+    forward.forward,
     folders.backup,
     folders.restore,
     folders.export,

@@ -168,6 +168,10 @@ def serving_options(
         list[str] | None,
         typer.Option(metavar="GRAPH/QUERY", help="Start with this query suspended. May repeat."),
     ] = None,
+    tick: Annotated[
+        float | None,
+        typer.Option(min=0.1, metavar="SECONDS", help="Set a quiet graph's clock to the time."),
+    ] = None,
 ) -> "Callable[[Path | None], Settings]":
     """Returns a function that takes the folder to use if none was given."""
     from stream_gpm.server.http.settings import Settings
@@ -188,6 +192,7 @@ def serving_options(
                 query_seconds,
                 query_memory,
                 list(map(_query_named, without_query or ())),
+                tick,
             )
         except InputError as error:
             raise typer.BadParameter(str(error)) from None

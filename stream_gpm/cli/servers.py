@@ -25,6 +25,12 @@ def serve(
     files: Paths = None,
     graph: Annotated[str, typer.Option(help="The graph that files go into.")] = "default",
     demo: Annotated[bool, typer.Option("--demo", help="Keep changing an invented graph.")] = False,
+    history_hours: Annotated[
+        float, typer.Option(min=0, help="For how long past results are kept.")
+    ] = 168,
+    history_size: Annotated[
+        float, typer.Option(min=0, metavar="MB", help="The most room that they take.")
+    ] = 256,
 ) -> None:
     """Run a durable server and its dashboard, without Kafka.
 
@@ -40,7 +46,7 @@ def serve(
 
         output.show_logs()
         seed = Seed(key_of(graph).decode(), loaded, inputs.layout) if loaded else None
-        server = LocalServer(chosen, demo, seed)
+        server = LocalServer(chosen, demo, seed, (history_hours * 3600, history_size * 2**20))
         status = work(server.backend, server.run())
     output.exit_at_once(status)
 

@@ -22,7 +22,7 @@ from stream_gpm.errors import (
 from stream_gpm.events import DropQuery, EditQuery, Event, PutQuery
 from stream_gpm.queries.definitions import check_query
 from stream_gpm.results import News, Oversized, Result, RowChanges, TopRows
-from stream_gpm.server.http import advice, streams
+from stream_gpm.server.http import advice, past, streams
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import Problem, RefusalError, as_json, problem_of
 from stream_gpm.server.runtime.log import key_of
@@ -252,8 +252,9 @@ ROUTES = [
         follow_query,
         (News, _ROWS),
         form=EVENTS,
-        parameters=["after", "limit"],
+        parameters=["after", "limit", "gaps"],
     ),
+    Route("GET", f"{_QUERY}/history", past.get_history, past.Past, parameters=past.PARAMETERS),
     Route(
         "GET",
         "/results",

@@ -57,7 +57,7 @@ class RemoteServer:
                     raise self._refusal(response.status, await response.read())
                 yield response
         except (aiohttp.ClientError, TimeoutError) as error:
-            raise _UnreachableError(
+            raise UnreachableError(
                 f"cannot reach {self.url}: {str(error) or 'no answer'}"
             ) from None
 
@@ -65,13 +65,15 @@ class RemoteServer:
         try:
             problem = msgspec.json.decode(body, type=Problem)
         except ValueError:
-            return ServiceError(f"{self.url} answered {status}, and not as stream-gpm would")
+            kind = UnreachableError if status in (502, 503, 504) else ServiceError  # a proxy's
+            return kind(f"{self.url} answered {status}, and not as stream-gpm would")
         if problem.cause:
             return MessageError(problem.cause, problem.place, problem.field)
-        return ServiceError(f"{self.url} answered {status}: {problem.error}")
+        kind = UnreachableError if status == 503 else ServiceError
+        return kind(f"{self.url} answered {status}: {problem.error}")
 
 
-class _UnreachableError(ServiceError):
+class UnreachableError(ServiceError):
     pass
 
 
@@ -133,7 +135,7 @@ class Listener:
                         gives_up_at = float("inf")
                         async for news in self._read(r):
                             yield news
-                except _UnreachableError:
+                except UnreachableError:
                     if time.monotonic() > gives_up_at:
                         raise
                 gives_up_at = min(gives_up_at, time.monotonic() + self._server.timeout)
@@ -143,7 +145,7 @@ class Listener:
         if response.content_type != "text/event-stream":
             raise ServiceError(f"{self._server.url} does not answer as stream-gpm would")
         missing = set(self.current)
-        async for event in _events(response.content):
+        async for event in events_in(response.content):
             if event.startswith(b"event: current"):
                 for name in sorted(missing):  # dropped during a break, at an unknown version
                     for news in self.current.take(
@@ -160,7 +162,7 @@ class Listener:
                     yield news
 
 
-async def _events(content: aiohttp.StreamReader) -> AsyncIterator[bytes]:
+async def events_in(content: aiohttp.StreamReader) -> AsyncIterator[bytes]:
     """aiohttp's own reading of lines has a limit that a result can exceed."""
     unfinished = bytearray()
     async for data in content.iter_any():

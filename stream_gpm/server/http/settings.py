@@ -24,6 +24,7 @@ class Settings:
     query_seconds: float
     query_megabytes: float | None
     without: Sequence[tuple[str, str]]  # graphs and queries
+    tick: float | None = None
 
     def __post_init__(self) -> None:
         for token in (self.token, self.read_token):

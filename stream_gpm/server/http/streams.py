@@ -3,6 +3,7 @@
 id: 42                  a result's version, with its last part, in a stream of one query
 data: {"type": …}       a result, or the end of a query
 
+event: gap              with `gaps=true`, before a result, if others before it are lost
 event: current          once, after the answers that were there before the stream began
 : heartbeat
 """
@@ -18,7 +19,7 @@ from aiohttp import web
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.results import Dropped
 from stream_gpm.server.http.backend import Backend
-from stream_gpm.server.runtime.result_cache import Entry
+from stream_gpm.server.runtime.history import Entry
 
 HEARTBEAT_SECONDS = 10.0
 STALLED_SECONDS = 60.0
@@ -32,14 +33,19 @@ async def follow(
     is_of_one = graph is not None and query is not None
     after = number_in(request, "after", "Last-Event-ID") if is_of_one else None
     most = number_in(request, "limit")
+    takes_gaps = request.query.get("gaps") == "true"
+    if "gaps" in request.query and not (takes_gaps and after is not None and most is None):
+        raise InputError("gaps=true is for a stream of one query, with after and without limit")
+    spelling = _Spelling(is_of_one, after if takes_gaps else None)
     response = web.StreamResponse(
         headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
     )
     try:
-        with backend.cache.follow(graph, query, after) as follower:
+        with backend.cache.follow(graph, query, after, takes_gaps) as follower:
             await response.prepare(request)
-            await _write_news(response, follower.read(most), is_of_one)
-            if after and graph and query and not backend.cache.fold((graph, query)).head:
+            await _write_news(response, follower.read(most), spelling)
+            is_unknown = graph and query and not backend.cache.fold((graph, query)).head
+            if after and graph and query and is_unknown and not takes_gaps:
                 # Its end is forgotten, as after a restart.
                 notice = Dropped(graph, query, after + 1).to_json().encode()
                 await _write(response, b"data: %b\n\n" % notice)
@@ -48,7 +54,7 @@ async def follow(
                 with suppress(TimeoutError):
                     async with asyncio.timeout(HEARTBEAT_SECONDS):
                         await follower.has_news.wait()
-                if not await _write_news(response, follower.read(most), is_of_one):
+                if not await _write_news(response, follower.read(most), spelling):
                     await _write(response, b": heartbeat\n\n")
                 await asyncio.sleep(_pause(len(backend.cache.followers)))
     except (ConnectionError, TimeoutError):
@@ -69,18 +75,34 @@ def number_in(request: web.Request, parameter: str, header: str = "") -> int | N
     return None if text is None else int(text)
 
 
+class _Spelling:
+    """Results as events. Given the version that the reader is at, it tells of gaps."""
+
+    def __init__(self, has_ids: bool, version: int | None) -> None:
+        self._has_ids = has_ids
+        self._version = version
+
+    def events_of(self, entry: Entry) -> Iterator[bytes]:
+        if self._version is not None:
+            if not entry.previous <= self._version < entry.version:
+                versions = self._version, entry.previous
+                yield b'event: gap\ndata: {"after":%d,"up_to":%d}\n\n' % versions
+            self._version = entry.version
+        for part, following in pairwise(chain(entry.parts, [b""])):
+            ending = b"id: %d\n" % entry.version if self._has_ids and not following else b""
+            yield b"%bdata: %b\n\n" % (ending, part)
+
+
 async def _write_news(
-    response: web.StreamResponse, news: Iterator[list[Entry]], has_ids: bool
+    response: web.StreamResponse, news: Iterator[list[Entry]], spelling: _Spelling
 ) -> bool:
     unwritten, has_news = bytearray(), False
-    for version, parts in chain.from_iterable(news):
+    for event in chain.from_iterable(map(spelling.events_of, chain.from_iterable(news))):
         has_news = True
-        for part, following in pairwise(chain(parts, [b""])):
-            unwritten += b"id: %d\n" % version if has_ids and not following else b""
-            unwritten += b"data: %b\n\n" % part
-            if len(unwritten) > _BYTES_OF_A_WRITE:
-                await _write(response, bytes(unwritten))
-                unwritten.clear()
+        unwritten += event
+        if len(unwritten) > _BYTES_OF_A_WRITE:
+            await _write(response, bytes(unwritten))
+            unwritten.clear()
     if unwritten:
         await _write(response, bytes(unwritten))
     return has_news

@@ -7,6 +7,7 @@ from typing import NoReturn
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord
 
 from stream_gpm.errors import MessageError, TooLargeError
+from stream_gpm.results import Changes
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.kafka import following, topics
 from stream_gpm.server.kafka.backpressure import Pace, Paces
@@ -60,7 +61,7 @@ class Gateway:
     async def follow_forever(self, backend: Backend) -> NoReturn:
         await self._tail.skip(self._dead_letters, _DEAD_LETTERS_A_PARTITION)
         async for record in self._following.backlog():
-            self._take(record)
+            self._take(record, is_old=True)
         backend.open(self.post)
         while True:
             for record in await self._tail.read():
@@ -81,7 +82,7 @@ class Gateway:
                 letters += envelopes(message, events, self._updates, ticket)
         return letters, errors
 
-    def _take(self, record: ConsumerRecord) -> None:
+    def _take(self, record: ConsumerRecord, is_old: bool = False) -> None:
         if record.topic == self._dead_letters:
             cause = (dict(record.headers).get("cause") or b"").decode(errors="replace")
             self._cache.put_rejection(
@@ -89,7 +90,8 @@ class Gateway:
             )
         elif record.topic != self._status:
             for item in self._following.items_in(record):
-                self._cache.put_result(*item)
+                may_skip = is_old and not isinstance(item.news, Changes)  # through compaction
+                self._cache.put_result(*item, None if may_skip else record.timestamp / 1000)
         elif record.value is None:
             self._cache.drop_status(following.name_in(record), following.version_in(record) or 0)
         elif status := decoded(record, Status | Pace):

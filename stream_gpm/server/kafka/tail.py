@@ -24,13 +24,18 @@ class Tail:
         self._heard_at = time.monotonic()
         consumer.assign(self._partitions)
 
+    async def bounds(self) -> dict[TopicPartition, tuple[int, int]]:
+        """Each partition's first offset, and the one after its last."""
+        async with answered(self._cluster, self._action):
+            starts = await self._consumer.beginning_offsets(self._partitions)
+            ends = await self._consumer.end_offsets(self._partitions)
+        return {partition: (starts[partition], ends[partition]) for partition in self._partitions}
+
     async def skip(self, topic: str, but_last: int) -> None:
         """Start near the end of each of a topic's partitions."""
-        partitions = [partition for partition in self._partitions if partition.topic == topic]
-        async with answered(self._cluster, self._action):
-            starts = await self._consumer.beginning_offsets(partitions)
-            for partition, end in (await self._consumer.end_offsets(partitions)).items():
-                self._consumer.seek(partition, max(end - but_last, starts[partition]))
+        for partition, (start, end) in (await self.bounds()).items():
+            if partition.topic == topic:
+                self._consumer.seek(partition, max(end - but_last, start))
 
     async def backlog(self, last: str) -> AsyncIterator[ConsumerRecord]:
         """The records up to the topics' present ends, and perhaps some more. One comes `last`."""

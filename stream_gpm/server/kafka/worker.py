@@ -101,7 +101,9 @@ class Worker:
             gateway.follow_forever(backend),
             agent.watch_for_failure(),
             agent.resume_forever(),
-            agent.runner.keep_house_forever(self._settings.checkpoint_interval),
+            agent.runner.keep_house_forever(
+                self._settings.checkpoint_interval, self._settings.tick
+            ),
             watchdog.measure_forever(),
             watchdog.watch_forever(),
         )

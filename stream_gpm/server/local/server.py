@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import chain
@@ -20,6 +21,7 @@ from stream_gpm.server.local.data_folder import PLACE, DataFolder
 from stream_gpm.server.local.seeding import Seed, plant
 from stream_gpm.server.runtime import demo_feed, log
 from stream_gpm.server.runtime.folder_lock import claimed
+from stream_gpm.server.runtime.history import History
 from stream_gpm.server.runtime.outputs import Answer, Ending, Handled, Output, Rejection, Status
 from stream_gpm.server.runtime.pipeline import Pipeline
 from stream_gpm.server.runtime.posts import Outcome, Post
@@ -53,8 +55,14 @@ class _Entry(NamedTuple):
 
 class LocalServer:
     def __init__(
-        self, settings: Settings, has_demo: bool = False, seed: Seed | None = None
+        self,
+        settings: Settings,
+        has_demo: bool = False,
+        seed: Seed | None = None,
+        retention: tuple[float, float] = (0, 0),
     ) -> None:
+        """`retention` has the seconds and the bytes of history to keep."""
+        self._retention = retention
         self.backend = Backend()
         self._settings = settings
         self._has_demo = has_demo
@@ -70,13 +78,18 @@ class LocalServer:
     async def run(self) -> None:
         """Work until the backend is stopping. Raises `ServiceError` if it cannot."""
         settings, backend = self._settings, self.backend
-        with claimed(settings.data), Tasks() as tasks:
+        with claimed(settings.data), Tasks() as tasks, ExitStack() as stack:
             self._store = DataFolder(settings.data)
+            if all(self._retention):
+                history = History(settings.data / "history.sqlite", *self._retention)
+                backend.cache.history = stack.enter_context(closing(history))
             async with listening(backend, settings):
                 self._runner = runner = Runner(self, backend.metrics, settings.policy(), False)
                 runner.post, backend.consult = self._post_own, runner.consult
                 try:
-                    tasks.start(runner.keep_house_forever(settings.checkpoint_interval))
+                    tasks.start(
+                        runner.keep_house_forever(settings.checkpoint_interval, settings.tick)
+                    )
                     await tasks.see_through(self._replay())
                     backend.open(self._post)
                     tasks.start(self._log_forever(), self._tidy_forever(), self._follow_replay())
@@ -95,11 +108,11 @@ class LocalServer:
         """What a replay gives has been counted before."""
         cache, metrics = self.backend.cache, self.backend.metrics
         if isinstance(output, Answer):
-            cache.put_result(output.result)
+            cache.put_result(output.result, at=output.sent_at / 1000 or None)
             if output.sent_at >= self._started_at:
                 metrics.count_result(output.result, output.sent_at)
         elif isinstance(output, Ending) and not output.is_replaced:
-            cache.put_result(output.notice)
+            cache.put_result(output.notice, at=time.time())
         elif isinstance(output, Status):
             cache.put_status(output)
         elif isinstance(output, Handled) and output.position in self._logged:
@@ -109,10 +122,12 @@ class LocalServer:
             metrics.rejections.inc()
 
     async def flush(self) -> None:
-        """Nothing waits: the cache can be filled again from a checkpoint."""
+        if history := self.backend.cache.history:
+            history.sync()
 
     async def room(self) -> None:
-        """Likewise."""
+        if (history := self.backend.cache.history) and history.is_due:
+            history.trim()
 
     async def _post(self, graph: str, post: Post) -> Outcome:
         pending = _Pending(post, _now(), asyncio.Future())
@@ -252,6 +267,8 @@ class LocalServer:
             if (needed := self._partition.checkpoints.fallback_position) > start:
                 await self._store.forget(start, needed)
                 start = needed
+            if history := self.backend.cache.history:
+                history.trim()
             await asyncio.sleep(0.5)
 
     async def _until_stopped(self) -> None:

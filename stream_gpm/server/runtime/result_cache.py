@@ -1,26 +1,26 @@
 """What a server can tell without asking the engine: the latest of everything that came out of it.
 
-A follower has no queue of its own. It has a place in each query's short history, and one that
-falls out of that goes on from the current answer. So a slow one costs little memory and no waiting.
-Changes that a follower has yet to read are kept for much longer, since it could not get them again.
+A follower has no queue of its own. It has a place in each query's recent results. One that falls
+out of those goes on from the history on disk or, failing that, from the current answer. So a slow
+one costs little memory and no waiting. Changes that a follower has yet to read stay for longer.
 """
 
 import asyncio
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import takewhile
-from typing import NamedTuple
 
 import msgspec
 
 from stream_gpm.results import Changes, Dropped, News
 from stream_gpm.server.runtime.current_answers import Fold, Name, Void
+from stream_gpm.server.runtime.history import Entry, History
 from stream_gpm.server.runtime.outputs import GraphStatus, Progress, QueryStatus, Running, Status
 
-_HISTORY_RESULTS = 256
-_HISTORY_BYTES = 1 << 20
+_RECENT_RESULTS = 256
+_RECENT_BYTES = 1 << 20
 _UNREAD_BYTES = 32 << 20
 _SECONDS_OF_PROGRESS = 3  # after which its worker must be gone
 _REMEMBERED_DROPS = 1_000  # so that a repeated result does not bring its query back
@@ -37,18 +37,14 @@ class RecentRejection(msgspec.Struct, frozen=True):
     excerpt: str
 
 
-class Entry(NamedTuple):
-    version: int
-    parts: Iterable[bytes]
-
-
 class Standing:
     """One query."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: Name) -> None:
+        self.name = name
         self.status: QueryStatus | None = None
         self.fold = Fold()
-        self._history: deque[Entry] = deque()
+        self._recent: deque[Entry] = deque()
         self._forgotten_up_to = 0
         self._bytes = 0
 
@@ -57,38 +53,51 @@ class Standing:
         return isinstance(self.fold.head, Dropped)
 
     def can_resume(self, version: int) -> bool:
-        return not self._history or version >= self._forgotten_up_to
+        return version >= self._forgotten_up_to
 
-    def remember(self, parts: list[bytes], before: int, read_up_to: int) -> None:
-        """Add the fold's new result, given its version before and the slowest follower's."""
-        if not self._history:
-            self._forgotten_up_to = before
-        self._history.append(Entry(self.fold.version, parts))
-        self._bytes += sum(map(len, parts))
-        while self._bytes > _HISTORY_BYTES or len(self._history) > _HISTORY_RESULTS:
-            is_awaited = read_up_to < self._history[0].version and isinstance(
+    def start_over(self) -> None:
+        """What led to the fold's answer is unknown."""
+        self._recent.clear()
+        self._forgotten_up_to, self._bytes = self.fold.version, 0
+
+    def remember(self, entry: Entry, read_up_to: int) -> None:
+        """Add the fold's new result, given the slowest follower's version."""
+        if not self._recent:
+            self._forgotten_up_to = entry.previous
+        self._recent.append(entry)
+        self._bytes += sum(map(len, entry.parts))
+        while self._bytes > _RECENT_BYTES or len(self._recent) > _RECENT_RESULTS:
+            is_awaited = read_up_to < self._recent[0].version and isinstance(
                 self.fold.head, Changes
             )
             if is_awaited and self._bytes <= _UNREAD_BYTES:
                 break
-            self._forgotten_up_to, forgotten = self._history.popleft()
-            self._bytes -= sum(map(len, forgotten))
+            forgotten = self._recent.popleft()
+            self._forgotten_up_to = forgotten.version
+            self._bytes -= sum(map(len, forgotten.parts))
 
     def after(self, version: int | None, most: int | None) -> list[Entry]:
         """The results after a version, or the whole answer if some of those are forgotten."""
         fold = self.fold
-        if version is None or version < self._forgotten_up_to or most is not None:
+        if version is None or not self.can_resume(version) or most is not None:
             parts = fold.in_parts() if most is None else [fold.whole(most)]
-            return [Entry(fold.version, parts)] if fold.head and fold.version != version else []
-        newer = takewhile(lambda entry: entry.version > version, reversed(self._history))
+            is_new = fold.head and fold.version != version
+            return [Entry(fold.version, fold.version, parts)] if is_new else []
+        newer = takewhile(lambda entry: entry.version > version, reversed(self._recent))
         return list(newer)[::-1]
 
 
 class Follower:
-    def __init__(self, graph: str | None, query: str | None) -> None:
+    """One that `takes_gaps` gets what the history has, even if results before that are lost."""
+
+    def __init__(
+        self, graph: str | None, query: str | None, history: History | None, takes_gaps: bool
+    ) -> None:
         self.has_news = asyncio.Event()
         self._graph = graph
         self._query = query
+        self._history = history
+        self._takes_gaps = takes_gaps
         self._unread: dict[Standing, int | None] = {}  # the last version read of each, if any
 
     def follows(self, graph: str, query: str) -> bool:
@@ -103,7 +112,19 @@ class Follower:
         """The news of each query that has some now. With `most`, see `Fold.whole`."""
         self.has_news.clear()
         for standing in list(self._unread):
+            while most is None and (page := self._stored(standing)):
+                self._unread[standing] = page[-1].version
+                yield page
             yield standing.after(self._unread.pop(standing), most)
+
+    def _stored(self, standing: Standing) -> list[Entry]:
+        version = self._unread[standing]
+        if not self._history or version is None or standing.can_resume(version):
+            return []
+        page = self._history.after(standing.name, version, standing.fold.version)
+        versions = [version, *(entry.version for entry in page)]
+        is_whole = all(entry.previous <= at for entry, at in zip(page, versions, strict=False))
+        return page if is_whole or self._takes_gaps else []
 
 
 class ResultCache:
@@ -113,6 +134,7 @@ class ResultCache:
         self.graphs: dict[str, GraphStatus] = {}
         self.rejections: deque[RecentRejection] = deque(maxlen=_RECENT_REJECTIONS)
         self.followers: set[Follower] = set()
+        self.history: History | None = None
         self._standing: dict[Name, Standing] = {}
         self._drops: deque[Name] = deque()
         self._running: dict[Name, tuple[Running, float]] = {}  # each with when it was heard of
@@ -135,15 +157,25 @@ class ResultCache:
     def fold(self, name: Name) -> Fold:
         return self._standing[name].fold if name in self._standing else Fold()
 
-    def put_result(self, result: News | Void, is_saved: bool = False) -> None:
+    def put_result(self, result: News | Void, is_saved: bool = False, at: float | None = 0) -> None:
+        """`at` is the time of its cause; None if other results may have come before it, unseen."""
         name = result.graph, result.query
-        standing = self._standing.get(name) or self._standing.setdefault(name, Standing())
+        standing = self._standing.get(name) or self._standing.setdefault(name, Standing(name))
         before = standing.fold.version
         if not (parts := standing.fold.take(result, is_saved)):
             return
-        places = (each.note(standing, before) for each in self.followers if each.follows(*name))
-        resumable = (at for at in places if at is not None and standing.can_resume(at))
-        standing.remember(parts, before, min(resumable, default=result.version))
+        start = None if at is None and not before else before
+        places = [each.note(standing, start) for each in self.followers if each.follows(*name)]
+        if at is None or is_saved:
+            standing.start_over()
+        else:
+            entry = Entry(result.version, before, parts, at)
+            resumable = (
+                place for place in places if place is not None and standing.can_resume(place)
+            )
+            standing.remember(entry, min(resumable, default=result.version))
+            if self.history:
+                self.history.add(name, entry)
         if standing.is_dropped:
             self.drop_status(name, result.version)
             self._remember_drop(name)
@@ -159,7 +191,8 @@ class ResultCache:
             if status.version >= self.graphs.get(status.graph, status).version:
                 self.graphs[status.graph] = status
             return
-        standing = self._standing.setdefault((status.graph, status.query), Standing())
+        name = status.graph, status.query
+        standing = self._standing.setdefault(name, Standing(name))
         is_over = standing.is_dropped and status.version <= standing.fold.version
         if not is_over and status.version >= (standing.status or status).version:
             standing.status = status
@@ -176,9 +209,13 @@ class ResultCache:
         self.rejections.appendleft(RecentRejection(graph, time, cause, excerpt))
 
     @contextmanager
-    def follow(self, graph: str | None, query: str | None, after: int | None) -> Iterator[Follower]:
+    def follow(
+        self, graph: str | None, query: str | None, after: int | None, takes_gaps: bool = False
+    ) -> Iterator[Follower]:
         """Starts with the current answers or, given a version, with what came after it."""
-        follower = Follower(graph, query)
+        follower = Follower(graph, query, self.history, takes_gaps)
+        if graph and query and after is not None:
+            self.recall((graph, query))
         # A graph's status comes only after the results of a whole record.
         latest = {name: status.version for name, status in self.graphs.items()}
         for (owner, _), standing in self._standing.items():
@@ -194,6 +231,12 @@ class ResultCache:
             yield follower
         finally:
             self.followers.remove(follower)
+
+    def recall(self, name: Name) -> None:
+        """Learn again of a query that ended long ago, or before a restart."""
+        version = self.history and name not in self._standing and self.history.last_version(name)
+        if version:
+            self.put_result(Dropped(*name, version), at=None)
 
     def _remember_drop(self, name: Name) -> None:
         self._drops.append(name)

@@ -27,6 +27,7 @@ from stream_gpm.server.runtime.partition import Partition, Place, Terms
 from stream_gpm.server.runtime.pipeline import Pipeline
 from stream_gpm.server.runtime.progress import ProgressReporter, seconds_at_work
 from stream_gpm.server.runtime.supervision import AbandonedError, Policy
+from stream_gpm.server.runtime.ticking import tick_forever
 
 _Value = TypeVar("_Value")
 _SECONDS_OF_A_TURN = 0.03
@@ -194,11 +195,15 @@ class Runner:
             for number in 2 * list(self.partitions) if was_running else ():
                 await self._checkpoint(number)  # the first may take only a cut that was left over
 
-    async def keep_house_forever(self, checkpoint_interval: float) -> NoReturn:
-        """Idle work, checkpoints and reports. Raises what any pipeline's work has raised."""
+    async def keep_house_forever(
+        self, checkpoint_interval: float, tick_interval: float | None = None
+    ) -> NoReturn:
+        """Idle work, checkpoints, reports and ticks. Raises what any pipeline's work has raised."""
         reporter = ProgressReporter(self.working, self._sink.put, self._metrics)
         chores = self._idle_forever(), self._checkpoint_forever(checkpoint_interval)
         tasks = [self._start(chore) for chore in (*chores, reporter.report_forever())]
+        if tick_interval:
+            tasks.append(self._start(tick_forever(tick_interval, self._at_rest, self.post)))
         try:
             await self._failure
         finally:
@@ -259,6 +264,15 @@ class Runner:
             (each, pipeline)
             for each in self.partitions.values()
             for pipeline in each.pipelines.values()
+        ]
+
+    def _at_rest(self) -> list[Pipeline]:
+        return [
+            pipeline
+            for partition, pipeline in self._pipelines()
+            if self.is_running
+            and partition.position >= partition.frontier
+            and not self.is_behind(pipeline)
         ]
 
     async def _wake_all(self) -> None:

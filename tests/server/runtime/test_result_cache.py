@@ -51,7 +51,7 @@ def test_a_follower_misses_no_change_of_a_burst():
             cache.put_result(change(version))
         assert versions(follower) == list(range(1, 5_000))
         cache.put_result(change(5_000))
-        assert len(cache._standing["g", "q"]._history) == 256
+        assert len(cache._standing["g", "q"]._recent) == 256
 
 
 def test_a_follower_resumes_from_a_version_that_the_status_does_not_have_yet():

@@ -1,0 +1,1 @@
+"""`stream-gpm forward`: results from a server or from Kafka, posted to a webhook."""
