@@ -17,6 +17,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from benchmarks.measure import Figure, duration
 from benchmarks.streams import MARK, in_messages, running, streamed_graph, teams_query
 from devkafka.broker import Broker, free_port
+from stream_gpm.engine.facade import engine_over
 from stream_gpm.events import AddEdge, AddNode, RemoveEdge
 from stream_gpm.kafka import Cluster, Publisher, Subscriber
 from stream_gpm.server.kafka import topics
@@ -76,7 +77,8 @@ async def _race(cluster: Cluster, data: Path, messages: list[bytes]) -> tuple[fl
         while ("default", MARK.query) not in subscriber.current:
             await anext(subscriber)
         ours = time.perf_counter() - start
-    bare, engine = await _bare_loop(cluster, source, len(messages))
+    bare, shard = await _bare_loop(cluster, source, len(messages))
+    engine = engine_over(shard.core)
     assert subscriber.current["default", "teams"].matches == engine.result("teams").matches != []
     return ours, bare
 
