@@ -7,28 +7,28 @@ from statistics import mean, median
 import msgspec
 import numpy as np
 
-from benchmarks.bank import rows_of
 from benchmarks.measure import Figure, timed
 from stream_gpm import Engine
+from stream_gpm.events import AddEdge
 
 STEPS, LONGEST, ROUNDS = 10, 4, 3
 RINGS = f"""
     MATCH (a)-[t*2..{LONGEST}]->(a)
     WHERE all(i IN range(0, size(t) - 2) WHERE t[i].ts < t[i + 1].ts)
       AND t[-1].ts - t[0].ts <= {STEPS}
-    RETURN count(*)"""
+    RETURN [e IN t | id(e)] AS payments"""
 
 
 def run(graphs: Path) -> Iterator[Figure]:
     table = np.loadtxt(graphs / "amlsim/transactions.csv.gz", delimiter=",", skiprows=1)
     edges = table[np.argsort(table[:, 3], kind="stable")][:, [0, 1, 3]].astype(int)
     expected = _count_in_duckdb(edges)
-    for batch in (1, 128, 2_048):
-        rounds = []
+    for batch in (1, 128):
+        rounds, batches = [], _batches(edges, batch)
         for _ in range(ROUNDS):
-            ours, count = _ours(edges, batch)
+            ours, count = _ours(batches)
             assert count == expected > 0, (count, expected)
-            theirs = _snapml(edges, batch)
+            theirs = _snapml(batches)
             rounds.append((theirs / ours, len(edges) / ours, len(edges) / theirs))
         ratios, rates, others = zip(*rounds, strict=True)
         detail = (
@@ -40,20 +40,28 @@ def run(graphs: Path) -> Iterator[Figure]:
         )
 
 
-def _ours(edges: np.ndarray, batch: int) -> tuple[float, int]:
-    """Without a window, so that the last count has every ring."""
-    events = [
-        {"op": "add_edge", "id": str(number), "src": str(src), "dst": str(dst), "ts": ts}
-        for number, (src, dst, ts) in enumerate(edges.tolist())
+def _batches(edges: np.ndarray, size: int) -> list[np.ndarray]:
+    """With ids. None spans two steps, or a ring could come and expire within one message."""
+    rows = np.column_stack([np.arange(len(edges)), edges])
+    steps = np.split(rows, np.flatnonzero(np.diff(edges[:, 2])) + 1)
+    return [step[at : at + size] for step in steps for at in range(0, len(step), size)]
+
+
+def _ours(batches: list[np.ndarray]) -> tuple[float, int]:
+    messages = [
+        msgspec.json.encode(
+            [AddEdge(str(a), str(b), ts=ts, id=str(number)) for number, a, b, ts in batch.tolist()]
+        )
+        for batch in batches
     ]
-    messages = [msgspec.json.encode(events[at : at + batch]) for at in range(0, len(edges), batch)]
     engine = Engine()
+    engine.set_window(STEPS + 0.5)
     engine.put_query("q", RINGS)
-    seconds, _ = timed(list, map(engine.apply, messages))
-    return seconds, rows_of(engine.result("q"))[0][0]
+    seconds, results = timed(list, map(engine.apply, messages))
+    return seconds, sum(len(result.added) for own in results for result in own)
 
 
-def _snapml(edges: np.ndarray, batch: int) -> float:
+def _snapml(batches: list[np.ndarray]) -> float:
     from snapml import GraphFeaturePreprocessor
 
     features = GraphFeaturePreprocessor()
@@ -62,8 +70,7 @@ def _snapml(edges: np.ndarray, batch: int) -> float:
     features.set_params(
         dict.fromkeys(others, False) | own | {"time_window": STEPS, "num_threads": 2}
     )
-    rows = np.column_stack([np.arange(len(edges)), edges]).astype(float)
-    batches = [rows[at : at + batch] for at in range(0, len(rows), batch)]
+    batches = [batch.astype(float) for batch in batches]
     return timed(list, map(features.transform, batches))[0]
 
 
