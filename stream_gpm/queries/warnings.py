@@ -4,14 +4,24 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, compress
 
 from stream_gpm.errors import nearest, quoted
-from stream_gpm.language.expressions.tree import Expression, applied, parts_of, slots_in
+from stream_gpm.language.expressions.kinds import is_a_moment, kind_of
+from stream_gpm.language.expressions.tree import (
+    Expression,
+    applied,
+    parts_of,
+    reads_clock,
+    slots_in,
+)
 from stream_gpm.language.pattern import Pattern
+from stream_gpm.language.statements.path_conditions import step_of
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.cells import BOOLEAN, FLOAT, INTEGER, JSON, NULL, STRING
+from stream_gpm.storage.clock import time_of
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.labels import Labels
 
 _MOST_NAMED = 3
+_COMPARISONS = ("=", "<", "<=", ">", ">=")
 _TRUTH, _NUMBER, _TEXT = "true or false", "a number", "text"
 _LITERALS = {bool: _TRUTH, int: _NUMBER, float: _NUMBER, str: _TEXT}
 _HELD = {
@@ -55,6 +65,7 @@ def about_definition(definition: Definition, graph: Graph) -> list[str]:
     found = [*dict.fromkeys(filter(None, labels))][:_MOST_NAMED]
     if definition.statement and graph.edge_count:
         found += about_types(definition, graph)
+    found += about_time(definition, graph)
     return [*found, *about_properties(definition, graph), *about_options(definition, graph)]
 
 
@@ -63,12 +74,40 @@ def about_types(definition: Definition, graph: Graph) -> list[str]:
     return [f"no edge has the type {quoted(name)}" for name in sorted(asked - {*graph.types})]
 
 
+def about_time(definition: Definition, graph: Graph) -> list[str]:
+    read = list(definition.statement.expressions()) if definition.statement else []
+    found = []
+    if any(_mixes_times(part) for each in read for part in parts_of(each)):
+        found.append(
+            "a date or a time is compared with a number or text, which is never true; "
+            "put datetime() or date() around that"
+        )
+    if graph.edge_count and time_of(graph.clock) is None and any(map(reads_clock, read)):
+        found.append("the graph has no clock yet; a tick, or edges with two different ts, start it")
+    return found
+
+
+def _mixes_times(test: Expression) -> bool:
+    """No property holds a date or a time."""
+    if test.operator not in _COMPARISONS or not any(map(is_a_moment, test.operands)):
+        return False
+    return any(map(_is_plain, test.operands))
+
+
+def _is_plain(value: Expression) -> bool:
+    if value.operator in ("+", "-"):
+        return all(map(_is_plain, value.operands))
+    is_stored = value.is_slot and value.operator == "property"
+    return is_stored or kind_of(value, {}) in ("integer", "float", "string")
+
+
 def about_properties(definition: Definition, graph: Graph) -> list[str]:
     """Nothing about nodes or edges while there are none."""
     pattern, statement = definition.pattern, definition.statement
     conditions = [*(role.where for role in pattern.roles.values()), *pattern.edge_conditions()]
     read = [applied("all", each.meaning) for each in conditions if each]
     read += statement.expressions() if statement else ()
+    read += [step.test for step in map(step_of, read) if step]
     return list(dict.fromkeys(text for each in read for text in _doubts(each, graph)))[:_MOST_NAMED]
 
 
@@ -139,7 +178,7 @@ def _uses(whole: Expression) -> Iterator[tuple[Expression, str]]:
     """Facets, each with the kind of value that its place in an expression calls for."""
     for operator, operands, _ in parts_of(whole):
         wanted = _OPERANDS.get(operator)
-        if operator in ("=", "<", "<=", ">", ">=", "membership"):
+        if operator in (*_COMPARISONS, "membership"):
             values = [operand.detail.value for operand in operands if operand.operator == "value"]
             if operator == "membership":
                 is_list = operands[1].operator == "value" and type(values[-1]) is list

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pytest
 
-from stream_gpm import Engine
+from stream_gpm import Engine, InputError
 from tests.server.runtime.logs import restored_engine
 from tests.statements import reference
 from tests.statements.generator import Events
@@ -90,3 +90,8 @@ def test_a_query_that_explodes_is_suspended_and_the_rest_go_on(clique):
 )
 def test_what_spares_the_search(clique, statement, count):
     assert values(clique.query(statement, max_steps=10**7)) == [[count]]
+
+
+def test_a_shortest_ring_is_rejected():
+    with pytest.raises(InputError, match="for rings write"):
+        Engine().query("MATCH p = shortestPath((a)-[*]->(a)) RETURN p")

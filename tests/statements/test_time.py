@@ -72,3 +72,20 @@ def test_a_row_enters_when_the_clock_passes_at_no_cost_to_the_others(overdue):
     assert [values(result) for result in engine.tick(3601)] == [[["0"]]]
     assert engine.add_edge(1, "carrier") == []
     assert [values(result) for result in engine.tick(3850)] == [[["2"]]]
+
+
+@pytest.mark.parametrize(
+    ("condition", "warning"),
+    [
+        ("t.ts < datetime() - duration('PT1H')", "compared with a number or text"),
+        ("datetime(t.ts) < clock() - 3600", "compared with a number or text"),
+        ("date(t.ts) = '2026-01-01'", "compared with a number or text"),
+        ("t.ts < clock()", "no clock yet"),
+        ("EXISTS { ()-[r*]->() WHERE all(x IN r WHERE x.amuont > 1) }", "'amuont'"),
+        ("datetime(t.ts) < datetime(t.amount) + duration('P1D')", None),
+    ],
+)
+def test_slips_that_would_give_no_rows_in_silence(condition, warning):
+    (engine := Engine()).add_edge("a", "b", ts=5, props={"amount": 1})
+    found = engine.query(f"MATCH ()-[t]->() WHERE {condition} RETURN t").warning
+    assert warning in found if warning else found is None

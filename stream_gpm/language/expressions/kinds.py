@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from stream_gpm.language.expressions.functions import FUNCTIONS
 from stream_gpm.language.expressions.operators import ORDERS
+from stream_gpm.language.expressions.temporal.moments import MOMENTS
 from stream_gpm.language.expressions.tree import Expression
 from stream_gpm.language.expressions.values import KINDS
 
@@ -37,6 +38,13 @@ def kind_of(expression: Expression, variables: Mapping[Expression, str]) -> str:
         case "variable" | "local":
             return variables.get(expression, "any")
     return _BY_OPERATOR.get(expression.operator, "any")
+
+
+def is_a_moment(expression: Expression) -> bool:
+    """Whether it makes a date or a time, perhaps with durations added."""
+    if expression.operator in ("+", "-"):
+        return any(map(is_a_moment, expression.operands))
+    return expression.operator == "call" and expression.detail in MOMENTS
 
 
 def kind_of_items(expression: Expression) -> str:

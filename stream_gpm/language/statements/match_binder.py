@@ -80,6 +80,9 @@ class MatchBinder:
         if len(parts) != 3 or not (link := self._match.links.pop()).is_trail or link.least > 1:
             cause = f"{function}() takes one link, whose length is from 0 or 1, such as -[*..6]->"
             raise self._binder.error(tree, cause)
+        if link.least and link.src == link.dst:
+            cause = f"{function}() joins two different nodes; for rings write (a)-[*2..6]->(a)"
+            raise self._binder.error(tree, cause)
         added, self._match.conditions[conditions:] = self._match.conditions[conditions:], []
         own = [test for test in added if link.edge in variables_in(test)]
         self._match.conditions.extend(test for test in added if test not in own)

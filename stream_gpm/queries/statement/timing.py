@@ -13,8 +13,9 @@ from typing import Any
 from stream_gpm.language.expressions.comparison import compare
 from stream_gpm.language.expressions.evaluator import Context, Evaluator, Row, evaluator, predicate
 from stream_gpm.language.expressions.failures import EvaluationError
+from stream_gpm.language.expressions.kinds import is_a_moment
 from stream_gpm.language.expressions.operators import ORDERS
-from stream_gpm.language.expressions.temporal.moments import LAST_SECOND, MOMENTS, Moment
+from stream_gpm.language.expressions.temporal.moments import LAST_SECOND, Moment
 from stream_gpm.language.expressions.tree import Expression, parts_of, reads_clock
 from stream_gpm.language.expressions.values import exact
 from stream_gpm.language.statements.clauses import Filter, Let
@@ -174,17 +175,11 @@ def _is_monotone(expression: Expression) -> bool:
         ):
             return _is_monotone(span._replace(operator="span"))
         return detail in ("epochSeconds", "epochMillis") and _is_monotone(span)
-    if operator in ("+", "-") and _may_be_a_moment(timed[0]):
+    if operator in ("+", "-") and is_a_moment(timed[0]):
         return _is_monotone(timed[0]) and _is_of_fixed_length(fixed[0])
     keeps_order = operator in ("-", "*", "span") or (operator == "/" and operands[0] == timed[0])
     keeps_order |= operator == "+" or (operator == "call" and detail in _RISING and not fixed)
     return keeps_order and _is_monotone(timed[0])
-
-
-def _may_be_a_moment(expression: Expression) -> bool:
-    if expression.operator in ("+", "-"):
-        return any(map(_may_be_a_moment, expression.operands))
-    return expression.operator == "call" and expression.detail in MOMENTS
 
 
 def _is_of_fixed_length(duration: Expression) -> bool:
