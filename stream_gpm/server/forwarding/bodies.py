@@ -74,12 +74,12 @@ def _text(value: object) -> str:
 
 
 def _changes(notice: Notice) -> str:
-    """A line for each match that came or went. Of one that left a top k, only the id is known."""
+    """A line for each match that came or went; or the ranking, whose values may be the news."""
     signed: list[tuple[str, Any]] = []
     if isinstance(notice, Changes):
         signed = [*(("+", m) for m in notice.added), *(("-", m) for m in notice.removed)]
     elif isinstance(notice, TopK):
-        signed = [("+", match) for match in notice.matches if match.id in notice.entered]
+        signed = [(f"{rank}.", match) for rank, match in enumerate(notice.matches, 1)]
     lines = [" ".join([sign, *_in_words(match).splitlines()]) for sign, match in signed[:_LISTED]]
     return "\n".join(lines + [f"and {len(signed) - _LISTED:,} more"] * (len(signed) > _LISTED))
 

@@ -10,6 +10,7 @@ from urllib.parse import quote
 import aiohttp
 import msgspec
 
+from stream_gpm.errors import ServiceError, unknown
 from stream_gpm.results import decoded
 from stream_gpm.server.forwarding.bodies import Gap
 from stream_gpm.server.forwarding.positions import Positions
@@ -35,6 +36,7 @@ class ServerForwarder:
             if self._positions.is_new:
                 self._positions[_START] = 0 if is_from_start else await self._version()
                 self._positions.save()
+                await self._check(queries)
             _log.info("forwarding")
             known = [key.removeprefix(_QUERY) for key in self._positions if key != _START]
             try:
@@ -50,6 +52,17 @@ class ServerForwarder:
         async with self._server.request(self._session, "GET", "/graphs") as response:
             graphs = msgspec.json.decode(await response.read())
         return next((each["version"] for each in graphs if each["graph"] == self._graph), 0)
+
+    async def _check(self, queries: Sequence[str]) -> None:
+        path = f"/graphs/{quote(self._graph, safe='')}/queries"
+        try:
+            async with self._server.request(self._session, "GET", path) as response:
+                known = [each["query"] for each in msgspec.json.decode(await response.read())]
+        except ServiceError as error:
+            _log.warning("%s; waiting for it", error)
+            return
+        for query in (query for query in queries if query not in known):
+            _log.warning("%s; waiting for it", unknown("query", query, known))
 
     def _follow(self, query: str) -> None:
         if query not in self._followed:

@@ -14,7 +14,7 @@ from itertools import takewhile
 
 import msgspec
 
-from stream_gpm.results import Changes, Dropped, News
+from stream_gpm.results import Changes, Dropped, News, TopK
 from stream_gpm.server.runtime.current_answers import Fold, Name, Void
 from stream_gpm.server.runtime.history import Entry, History
 from stream_gpm.server.runtime.outputs import GraphStatus, Progress, QueryStatus, Running, Status
@@ -94,6 +94,7 @@ class Follower:
         self, graph: str | None, query: str | None, history: History | None, takes_gaps: bool
     ) -> None:
         self.has_news = asyncio.Event()
+        self.resumes = False  # it has asked for the results after a version
         self._graph = graph
         self._query = query
         self._history = history
@@ -120,6 +121,8 @@ class Follower:
     def _stored(self, standing: Standing) -> list[Entry]:
         version = self._unread[standing]
         if not self._history or version is None or standing.can_resume(version):
+            return []
+        if not self.resumes and isinstance(standing.fold.head, TopK):  # the latest says it all
             return []
         page = self._history.after(standing.name, version, standing.fold.version)
         versions = [version, *(entry.version for entry in page)]
@@ -215,6 +218,7 @@ class ResultCache:
         """Starts with the current answers or, given a version, with what came after it."""
         follower = Follower(graph, query, self.history, takes_gaps)
         if graph and query and after is not None:
+            follower.resumes = True
             self.recall((graph, query))
         # A graph's status comes only after the results of a whole record.
         latest = {name: status.version for name, status in self.graphs.items()}

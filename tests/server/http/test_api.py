@@ -156,7 +156,7 @@ def test_the_description_is_openapi_and_fits_the_answers(server):
             assert answer
             jsonschema.validate(answer, schema)
             checked += 1
-    assert checked == 11
+    assert checked == 12
 
 
 def test_publish_names_the_line_that_the_server_rejects(server):

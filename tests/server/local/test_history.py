@@ -42,6 +42,14 @@ def test_a_subscriber_resumes_after_a_restart_even_if_the_query_has_ended(serve)
     server.json("GET", "/graphs/default/queries/other/history", status=404)
 
 
+def test_a_ranked_row_whose_value_changes_is_listed(server):
+    top = "MATCH (a)-->() RETURN id(a) AS a, count(*) AS n ORDER BY n LIMIT 3"
+    for message in ([PUT | {"pattern": top}, edge("a", 1)], edge("a", 2)):
+        server.post(message, "recounted")
+    last = server.json("GET", "/graphs/recounted/queries/q/history?since=1.5")["results"][-1]
+    assert [last[side][0]["values"]["n"] for side in ("left", "entered")] == [1, 2]
+
+
 def test_both_bounds_forget_the_oldest(tmp_path):
     history, now = History(tmp_path / "history", 60, 200_000), time.time()
     history.add(NAME, Entry(1, 0, [b"old"], now - 61))

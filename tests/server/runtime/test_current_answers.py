@@ -20,7 +20,7 @@ def folded(results):
 
 def test_repeats_and_broken_off_results_change_nothing(seeds, monkeypatch):
     monkeypatch.setattr(limits, "PART_BYTES", 400)
-    monkeypatch.setattr("stream_gpm.server.runtime.result_cache._HISTORY_BYTES", 4_000)
+    monkeypatch.setattr("stream_gpm.server.runtime.result_cache._RECENT_BYTES", 4_000)
     parts = 0
     for seed in seeds(30):
         stream, rng, engine = Stream(seed, kinds=KINDS), random.Random(seed), Engine("g")
