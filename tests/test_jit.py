@@ -3,6 +3,8 @@ import sys
 from pathlib import Path
 from shutil import copytree
 
+import pytest
+
 import stream_gpm.jit
 
 INNER = """
@@ -31,6 +33,7 @@ print(outer(inner.Pair(1, 2)), "loaded" if outer.stats.cache_hits else "compiled
 """
 
 
+@pytest.mark.long
 def test_a_kernel_is_compiled_again_only_when_something_changes_that_it_reaches(tmp_path):
     package = tmp_path / "stream_gpm"
     copytree(Path(stream_gpm.jit.__file__).parent, package / "jit")

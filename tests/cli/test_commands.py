@@ -50,6 +50,7 @@ def test_replay_numbers_messages_across_files_and_goes_on_after_a_rejection(tmp_
     assert "error: a.gz:3: event 1, field 'op': it is missing" in done.stderr
 
 
+@pytest.mark.long
 def test_replay_skips_a_line_that_is_too_long_or_not_text(tmp_path):
     bad = b"[" * 70_000_000 + b'\n{"op": "add_node", "id": "\xe9"}\n'
     (tmp_path / "a").write_bytes(bad + "".join(LINES).encode())
@@ -110,6 +111,7 @@ def test_mistakes(arguments, status, error):
     ],
     ids=["lastfm-asia", "email-eu-core"],
 )
+@pytest.mark.long
 def test_match_on_public_graphs_as_they_are(shared, edges, nodes, separator, labels):
     edges, nodes = shared / "data" / edges, shared / "data" / nodes
     edge_rows, node_rows = (

@@ -86,6 +86,7 @@ def test_serve_loads_its_files_once_and_publish_sends_more(run, serve, tmp_path)
     assert "bad.csv:300002" in serve(tmp_path / "bad.csv", data=tmp_path / "other").error()
 
 
+@pytest.mark.long
 def test_a_large_file_shows_its_progress_on_a_terminal(tmp_path):
     (tmp_path / "large.csv").write_text("from,to\n" + f"{'a' * 500},{'b' * 500}\n" * 10_000)
     ours, theirs = pty.openpty()
@@ -93,7 +94,7 @@ def test_a_large_file_shows_its_progress_on_a_terminal(tmp_path):
     done = subprocess.run(
         command, stdout=subprocess.PIPE, stderr=theirs, env=os.environ | {"TERM": "xterm"}
     )
-    screen = os.read(ours, 100_000).decode()
+    screen = os.read(ours, 100_000).decode(errors="ignore")  # a read may end inside a character
     os.close(ours)
     os.close(theirs)
     assert "10.0 MB" in screen

@@ -147,6 +147,7 @@ def test_a_narrow_window_needs_no_scrolling_sideways_and_the_theme_can_change(pa
     expect(page.locator("body")).to_have_css("background-color", "rgb(244, 245, 247)")
 
 
+@pytest.mark.long
 def test_locked_empty_disconnected_and_live_again(page, serve):
     tokens = "--token", "writer", "--read-token", "reader"
     server = serve(*tokens).wait_until_ready()

@@ -36,6 +36,7 @@ def test_each_kind_after_every_message(shared):
 
 
 @pytest.mark.parametrize("emit", [pytest.param("matches", marks=pytest.mark.long), "count"])
+@pytest.mark.long
 def test_the_200_counts_of_hprd(shared, emit):
     folder, engine = shared / "data/hprd", Engine()
     engine.apply(graph_files.events(folder / "HPRD.graph.gz"))

@@ -81,6 +81,7 @@ def test_one_kind(seeds, kind):
     assert kind == "team" or min(seen["in parts"], seen["suspended"]) > 12
 
 
+@pytest.mark.long
 def test_a_fixed_kernel_is_only_ever_given_one_set_of_types(monkeypatch):
     monkeypatch.setattr("stream_gpm.jit.kernels.TRUSTS_TYPES", False)
     for seed in range(16):

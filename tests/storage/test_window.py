@@ -193,6 +193,7 @@ def test_a_bad_window_is_rejected(fields, error):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.* edges have the source")  # contacts repeat
+@pytest.mark.long
 def test_public_streams_agree_with_answers_from_scratch(shared, name, delimiter, columns, seconds):
     path = shared / "data" / name
     with gzip.open(path, "rt") as text:

@@ -59,5 +59,6 @@ async def test_a_late_subscriber_has_the_whole_answer_after_its_changes_have_exp
     assert await current() is None
 
 
+@pytest.mark.long
 def test_the_routes_of_a_worker(service):
     check_a_query_that_reports_changes(service.start_worker(is_fresh=True).wait_until_ready(), 202)

@@ -33,6 +33,7 @@ def results_in(service):
     return list(said.values())
 
 
+@pytest.mark.long
 def test_a_drop_or_a_replacement_cancels_a_long_search(service):
     stalls.check_a_drop_and_a_replacement(service.start_worker().wait_until_ready(), 202, NEIGHBOUR)
     assert results_in(service)

@@ -29,6 +29,7 @@ def step(service, version):
     return service.latest("g", "q", version)
 
 
+@pytest.mark.long
 def test_a_restart_loads_the_structures_and_replays_only_the_log_after_the_checkpoint(service):
     rarely = "--checkpoint-interval", "3600"
     worker = service.start_worker(*rarely)

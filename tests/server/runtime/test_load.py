@@ -2,12 +2,15 @@
 
 import random
 
+import pytest
+
 from stream_gpm.server.runtime import log
 from tests.server.runtime.logs import intake, partition_in, results, save
 from tests.tables import DictTable
 from tests.workloads import eventful_stream, one_at_a_time, put, unskippable
 
 
+@pytest.mark.long
 async def test_packing_idle_time_and_restarts_change_no_answer(seeds):
     kinds, skipped = set(), 0
     for seed in seeds(40):
