@@ -89,14 +89,14 @@ async def _expire_at_exit(process: Process, deadline: asyncio.Timeout) -> None:
 
 @asynccontextmanager
 async def serving(
-    folder: Path | None = None,
+    folder: Path | None = None, options: tuple[str, ...] = ()
 ) -> AsyncIterator[tuple[aiohttp.ClientSession, Path, Process]]:
     """`serve`, once it is ready, by default on a new folder."""
     with tempfile.TemporaryDirectory() as new_folder:
         folder, port = folder or Path(new_folder), free_port()
         connector = aiohttp.TCPConnector(limit=0)
         async with (
-            running("serve", data=folder, port=port) as process,
+            running("serve", *options, data=folder, port=port) as process,
             aiohttp.ClientSession(
                 f"http://127.0.0.1:{port}", connector=connector, raise_for_status=True
             ) as session,
