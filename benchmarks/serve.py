@@ -90,7 +90,7 @@ async def _read(stream: aiohttp.ClientResponse, last_version: int) -> int:
 async def _churn(events: int, nodes: int) -> list[tuple[int, int]]:
     """The server's resident memory and its folder's size, after every fiftieth message."""
     samples, stream = [], _comings_and_goings(nodes)
-    async with serving(options=("--history-size", "0")) as (session, folder, process):
+    async with serving(history_size=0) as (session, folder, process):
         await post(session, msgspec.json.encode(PutQuery("teams", "(a:0*1)--(b:1*1..3)--(c:2)")))
         for number in range(events // EVENTS_A_MESSAGE):
             await post(session, msgspec.json.encode(list(islice(stream, EVENTS_A_MESSAGE))))

@@ -63,7 +63,7 @@ def _events(kind: type, src: np.ndarray, dst: np.ndarray) -> list[Event]:
 @asynccontextmanager
 async def running(command: str, **options: object) -> AsyncIterator[Process]:
     """A server that writes a checkpoint every two seconds."""
-    arguments = [f"--{name}={value}" for name, value in options.items()]
+    arguments = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
     with tempfile.TemporaryFile("w+") as log:
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-m", "stream_gpm", command, "--checkpoint-interval=2", *arguments),
@@ -89,14 +89,14 @@ async def _expire_at_exit(process: Process, deadline: asyncio.Timeout) -> None:
 
 @asynccontextmanager
 async def serving(
-    folder: Path | None = None, options: tuple[str, ...] = ()
+    folder: Path | None = None, **options: object
 ) -> AsyncIterator[tuple[aiohttp.ClientSession, Path, Process]]:
     """`serve`, once it is ready, by default on a new folder."""
     with tempfile.TemporaryDirectory() as new_folder:
         folder, port = folder or Path(new_folder), free_port()
         connector = aiohttp.TCPConnector(limit=0)
         async with (
-            running("serve", *options, data=folder, port=port) as process,
+            running("serve", data=folder, port=port, **options) as process,
             aiohttp.ClientSession(
                 f"http://127.0.0.1:{port}", connector=connector, raise_for_status=True
             ) as session,
