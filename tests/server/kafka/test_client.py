@@ -154,3 +154,14 @@ def test_the_demo_feed_keeps_changing_the_teams(running):
 def test_bad_settings_are_refused(settings, cause):
     with pytest.raises(InputError, match=cause):
         Cluster(**{"brokers": "127.0.0.1:9092"} | settings)
+
+
+def test_a_ranked_statement_reaches_watch(running):
+    top = "MATCH (a)-->() RETURN id(a) AS a, count(*) AS n ORDER BY n DESC LIMIT 1"
+    edges = [{"op": "add_edge", "src": src, "dst": dst} for src, dst in ("xy", "xz", "yz")]
+    lines = json.dumps([*edges, {"op": "put_query", "query": "top", "pattern": top}])
+    running.run("publish", "-", "--graph", "ranked", input=lines)
+    eventually(lambda: running.latest("ranked", "top")["matches"])
+    result = json.loads(running.run("watch", "--once", "--graph", "ranked").stdout)
+    assert result["columns"] == ["a", "n"]
+    assert [row["values"] for row in result["matches"]] == [{"a": "x", "n": 2}]
