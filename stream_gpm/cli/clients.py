@@ -8,6 +8,7 @@ import typer
 from stream_gpm.cli import output
 from stream_gpm.cli.inputs import Inputs, Paths, input_options
 from stream_gpm.cli.options import (
+    EITHER,
     Graph,
     cluster_options,
     output_options,
@@ -20,8 +21,6 @@ from stream_gpm.cli.output import Printer
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
     from stream_gpm.server.http.client import RemoteServer
-
-_EITHER = "--url URL or --brokers HOST:PORT"
 
 
 @taking(cluster=cluster_options)
@@ -72,7 +71,7 @@ def publish(
     publisher = (
         Poster(server, graph, **manner)
         if server
-        else Publisher(required(cluster, _EITHER), graph, ordered=ordered, **manner)
+        else Publisher(required(cluster, EITHER), graph, ordered=ordered, **manner)
     )
     if demo:
         asyncio.run(publishing.publish_demo(publisher))
@@ -96,7 +95,7 @@ def watch(
     subscriber = (
         Listener(server, graph, query)
         if server
-        else Subscriber(required(cluster, _EITHER), graph, query)
+        else Subscriber(required(cluster, EITHER), graph, query)
     )
 
     async def follow() -> None:

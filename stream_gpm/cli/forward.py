@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stream_gpm.cli import output
-from stream_gpm.cli.options import Graph, cluster_options, required, server_options, taking
+from stream_gpm.cli.options import EITHER, Graph, cluster_options, required, server_options, taking
 
 if TYPE_CHECKING:
     from stream_gpm.kafka import Cluster
@@ -48,7 +48,7 @@ def forward(
 
     key_of(graph)
     if not server:
-        required(cluster, "--url URL or --brokers HOST:PORT")
+        required(cluster, EITHER)
     webhook, queries = Webhook(to, secret, Template(template) if template else None), query or []
     address = server.url.rstrip("/") if server else required(cluster).brokers
     kind = "a server" if server else f"the topics {required(cluster).prefix}.*"

@@ -33,6 +33,7 @@ Params = Annotated[
         "--param", metavar="NAME=VALUE", help="A statement's $NAME: JSON, or else text. May repeat."
     ),
 ]
+EITHER = "--url URL or --brokers HOST:PORT"
 _Timeout = Annotated[
     float, typer.Option(metavar="SECONDS", help="How long to wait for a silent broker or server.")
 ]

@@ -15,7 +15,7 @@ from stream_gpm.storage.adjacency import ADD_EDGE, INCOMING, REMOVE_EDGE
 from stream_gpm.storage.edge_listing import are_adjacent, edges_at, edges_between, edges_named
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import Journal
-from stream_gpm.storage.rows import scrambled
+from stream_gpm.storage.rows import home_in, scrambled, slot_after
 
 # A hash table with linear probing. A pair that stops passing keeps its entry, without a witness.
 _PAIR = record_type(src=np.int32, dst=np.int32, filter=np.int32, witness=np.int32)
@@ -127,11 +127,11 @@ def passes(pairs: Array, number: int, node: int, other: int, tag: int) -> bool:
 
 @helper
 def _slot(pairs: Array, number: int, src: int, dst: int) -> int:
-    slot = scrambled((src << 31 | dst) ^ number << 52) * len(pairs) >> 31
+    slot = home_in(pairs, scrambled((src << 31 | dst) ^ number << 52))
     while pairs[slot].filter:
         if pairs[slot].src == src and pairs[slot].dst == dst and pairs[slot].filter == number:
             break
-        slot = slot + 1 if slot + 1 < len(pairs) else 0
+        slot = slot_after(pairs, slot)
     return slot
 
 

@@ -88,6 +88,7 @@ class Definition(NamedTuple):
 
 OPTIONS = Definition._fields[2:-1]  # in the order of `PutQuery`
 ANY_NODE = Pattern({"node": Role()}, ())
+NO_BALLS = Stats(False, 0, 0, 0)
 
 
 def id_of(distinction: bytes) -> str:

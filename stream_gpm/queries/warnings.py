@@ -5,6 +5,7 @@ from itertools import chain, compress
 
 from stream_gpm.errors import nearest, quoted
 from stream_gpm.language.expressions.kinds import is_a_moment, kind_of
+from stream_gpm.language.expressions.operators import COMPARISONS
 from stream_gpm.language.expressions.tree import (
     Expression,
     applied,
@@ -21,7 +22,6 @@ from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.labels import Labels
 
 _MOST_NAMED = 3
-_COMPARISONS = ("=", "<", "<=", ">", ">=")
 _TRUTH, _NUMBER, _TEXT = "true or false", "a number", "text"
 _LITERALS = {bool: _TRUTH, int: _NUMBER, float: _NUMBER, str: _TEXT}
 _HELD = {
@@ -89,7 +89,7 @@ def about_time(definition: Definition, graph: Graph) -> list[str]:
 
 def _mixes_times(test: Expression) -> bool:
     """No property holds a date or a time."""
-    if test.operator not in _COMPARISONS or not any(map(is_a_moment, test.operands)):
+    if test.operator not in COMPARISONS or not any(map(is_a_moment, test.operands)):
         return False
     return any(map(_is_plain, test.operands))
 
@@ -178,7 +178,7 @@ def _uses(whole: Expression) -> Iterator[tuple[Expression, str]]:
     """Facets, each with the kind of value that its place in an expression calls for."""
     for operator, operands, _ in parts_of(whole):
         wanted = _OPERANDS.get(operator)
-        if operator in (*_COMPARISONS, "membership"):
+        if operator in (*COMPARISONS, "membership"):
             values = [operand.detail.value for operand in operands if operand.operator == "value"]
             if operator == "membership":
                 is_list = operands[1].operator == "value" and type(values[-1]) is list

@@ -14,7 +14,7 @@ import numpy as np
 
 from stream_gpm.jit import Array, helper, kernel, record_type
 from stream_gpm.storage.ids import digest_of
-from stream_gpm.storage.rows import scrambled
+from stream_gpm.storage.rows import home_in, scrambled, slot_after
 
 # A free row has no `src`, and its `next` is the next free one.
 _ROW = record_type(src=np.int32, dst=np.int32, tag=np.int32, next=np.int32, previous=np.int32)
@@ -115,7 +115,7 @@ def p_of(table: EdgeTable, row: int) -> float:
 @helper
 def with_id(table: EdgeTable, name: Array) -> int:
     """The row, or 0."""
-    slot = _slot(table.by_id, digest_of(name))
+    slot = home_in(table.by_id, digest_of(name))
     while table.by_id[slot]:
         start, length = id_span(table, table.by_id[slot])
         same = 0
@@ -123,7 +123,7 @@ def with_id(table: EdgeTable, name: Array) -> int:
             same += 1
         if length == len(name) and same == length:
             break
-        slot = _after(table.by_id, slot)
+        slot = slot_after(table.by_id, slot)
     return int(table.by_id[slot])
 
 
@@ -191,16 +191,6 @@ def _is_full(index: Array, entries: int) -> bool:
 
 
 @helper
-def _slot(index: Array, digest: int) -> int:
-    return digest * len(index) >> 31
-
-
-@helper
-def _after(index: Array, slot: int) -> int:
-    return slot + 1 if slot + 1 < len(index) else 0
-
-
-@helper
 def _digest_of_ends(src: int, dst: int, tag: int) -> int:
     return scrambled((src << 31 | dst) ^ scrambled(tag) << 16)
 
@@ -208,12 +198,12 @@ def _digest_of_ends(src: int, dst: int, tag: int) -> int:
 @helper
 def _slot_of_ring(table: EdgeTable, src: int, dst: int, tag: int) -> int:
     """Where it is, or would be."""
-    slot = _slot(table.by_ends, _digest_of_ends(src, dst, tag))
+    slot = home_in(table.by_ends, _digest_of_ends(src, dst, tag))
     while table.by_ends[slot]:
         row = table.rows[table.by_ends[slot]]
         if row.src == src and row.dst == dst and row.tag == tag:
             break
-        slot = _after(table.by_ends, slot)
+        slot = slot_after(table.by_ends, slot)
     return slot
 
 
@@ -221,16 +211,16 @@ def _slot_of_ring(table: EdgeTable, src: int, dst: int, tag: int) -> int:
 def _home(table: EdgeTable, key: int, number: int) -> int:
     if key == _BY_ID:
         start, length = id_span(table, number)
-        return _slot(table.by_id, digest_of(table.text[start : start + length]))
+        return home_in(table.by_id, digest_of(table.text[start : start + length]))
     row = table.rows[number]
-    return _slot(table.by_ends, _digest_of_ends(row.src, row.dst, row.tag))
+    return home_in(table.by_ends, _digest_of_ends(row.src, row.dst, row.tag))
 
 
 @helper
 def _enter(table: EdgeTable, key: int, number: int) -> None:
     index, slot = table.by_id if key == _BY_ID else table.by_ends, _home(table, key, number)
     while index[slot]:
-        slot = _after(index, slot)
+        slot = slot_after(index, slot)
     index[slot] = number
 
 
@@ -239,12 +229,12 @@ def _vacate(table: EdgeTable, key: int, number: int) -> None:
     """Entries that were pushed past the hole move up, or a search would stop short of them."""
     index, hole = table.by_id if key == _BY_ID else table.by_ends, _home(table, key, number)
     while index[hole] != number:
-        hole = _after(index, hole)
-    slot = _after(index, hole)
+        hole = slot_after(index, hole)
+    slot = slot_after(index, hole)
     while index[slot]:
         if (slot - _home(table, key, index[slot])) % len(index) >= (slot - hole) % len(index):
             index[hole], hole = index[slot], slot
-        slot = _after(index, slot)
+        slot = slot_after(index, slot)
     index[hole] = 0
 
 

@@ -215,6 +215,17 @@ def scrambled(number: int) -> int:
 
 
 @helper
+def home_in(table: Array, digest: int) -> int:
+    """The slot of a hash table at which a search for a `scrambled` key starts."""
+    return digest * len(table) >> 31
+
+
+@helper
+def slot_after(table: Array, slot: int) -> int:
+    return slot + 1 if slot + 1 < len(table) else 0
+
+
+@helper
 def _home(head: Record, item: int) -> int:
     # Salted by the table's place: filling one table in another's order would otherwise cluster.
     home: int = scrambled(item ^ head.start) * head.room >> 31

@@ -32,13 +32,12 @@ from stream_gpm.language.expressions.operators import (
     property_of,
     truth,
 )
-from stream_gpm.language.expressions.tree import Expression, parts_of
+from stream_gpm.language.expressions.tree import LOOPS, Expression, parts_of
 from stream_gpm.language.expressions.values import Node, Path, size_of
 
 Row: TypeAlias = tuple[Any, ...]
 Evaluator: TypeAlias = Callable[[Row], Any]
 _MAKING_LISTS = (("call", "range"), ("call", "split"))
-_LOOPS = ("comprehension", "quantifier", "reduce")
 _STEPS_OF_AN_ITEM = 10
 _ITEMS_OF_A_SLICE = 4_096
 _WITH_DETAIL: dict[str, Callable[[Any, Any], Any]] = {
@@ -79,7 +78,7 @@ def predicate(expression: Expression, slots: Sequence[Expression], context: Cont
 def may_spend(expression: Expression) -> bool:
     """Whether it may make a list or go through one."""
     return any(
-        part.operator in (*_LOOPS, "list", "map", "+") or part[::2] in _MAKING_LISTS
+        part.operator in (*LOOPS, "list", "map", "+") or part[::2] in _MAKING_LISTS
         for part in parts_of(expression)
     )
 
@@ -106,7 +105,7 @@ class _Compiler:
         if name == "case":
             tests, values = map(self.test, operands[:-1:2]), map(self.compiled, operands[1::2])
             return partial(_chosen, [*zip(tests, values, strict=True)], self.compiled(operands[-1]))
-        if name in _LOOPS:
+        if name in LOOPS:
             return self._loop(expression)
         if name == "membership" and (look_up := _look_up_in(operands[1])):
             return self._applying(look_up, [self.compiled(operands[0])])

@@ -191,6 +191,7 @@ def _is_odd(*values: object) -> bool | None:
 
 
 ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+COMPARISONS = ("=", *ORDERS)
 ARITHMETIC = tuple("+-*/%^")
 OPERATORS: dict[str, Callable[..., Any]] = {
     **{sign: partial(calculate, sign) for sign in ARITHMETIC},

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 ELEMENTS = ("node", "edge", "trail")
+LOOPS = ("comprehension", "quantifier", "reduce")
 _FACETS = ("property", "has_label", "type", "id", "identity", "edges", "hops")
 
 

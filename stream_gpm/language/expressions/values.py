@@ -56,6 +56,11 @@ class Path(Struct, frozen=True, array_like=True, gc=False):
     mark: bytes = b"path"
 
 
+def path_through(nodes: list[Node], edges: list[Edge], has_ends: bool) -> Path:
+    """With `has_ends` each edge is given its two nodes."""
+    return Path(nodes, list(map(with_ends, edges, nodes, nodes[1:])) if has_ends else edges)
+
+
 KINDS: dict[type, str] = {
     type(None): "null",
     bool: "boolean",

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stream_gpm.language.expressions.tree import (
+    LOOPS,
     Expression,
     applied,
     conjuncts,
@@ -105,6 +106,4 @@ def _pairs_in(
 
 
 def _has_a_loop(test: Expression) -> bool:
-    return any(
-        part.operator in ("quantifier", "comprehension", "reduce") for part in parts_of(test)
-    )
+    return any(part.operator in LOOPS for part in parts_of(test))

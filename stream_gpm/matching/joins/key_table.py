@@ -6,7 +6,7 @@ An edge is named as in a journal. A node's key has its number, the element and t
 import numpy as np
 
 from stream_gpm.jit import Array, helper, kernel, record_type
-from stream_gpm.storage.rows import scrambled
+from stream_gpm.storage.rows import home_in, scrambled, slot_after
 
 KEY = record_type(src=np.int32, dst=np.int32, tag=np.int32, edge=np.int32, value=np.int64)
 NODE = -1
@@ -32,24 +32,14 @@ def digest_of(src: int, dst: int, tag: int, edge: int) -> int:
 
 
 @helper
-def home_of(table: Array, digest: int) -> int:
-    return digest * len(table) >> 31
-
-
-@helper
-def after(table: Array, slot: int) -> int:
-    return slot + 1 if slot + 1 < len(table) else 0
-
-
-@helper
 def slot_of(table: Array, src: int, dst: int, tag: int, edge: int) -> int:
     """Where it is, or would be. A slot is free while its `value` is 0."""
-    slot = home_of(table, digest_of(src, dst, tag, edge))
+    slot = home_in(table, digest_of(src, dst, tag, edge))
     while table[slot].value:
         key = table[slot]
         if key.src == src and key.dst == dst and key.tag == tag and key.edge == edge:
             break
-        slot = after(table, slot)
+        slot = slot_after(table, slot)
     return slot
 
 
@@ -65,13 +55,13 @@ def put(table: Array, src: int, dst: int, tag: int, edge: int, value: int) -> in
 @helper
 def vacate(table: Array, hole: int) -> None:
     """Keys that were pushed past the hole move up, or a search would stop short of them."""
-    slot = after(table, hole)
+    slot = slot_after(table, hole)
     while table[slot].value:
         key = table[slot]
-        home = home_of(table, digest_of(key.src, key.dst, key.tag, key.edge))
+        home = home_in(table, digest_of(key.src, key.dst, key.tag, key.edge))
         if (slot - home) % len(table) >= (slot - hole) % len(table):
             table[hole], hole = key, slot
-        slot = after(table, slot)
+        slot = slot_after(table, slot)
     table[hole].value = 0
 
 

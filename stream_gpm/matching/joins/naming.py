@@ -4,7 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from stream_gpm.language.expressions.tree import Expression
-from stream_gpm.language.expressions.values import Edge, Node, Path, unnamed, with_ends
+from stream_gpm.language.expressions.values import (
+    Edge,
+    Node,
+    Path,
+    path_through,
+    unnamed,
+)
 from stream_gpm.storage.graph import Graph
 
 
@@ -48,6 +54,4 @@ class Namer:
 
     def _path(self, cells: list[Any]) -> Path:
         nodes, edges = list(map(self._node, cells[::2])), list(map(self._edge, cells[1::2]))
-        return Path(
-            nodes, list(map(with_ends, edges, nodes, nodes[1:])) if self._has_ends else edges
-        )
+        return path_through(nodes, edges, self._has_ends)

@@ -12,7 +12,7 @@ from stream_gpm.matching import interpreter
 from stream_gpm.matching.joins import row_writer
 from stream_gpm.matching.joins.state import Join
 from stream_gpm.storage.cells import FLOAT, INTEGER
-from stream_gpm.storage.rows import scrambled
+from stream_gpm.storage.rows import home_in, scrambled
 
 # An entry's row is the next in the text; no match has it any more; it has the tests' columns too.
 IS_NEW, IS_LAST, IS_UNDECIDED = 1, 2, 4
@@ -49,7 +49,7 @@ def add(join: Join) -> int:
     stop = row_writer.write_row(join, start)
     if stop > len(space.text):
         return -1
-    slot = _digest_of(space.text, start, stop) * len(space.by_hash) >> 31
+    slot = home_in(space.by_hash, _digest_of(space.text, start, stop))
     number: int = space.by_hash[slot]
     if not (_has_row(join, number, start, stop) and _can_sum(join, number)):
         number = space.by_hash[slot] = _open(

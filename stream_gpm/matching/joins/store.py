@@ -20,6 +20,7 @@ from stream_gpm.matching.joins.state import (
     Store,
 )
 from stream_gpm.storage.cells import FLOAT, INTEGER, NULL
+from stream_gpm.storage.rows import home_in, slot_after
 
 # The first of a list has minus its key's digest for `previous`. A measure has the two halves of its
 # value there and in `next`, and for `row` minus 1, twice its place, and 1 more if it is a float.
@@ -227,9 +228,9 @@ def _unlink(store: Store, number: int) -> None:
     if cell.previous > 0:
         store.cells[cell.previous].next = cell.next
         return
-    slot = key_table.home_of(keys, -cell.previous)
+    slot = home_in(keys, -cell.previous)
     while keys[slot].value != number:
-        slot = key_table.after(keys, slot)
+        slot = slot_after(keys, slot)
     keys[slot].value = cell.next
     if cell.next == 0:
         key_table.vacate(keys, slot)

@@ -5,6 +5,7 @@ from stream_gpm.matching.survivor_changes import STILL, Tracker
 from stream_gpm.queries.deferred import DeferredQuery
 from stream_gpm.queries.probable.ranker import Ranker
 from stream_gpm.queries.protocol import (
+    NO_BALLS,
     Definition,
     Heading,
     Interest,
@@ -12,11 +13,9 @@ from stream_gpm.queries.protocol import (
     movements,
 )
 from stream_gpm.queries.tuning import Tuning
-from stream_gpm.results import Result, Stats, Team, TopK
+from stream_gpm.results import Result, Team, TopK
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import Journal
-
-_NO_BALLS = Stats(False, 0, 0, 0)
 
 
 class ProbableQuery(DeferredQuery):
@@ -42,7 +41,7 @@ class ProbableQuery(DeferredQuery):
         if not is_due and self._matches == before:
             return []
         moved = movements(before, self._matches)
-        return [TopK(*heading, self._matches, *moved, _NO_BALLS, warning, "probable")]
+        return [TopK(*heading, self._matches, *moved, NO_BALLS, warning, "probable")]
 
     def resume(self, latest: Result) -> None:
         self.refresh(Heading(latest.graph, latest.query, latest.version))

@@ -1,6 +1,7 @@
 """What the first search can do for a group that comes right after it."""
 
 from stream_gpm.language.expressions.evaluator import may_spend
+from stream_gpm.language.expressions.operators import COMPARISONS
 from stream_gpm.language.expressions.tree import Expression, identity, slots_in
 from stream_gpm.language.statements.clauses import Group
 from stream_gpm.matching.bytecode import EXACT
@@ -29,7 +30,7 @@ def threshold_for(
     nodes = [node for node in component.nodes if identity(node) in group.keys]
     has_trail = any(link.is_trail for link in component.links)  # whose matches take any room
     for operator, operands, _ in tests if nodes and not has_trail else ():
-        if operator not in (">", ">=", "<", "<=", "="):
+        if operator not in COMPARISONS:
             continue
         total, bound = operands[::-1] if "<" in operator else operands
         aggregate, least = (

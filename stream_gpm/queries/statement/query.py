@@ -9,16 +9,15 @@ from stream_gpm.language.expressions.tree import reads_clock
 from stream_gpm.language.expressions.values import exact
 from stream_gpm.matching.budget import Budget
 from stream_gpm.queries.deferred import DeferredQuery
-from stream_gpm.queries.protocol import Heading, Interest, Probe, movements
+from stream_gpm.queries.protocol import NO_BALLS, Heading, Interest, Probe, movements
 from stream_gpm.queries.statement.answers import Answer, Entry, in_order
 from stream_gpm.queries.statement.assembly import assemble
 from stream_gpm.queries.statement.planner import plan_of
 from stream_gpm.queries.statement.run import Run
-from stream_gpm.results import Result, Row, RowChanges, Stats, TopRows
+from stream_gpm.results import Result, Row, RowChanges, TopRows
 from stream_gpm.storage.clock import time_of
 from stream_gpm.storage.journal import joined_changes
 
-_NO_BALLS = Stats(False, 0, 0, 0)
 _STEPS_OF_PROBES = 10_000
 _FEW_BYTES = 1 << 16
 
@@ -117,7 +116,7 @@ class StatementQuery(DeferredQuery):
                     *heading,
                     self._ranked,
                     *moved,
-                    _NO_BALLS,
+                    NO_BALLS,
                     warning,
                     "statement",
                     [*answer.columns],

@@ -7,7 +7,7 @@ from typing import Any
 from stream_gpm.language.expressions.comparison import sort_key
 from stream_gpm.language.expressions.evaluator import Row
 from stream_gpm.language.expressions.tree import identity
-from stream_gpm.language.expressions.values import Node, Path, exact, with_ends
+from stream_gpm.language.expressions.values import Node, Path, exact, path_through
 from stream_gpm.language.statements.clauses import Shortest
 from stream_gpm.matching.joins.matcher import Delta
 from stream_gpm.queries.statement.distances import Distances
@@ -208,9 +208,7 @@ class ShortestPaths:
             ways = longer
         for _, parts in ways:
             nodes, edges = [self._nodes[source], *parts[1::2]], [*parts[::2]]
-            yield Path(
-                nodes, [*map(with_ends, edges, nodes, nodes[1:])] if self._run.reads_ends else edges
-            )
+            yield path_through(nodes, edges, self._run.reads_ends)
 
 
 _FACETS: dict[str, Callable[[Path], Any]] = {

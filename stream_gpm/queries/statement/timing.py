@@ -14,7 +14,7 @@ from stream_gpm.language.expressions.comparison import compare
 from stream_gpm.language.expressions.evaluator import Context, Evaluator, Row, evaluator, predicate
 from stream_gpm.language.expressions.failures import EvaluationError
 from stream_gpm.language.expressions.kinds import is_a_moment
-from stream_gpm.language.expressions.operators import ORDERS
+from stream_gpm.language.expressions.operators import COMPARISONS
 from stream_gpm.language.expressions.temporal.moments import LAST_SECOND, Moment
 from stream_gpm.language.expressions.tree import Expression, parts_of, reads_clock
 from stream_gpm.language.expressions.values import exact
@@ -150,7 +150,7 @@ def comparisons_in(expression: Expression) -> list[tuple[Expression, ...]] | Non
     """Those that read the clock; None unless all are monotone, and nothing else reads it."""
     if not reads_clock(expression):
         return []
-    if expression.operator in ("=", *ORDERS):
+    if expression.operator in COMPARISONS:
         timed = [operand for operand in expression.operands if reads_clock(operand)]
         has_local = any(part.operator == "local" for part in parts_of(expression))
         if len(timed) == 1 and _is_monotone(timed[0]) and not has_local:

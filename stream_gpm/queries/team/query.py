@@ -12,6 +12,7 @@ from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import Survivors
 from stream_gpm.queries.protocol import (
+    NO_BALLS,
     Definition,
     Heading,
     Interest,
@@ -29,8 +30,6 @@ from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Result, Stats, Suspended, Team, TopK
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import Journal
-
-_NO_BALLS = Stats(False, 0, 0, 0)
 
 
 class TeamQuery(StandingQuery):
@@ -98,7 +97,7 @@ class TeamQuery(StandingQuery):
         if self.balls and not (self.balls.affected or self._is_due or self.balls.leaders_changed):
             return []
         budget = self.definition.budget(self._scratch.check)
-        teams, self.stats = self._answer(self.balls, budget) if self.balls else ([], _NO_BALLS)
+        teams, self.stats = self._answer(self.balls, budget) if self.balls else ([], NO_BALLS)
         self._is_too_large = teams is None
         if (
             not self._is_due

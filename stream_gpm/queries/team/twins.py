@@ -24,7 +24,7 @@ def twin_of(state: State, place: int, floor: int) -> int:
     digest = _outlook(state, region.nodes[place])
     if digest == 0:  # a node on its own
         return 0
-    slot = rows.scrambled(digest) * len(twins) >> 31
+    slot = rows.home_in(twins, rows.scrambled(digest))
     twin: int = twins[slot]
     is_known = twin != place and not region.centres[twin].crowded
     will_do = region.centres[twin].queued or (twin != 0 and region.centres[twin].bound < floor)

@@ -11,14 +11,14 @@ from typing import NoReturn
 from aiokafka import ConsumerRecord, TopicPartition
 
 from stream_gpm.errors import ServiceError
-from stream_gpm.results import Changes, Dropped, News
+from stream_gpm.results import Changes
 from stream_gpm.server.forwarding.bodies import Gap
 from stream_gpm.server.forwarding.positions import Positions
 from stream_gpm.server.forwarding.webhook import Webhook
 from stream_gpm.server.kafka import topics
 from stream_gpm.server.kafka.clients import connected, new_consumer
 from stream_gpm.server.kafka.cluster import Cluster
-from stream_gpm.server.kafka.following import decoded, name_in, version_in
+from stream_gpm.server.kafka.following import name_in, news_in, version_in
 from stream_gpm.server.kafka.tail import Tail
 
 _log = logging.getLogger(__name__)
@@ -75,7 +75,7 @@ class KafkaForwarder:
         version, own = version_in(record) or 0, f"{key}/{query}"
         is_new = version > self._positions.get(own, 0)  # a worker that recovers repeats some
         if is_chosen and is_new and "replaced" not in dict(record.headers):
-            news = Dropped(graph, query, version) if record.value is None else decoded(record, News)
+            news = news_in(record, (graph, query), version)
             reason = f"this release cannot read the offset {record.offset} of {key}"
             await self._webhook.deliver(news or Gap(graph, query, reason))
             if not isinstance(news, Changes) or news.last:

@@ -18,7 +18,7 @@ from yarl import URL
 from stream_gpm.errors import InputError, ServiceError
 from stream_gpm.server.forwarding.bodies import Gap, Notice, Template
 
-FIRST_PAUSE, LONGEST_PAUSE = 0.5, 300.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 300.0
 _LONGEST_ASKED_PAUSE = 86_400
 _SECONDS_TO_ANSWER = 30
 _log = logging.getLogger(__name__)
@@ -51,14 +51,14 @@ class Webhook:
         if isinstance(notice, Gap):
             _log.warning("%s", notice.summary())
         body = self._template.body_of(notice) if self._template else msgspec.json.encode(notice)
-        name, pause = _id_of(notice), FIRST_PAUSE
+        name, pause = _id_of(notice), _FIRST_PAUSE
         async with self._turn:
             while failure := await self._post(name, body):
                 cause, asked = failure
                 seconds = max(asked, pause * random.uniform(0.8, 1))
                 _log.warning("%s %s; trying again in %.1f s", self._url.host, cause, seconds)
                 await asyncio.sleep(seconds)
-                pause = min(2 * pause, LONGEST_PAUSE)
+                pause = min(2 * pause, _LONGEST_PAUSE)
 
     async def _post(self, name: str, body: bytes) -> tuple[str, float] | None:
         """Why it failed, and how long the receiver asks to wait."""

@@ -14,12 +14,12 @@ import aiohttp
 import msgspec
 
 from stream_gpm.errors import InputError, MessageError, ServiceError, quoted
-from stream_gpm.results import Dropped, News
+from stream_gpm.results import Dropped, News, decoded
 from stream_gpm.server.http.guards import Problem
 from stream_gpm.server.http.settings import check_token
 from stream_gpm.server.http.streams import HEARTBEAT_SECONDS
 from stream_gpm.server.runtime.batching import Batcher, Encoded
-from stream_gpm.server.runtime.current_answers import Current, decode
+from stream_gpm.server.runtime.current_answers import Current
 from stream_gpm.server.runtime.log import key_of
 
 
@@ -154,7 +154,7 @@ class Listener:
                         yield news
                 yield None
             elif not event.startswith((b":", b"event:")):
-                result = decode(event.partition(b"data: ")[2])
+                result = decoded(event.partition(b"data: ")[2])
                 missing.discard(name := (result.graph, result.query))
                 if result.version < self.current.fold(name).version:  # a backup was restored
                     self.current.forget(name)

@@ -63,13 +63,18 @@ class Following:
             return ()
         if "replaced" in dict(record.headers):
             return [Item(Void(graph, query, version - 1), False)]
-        news = Dropped(graph, query, version) if record.value is None else decoded(record, News)
+        news = news_in(record, (graph, query), version)
         return [Item(news, is_saved)] if news else ()
 
 
 def name_in(record: ConsumerRecord) -> Name:
     graph, _, query = (record.key or b"").decode(errors="replace").partition("/")
     return graph, query
+
+
+def news_in(record: ConsumerRecord, name: Name, version: int) -> News | None:
+    """A tombstone is the query's end."""
+    return Dropped(*name, version) if record.value is None else decoded(record, News)
 
 
 def version_in(record: ConsumerRecord) -> int | None:

@@ -14,7 +14,6 @@ from stream_gpm.results import Changes, Dropped, News, decoded
 
 Name: TypeAlias = tuple[str, str]  # graph and query
 _encode = msgspec.json.Encoder().encode
-decode = decoded
 
 
 class Void(NamedTuple):
@@ -133,7 +132,7 @@ class Current(Mapping[Name, News]):
     def __getitem__(self, name: Name) -> News:
         if name not in self:
             raise KeyError(name)
-        answer: News = decode(self._folds[name].whole())
+        answer: News = decoded(self._folds[name].whole())
         return answer
 
     def __contains__(self, name: object) -> bool:
@@ -156,7 +155,7 @@ class Current(Mapping[Name, News]):
         fold = self.fold((news.graph, news.query))
         is_untold = isinstance(news, Dropped) and not fold.has_answer
         texts = fold.take(news, is_saved)
-        return map(decode, [] if is_untold else texts)
+        return map(decoded, [] if is_untold else texts)
 
     def in_parts(self) -> list[Iterator[News]]:
-        return [map(decode, self._folds[name].in_parts()) for name in self]
+        return [map(decoded, self._folds[name].in_parts()) for name in self]

@@ -6,13 +6,20 @@ from math import floor
 from typing import Any
 
 from stream_gpm.language.expressions.failures import EvaluationError
-from stream_gpm.language.expressions.temporal.durations import DAY, SECOND, Duration, fraction_of
+from stream_gpm.language.expressions.temporal.durations import (
+    DAY,
+    SECOND,
+    Duration,
+    divided,
+    fraction_of,
+)
 from stream_gpm.language.expressions.temporal.moments import (
     EPOCH,
     DateTime,
     Moment,
     Time,
     on_the_calendar,
+    seconds_of,
 )
 
 _TEXT = re.compile(r"([^\[.,]*)(?:[.,]([0-9]{1,9}))?([^\[.,]*)(?:\[(.{1,64})\])?")
@@ -73,7 +80,7 @@ def between(first: Moment, second: Moment, units: str) -> Duration:
             months = b[0] - a[0] - (b[0] > a[0] and b[1:] < a[1:]) + (b[0] < a[0] and b[1:] > a[1:])
             first = first.plus(Duration(months, 0, 0))
         if "d" in units:
-            days = abs(end.local - first.local) // DAY * (-1 if end.local < first.local else 1)
+            days = divided(end.local - first.local, DAY)[0]
             first = first.plus(Duration(0, days, 0))
     return Duration(months, days, (second.instant - first.instant) * ("s" in units))
 
@@ -102,7 +109,7 @@ def _parsed(kind: type[Moment], text: str) -> Moment:
         )
     local = (whole.replace(tzinfo=None) - EPOCH) // calendar.timedelta(seconds=1) * SECOND
     local += int((fraction or "").ljust(9, "0"))
-    return kind.at(local, int((whole.utcoffset() or calendar.timedelta()).total_seconds()), zone)
+    return kind.at(local, seconds_of(whole.utcoffset()), zone)
 
 
 def _of_fields(kind: type[Moment], fields: dict[str, Any]) -> Moment:
@@ -146,4 +153,4 @@ def _zone_of(text: Any) -> tuple[int, str | None]:
         if text != "Z" and text[0] not in "+-":
             return 0, text
         offset = calendar.time.fromisoformat(f"00:00{text}").utcoffset()
-    return int(offset.total_seconds()) if offset else 0, None
+    return seconds_of(offset), None

@@ -40,9 +40,9 @@ class Duration(Struct, frozen=True, array_like=True, gc=False):
         >>> str(duration_of({"years": 1.5, "minutes": 90, "milliseconds": 250}))
         'P1Y6MT1H30M0.25S'
         """
-        years, months = _divided(self.months, 12)
-        hours, nanos = _divided(self.nanos, _NANOS["hours"])
-        minutes, nanos = _divided(nanos, _NANOS["minutes"])
+        years, months = divided(self.months, 12)
+        hours, nanos = divided(self.nanos, _NANOS["hours"])
+        minutes, nanos = divided(nanos, _NANOS["minutes"])
         seconds = f"{'-' * (nanos < 0)}{abs(nanos) // SECOND}.{abs(nanos) % SECOND:09}".rstrip(
             "0"
         ).rstrip(".")
@@ -80,9 +80,9 @@ class Duration(Struct, frozen=True, array_like=True, gc=False):
                     if units is _NANOS and units[unit] >= SECOND
                     else amount
                 )
-                return _divided(
-                    _divided(amount, units[larger])[1] if whole else amount, units[unit]
-                )[0]
+                return divided(divided(amount, units[larger])[1] if whole else amount, units[unit])[
+                    0
+                ]
         raise EvaluationError("a duration has no such part")
 
 
@@ -133,7 +133,7 @@ def _normal(months: Fraction | int, days: Fraction | int, nanos: Fraction | int)
     return Duration(trunc(months), trunc(days), trunc(nanos))
 
 
-def _divided(amount: int, size: int) -> tuple[int, int]:
+def divided(amount: int, size: int) -> tuple[int, int]:
     """Toward zero."""
     whole = abs(amount) // size * (-1 if amount < 0 else 1)
     return whole, amount - whole * size

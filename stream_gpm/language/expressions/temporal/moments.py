@@ -45,7 +45,7 @@ class Moment(Struct, frozen=True, array_like=True, gc=False, tag=True):
                 wall = (EPOCH + calendar.timedelta(seconds=local // SECOND)).replace(
                     tzinfo=ZoneInfo(zone)
                 )
-                early, late = (_seconds(wall.replace(fold=fold).utcoffset()) for fold in (0, 1))
+                early, late = (seconds_of(wall.replace(fold=fold).utcoffset()) for fold in (0, 1))
             return cls.of_instant(
                 local - (late if early > late == offset else early) * SECOND, 0, zone
             )
@@ -59,7 +59,7 @@ class Moment(Struct, frozen=True, array_like=True, gc=False, tag=True):
                 utc = (EPOCH + calendar.timedelta(seconds=instant // SECOND)).replace(
                     tzinfo=calendar.UTC
                 )
-                offset = _seconds(utc.astimezone(ZoneInfo(zone)).utcoffset())
+                offset = seconds_of(utc.astimezone(ZoneInfo(zone)).utcoffset())
         moment = cls.at(instant + offset * SECOND, offset)
         return cls(
             moment.seconds,
@@ -187,5 +187,5 @@ def on_the_calendar() -> Iterator[None]:
         raise EvaluationError("a date, a time or a zone is malformed, or does not exist") from None
 
 
-def _seconds(offset: calendar.timedelta | None) -> int:
+def seconds_of(offset: calendar.timedelta | None) -> int:
     return int(offset.total_seconds()) if offset else 0
