@@ -42,18 +42,18 @@ _NOT_ENCODABLE = (TypeError, ValueError, RecursionError)
 
 def decode(message: Message) -> list[Event]:
     """The events of a message. Raises `MessageError` if any of them is malformed."""
-    try:  # the usual forms, without the search for what is wrong with a bad one
+    return parse(bytes_of(message))
+
+
+def bytes_of(message: Message) -> bytes:
+    """As JSON or MessagePack, unchecked."""
+    try:  # the usual forms first
         if type(message) is bytes and len(message) <= limits.MESSAGE_BYTES and message[0] in b"{[":
-            decoded: Event | list[Event] = _JSON.decode(message)
-            return decoded if type(decoded) is list else [decoded]  # type: ignore[list-item]
+            return message
         if type(message) in _SINGLE_EVENTS:
-            return [_MSGPACK.decode(_encode_plainly(message))]
+            return _encode_plainly(message)
     except (msgspec.MsgspecError, IndexError, OverflowError, *_NOT_ENCODABLE):
         pass
-    return _parse(_bytes_of(message))
-
-
-def _bytes_of(message: Message) -> bytes:
     if isinstance(message, str):
         message = message.encode(errors="surrogatepass")
     if isinstance(message, bytes | bytearray | memoryview):
@@ -151,7 +151,7 @@ def _field_that_cannot_be_encoded(event: object) -> str | None:
     return next((str(name) for name, value in fields.items() if _cannot_encode(value)), None)
 
 
-def _parse(data: bytes) -> list[Event]:
+def parse(data: bytes) -> list[Event]:
     is_binary = is_msgpack(data)
     form = "MessagePack" if is_binary else "JSON"
     try:

@@ -16,7 +16,10 @@ from stream_gpm.engine import results as wording
 from stream_gpm.engine.checking import Checked
 from stream_gpm.engine.interrupts import uninterrupted
 from stream_gpm.engine.residency import Residency
+from stream_gpm.engine.step.batches import batch_in
+from stream_gpm.engine.step.encoding import MOST_BYTES, may_be_taken
 from stream_gpm.engine.step.kernel import QUIET, UNFINISHED
+from stream_gpm.engine.step.names import KnownNames
 from stream_gpm.engine.step.stepper import Stepper
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.scratch import Scratch
@@ -79,12 +82,24 @@ class Core:
         self._step: _Step | None = None  # until it has ended well
         self._unread: Iterator[Result] = iter(())
         self._is_torn = False
-        self._small_messages = 0
+        self._offered = 0  # messages, to the compiled readers
+        self._names = KnownNames()
         self._stepper: Stepper | None = None
-        self._call: Callable[[bytes], int] | None = None  # until something replaces an array
+        self._call: Callable[[bytes, int], int] | None = None  # until an array is replaced
 
-    def advance(self, data: bytes) -> int:
-        """Take some encoded messages in one compiled step, up to the first that concerns a query.
+    def take(self, data: bytes) -> Iterable[Result] | None:
+        """As `commit`, for unchecked bytes. None if Python has to read them."""
+        if not (self._call or may_be_taken(data)):
+            return None
+        if len(data) <= MOST_BYTES and (code := self.advance(data, 1)):
+            return self.conclude() if code & 1 else ()
+        if not self._is_compiled() or self.graph.has_spare_names:  # `commit` would renumber them
+            return None
+        batch = batch_in(data, self._names.of(self.graph))
+        return self.commit(Checked(batch, {})) if batch else None
+
+    def advance(self, data: bytes, count: int) -> int:
+        """Take some small messages in one compiled step, up to the first that concerns a query.
 
         Returns twice their number, plus 1 if `conclude` has to follow. A message that it does not
         take needs `commit`. The caller counts the versions.
@@ -92,7 +107,7 @@ class Core:
         if not (call := self._call or self._bind()):
             return 0
         self._step, self.refreshed = _ADVANCING, []
-        code = call(data)
+        code = call(data, count)
         self.graph.edition += 1
         if not code & 1:
             self._step = None
@@ -219,12 +234,15 @@ class Core:
             "tuning": self.tuning,
         }
 
-    def _bind(self) -> Callable[[bytes], int] | None:
-        self._small_messages += 1
-        if self._small_messages <= self.tuning.steps_in_python or self.graph.correlations:
+    def _is_compiled(self) -> bool:
+        self._offered += 1
+        return self._offered > self.tuning.steps_in_python
+
+    def _bind(self) -> Callable[[bytes, int], int] | None:
+        if not self._is_compiled() or self.graph.correlations:
             return None
         self._stepper = stepper = self._stepper or Stepper()
-        stepper.bind(self.graph, self._dispatcher)
+        stepper.bind(self.graph, self._dispatcher, self._names.of(self.graph).state)
         self._call = stepper.call
         return self._call
 

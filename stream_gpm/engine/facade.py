@@ -102,7 +102,7 @@ class Engine:
 
         Those that have not been taken when the engine is next used are skipped.
         """
-        results = self._take(message) or ()
+        results = self._take(message)
         return (_copied(result) for result in results)  # closing this one does not end the step
 
     def load(
@@ -243,13 +243,18 @@ class Engine:
         """End a standing query."""
         return self.apply(DropQuery(query))
 
-    def _take(self, message: Message) -> Iterator[Result] | None:
+    def _take(self, message: Message) -> Iterable[Result]:
         core = self._core
         core.finish()
         core.version += 1
-        events = messages.decode(message)
-        if (data := encoded(events)) and (code := core.advance(data)):
-            return core.conclude() if code & 1 else None
+        data = messages.bytes_of(message)
+        if (results := core.take(data)) is not None:
+            return results
+        events = messages.parse(data)
+        # JSON with an escape or a long number is declined, and the same in MessagePack is not.
+        again = None if messages.is_msgpack(data) else encoded(events)
+        if again and (results := core.take(again)) is not None:
+            return results
         return core.commit(checked(events, core.queries, core.graph.labels.taxonomy))
 
     def __repr__(self) -> str:

@@ -33,7 +33,7 @@ from stream_gpm.jit.kernels import Function, kernel
 
 _State = TypeVar("_State", covariant=True)
 _WORDS_OF_AN_ARRAY = 9  # with two dimensions
-_BYTES = numba.typeof(b"")
+_type_of_example = cache(numba.typeof)
 _layouts: dict[object, tuple[Any, Any, int]] = {}  # its address's type, its writer, words
 
 
@@ -59,9 +59,10 @@ class Binding(Generic[_State]):
         self.state: _State = state
         self._lay_out(self.address, state)
 
-    def for_bytes(self, function: Callable[[_State, bytes], int]) -> Callable[[bytes], int]:
+    def filled_in(self, function: Callable[..., int], *examples: object) -> Callable[..., int]:
         """A kernel with the address filled in. It is right only while this binding is kept."""
-        return partial(_entry_point(function, self.kind, _BYTES), self.address)
+        entry_point = _entry_point(function, self.kind, *map(_type_of_example, examples))
+        return partial(entry_point, self.address)
 
     def as_state(self) -> _State:
         """What to pass to a `bound_kernel`."""

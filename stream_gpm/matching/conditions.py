@@ -1,14 +1,14 @@
 """Tells which nodes or edges meet a condition: compiled where that can be, or else in Python."""
 
 import threading
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import isnan
 
 import numpy as np
 
 from stream_gpm.jit import Array
 from stream_gpm.language import conditions
-from stream_gpm.language.expressions.evaluator import Context, Evaluator, evaluator
+from stream_gpm.language.expressions.evaluator import Bounded, Evaluator, evaluator
 from stream_gpm.language.expressions.tree import Expression
 from stream_gpm.language.expressions.values import Edge, Node
 from stream_gpm.language.pattern import Condition
@@ -22,15 +22,7 @@ from stream_gpm.storage.graph import Graph
 
 _BLOCK = 1 << 16
 _STEPS_OF_A_SUBJECT = 10_000_000
-
-
-class _Bounded(Context):
-    steps = 0
-
-    def spend(self, steps: int) -> None:
-        self.steps += steps
-        if self.steps > _STEPS_OF_A_SUBJECT:
-            raise OverBudgetError("a condition goes through too many items of lists")
+_TOO_LONG = partial(OverBudgetError, "a condition goes through too many items of lists")
 
 
 def nodes_passing(graph: Graph, condition: Condition, nodes: Array) -> Array:
@@ -71,8 +63,8 @@ def _passing(graph: Graph, condition: Condition, subjects: Array, subject: Expre
 @lru_cache(4096)
 def _compiled(
     condition: Condition, subject: Expression, _thread: int
-) -> tuple[Program | None, Evaluator, _Bounded]:
-    program, context = Program({subject: 0}), _Bounded()
+) -> tuple[Program | None, Evaluator, Bounded]:
+    program, context = Program({subject: 0}), Bounded(_STEPS_OF_A_SUBJECT, _TOO_LONG)
     evaluate = evaluator(condition.meaning, [subject], context)
     return program if program.add(condition.meaning) else None, evaluate, context
 

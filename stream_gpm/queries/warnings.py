@@ -22,6 +22,7 @@ from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.labels import Labels
 
 _MOST_NAMED = 3
+_FAR_FUTURE = 1e11  # seconds; as milliseconds it is in 1973
 _TRUTH, _NUMBER, _TEXT = "true or false", "a number", "text"
 _LITERALS = {bool: _TRUTH, int: _NUMBER, float: _NUMBER, str: _TEXT}
 _HELD = {
@@ -84,7 +85,21 @@ def about_time(definition: Definition, graph: Graph) -> list[str]:
         )
     if graph.edge_count and time_of(graph.clock) is None and any(map(reads_clock, read)):
         found.append("the graph has no clock yet; a tick, or edges with two different ts, start it")
+    trails = definition.statement.trails() if definition.statement else []
+    found += [
+        f"no path has at least {link.least} and at most {link.most} edges"
+        for link in trails
+        if link.most is not None and link.least > link.most
+    ]
+    if any(map(reads_clock, read)) and (doubt := about_unit(time_of(graph.clock))):
+        found.append(doubt)
     return found
+
+
+def about_unit(clock: float | None) -> str | None:
+    if (clock or 0) < _FAR_FUTURE:
+        return None
+    return f"the graph's clock is at {clock:.0f}, past the year 5000; ts is seconds since 1970"
 
 
 def _mixes_times(test: Expression) -> bool:

@@ -39,7 +39,9 @@ from stream_gpm.storage.adjacency import (
     UPDATE,
 )
 from stream_gpm.storage.cells import ABSENT, NULL, Cells
+from stream_gpm.storage.ids import Joined
 from stream_gpm.storage.taxonomy import Parents, Taxonomy
+from stream_gpm.storage.updates import DetailArrays
 from stream_gpm.storage.vocabulary import Vocabulary
 
 NO_VALUES = np.zeros((0, 2))
@@ -75,17 +77,28 @@ class Details:
     spans: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))
 
 
+class NumberedDetails(NamedTuple):
+    """The same, with the graph's own numbers for the names of properties."""
+
+    arrays: DetailArrays
+    node_texts: list[str] | Joined
+    edge_texts: list[str] | Joined
+
+
 @dataclass(slots=True)
 class Batch:
-    """Nodes are named by their position in `ids`, and edge types by their number in `types`."""
+    """Nodes are named by their position in `ids`, and edge types by their number in `types`.
 
-    ids: Sequence[Name]
+    If `types` is empty, the updates have the graph's own tags.
+    """
+
+    ids: Sequence[Name] | Joined
     updates: Array
     types: Vocabulary
     values: Array = field(default_factory=lambda: NO_VALUES)  # (ts, p) for each update
     relabelled: Sequence[int] = ()  # distinct nodes, with what each has after the batch:
     labels: Sequence[Sequence[Name]] = ()
-    details: Details | None = None
+    details: Details | NumberedDetails | None = None
     removes: bool = False  # or may name a node that does not exist afterwards
     marks: Sequence[tuple[int, Mark]] = ()  # each with the updates before it
     graphs: Sequence[AddGraph | RemoveGraph] = ()

@@ -33,6 +33,13 @@ class IdTable(NamedTuple):
     counts: Array
 
 
+class Joined(NamedTuple):
+    """Ids in UTF-8, each before a 0. `Ids.intern` takes it for a list of them."""
+
+    text: Array
+    length: int
+
+
 class Ids:
     """The table of ids. Every node's number is below `capacity`."""
 
@@ -52,6 +59,8 @@ class Ids:
 
     def intern(self, ids: Sequence[Any]) -> Array:
         """The number of each id, which is a string or an integer. Unknown ids get one."""
+        if isinstance(ids, Joined):
+            return self._intern_all(*ids, 0)
         try:
             separator, joined = 0, "\0".join(ids).encode()
         except TypeError:
@@ -62,13 +71,7 @@ class Ids:
 
     def intern_joined(self, joined: bytes, count: int, separator: int = SEPARATOR[0]) -> Array:
         """The same, for ids in UTF-8 with a separator between or after them."""
-        data, numbers = np.frombuffer(bytearray(joined), np.uint8), np.zeros(count, np.int32)
-        done = offset = 0
-        while True:
-            done, offset, length = intern_all(self.table, data, separator, numbers, done, offset)
-            if done == count:
-                return numbers
-            self._make_room(length)
+        return self._intern_all(np.frombuffer(bytearray(joined), np.uint8), count, separator)
 
     def look_up(self, ids: Sequence[str]) -> Array:
         """The number of each id, or 0 if it has none."""
@@ -95,6 +98,14 @@ class Ids:
             str(text[start : start + length], "utf-8")
             for start, length, _ in self.id_texts.of_node[numbers].tolist()
         ]
+
+    def _intern_all(self, data: Array, count: int, separator: int) -> Array:
+        numbers, done, offset = np.zeros(count, np.int32), 0, 0
+        while True:
+            done, offset, length = intern_all(self.table, data, separator, numbers, done, offset)
+            if done == count:
+                return numbers
+            self._make_room(length)
 
     def _make_room(self, length: int) -> None:
         numbers, first_free, written, live = self.counts[0].item()

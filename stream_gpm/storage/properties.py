@@ -13,12 +13,13 @@ import numpy as np
 from stream_gpm.jit import Array, as_bits, as_float, grown, helper, kernel
 from stream_gpm.storage import ids, rows
 from stream_gpm.storage.cells import ABSENT, BOOLEAN, FLOAT, INTEGER, JSON, KINDS, STRING, Cells
-from stream_gpm.storage.ids import Ids, IdTable
+from stream_gpm.storage.ids import Ids, IdTable, Joined
 from stream_gpm.storage.rows import Rows
 from stream_gpm.storage.vocabulary import Vocabulary
 
 MOST_COLUMNS = 32
 EVERY_NAME = 2**31 - 2
+_NO_TEXTS = np.zeros(0, np.int32)
 
 
 class Columns(NamedTuple):
@@ -63,20 +64,24 @@ class Properties:
     def held(self) -> list[str]:
         return [str(name) for name, number in self.names.items() if self.counts[number].any()]
 
-    def number(self, cells: Cells) -> tuple[Array, Array]:
-        """The cells with this table's numbers, and the texts that they hold until `let_go`."""
+    def named(self, cells: Cells) -> Array:
+        """The cells with this table's numbers for their names."""
         if len(self.names) + len(cells.names) > MOST_COLUMNS and cells.names.keys() - self.names:
             self._forget_unused_names()
         numbered, names = cells.array(), np.array([0, *map(self.names.__getitem__, cells.names)])
         numbered["name"] = names[numbered["name"]]
         self.counts = grown(self.counts, len(self.names.names))
-        if not cells.texts:
-            return numbered, np.zeros(0, np.int32)
-        texts, is_text = self.texts.intern(cells.texts), numbered["kind"] >= STRING
-        numbered["value"][is_text] = texts[numbered["value"][is_text]]
+        return numbered
+
+    def take_texts(self, cells: Array, given: list[str] | Joined) -> Array:
+        """Give the cells this table's numbers for their texts, which it holds until `let_go`."""
+        if not (given.length if isinstance(given, Joined) else given):
+            return _NO_TEXTS
+        texts, is_text = self.texts.intern(given), cells["kind"] >= STRING
+        cells["value"][is_text] = texts[cells["value"][is_text]]
         self.uses = grown(self.uses, self.texts.capacity)
         hold(self.columns(), texts, 1)
-        return numbered, texts
+        return texts
 
     def let_go(self, texts: Array) -> None:
         if len(texts):

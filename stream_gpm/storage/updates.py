@@ -6,7 +6,7 @@ An update that runs out of room is left in a state from which doing it again com
 from math import nan
 from typing import NamedTuple
 
-from stream_gpm.jit import Array, Record, helper, kernel
+from stream_gpm.jit import Array, Record, bound_kernel, helper
 from stream_gpm.storage import adjacency, edge_table, properties, rows
 from stream_gpm.storage.adjacency import (
     ADD_EDGE,
@@ -47,11 +47,18 @@ class DetailArrays(NamedTuple):
     spans: Array  # by update: where its cells start and stop
 
 
-@kernel
+@bound_kernel
 def apply_updates(
     tables: Tables, updates: Array, numbers: Array, values: Array, details: DetailArrays, start: int
 ) -> tuple[int, int]:
     """As `adjacency.apply_updates`. An update that adds an edge with an id is given its row."""
+    return apply_from(tables, updates, numbers, values, details, start)
+
+
+@helper
+def apply_from(
+    tables: Tables, updates: Array, numbers: Array, values: Array, details: DetailArrays, start: int
+) -> tuple[int, int]:
     graph = tables.graph
     for index in range(start, len(updates)):
         adjacency.expect(graph.edges, numbers, updates, index)

@@ -1,15 +1,16 @@
 """Runs a batch's updates through the kernels, and makes the room that they ask for."""
 
 from itertools import accumulate
+from math import isnan
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stream_gpm.jit import Array, grown
+from stream_gpm.jit import Array, Binding, grown, kernel
 from stream_gpm.storage import adjacency, edge_table, rows
 from stream_gpm.storage import updates as detailed
 from stream_gpm.storage.adjacency import ADD_EDGE, NEEDS_EDGES, NEEDS_JOURNAL
-from stream_gpm.storage.batch import NO_VALUES, Batch, Details, update_array
+from stream_gpm.storage.batch import NO_VALUES, Batch, Details, NumberedDetails, update_array
 from stream_gpm.storage.cells import CELL
 
 if TYPE_CHECKING:
@@ -31,9 +32,10 @@ class Writer:
         self._numbers = numbers
         self._details = _NO_DETAILS
         self._texts: tuple[Array, Array] | None = None
+        self._tables: detailed.Tables | None = None  # until one of their arrays is replaced
         graph.topology.counts["changes"] = 0
-        if batch.details:
-            self._prepare(batch.details)
+        if details := batch.details:
+            self._prepare(self._numbered(details) if isinstance(details, Details) else details)
         if len(batch.values):
             self._keep_values()
 
@@ -58,13 +60,13 @@ class Writer:
     def remove_bare_ends(self, suspects: Array) -> Array:
         """Returns the nodes that went."""
         end = self.length
-        self.journal = grown(self.journal, end + 2 * len(suspects))
+        self.journal, self._tables = grown(self.journal, end + 2 * len(suspects)), None
         adjacency.remove_bare_ends(self._graph.topology, suspects, self.journal)
         return self.journal["src"][end : self.length]
 
     def note(self, changes: Array) -> None:
         end = self.length
-        self.journal = grown(self.journal, end + len(changes))
+        self.journal, self._tables = grown(self.journal, end + len(changes)), None
         self.journal[end : end + len(changes)] = changes
         self._graph.topology.counts["changes"] += len(changes)
 
@@ -75,15 +77,22 @@ class Writer:
             self._graph.edge_props.let_go(self._texts[1])
         return self.journal[: self.length]
 
-    def _prepare(self, details: Details) -> None:
-        graph = self._graph
-        node_cells, node_texts = graph.node_props.number(details.node_cells)
-        edge_cells, edge_texts = graph.edge_props.number(details.edge_cells)
-        self._texts = node_texts, edge_texts
+    def _numbered(self, details: Details) -> NumberedDetails:
+        graph, nodes, edges = self._graph, details.node_cells, details.edge_cells
         text = np.frombuffer(bytearray().join(details.edge_ids), np.uint8)
         ends = np.array([0, *accumulate(map(len, details.edge_ids)), len(text)])
-        self._details = detailed.DetailArrays(text, ends, node_cells, edge_cells, details.spans)
-        if (details.edge_ids or len(edge_cells)) and not graph.has_table:
+        cells = graph.node_props.named(nodes), graph.edge_props.named(edges)
+        arrays = detailed.DetailArrays(text, ends, *cells, details.spans)
+        return NumberedDetails(arrays, nodes.texts, edges.texts)
+
+    def _prepare(self, details: NumberedDetails) -> None:
+        graph = self._graph
+        self._details = arrays = details.arrays
+        self._texts = (
+            graph.node_props.take_texts(arrays.node_cells, details.node_texts),
+            graph.edge_props.take_texts(arrays.edge_cells, details.edge_texts),
+        )
+        if not graph.has_table and (len(arrays.id_ends) > 2 or len(arrays.edge_cells)):
             graph.table = edge_table.with_room(edge_table.empty_table(), 1, 0)
             if _has_uncertain(graph.edges):
                 self._keep_probabilities()
@@ -95,10 +104,8 @@ class Writer:
         graph, batch = self._graph, self._batch
         if len(graph.edges.values) and (len(graph.table.p) or not graph.has_table):
             return
-        is_uncertain = (batch.values[:, 1] != 1).any()
-        if not len(graph.edges.values) and (
-            is_uncertain or not np.isnan(batch.values[batch.updates["edge"] == 0, 0]).all()
-        ):
+        is_uncertain, has_plain_times = _survey(batch.updates, batch.values)
+        if is_uncertain or has_plain_times:
             graph.keep_values()
         if is_uncertain:
             self._keep_probabilities()
@@ -123,12 +130,19 @@ class Writer:
                     graph.topology, updates, numbers, values, self.journal, done
                 )
             else:
-                props = graph.node_props.columns(), graph.edge_props.columns()
-                tables = detailed.Tables(graph.topology, graph.table, *props, self.journal)
+                tables = self._tables = self._tables or self._bound()
                 done, need = detailed.apply_updates(tables, updates, numbers, values, details, done)
             if done == len(updates):
                 return
             self._make_room(need, updates[done:], numbers, details, done)
+            self._tables = None
+
+    def _bound(self) -> detailed.Tables:
+        graph = self._graph
+        props = graph.node_props.columns(), graph.edge_props.columns()
+        return Binding(
+            detailed.Tables(graph.topology, graph.table, *props, self.journal)
+        ).as_state()
 
     def _make_room(
         self, need: int, rest: Array, numbers: Array, details: detailed.DetailArrays, done: int
@@ -148,6 +162,16 @@ class Writer:
         else:
             props = graph.node_props if need == detailed.NEEDS_NODE_CELLS else graph.edge_props
             props.make_room(int(np.diff(details.spans[done])[0]))
+
+
+@kernel
+def _survey(updates: Array, values: Array) -> tuple[bool, bool]:
+    """Whether some edge is uncertain, and whether one without an id has a time."""
+    is_uncertain = has_plain_times = False
+    for index in range(len(values)):
+        is_uncertain |= values[index, 1] != 1
+        has_plain_times |= updates[index].edge == 0 and not isnan(values[index, 0])
+    return is_uncertain, has_plain_times
 
 
 def _has_uncertain(edges: rows.Rows) -> bool:

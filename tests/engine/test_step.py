@@ -1,5 +1,6 @@
 """The compiled step, against the same messages taken a kernel at a time."""
 
+import json
 import math
 import random
 import signal
@@ -10,6 +11,7 @@ import msgspec
 import pytest
 
 from stream_gpm import Engine, MessageError
+from stream_gpm.engine import core as cores
 from stream_gpm.engine.facade import engine_over
 from stream_gpm.engine.step import kernel
 from stream_gpm.engine.step.stepper import Stepper
@@ -75,7 +77,7 @@ def messages_of(seed):
         AddEdge(0, 1, props={"w": math.inf}),
     ]
     for _ in range(400):
-        message = [event() for _ in range(rng.choice([1, 1, 1, 2, 16]))]
+        message = [event() for _ in range(rng.choice([1, 1, 1, 1, 2, 2, 16, 40]))]
         others = [AddNode(rng.choice(nodes), [rng.choice("ABC")])], [*message, rng.choice(bad)]
         yield rng.choices([message, *others], [40, 1, 1])[0]
 
@@ -95,12 +97,66 @@ def test_it_gives_the_same_results_and_the_same_graph(seeds, monkeypatch):
     for seed in seeds(12):
         compiled, plain = engine_with(0), engine_with(sys.maxsize)
         for number, message in enumerate(messages_of(seed)):
+            message = msgspec.json.encode(message) if number % 2 else message
             assert outcome(compiled, message) == outcome(plain, message), (seed, number)
             seen["quiet"] += compiled._core._call is not None
             if number % 50 == 0:
                 assert (exported(compiled), compiled.window) == (exported(plain), plain.window)
         assert compiled._core.graph.ids.counts["live"] == plain._core.graph.ids.counts["live"]
     assert min(seen["quiet"], seen[kernel.DUE]) > 250
+
+
+NUMBERS = ["0", "-0", "-0.0", "01", "1.", ".5", "1.5.2", "-", "-7", "0.1", "2.50", "1e2"]
+NUMBERS += ["1700000000.123", "0.30000000000000004", "9007199254740993", "900719925474099.3"]
+NUMBERS += ["999999999999999999", "9223372036854775808"]
+FIELDS = ["op", "src", "dst", "type", "ts", "p", "id", "props", "node", "edge", "other"]
+
+
+def damaged(rng):
+    """A message that is right, or nearly so."""
+    events = []
+    for _ in range(rng.choice([1, 1, 20])):
+        props = {rng.choice("uv"): rng.choice([1, "NUMBER", None, True, False, "é€😀"])}
+        event = rng.choice(
+            [
+                {"op": "add_edge", "src": "é", "dst": 2, "type": "T", "ts": "NUMBER", "p": 0.5},
+                {"op": "add_edge", "src": 1, "dst": "€", "id": rng.randrange(9), "props": props},
+                {"op": "remove_edge", "src": "é", "dst": 2, "type": "T"},
+                {"op": "remove_edge", "id": rng.randrange(9)},
+                {"op": "set_props", rng.choice(["node", "edge"]): 2, "props": props},
+            ]
+        )
+        events.append(dict(rng.sample(list(event.items()), len(event))))
+    if rng.random() < 0.3:
+        events[-1][rng.choice(FIELDS)] = rng.choice([None, 0, 1, 1.5, True, "T", {}, [], "add_edg"])
+    if rng.random() < 0.1:
+        events[-1].popitem()
+    message = events[0] if len(events) == 1 and rng.random() < 0.5 else events
+    text = json.dumps(message, ensure_ascii=rng.random() < 0.1, indent=rng.choice([None, 1]))
+    number = rng.choice([rng.choice(NUMBERS), str(round(rng.uniform(-9, 9), rng.randrange(17)))])
+    data = bytearray(text.replace('"NUMBER"', number).encode())
+    if rng.random() < 0.4:
+        data[:] = msgspec.msgpack.encode(json.loads(text.replace('"NUMBER"', "-3.5")))
+    for _ in range(rng.choice([0, 1, 1, 2])):
+        at, signs = rng.randrange(len(data) + 1), b' ,:"{}[]\\\0\n\xc1\xed\xa0\x80'
+        added = [b"", bytes([rng.choice(signs)]), rng.randbytes(1), data]
+        data[at : at + rng.choice([0, 1, 1, 999])] = rng.choice(added)
+    return bytes(data)
+
+
+def test_it_reads_damaged_bytes_as_msgspec_does(seeds, monkeypatch):
+    batches, read, rejected = [], cores.batch_in, 0
+    monkeypatch.setattr(cores, "batch_in", lambda *g: batches.append(b := read(*g)) or b)
+    for seed in seeds(4):
+        rng, compiled, plain = random.Random(seed), engine_with(0), engine_with(sys.maxsize)
+        for engine in (compiled, plain):
+            engine.put_query("q", "MATCH (a)-[e]->(b) RETURN a, e, b, toString(e.ts), e.p")
+        for _ in range(700):
+            expected = outcome(plain, message := damaged(rng))
+            assert outcome(compiled, message) == expected, message
+            rejected += isinstance(expected, str)
+    assert rejected > 500
+    assert sum(map(bool, batches)) > 50
 
 
 @pytest.mark.parametrize("name", [lambda _: None, str], ids=["plain", "with ids"])
@@ -149,9 +205,9 @@ def test_ctrl_c_just_before_or_after_it_spoils_no_query(is_applied):
         engine.add_edge(*edge)
     call = engine._core._call
 
-    def interrupted(data):
+    def interrupted(*given):
         if is_applied:
-            call(data)
+            call(*given)
         signal.raise_signal(signal.SIGINT)
 
     engine._core._call = interrupted

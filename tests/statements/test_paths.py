@@ -1,5 +1,6 @@
 """Reachability and shortest paths against all trails, and what keeps a search small."""
 
+import random
 from collections import defaultdict
 
 import pytest
@@ -95,3 +96,38 @@ def test_what_spares_the_search(clique, statement, count):
 def test_a_shortest_ring_is_rejected():
     with pytest.raises(InputError, match="for rings write"):
         Engine().query("MATCH p = shortestPath((a)-[*]->(a)) RETURN p")
+
+
+RISING = "all(i IN range(0, size(t) - 2) WHERE t[i].ts < t[i + 1].ts)"
+
+
+@pytest.mark.parametrize(
+    ("condition", "is_pruned"),
+    [
+        (f"{RISING} AND t[-1].ts - t[0].ts <= 9", True),
+        (f"head(t).ts + 9.5 > last(t).ts AND {RISING}", True),
+        (f"{RISING} AND t[-1].ts - t[0].ts >= 9", False),
+        (f"{RISING} AND t[-1].ts + t[0].ts <= 40", False),
+        (f"{RISING.replace('<', '>')} AND t[-1].ts - t[0].ts <= -30", False),
+        (f"{RISING.replace('<', '- 30 <')} AND t[-1].ts - t[0].ts <= 9", False),
+    ],
+)
+def test_a_bound_on_the_whole_rise(condition, is_pruned):
+    rng, engine = random.Random(1), Engine()
+    for number in range(150):
+        engine.add_edge(rng.randrange(20), rng.randrange(20), id=number, ts=rng.randrange(200))
+    own, hidden = (
+        f"MATCH ()-[t*2..{4 if is_pruned else 3}]->() WHERE {text} RETURN count(*)"
+        for text in (condition, f"CASE WHEN {condition} THEN true END")
+    )
+    steps = 150_000 if is_pruned else 10**8
+    assert values(engine.query(own, max_steps=steps)) == values(engine.query(hidden)) != [[0]]
+    if is_pruned:
+        unbounded = f"MATCH ()-[t*2..4]->() WHERE {RISING} RETURN count(*)"
+        assert engine.query(unbounded, max_steps=steps).type == "suspended"
+
+
+def test_warnings_of_a_length_and_of_milliseconds(clique):
+    assert "at most 2" in clique.query("MATCH ()-[*3..2]->() RETURN count(*)").warning
+    clique.tick(1_700_000_000_000)
+    assert "ts is seconds" in clique.query("RETURN clock()").warning

@@ -1,21 +1,26 @@
-"""Small messages about edges and properties, as bytes for the compiled step.
+"""Tells which messages the compiled readers may take, and encodes checked events for them."""
 
-The events have been checked, and are encoded anew. So the kernel reads only MessagePack that
-msgspec has written, with `op` first, and need not doubt it.
-"""
+import re
 
 import msgspec
 
 from stream_gpm.events import AddEdge, Event, RemoveEdge, SetProps
 
-MOST_EVENTS = 16  # beyond which a batch is quicker
+MOST_EVENTS = 16  # of a message for the step; beyond that a batch is quicker
+MOST_BYTES = 4_096
 _TAKEN = frozenset([AddEdge, RemoveEdge, SetProps])
+_OPS = re.compile(rb"_edge|set_props")
 _encode = msgspec.msgpack.Encoder().encode
 
 
+def may_be_taken(data: bytes) -> bool:
+    """By a glance at its start, which spares most other messages the binding of arrays."""
+    return _OPS.search(data, 0, 512) is not None
+
+
 def encoded(events: list[Event]) -> bytes | None:
-    """None for a message that the step is sure to decline."""
-    if not (0 < len(events) <= MOST_EVENTS and _TAKEN.issuperset(map(type, events))):
+    """None for a message that is sure to be declined."""
+    if not (events and _TAKEN.issuperset(map(type, events))):
         return None
     try:
         return _encode(events)

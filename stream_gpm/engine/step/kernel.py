@@ -63,13 +63,13 @@ class State(NamedTuple):
 
 
 @kernel
-def run(state: State, data: bytes) -> int:
-    """Returns twice the number of messages taken, plus 1 unless the last was QUIET."""
+def run(state: State, data: bytes, count: int) -> int:
+    """Of `count` messages, returns twice the number taken, plus 1 unless the last was QUIET."""
     at = taken = 0
     outcome = state.work.outcome[0]
-    while at < len(data):
+    while taken < count:
         at = inboxes.read(state.work.inbox, state.names, data, at)
-        if at < 0 or not _apply(state, state.tables):
+        if at < 0 or (taken + 1 == count and at < len(data)) or not _apply(state, state.tables):
             break
         taken += 1
         outcome.status = _dispatch(state) if _expire(state) else UNFINISHED
@@ -169,9 +169,7 @@ def _update(
             by_value(state.graph), own, numbers, values, state.work.journal, _ZERO
         )
     else:
-        updates.apply_updates(
-            by_value(tables), own, numbers, values, by_value(state.work.inbox.details), _ZERO
-        )
+        updates.apply_from(tables, own, numbers, values, state.work.inbox.details, 0)
 
 
 @helper

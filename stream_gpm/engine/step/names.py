@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_gpm.jit import Array
+from stream_gpm.jit import Array, Binding
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.ids import Ids, IdTable
 from stream_gpm.storage.properties import MOST_COLUMNS
@@ -18,13 +18,22 @@ class Names(NamedTuple):
     numbers: Array  # by a name's number in the table
 
 
-def names_of(graph: Graph) -> list[list[str | None]]:
-    """Quick to compare with an earlier list."""
-    props = (each.names.names[: MOST_COLUMNS + 1] for each in (graph.node_props, graph.edge_props))
-    return [*props, graph.types.names[:_MOST_TYPES]]
+class KnownNames:
+    """Lays a graph's names out again whenever they have changed."""
+
+    def __init__(self) -> None:
+        self._lists: list[list[str | None]] = []
+
+    def of(self, graph: Graph) -> Binding[Names]:
+        owners = graph.node_props, graph.edge_props
+        lists = [each.names.names[: MOST_COLUMNS + 1] for each in owners]
+        lists.append(graph.types.names[:_MOST_TYPES])
+        if lists != self._lists:
+            self._lists, self._binding = lists, Binding(_laid_out(lists))
+        return self._binding
 
 
-def laid_out(lists: list[list[str | None]]) -> Names:
+def _laid_out(lists: list[list[str | None]]) -> Names:
     known = {
         f"{chr(first)}{name}": number
         for first, names in enumerate(lists, NODE)

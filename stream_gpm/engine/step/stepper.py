@@ -8,7 +8,7 @@ import numpy as np
 from stream_gpm.engine.step import kernel
 from stream_gpm.engine.step.encoding import MOST_EVENTS
 from stream_gpm.engine.step.inbox import empty_inbox
-from stream_gpm.engine.step.names import laid_out, names_of
+from stream_gpm.engine.step.names import Names
 from stream_gpm.jit import Array
 from stream_gpm.jit.binding import Binding
 from stream_gpm.queries.dispatch.dispatcher import Dispatcher
@@ -30,12 +30,12 @@ class Stepper:
     """
 
     binding: Binding[kernel.State]
-    call: Callable[[bytes], int]
+    call: Callable[[bytes, int], int]
 
     def __init__(self) -> None:
         removal = np.zeros(1, UPDATE)
         removal["dst"] = 1
-        inbox = empty_inbox()
+        inbox = empty_inbox(MOST_EVENTS)
         self._work = kernel.Work(
             inbox=inbox,
             outcome=np.zeros(1, kernel.OUTCOME),
@@ -47,18 +47,15 @@ class Stepper:
             stripped=NO_LABELS,
         )
         self._parts: list[object] = []
-        self._known: list[list[str | None]] = []
         self._outcome = self._work.outcome.view(np.int64).data
         self._journals: dict[tuple[int, ...], Journal] = {}  # views of the arrays, by their lengths
 
-    def bind(self, graph: Graph, dispatcher: Dispatcher) -> None:
+    def bind(self, graph: Graph, dispatcher: Dispatcher, names: Names) -> None:
         """Cheap if no array has been replaced. A test sees that `parts` cover the whole state."""
         window, indexes = graph.window, dispatcher.indexes(graph)
         heap, expires_nodes = (window.heap, window.expires_nodes) if window else (NO_HEAP, False)
-        if (known := names_of(graph)) != self._known:
-            self._known, self._names = known, laid_out(known)
         parts: list[object] = [
-            self._names,
+            names,
             graph.topology,
             graph.ids.id_texts,
             graph.ids.index,
@@ -81,7 +78,7 @@ class Stepper:
             tables = Tables(graph.topology, graph.table, *props, self._work.journal)
         state = kernel.State(
             self._work,
-            self._names,
+            names,
             graph.topology,
             graph.ids.table,
             graph.labels.of_node,
@@ -94,7 +91,7 @@ class Stepper:
             tables,
         )
         self.binding, self._parts = Binding(state, variant=tables is None), parts
-        self.call = self.binding.for_bytes(kernel.run)
+        self.call = self.binding.filled_in(kernel.run, b"", 0)
 
     def take_status(self) -> int:
         """That of the last message, once."""

@@ -65,6 +65,19 @@ class Context:
         return value
 
 
+class Bounded(Context):
+    """For an evaluation outside a query's budget. Past so many steps it raises an error."""
+
+    def __init__(self, most_steps: int, error: Callable[[], Exception]) -> None:
+        super().__init__()
+        self.steps, self._most_steps, self._error = 0, most_steps, error
+
+    def spend(self, steps: int) -> None:
+        self.steps += steps
+        if self.steps > self._most_steps:
+            raise self._error()
+
+
 def evaluator(expression: Expression, slots: Sequence[Expression], context: Context) -> Evaluator:
     """For rows that have these slots."""
     return _Compiler(slots, context).compiled(expression)

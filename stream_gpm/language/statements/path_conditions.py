@@ -5,7 +5,7 @@ all(n IN nodes(p) WHERE …), none(…)                         every node
 all(i IN range(0, size(edges) - 2) WHERE edges[i] … edges[i + 1] …)   every edge and the next
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from stream_gpm.language.expressions.tree import (
@@ -69,6 +69,51 @@ def step_of(condition: Expression) -> Step | None:
         if is_alone and not any(p.operator in ("local", "clock") for p in parts_of(step.test))
         else None
     )
+
+
+def implied_by(conditions: Sequence[Expression]) -> Iterator[Expression]:
+    """Where a property rises along a trail, a bound on its whole rise holds for each step too."""
+    for condition in conditions:
+        step = step_of(condition)
+        if not (step and step.kind == PAIR and (name := _rising(step.test))):
+            continue
+        edges, (places, index, _) = applied("edges", step.trail), condition.operands
+        last = applied("-", applied("hops", step.trail), literal(1))
+        ends = {applied("item", edges, literal(0)): EARLIER}
+        ends |= {applied("item", edges, place): LATER for place in (literal(-1), last)}
+        ends |= {Expression("call", (edges,), "head"): EARLIER}
+        ends |= {Expression("call", (edges,), "last"): LATER}
+        pairs = _pairs_in(places, index)
+        assert pairs
+        items = {edge: item for item, edge in pairs[1].items()}
+        for other in conditions:
+            if _rising(replaced(other, ends), is_bounded=True) == name:
+                test = replaced(other, {end: items[edge] for end, edge in ends.items()})
+                yield Expression("quantifier", (places, index, test), "all")
+
+
+def _rising(test: Expression, is_bounded: bool = False) -> str | None:
+    """The property, if a test says `earlier < later`, or else `later - earlier < constant`."""
+    if test.operator not in ("<", "<=", ">", ">="):
+        return None
+    sign = 1 if (test.operator[0] == "<") == is_bounded else -1
+    terms = sorted(_terms_of(applied("-", *test.operands), sign), key=lambda term: term[1])
+    varying = [(term, sign) for term, sign in terms if not _is_a_number(term)]
+    name = varying[0][0].detail if varying else None
+    wanted = [(Expression("property", (e,), name), s) for e, s in ((EARLIER, -1), (LATER, 1))]
+    return name if varying == wanted and (is_bounded or len(terms) == 2) else None
+
+
+def _terms_of(total: Expression, sign: int) -> Iterator[tuple[Expression, int]]:
+    if total.operator in ("+", "-") and len(total.operands) == 2:
+        yield from _terms_of(total.operands[0], sign)
+        yield from _terms_of(total.operands[1], sign if total.operator == "+" else -sign)
+    else:
+        yield total, sign
+
+
+def _is_a_number(term: Expression) -> bool:
+    return term.operator == "value" and type(term.detail.value) in (int, float)
 
 
 def _sources_of(items: Expression) -> list[Expression]:

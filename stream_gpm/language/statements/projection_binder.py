@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from lark import Token
 
 from stream_gpm.errors import quoted
-from stream_gpm.language.expressions.evaluator import Context, evaluator
+from stream_gpm.language.expressions.evaluator import Bounded, evaluator
 from stream_gpm.language.expressions.failures import EvaluationError
 from stream_gpm.language.expressions.kinds import kind_of
 from stream_gpm.language.expressions.tree import (
@@ -144,22 +144,12 @@ class ProjectionBinder:
             return None
         expression = self._binder.bind(tree)
         is_fixed = not (variables_in(expression) or reads_clock(expression))
-        count = evaluator(expression, (), _Brief())(()) if is_fixed else None
+        context = Bounded(_STEPS_OF_A_CONSTANT, EvaluationError)
+        count = evaluator(expression, (), context)(()) if is_fixed else None
         if type(count) is not int or count < 0:
             cause = "SKIP and LIMIT take a whole number from 0, which cannot depend on a variable"
             raise self._binder.error(tree, cause)
         return count
-
-
-class _Brief(Context):
-    """For what is evaluated while a message is checked."""
-
-    steps = 0
-
-    def spend(self, steps: int) -> None:
-        self.steps += steps
-        if self.steps > _STEPS_OF_A_CONSTANT:
-            raise EvaluationError
 
 
 def _aggregates_in(expression: Expression) -> list[Expression]:

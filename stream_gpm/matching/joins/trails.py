@@ -17,8 +17,12 @@ from stream_gpm.matching.joins.state import EARLIER, INSIDE, LATER, Join
 @helper
 def start_at_edge(join: Join, element: int, first: int, second: int) -> None:
     """The first frame's edge, from one node to the other."""
+    link, heads = join.shape.elements[element], join.graph.edges.heads
+    is_ring = link.src == link.dst and link.is_directed
+    if is_ring and min(heads[first].size, heads[second].size) < 2:
+        return  # each of its nodes has a way in and a way out
     seed = binding.push(join, element, first, 1, 0)
-    outcome = _hop(join, seed, 0, second) if join.shape.elements[element].most else FAILS
+    outcome = _hop(join, seed, 0, second) if link.most else FAILS
     if outcome != FAILS:
         frame = binding.push(join, element, first, 0, 0)
         frame.stage, frame.hops, frame.adjacent, frame.is_undecided = (
@@ -51,10 +55,7 @@ def advance(join: Join, frame: Record, edge: Record) -> None:
         if _may_go_on(join, frame) and not (
             is_barred and binding.has_changed(join, frame.node, frame.link, NODE, 0)
         ):
-            is_last = (
-                frame.hops + 1 == link.most and not frame.rest and frame.bound >> frame.other & 1
-            )
-            binding.aim(join, frame, join.space.subjects[frame.other].row if is_last else 0)
+            binding.aim(join, frame, _last_node(join, frame) if frame.hops + 1 == link.most else 0)
     while frame.row or _next_neighbour(join, frame, edge):
         binding.take_row(join, frame, edge)
         outcome = _hop(join, frame, progress.depth - 1, frame.reached)
@@ -74,6 +75,15 @@ def advance(join: Join, frame: Record, edge: Record) -> None:
             )
             return
     progress.depth -= 1
+
+
+@helper
+def _last_node(join: Join, frame: Record) -> int:
+    """The only node that a trail's last possible edge may lead to, or 0 for any."""
+    if frame.bound >> frame.other & 1:
+        return int(join.space.subjects[frame.other].row)
+    link = join.shape.elements[frame.link]
+    return int(frame.rest) if link.src == link.dst else 0
 
 
 @helper

@@ -21,7 +21,7 @@ from stream_gpm.queries.protocol import Probe, StandingQuery
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE, CHANGE_EDGE, REMOVE_EDGE, REWEIGH_EDGE
 from stream_gpm.storage.graph import Graph
-from stream_gpm.storage.journal import Journal
+from stream_gpm.storage.journal import Journal, joined_changes
 from stream_gpm.storage.rows import Rows
 
 _TRIGGER = record_type(
@@ -84,9 +84,7 @@ class TriggerIndex:
             self._triggers = None
 
     def fire(self, journal: Journal, graph: Graph) -> int:
-        changes = journal.changes
-        if len(journal.edge_changes):
-            changes = np.concatenate([changes, journal.edge_changes])
+        changes = joined_changes(journal.changes, journal.edge_changes)
         return fire(graph.labels.of_node, self.triggers(graph), changes, journal.stripped)
 
     def fired(self, count: int) -> list[str]:

@@ -16,7 +16,7 @@ from stream_gpm.language.expressions.tree import (
     variables_in,
 )
 from stream_gpm.language.statements.clauses import Filter, Link, Match
-from stream_gpm.language.statements.path_conditions import PAIR, step_of
+from stream_gpm.language.statements.path_conditions import PAIR, implied_by, step_of
 from stream_gpm.matching.joins.shape import Component, is_compiled
 
 
@@ -70,7 +70,7 @@ class _MatchPlanner:
         self._known = {node for node in match.nodes if node not in match.introduced}
         self._bound = dict(match.bound)
         self._unknown = set(match.introduced)
-        self._conditions = list(match.conditions)
+        self._conditions = [*match.conditions, *implied_by(match.conditions)]
         for one, other in combinations(self.parts, 2):
             self._conditions += [
                 applied("not", _share_an_edge(first, second))

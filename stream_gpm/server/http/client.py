@@ -39,6 +39,7 @@ class RemoteServer:
 
     def session(self) -> aiohttp.ClientSession:
         return aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(limit=0),  # a stream keeps its connection for good
             headers={"Authorization": f"Bearer {self.token}"} if self.token else None,
             timeout=aiohttp.ClientTimeout(
                 connect=self.timeout, sock_read=self.timeout + HEARTBEAT_SECONDS

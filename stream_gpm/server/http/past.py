@@ -46,7 +46,11 @@ class Past(msgspec.Struct):
 async def get_history(request: web.Request, backend: Backend) -> web.StreamResponse:
     """What entered and left a query's answer, with times."""
     cache, name = backend.cache, (request.match_info["graph"], request.match_info["query"])
-    after, limit = (number_in(request, parameter) or 0 for parameter in ("after", "limit"))
+    for parameter in sorted({*request.query}.difference(PARAMETERS)):
+        raise InputError(unknown("parameter", parameter, PARAMETERS))
+    after, limit = number_in(request, "after") or 0, number_in(request, "limit")
+    if limit == 0:
+        raise InputError("limit is at least 1")
     if not re.fullmatch(r"[0-9]{1,18}(\.[0-9]+)?", since := request.query.get("since", "0")):
         raise InputError(f"since is a number of seconds since 1970, and {quoted(since)} is not")
     if not (history := cache.history):

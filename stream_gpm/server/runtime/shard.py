@@ -16,7 +16,7 @@ from stream_gpm import messages
 from stream_gpm.engine.checking import Checked, DryRun, checked
 from stream_gpm.engine.core import Core, Work
 from stream_gpm.engine.snapshots.footprint import footprint
-from stream_gpm.engine.step.encoding import encoded
+from stream_gpm.engine.step.encoding import MOST_EVENTS, encoded
 from stream_gpm.errors import MessageError, ServiceError
 from stream_gpm.events import (
     AddEdge,
@@ -226,10 +226,11 @@ class Shard:
         if any(task.version > core.version for task in self.supervisor.notes.stops):
             return False  # a replay has to come to each of those versions
         for content in islice(reversed(upcoming), self._stride):
-            if isinstance(content, MessageError) or not (data := encoded(content)):
+            is_small = isinstance(content, list) and len(content) <= MOST_EVENTS
+            if not (data := is_small and encoded(content)):  # type: ignore[arg-type]
                 break
             pieces.append(data)
-        if not (pieces and (code := core.advance(b"".join(pieces)))):
+        if not (pieces and (code := core.advance(b"".join(pieces), len(pieces)))):
             self._stride = 1
             return False
         taken = upcoming[-(code >> 1) :]

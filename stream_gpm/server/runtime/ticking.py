@@ -1,6 +1,7 @@
 """Moves the clocks of quiet graphs. The time goes through the log, so that a replay agrees."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Awaitable, Callable
 from math import inf
@@ -10,7 +11,10 @@ from weakref import WeakKeyDictionary
 import msgspec
 
 from stream_gpm.events import Tick
+from stream_gpm.queries.warnings import about_unit
 from stream_gpm.server.runtime.pipeline import Pipeline
+
+_log = logging.getLogger(__name__)
 
 
 async def tick_forever(
@@ -25,6 +29,8 @@ async def tick_forever(
         now, quiet = round(time.time(), 3), set()
         for pipeline in filter(_depends_on_time, at_rest()):
             clock = pipeline.shard.status().clock or -inf
+            if (doubt := about_unit(clock)) and not about_unit(clocks.get(pipeline)):
+                _log.warning("graph %r gets no ticks: %s", pipeline.graph, doubt)
             is_quiet = clock <= clocks.get(pipeline, -inf) and clock < now
             clocks[pipeline] = now if is_quiet else clock
             if is_quiet:

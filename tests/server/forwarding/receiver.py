@@ -2,9 +2,12 @@
 
 import json
 import os
+import subprocess
+import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 from standardwebhooks import Webhook
 
@@ -31,7 +34,7 @@ class Receiver:
                 receiver.tries.append((time.monotonic(), self.headers["webhook-id"]))
                 answer = receiver.refusals.pop(0) if receiver.refusals else (204, {})
                 if answer and answer[0] == 204:
-                    receiver.taken.setdefault(self.headers["webhook-id"], json.loads(body))
+                    receiver.keep(self.headers["webhook-id"], json.loads(body))
                 if answer:
                     self.send_response(answer[0])
                     for header in answer[1].items():
@@ -49,9 +52,32 @@ class Receiver:
         self._server.shutdown()
         self._server.server_close()
 
+    def keep(self, key, body):
+        self.taken.setdefault(key, body)
+
     def wait_for(self, count):
         eventually(lambda: len(self.taken) >= count)
         return list(self.taken.values())
+
+
+class ReceiverProcess:
+    """One that writes each body to a file before it answers, and ends by SIGKILL."""
+
+    def __init__(self, folder):
+        self.port, self._file = free_port(), folder / "taken.jsonl"
+        self._file.touch()
+
+    def __enter__(self):
+        command = [sys.executable, "-m", __name__, str(self.port), self._file]
+        self._process = subprocess.Popen(command, cwd=Path(__file__).parents[3])
+        return self
+
+    def __exit__(self, *_):
+        self._process.kill()
+        self._process.wait()
+
+    def taken(self):
+        return list(dict(map(json.loads, self._file.read_text().split("\n")[:-1])).values())
 
 
 class Forwarders:
@@ -79,3 +105,12 @@ class Forwarders:
             eventually(lambda: "forwarding" in log.read_text() or process.poll() is not None)
             assert "forwarding" in log.read_text(), log.read_text()
         return process
+
+
+if __name__ == "__main__":
+    receiver = Receiver()
+    with Path(sys.argv[2]).open("a", buffering=1) as file:
+        receiver.port = int(sys.argv[1])
+        receiver.keep = lambda *pair: file.write(json.dumps(pair) + "\n")
+        with receiver:
+            threading.Event().wait()

@@ -9,6 +9,7 @@ import pytest
 
 from stream_gpm import Engine
 from tests.processes import eventually, run
+from tests.server.forwarding.receiver import Forwarders, ReceiverProcess
 from tests.server.http.routes import edge
 
 PUT = {"op": "put_query", "query": "q", "pattern": "MATCH (a)-->(b) RETURN id(a) AS a"}
@@ -43,6 +44,12 @@ def test_text_stays_text_in_a_template(server, receiver, forward):
     assert receiver.wait_for(1) == [{"text": text, "mrkdwn": False}]
 
 
+def test_more_queries_than_a_pool_has_connections(server, receiver, forward):
+    server.post([PUT | {"query": f"q{number}"} for number in range(110)], "many")
+    forward("--url", server.url, "--graph", "many", "--from-start")
+    assert len({each["query"] for each in receiver.wait_for(110)}) == 110
+
+
 def test_a_gap_is_reported(serve, receiver, forward):
     server = serve("--history-hours", "0").wait_until_ready()
     server.post(PUT)
@@ -71,7 +78,12 @@ def test_bad_files(server, tmp_path, option, content, cause):
 
 
 @pytest.mark.long
-def test_every_alert_arrives_though_all_three_are_killed(serve, receiver, forward):
+def test_every_alert_arrives_though_all_three_are_killed(serve, tmp_path):
+    with ReceiverProcess(tmp_path) as receiver, Forwarders(receiver, tmp_path) as forwarders:
+        kill_at_random(serve, receiver, forwarders.start)
+
+
+def kill_at_random(serve, receiver, forward):
     rng, engine, expected = random.Random(3), Engine(), []
     rings = "MATCH (a)-[x]->(b)-[y]->(a) WHERE x.ts < y.ts RETURN id(a), id(b), y.ts"
     messages = [[{"op": "set_window", "seconds": 20}, PUT | {"pattern": rings}]]
@@ -92,12 +104,10 @@ def test_every_alert_arrives_though_all_three_are_killed(serve, receiver, forwar
             process.wait()
             process = forward(*source, waits=False)
         elif kills.get(number) == "receiver":
-            receiver.refusals.append(None)
             receiver.__exit__()
             server.post([], "other")
             receiver.__enter__()
-    eventually(lambda: [*receiver.taken.values(), {}][len(receiver.taken) - 1] == expected[-1])
-    taken = receiver.wait_for(len(expected))
-    assert taken == expected
+    eventually(lambda: expected[-1] in receiver.taken())
+    assert (taken := receiver.taken()) == expected
     assert all(a["version"] < b["version"] for a, b in pairwise(taken))
     assert len(expected) > 500

@@ -1,0 +1,51 @@
+"""Makes a batch straight from the bytes of a message, with no object for each event."""
+
+import threading
+
+from stream_gpm.engine.step import inbox as inboxes
+from stream_gpm.engine.step.inbox import Inbox, Props, empty_inbox
+from stream_gpm.engine.step.names import Names
+from stream_gpm.jit import Binding, bound_kernel
+from stream_gpm.storage.batch import NO_VALUES, Batch, NumberedDetails
+from stream_gpm.storage.ids import Joined
+from stream_gpm.storage.updates import DetailArrays
+from stream_gpm.storage.vocabulary import Vocabulary
+
+_MOST_EVENTS = 16_384  # only the pages that are written to take memory
+_threads = threading.local()
+
+
+def batch_in(data: bytes, names: Binding[Names]) -> Batch | None:
+    """None if Python has to read it. It holds until this thread reads another."""
+    if not (binding := getattr(_threads, "inbox", None)):
+        binding = _threads.inbox = Binding(empty_inbox(_MOST_EVENTS))
+    if _read(binding.as_state(), names.as_argument(), data) != len(data):
+        return None
+    inbox = binding.state
+    count, ends, edge_ids, has_details, has_values, removes = inbox.sizes.item()
+    ids = Joined(inbox.ends[:ends], 2 * count)
+    values = inbox.values[:count] if has_values else NO_VALUES
+    batch = Batch(ids, inbox.updates[:count], Vocabulary(), values, removes=bool(removes))
+    if has_details:
+        batch.details = _details_in(inbox, count, edge_ids)
+    return batch
+
+
+def _details_in(inbox: Inbox, events: int, edge_ids: int) -> NumberedDetails:
+    text, ends, _, _, spans = inbox.details
+    sides = inbox.node_props, inbox.edge_props
+    nodes, edges = (props.cells[: props.sizes.item()[0]] for props in sides)
+    arrays = DetailArrays(
+        text[: ends[edge_ids]], ends[: edge_ids + 2], nodes, edges, spans[:events]
+    )
+    return NumberedDetails(arrays, *map(_strings_in, sides))
+
+
+def _strings_in(props: Props) -> Joined:
+    _, length, count = props.sizes.item()
+    return Joined(props.text[:length], count)
+
+
+@bound_kernel
+def _read(inbox: Inbox, names: Names, data: bytes) -> int:
+    return inboxes.read(inbox, names, data, 0)
