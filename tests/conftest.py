@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,16 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--seeds", type=int, default=1, help="run this many times the random streams")
     parser.addoption("--require-all", action="store_true", help="fail without a broker or browser")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--seeds", default=1) > 1:  # the other tests would only run again
+        items[:] = [item for item in items if "seeds" in getattr(item, "fixturenames", ())]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection goes through all of numba's and pytest's objects
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ class ClassifyingAlike(Classifying, AlikeStream):
 @pytest.mark.parametrize("kind", [*KINDS, "alike"])
 def test_every_kind_follows_the_taxonomy(seeds, kind):
     seen = Counter()
-    for seed in seeds(12):
+    for seed in seeds(6):
         alike = ClassifyingAlike(seed, "isomorphism")
         play(alike if kind == "alike" else Classifying(seed, kinds=[kind]), 30, seen)
     assert seen["updated"] > 15

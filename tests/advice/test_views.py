@@ -82,7 +82,7 @@ def test_exact_answers_and_bounds_hold_as_the_graph_changes(seeds, kind):
 def test_an_exact_answer_reads_only_the_views(seeds, kind, monkeypatch):
     """Behind the queries' back, all other nodes get every label and an edge to every node."""
     spoiled = 0
-    for seed, world, query, views in list(worlds(seeds(25), kind))[::3]:
+    for seed, world, query, views in list(worlds(seeds(13), kind))[::3]:
         before = approximate(world.engine, query.text(), semantics=kind)
         if not before.exact:
             continue

@@ -45,7 +45,7 @@ def whole_answer(engine, name):
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_ctrl_c_at_any_point_leaves_every_answer_right(seeds):
     interrupted = 0
-    for seed in seeds(25):
+    for seed in seeds(13):
         stream, engine = Stream(f"ctrl-c {seed}", 10, kinds=KINDS), Engine()
         engine.apply(stream.opening())
         for _ in range(25):

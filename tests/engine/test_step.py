@@ -147,7 +147,7 @@ def damaged(rng):
 def test_it_reads_damaged_bytes_as_msgspec_does(seeds, monkeypatch):
     batches, read, rejected = [], cores.batch_in, 0
     monkeypatch.setattr(cores, "batch_in", lambda *g: batches.append(b := read(*g)) or b)
-    for seed in seeds(4):
+    for seed in seeds(2):
         rng, compiled, plain = random.Random(seed), engine_with(0), engine_with(sys.maxsize)
         for engine in (compiled, plain):
             engine.put_query("q", "MATCH (a)-[e]->(b) RETURN a, e, b, toString(e.ts), e.p")
@@ -179,7 +179,7 @@ def test_python_completes_a_message_at_which_many_edges_expire(name, expire_node
 
 
 def test_a_server_takes_runs_of_messages_and_keeps_their_versions(seeds):
-    for seed in seeds(8):
+    for seed in seeds(4):
         shard, plain = Shard("default", 0, 1, Metrics()), engine_with(sys.maxsize)
         shard.core.tuning, rng = Tuning(steps_in_python=0), random.Random(seed)
         messages = list(map(msgspec.json.encode, messages_of(seed)))

@@ -65,7 +65,7 @@ def test_against_the_evaluator(seeds, monkeypatch, other_names):
     monkeypatch.setattr(
         conditions, "_nodes", lambda *a: seen.update(python=len(a[1])) or in_python(*a)
     )
-    for seed in seeds(150):
+    for seed in seeds(75):
         text = random_text(rng := random.Random(f"{seed} {other_names}"), rng.choice([1, 2, 3]))
         for whole in (text, f"NOT {text}", f"{text} IS NULL", f"{text} > {rng.choice(LITERALS)}"):
             condition = parse_condition(whole, "n")

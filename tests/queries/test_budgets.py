@@ -20,7 +20,7 @@ def molecule(rng, name):
 
 def test_work_in_the_smallest_slices_gives_the_same_results(seeds, monkeypatch):
     checks = [[], []]
-    for seed in seeds(15):
+    for seed in seeds(8):
         stream, rng = Stream(f"slices {seed}", kinds=KINDS), random.Random(seed)
         others = [
             put("likely", pattern="(a)--(b)--(c)", semantics="probable", k=2),

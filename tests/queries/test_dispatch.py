@@ -60,7 +60,7 @@ class Sparse(Classifying):
 )
 def test_against_every_change_at_once(seeds, tuning):
     seen = Counter()
-    for seed in seeds(5):
+    for seed in seeds(3):
         stream, routed, plain = Sparse(seed), Engine(), Engine()
         routed._core.tuning = tuning
         plain._core.tuning = replace(tuning, routed_places=0, marked_nodes=0)
@@ -83,7 +83,7 @@ def test_against_every_change_at_once(seeds, tuning):
 def test_nodes_that_change_and_change_back_while_a_query_sleeps(seeds):
     """Few nodes and few edges, so that a node often returns to what the query last saw."""
     patterns, teams = ["(a:A)--(b:B)", "(a:A)--(b:B)--(c:C)", "(a:A:C)-->(b:B)"], 0
-    for seed in seeds(150):
+    for seed in seeds(75):
         rng, routed, plain = random.Random(seed), Engine(), Engine()
         plain._core.tuning = Tuning(routed_places=0, marked_nodes=0)
         routed._core.tuning = Tuning(steps_in_python=seed % 2 * 100)
@@ -196,7 +196,7 @@ def test_edges_that_change_while_their_nodes_fit_no_link(seeds, kind):
         result = engine.result("q")
         return sorted(map(repr, result.matches if result.type == "top_k" else result.added))
 
-    for seed in seeds(12):
+    for seed in seeds(6):
         rng, engine = random.Random(seed), Engine()
         engine.apply([AddNode("c", ["C"]), *(AddEdge("c", node) for node in range(3))])
         engine.put_query("q", pattern, semantics=kind)

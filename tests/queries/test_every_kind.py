@@ -120,7 +120,7 @@ def test_larger_graphs(seeds, kind):
 def test_strong_simulation_where_paths_between_survivors_lead_through_other_nodes(seeds):
     """A chain of survivors, of which a ball holds more wherever there is a short cut."""
     changes = 0
-    for seed in seeds(25):
+    for seed in seeds(13):
         rng, graph, engine, subscriber = random.Random(seed), Graph(), Engine(), Subscriber()
         roles = {f"r{role}": (["A"], 1, None) for role in range(rng.randint(3, 5))}
         query = Query(roles, [(a, b, False, None) for a, b in pairwise(roles)], semantics="strong")

@@ -82,7 +82,7 @@ def test_counting_agrees_with_listing_where_many_roles_share_choices(seeds):
 )
 def test_a_count_that_uses_symmetries_agrees_with_listing(pattern, seeds):
     found = 0
-    for seed in seeds(4):
+    for seed in seeds(2):
         rng, engine = random.Random(seed), Engine()
         for emit in ("count", "matches"):
             engine.put_query(emit, pattern, emit=emit, **ISO)

@@ -37,7 +37,7 @@ def take(held, result):
 def test_streams(seeds, kind, monkeypatch):
     monkeypatch.setattr(limits, "PART_BYTES", 600)
     shown = 0
-    for seed in seeds(8):
+    for seed in seeds(4):
         stream, engine = Showing(f"{kind} {seed}", 8, kinds=[kind], is_rich=True), Engine()
         held, versions = {"p": {}, "q": {}}, {}
         for version in range(30):

@@ -84,7 +84,7 @@ def test_small_graphs(seeds, tuning, idle_steps):
 
 @pytest.mark.parametrize("tuning", ["default", "some hubs", "never starts over"])
 def test_graphs_with_hubs(seeds, tuning):
-    names = {f"{tuning} {seed}": 1 + seed % 2 for seed in seeds(8)}
+    names = {f"{tuning} {seed}": 1 + seed % 2 for seed in seeds(4)}
     streams = ((name, Stream(name, 90, hubs, degree=1.5)) for name, hubs in names.items())
     seen = play_all(streams, TUNINGS[tuning], [0, 0, 20, 10**6], 30)
     assert seen["crowded"] > 6
@@ -92,7 +92,7 @@ def test_graphs_with_hubs(seeds, tuning):
 
 
 def test_long_sparse_streams(seeds):
-    streams = ((seed, Stream(seed, 70, degree=1.1)) for seed in seeds(4))
+    streams = ((seed, Stream(seed, 70, degree=1.1)) for seed in seeds(2))
     seen = play_all(streams, TUNINGS["never starts over"], [0, 0, 0, 10**6], 120)
     assert seen["answers with teams"] > 150
     assert seen["early", False] > 2

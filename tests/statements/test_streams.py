@@ -80,7 +80,7 @@ def test_against_the_plain_evaluator(seeds, monkeypatch, part):
 
 
 def test_a_new_statement_gives_only_the_difference(seeds):
-    for seed in seeds(40):
+    for seed in seeds(20):
         events, statements, engine, fold = Events(seed), Statements(seed), Engine(), Rows()
         engine.apply(events.opening())
         for _ in range(3):

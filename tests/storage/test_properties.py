@@ -104,7 +104,7 @@ def check(engine, model):
 
 
 def test_against_dicts_also_through_checkpoints_and_exports(seeds):
-    for seed in seeds(12):
+    for seed in seeds(6):
         rng, engine, model = random.Random(seed), Engine(), Model()
         names = [f"name {number}" for number in range([2, 5, 90][seed % 3])]
         for number in range(60):

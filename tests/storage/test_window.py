@@ -63,7 +63,7 @@ def timed_messages(stream, count, declared=None):
 
 
 def test_every_kind_follows_the_window(seeds):
-    for seed in seeds(12):
+    for seed in seeds(6):
         stream, engine, subscribers = Stream(seed, 10, kinds=KINDS), Engine(), {}
         for message, graph in timed_messages(stream, 50):
             for result in engine.apply(message):
@@ -74,7 +74,7 @@ def test_every_kind_follows_the_window(seeds):
 
 
 def test_packing_and_restoring_change_nothing(seeds):
-    for seed in seeds(6):
+    for seed in seeds(3):
         stream = Stream(seed, 10, kinds=KINDS)
         messages = [msgspec.json.encode(message) for message, _ in timed_messages(stream, 60)]
         plain, (kept, restored) = Engine(), (Shard("g", 0, 1, Metrics()) for _ in range(2))

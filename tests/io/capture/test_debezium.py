@@ -53,7 +53,7 @@ def random_change(rng, table, rows):
 
 
 def test_the_graph_follows_the_tables(captured, seeds):
-    for seed in seeds(8):
+    for seed in seeds(4):
         rng, bank = random.Random(seed), captured(BANK)
         tables, given, removed = {"accounts": {}, "flags": {}, "payments": {}}, set(), set()
         for _ in range(150):

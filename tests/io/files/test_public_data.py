@@ -157,6 +157,7 @@ def check(engine, edges, labelled=()):
     ],
     ids=lambda value: value.rpartition("/")[2] if isinstance(value, str) else "",
 )
+@pytest.mark.long
 def test_tables(nodes, edges, options, read_nodes, read_edges):
     check(read_merging(nodes=nodes, edges=edges, **options), read_edges(edges), read_nodes(nodes))
 

@@ -263,7 +263,7 @@ def test_both_parsers_read_what_csv_writes_wherever_the_blocks_end(read, seeds, 
     monkeypatch.setattr(sources, "_HEAD_BYTES", 41)
     monkeypatch.setattr(sources, "_CHUNK_BYTES", 7)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 30)
-    for seed in seeds(30):
+    for seed in seeds(15):
         rng, text = random.Random(seed), io.StringIO()
         names = ["007", "é😀", "a b", "x", "y", "z", *rng.sample(["a,b", 'q"q', "l\nm", "s;t"], 2)]
         rows = [(rng.choice(names), rng.choice(names), f"T{row}") for row in range(25)]

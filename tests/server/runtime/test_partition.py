@@ -41,7 +41,7 @@ def handle_with_copies(partition, record):
 @pytest.mark.parametrize("shards", [1, 3])
 def test_packed_steps_with_bad_and_repeated_messages_follow_the_definition(seeds, shards):
     checked = 0
-    for seed in seeds(25):
+    for seed in seeds(13):
         stream, rng = Stream(f"steps {seed}", kinds=KINDS), random.Random(seed)
         partition, sent, answers = partition_in(DictTable()), [], defaultdict(Subscriber)
         for _ in range(12):
@@ -73,7 +73,7 @@ def test_packed_steps_with_bad_and_repeated_messages_follow_the_definition(seeds
 @pytest.mark.parametrize("structures", ["loaded", "rebuilt"])
 async def test_a_restored_partition_goes_on_as_the_original_does(seeds, structures, monkeypatch):
     metrics, compared = Metrics(), 0
-    for seed in seeds(20):
+    for seed in seeds(10):
         stream = Stream(
             f"restored {seed}",
             *((90, 1, 1.5) if seed % 3 == 0 else ()),

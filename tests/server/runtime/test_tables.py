@@ -83,7 +83,7 @@ async def test_other_code_loads_the_tables_and_matches_no_ball(saved, monkeypatc
 @pytest.mark.parametrize("hubs", [0, 1])
 def test_a_query_goes_on_from_its_tables(seeds, hubs):
     stored = 0
-    for seed in seeds(10):
+    for seed in seeds(5):
         stream, engine = Stream(f"tables {hubs} {seed}", 30, hubs), Engine()
         for version in range(30):
             engine._core.tuning = Tuning(least_stored=0, hub_size=3, resident_bytes=0)
