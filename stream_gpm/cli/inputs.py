@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import typer
@@ -11,7 +10,7 @@ import typer
 from stream_gpm import limits
 from stream_gpm.cli import output
 from stream_gpm.errors import InputError
-from stream_gpm.io.files.layout import FORMATS, File, Layout, Reading, files_of, is_regular
+from stream_gpm.io.files.layout import FORMATS, File, Layout, Reading, files_of, stored_files
 
 _WORTH_A_BAR = 8 * 1024 * 1024
 Paths = Annotated[
@@ -59,7 +58,9 @@ def input_options(
     edge_columns: Annotated[
         list[str] | None, _option("NAMES", "Name them in order, such as ts,source,target.")
     ] = None,
-    id_column: Annotated[str | None, _option("COLUMN", "A name, or a number from 1.")] = None,
+    id_column: Annotated[
+        str | None, _option("COLUMN", "A name or a number; or bank,number.")
+    ] = None,
     label_column: Annotated[str | None, _option("COLUMN", "Or an attribute, or none.")] = None,
     label_separator: Annotated[str, _option("CHARS", "Each parts the labels in a cell.")] = ";|",
     source_column: Annotated[str | None, _option("COLUMN", "Where an edge starts.")] = None,
@@ -71,6 +72,12 @@ def input_options(
         str | None, _option("FORMAT", "s, ms, us, ns, excel, or such as '%d/%m/%Y'.")
     ] = None,
     edge_id_column: Annotated[str | None, _option("COLUMN", "Its id.")] = None,
+    id_space: Annotated[
+        list[str] | None, _option("SPACE=COLUMN", "Keeps its ids apart from others. May repeat.")
+    ] = None,
+    sort_by_time: Annotated[
+        bool, typer.Option("--sort-by-time", help="Send edges in order of time.")
+    ] = False,
     parallel: Annotated[
         bool, typer.Option("--parallel", help="Keep each row as an edge of its own.")
     ] = False,
@@ -93,7 +100,7 @@ def input_options(
     encoding: Annotated[str | None, _option("NAME", "Such as cp1251.")] = None,
     format: Annotated[str | None, _option("NAME", f"{', '.join(FORMATS)}.")] = None,
     max_expansion: Annotated[
-        int, typer.Option(min=1, metavar="TIMES", help="How far a compressed file may expand.")
+        int, typer.Option(min=1, metavar="TIMES", help="How far a packed file may expand.")
     ] = limits.EXPANSION,
 ) -> Inputs:
     stated = {name: value for name, value in locals().items() if value is not None}
@@ -109,7 +116,7 @@ def warn(text: str) -> None:
 def reading_of(layout: Layout, files: list[File], prints: bool = False) -> Iterator[Reading]:
     """With a progress bar, unless results are to go to the same terminal meanwhile."""
     paths = [path for file in files for path in file.paths]
-    total = sum(Path(path).stat().st_size for path in paths if is_regular(path))
+    total = sum(file.stat().st_size for path in paths for file in stored_files(path))
     if total < _WORTH_A_BAR or not sys.stderr.isatty() or (prints and sys.stdout.isatty()):
         yield Reading(layout, warn)
         return

@@ -11,7 +11,7 @@ from stream_gpm.engine.checking import Checked, checked
 from stream_gpm.engine.core import Core
 from stream_gpm.engine.once import QUERY, answer_once
 from stream_gpm.engine.step.encoding import encoded
-from stream_gpm.errors import unknown
+from stream_gpm.errors import MessageError, unknown
 from stream_gpm.events import (
     AddEdge,
     AddNode,
@@ -113,16 +113,28 @@ class Engine:
         types: Column | None = None,
         nodes: Column = (),
         labels: Column | None = None,
+        edges: Any = None,
+        **options: Any,
     ) -> list[Result]:
-        """Add many nodes and edges, from lists or arrays, as one message.
+        """Add many nodes and edges as one message: from lists or arrays, or else from tables.
 
         Args:
             src: The source of each edge.
             dst: The destination of each edge.
             types: The type of each edge, or None.
-            nodes: Nodes to add. An edge's ends need not be among them.
+            nodes: Nodes to add, or a table of them. An edge's ends need not be among them.
             labels: For each of `nodes`: a label, a list of labels, or None.
+            edges: A pandas, Polars or Arrow table of edges, or a NetworkX graph.
+            options: For tables, those of `read_graph`, such as `time_column="paid_at"`.
         """
+        if edges is None and bulk.is_table(src) and not len(dst):
+            edges, src = src, ()
+        if edges is not None or options or bulk.is_table(nodes):
+            from stream_gpm.io.files.reading import load_tables
+
+            if len(src) or len(dst) or types is not None or labels is not None:
+                raise MessageError("give either lists, or tables and their options")
+            return load_tables(self, nodes, () if edges is None else edges, options)
         self._core.finish()
         self._core.version += 1
         batch = bulk.from_columns(src, dst, types, nodes, labels)

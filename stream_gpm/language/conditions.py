@@ -4,6 +4,7 @@
 True
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,11 +14,13 @@ from stream_gpm import limits
 from stream_gpm.errors import quoted
 from stream_gpm.language.expressions.binder import ExpressionBinder
 from stream_gpm.language.expressions.functions import READING_ENDS
-from stream_gpm.language.expressions.tree import Expression, applied, joined, slots_in
+from stream_gpm.language.expressions.operators import COMPARISONS
+from stream_gpm.language.expressions.tree import Expression, applied, joined, literal, slots_in
 from stream_gpm.language.grammar import tree_of, unquoted
 from stream_gpm.language.pattern import Condition
 
 NODE, EDGE = Expression("node", (), "node"), Expression("edge", (), "edge")
+MOMENT = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d:.*)")
 
 
 def parse_condition(
@@ -37,6 +40,30 @@ def names_in(*expressions: Expression) -> list[str] | None:
     if any(slot.is_element for slot in slots):
         return None
     return list(dict.fromkeys(slot.detail for slot in slots if slot.operator == "property"))
+
+
+def _in_either_spelling(test: Expression) -> Expression:
+    """A date and time compares the same with a space and with a `T`, on either side."""
+    if test.operator not in COMPARISONS:
+        return test._replace(operands=tuple(map(_in_either_spelling, test.operands)))
+    for side, (own, other) in enumerate((test.operands, test.operands[::-1])):
+        if other.operator == "property" and (moment := moment_in(own)):
+            spelt = [literal(sign.join(moment.groups())) for sign in " T"]
+            with_space, with_t = (
+                applied(test.operator, *(v, other)[:: 1 - 2 * side]) for v in spelt
+            )
+            if test.operator == "=":
+                return applied("any", with_space, with_t)
+            has_space = applied("starts", other, literal(f"{moment[1]} "))
+            otherwise = applied("all", applied("not", has_space), with_t)
+            return applied("any", applied("all", has_space, with_space), otherwise)
+    return test
+
+
+def moment_in(expression: Expression) -> re.Match[str] | None:
+    """The date and the time of day in a literal that has both."""
+    value = expression.detail.value if expression.operator == "value" else None
+    return MOMENT.fullmatch(value) if isinstance(value, str) else None
 
 
 class ConditionBinder(ExpressionBinder):
@@ -68,7 +95,7 @@ class ConditionBinder(ExpressionBinder):
 
     def add_where(self, tree: Any, span: slice) -> None:
         self._where = self.text[span].strip()
-        self._tests.append(self.bind(tree.children[0]))
+        self._tests.append(_in_either_spelling(self.bind(tree.children[0])))
 
     def __bool__(self) -> bool:
         return bool(self._tests)

@@ -1,9 +1,11 @@
 """What a query is told when it is put or edited, from a look at the graph."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, compress
 
 from stream_gpm.errors import nearest, quoted
+from stream_gpm.language.conditions import MOMENT
 from stream_gpm.language.expressions.kinds import is_a_moment, kind_of
 from stream_gpm.language.expressions.operators import COMPARISONS
 from stream_gpm.language.expressions.tree import (
@@ -22,6 +24,7 @@ from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.labels import Labels
 
 _MOST_NAMED = 3
+_DATE = re.compile(r"\d{4}[/-]\d\d?[/-]\d|\d\d?[./-]\d\d?[./-]\d{4}")
 _FAR_FUTURE = 1e11  # seconds; as milliseconds it is in 1973
 _TRUTH, _NUMBER, _TEXT = "true or false", "a number", "text"
 _LITERALS = {bool: _TRUTH, int: _NUMBER, float: _NUMBER, str: _TEXT}
@@ -52,6 +55,12 @@ def about_labels(pattern: Pattern, labels: Labels) -> str | None:
     """Nothing while no node has any label, since a query may well come before its data."""
     if not ((missing := missing_labels(pattern, labels)) and (held := labels.held())):
         return None
+    for label in (each for each in held if "," in each):
+        if part := next((part for part in re.split(", *", label) if part in missing), None):
+            return (
+                f"no node has the label {quoted(part)}, but one has {quoted(label)}; "
+                "to part a file's labels at commas, give --label-separator ,"
+            )
     return "; ".join(
         f"no node has the label {quoted(label)} "
         f"(nearest: {', '.join(map(quoted, nearest(label, held, _MOST_NAMED)))})"
@@ -123,7 +132,9 @@ def about_properties(definition: Definition, graph: Graph) -> list[str]:
     read = [applied("all", each.meaning) for each in conditions if each]
     read += statement.expressions() if statement else ()
     read += [step.test for step in map(step_of, read) if step]
-    return list(dict.fromkeys(text for each in read for text in _doubts(each, graph)))[:_MOST_NAMED]
+    found = [text for each in read for text in _doubts(each, graph)]
+    found += [text for each in read for text in _of_dates(each, graph, bool(statement))]
+    return list(dict.fromkeys(found))[:_MOST_NAMED]
 
 
 def about_shape(definition: Definition) -> str | None:
@@ -187,6 +198,26 @@ def _doubts(expression: Expression, graph: Graph) -> Iterator[str]:
                 f"the condition takes {quoted(name)} for {wanted}, but on every {owner} it is "
                 + " or ".join(sorted(held))
             )
+
+
+def _of_dates(whole: Expression, graph: Graph, is_statement: bool) -> Iterator[str]:
+    """Of dates that are compared as text, in a spelling which that does not put in order."""
+    for operator, operands, _ in parts_of(whole):
+        for slot, other in (operands, operands[::-1]) if operator in COMPARISONS else ():
+            asked = other.detail.value if other.operator == "value" else None
+            if not (slot.is_slot and slot.operator == "property" and isinstance(asked, str)):
+                continue
+            props = graph.node_props if slot.owner.operator == "node" else graph.edge_props
+            held = props.some_text(slot.detail) if _DATE.match(asked) else ""
+            are_moments = is_statement and MOMENT.fullmatch(held) and MOMENT.fullmatch(asked)
+            is_iso = re.match(r"\d{4}-", held) and re.match(r"\d{4}-", asked)
+            if (are_moments and held[10] != asked[10]) or (
+                _DATE.match(held) and not is_iso and (operator != "=" or "-" in held + asked)
+            ):
+                yield (
+                    f"{quoted(slot.detail)} has values such as {quoted(held)}, which are compared "
+                    f"with {quoted(asked)} as text; write both as 2024-01-31 or 2024-01-31T09:00:00"
+                )
 
 
 def _uses(whole: Expression) -> Iterator[tuple[Expression, str]]:

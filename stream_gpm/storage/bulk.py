@@ -88,6 +88,11 @@ def details_of(props: Iterable[Mapping[str, Any] | None], of_edges: bool) -> Det
     return details
 
 
+def is_table(given: object) -> bool:
+    """Of pandas, Polars or Arrow."""
+    return hasattr(type(given), "columns")
+
+
 def is_missing(cell: object) -> bool:
     """None, or what pandas leaves in its place."""
     if isinstance(cell, float | np.floating):
@@ -100,9 +105,8 @@ def _check_shapes(columns: dict[str, Column | None]) -> None:
     for field, column in columns.items():
         if column is None and field in ("types", "labels"):
             continue
-        is_table = hasattr(column, "columns")  # which would give its columns' names
         if (
-            is_table
+            is_table(column)  # which would give its columns' names
             or isinstance(column, str | bytes | set | Mapping)
             or not isinstance(column, Collection)
         ):

@@ -61,6 +61,14 @@ class Properties:
             else set()
         )
 
+    def some_text(self, name: str) -> str:
+        """That a property has somewhere. Empty if it has none, or no column of its own."""
+        number = self.names.get(name, 0)
+        if not (0 < number <= len(self.kinds) and self.counts[number, STRING]):
+            return ""
+        row = (self.kinds[number - 1] == STRING).argmax()
+        return self.texts.spell(self.values[number - 1, row : row + 1])[0]
+
     def held(self) -> list[str]:
         return [str(name) for name, number in self.names.items() if self.counts[number].any()]
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted
-from stream_gpm.io.files.layout import Reading
-from stream_gpm.io.files.sources import Source, where
+from stream_gpm.io.files.layout import Reading, where
+from stream_gpm.io.files.sources import Source
 
 _MARKS = {  # UTF-32 first, because its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32-le",

@@ -15,10 +15,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from stream_gpm.errors import InputError
-from stream_gpm.io.files.dialects import SPACE, Dialect, is_comment
-from stream_gpm.io.files.layout import Reading
+from stream_gpm.io.files.dialects import SPACE, Dialect, is_comment, looks_like_a_row
+from stream_gpm.io.files.layout import Reading, where
 from stream_gpm.io.files.pieces import Cells, Strings
-from stream_gpm.io.files.sources import where
 
 BLOCK_BYTES = 1024 * 1024
 _URL_ESCAPE = re.compile("%[0-9A-F]{2}")
@@ -34,6 +33,7 @@ class Parser:
         mark = "\\x%02x" % ord(dialect.delimiter)  # noqa: UP031
         cell = f'(?:"(?:[^"\\n]|"")*"|[^"\\n{mark}]*)'
         self._regular_block = f"^(?:{cell}[{mark}\\n])*$"
+        self._regular_line = re.compile(f"(?:{cell}{mark})*+")
         self._stray_quote = re.compile(f'(?:^|{mark})"(?!(?:[^"]|"")*+"(?:{mark}|$))')
 
     def parse(self, blocks: Iterator[tuple[int, bytes]]) -> Iterator[Cells]:
@@ -77,12 +77,14 @@ class Parser:
         return list(map(pc.utf8_trim_whitespace, columns)), range(number, number + len(table))
 
     def _carefully(self, number: int, block: bytes) -> tuple[list[Strings], Sequence[int]]:
-        delimiter, _, header, width = self._dialect
+        delimiter, _, header, width, has_tags = self._dialect
         self._queue(number, block)
         rows, lines = [], []
         while self._lines:
             number, line = self._lines[0]
-            if is_comment(line, delimiter):
+            if is_comment(line, delimiter, has_tags and looks_like_a_row(line, width)):
+                if delimiter == SPACE and looks_like_a_row(line, width):
+                    self._warn(number, "skipping this as a comment; if it is a row, quote its id")
                 self._lines.popleft()
                 continue
             if line[0] in "#%" and not _URL_ESCAPE.match(line):
@@ -99,7 +101,7 @@ class Parser:
         return list(map(pc.utf8_trim_whitespace, columns)), lines
 
     def _next_row(self) -> list[str]:
-        delimiter, _, _, width = self._dialect
+        delimiter, width = self._dialect.delimiter, self._dialect.width
         number, line = self._lines.popleft()
         line = line.removeprefix("\ufeff")  # where files were joined end to end
         line = line.strip(" ") if delimiter == SPACE else line
@@ -108,6 +110,9 @@ class Parser:
         is_plain = delimiter in "\t " and len(cells) == width and self._stray_quote.search(line)
         if '"' not in line or is_plain:
             return cells
+        if '\\"' in line and not self._regular_line.fullmatch(line + delimiter):
+            doubled = re.sub(r'\\(["\\])', lambda escape: escape[1].replace('"', '""'), line)
+            line = doubled if self._regular_line.fullmatch(doubled + delimiter) else line
         lines = chain([line + "\n"], self._rest_of_row())
         try:
             return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))

@@ -5,17 +5,23 @@ import re
 from typing import NamedTuple
 
 from stream_gpm.errors import InputError
-from stream_gpm.io.files.headers import is_known
-from stream_gpm.io.files.layout import Reading
-from stream_gpm.io.files.sources import where
+from stream_gpm.io.files.headers import Column, is_known, paired_by_affix, plain
+from stream_gpm.io.files.layout import Reading, where
 
 SPACE = " "  # stands for any run of spaces and tabs
 _DELIMITERS = "\t,;|"
 _SAMPLE_LINES = 1_000
 _TITLE_LINES = 10
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?([eE][+-]?\d+)?")
+_TAG = re.compile(r"[^#%\s]\S*\s+#\w")  # a row whose second cell starts so
+_DATE = re.compile(r"\d{1,4}[./-]\d\d?[./-]\d\d")
+_KINDS_OF_NODE = re.compile(
+    "(user|person|people|friend|colleague|follower|followee|following|employee|manager|author"
+    "|coauthor|parent|child|customer|product|item|movie|account|member|caller|callee|buyer|seller"
+    "|citing|cited|entity|gene|protein|name|page)s?(id|name)?[ab12]?"
+)
 _QUOTED = re.compile('"[^"]*"')
-_OTHER_FORMATS = {"%%MatrixMarket": "Matrix Market", "*vertices": "Pajek", "digraph ": "DOT"}
+_OTHER_FORMATS = {"%%MatrixMarket": "Matrix Market", "digraph ": "DOT"}
 
 
 class Dialect(NamedTuple):
@@ -23,6 +29,7 @@ class Dialect(NamedTuple):
     skipped: int  # the lines before the first row of data
     header: list[str] | None
     width: int
+    has_tags: bool = False  # whether ids among white space start with `#`
 
 
 class _Line(NamedTuple):
@@ -30,16 +37,39 @@ class _Line(NamedTuple):
     text: str
 
 
-def is_comment(line: str, delimiter: str) -> bool:
+def is_comment(line: str, delimiter: str, has_tags: bool = False) -> bool:
     """`#tag,ann` is a row."""
-    may_be_a_row = delimiter != SPACE and delimiter in line and line[1:2] != " "
+    may_be_a_row = (delimiter != SPACE or has_tags) and delimiter in line and line[1:2] != " "
     return not line.strip() or (line[0] in "#%" and not may_be_a_row)
 
 
 def sniff(block: bytes, path: str, reading: Reading, names: list[str]) -> Dialect | None:
     """None if there is no row. `names` are those that the user has given to columns."""
-    texts = block.split(b"\n", _SAMPLE_LINES)[:-1]
-    lines = [_Line(number, text.decode()) for number, text in enumerate(texts, 1)]
+    lines = [text.decode() for text in block.split(b"\n", _SAMPLE_LINES)[:-1]]
+    if not (dialect := _dialect_of(lines, path, reading, names)):
+        return None
+    if dialect.delimiter != SPACE or not any(_TAG.match(line) for line in lines):
+        return dialect
+    above = [] if dialect.header else lines[: dialect.skipped]
+    rows = [n for n, line in enumerate(above) if looks_like_a_row(line, dialect.width)]
+    return dialect._replace(skipped=min(rows, default=dialect.skipped), has_tags=True)
+
+
+def looks_like_a_row(comment: str, width: int) -> bool:
+    """Among white space."""
+    return bool(re.match(r"#\w+\s", comment)) and len(comment.split()) == width
+
+
+def first_rows(block: bytes, dialect: Dialect) -> list[list[str]]:
+    """With the header, if there is one."""
+    start = dialect.skipped - bool(dialect.header)
+    lines = (text.decode() for text in block.split(b"\n", _SAMPLE_LINES)[start:-1])
+    rows = (_cells(line, dialect.delimiter) for line in lines if not is_comment(line, SPACE))
+    return [row for row in rows if any(row)]
+
+
+def _dialect_of(texts: list[str], path: str, reading: Reading, names: list[str]) -> Dialect | None:
+    lines = [_Line(number, text) for number, text in enumerate(texts, 1)]
     for sign, name in _OTHER_FORMATS.items():
         if lines[0].text.lower().startswith(sign.lower()):
             raise InputError(f"{where(path, 1)}: {name} files are not read; save it as GraphML")
@@ -63,7 +93,7 @@ def sniff(block: bytes, path: str, reading: Reading, names: list[str]) -> Dialec
     if has_header:
         return Dialect(delimiter, rows[0].number, first, len(first))
     above = [line.number for line in lines[: rows[0].number] if line.text[:1] in ("#", "%")]
-    start = min([n for n in above if not is_comment(texts[n - 1].decode(), delimiter)], default=0)
+    start = min([n for n in above if not is_comment(texts[n - 1], delimiter)], default=0)
     return Dialect(delimiter, (start or rows[0].number) - 1, None, max(len(first), 2))
 
 
@@ -170,6 +200,8 @@ def _is_header(
         *map(str.lower, names)
     }:
         return True
+    if len(first) > 2 and first == ["", *map(str, range(len(first) - 1))]:  # pandas, with no names
+        return True
     if not rest or any(map(_NUMBER.fullmatch, first)):
         return False
     for index in range(len(first)):
@@ -177,6 +209,22 @@ def _is_header(
             if len(rest) < 3 or any(map(str.isdigit, first[index])):
                 reading.warn(f"{place}: reading this as a header; give --no-header if it is data")
             return True
+    if not comes_again and _reads_as_names(first, rest):
+        reading.warn(f"{place}: reading this as a header; give --no-header if it is data")
+        return True
     if not comes_again:
         reading.warn(f"{place}: reading this as data; give --header if it names the columns")
     return False
+
+
+def _reads_as_names(first: list[str], rest: list[list[str]]) -> bool:
+    """By its words, or by standing above dates or codes and having no digit itself."""
+    if all(_KINDS_OF_NODE.fullmatch(plain(cell)) for cell in first[:2]):
+        return True
+    if paired_by_affix(list(map(Column, first))):
+        return True
+    columns = [] if re.search(r"\d", "".join(first)) else zip(*rest, strict=False)
+    return any(
+        all(map(_DATE.match, cells)) or (len(rest) > 5 and all(re.search(r"\d", c) for c in cells))
+        for cells in columns
+    )

@@ -8,10 +8,9 @@ from typing import Any
 from stream_gpm.errors import InputError
 from stream_gpm.io.files.decoding import Text
 from stream_gpm.io.files.headers import holds_nodes, plain
-from stream_gpm.io.files.layout import Content, Reading
+from stream_gpm.io.files.layout import Content, Reading, where
 from stream_gpm.io.files.pieces import Message
 from stream_gpm.io.files.records import Edge, Node
-from stream_gpm.io.files.sources import where
 
 _NOT_SPACE = re.compile(r"\S")
 _NESTED = ("data", "properties", "props", "attributes", "metadata")

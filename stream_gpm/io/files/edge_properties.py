@@ -4,7 +4,7 @@ A table of edges is read a block at a time, so a column's type is that of its fi
 values. No cell is refused: one that does not fit that type stays text, with a warning.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from copy import copy
 
 import msgspec
@@ -13,8 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stream_gpm.errors import InputError, quoted
+from stream_gpm.io.files.dates import DateColumn
 from stream_gpm.io.files.headers import NUMBER_TYPES, TRUTH_TYPES, Column
-from stream_gpm.io.files.numbers import CODE, Numerals, is_missing, matching, truths_of
+from stream_gpm.io.files.layout import Reading
+from stream_gpm.io.files.numbers import CODE, LARGEST, Numerals, is_missing, matching, truths_of
 from stream_gpm.io.files.pieces import Cells, Place, Strings
 from stream_gpm.jit import Array
 from stream_gpm.storage import cells as stored
@@ -26,12 +28,11 @@ _WORDS = {BOOLEAN: "true or false", FLOAT: "a number of up to 64 bits"}
 
 
 class EdgeProperties:
-    def __init__(
-        self, columns: Mapping[int, Column], numerals: Numerals, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, columns: Mapping[int, Column], numerals: Numerals, reading: Reading) -> None:
         self._columns = columns
         self._numerals = copy(numerals)  # what these columns show must not alter how times are read
-        self._warn = warn
+        self._warn = reading.warn
+        self._dates = {i: DateColumn(c.name, reading) for i, c in columns.items() if not c.type}
         self._kinds: dict[int, int] = {}  # BOOLEAN, FLOAT for any number, or STRING
         self._doubted: set[int] = set()
 
@@ -41,6 +42,8 @@ class EdgeProperties:
         for own, (index, column) in zip(table.T, self._columns.items(), strict=True):
             own["name"], values = cells.names[column.name], block.columns[index]
             if pa.types.is_string(values.type):
+                if index in self._dates:
+                    values = self._dates[index].rewritten(values, block.place)
                 self._read(index, values, own, cells, block.place)
             else:
                 try:
@@ -148,10 +151,7 @@ def _item(text: str, column: Column) -> object:
 
 def _take_typed(values: Strings, own: Array, cells: stored.Cells) -> None:
     if pa.types.is_floating(values.type):
-        is_short = pa.types.is_float32(values.type)  # whose 0.1 is to be that of a condition
-        numbers = (
-            (values.cast(pa.string()) if is_short else values).cast(pa.float64()).to_numpy(False)
-        )
+        numbers = values.cast(pa.float64()).to_numpy(False).clip(-LARGEST, LARGEST)
         own["kind"], own["value"] = (
             np.where(np.isfinite(numbers), FLOAT, ABSENT),
             numbers.view(np.int64),

@@ -1,6 +1,7 @@
 """Turns the blocks of a table into edges."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,15 +11,24 @@ import pyarrow.compute as pc
 
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.io.files.edge_properties import EdgeProperties
-from stream_gpm.io.files.headers import Column, chosen_for, ends_of, named_for, plain, title_of
+from stream_gpm.io.files.ends import EndChooser
+from stream_gpm.io.files.headers import Column, chosen_for, named_for, plain
 from stream_gpm.io.files.layout import File, Reading
-from stream_gpm.io.files.names import ids_of, texts_of, warn_of_doubtful
+from stream_gpm.io.files.names import (
+    are_whole_floats,
+    ids_of,
+    texts_of,
+    warn_of_doubtful,
+    warn_of_lists,
+    without_point,
+)
 from stream_gpm.io.files.numbers import Numerals, is_missing, matching, plain_floats
 from stream_gpm.io.files.pieces import BY_ENDS, BY_ID, Cells, Edges, Place, Strings
 from stream_gpm.io.files.times import TimeReader
 from stream_gpm.jit import Array
 
-_DATE = r"^\d{4}-\d\d-\d\d"
+_CLOCK = r"^\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?$"
+_ENDS = ("source", "target")
 _DIGESTED_ROWS = 10_000
 _GEPHI_TYPES = pa.array(["undirected", "mutual", "directed", "mixed", ""])
 
@@ -31,7 +41,9 @@ class EdgeTable:
         self._file = file
         self._reading = reading
         self._times = TimeReader(reading.layout.time_format, numerals)
-        self.jobs: dict[str, int] = {}  # the column for each; found in the first block if not set
+        self.jobs: dict[str, list[int]] = {}  # the columns of each, by the first block if not set
+        self._spaces: dict[str, str | None] = {}
+        self._whole_floats: list[int] = []
         self.first_rows: object = None  # what they have besides their cells
         self._is_new = True
         self._has_properties = False
@@ -44,18 +56,19 @@ class EdgeTable:
         """`head` is the place of the table's header."""
         if not self.jobs:
             self._assign(cells, head)
-        columns, place = (
-            {job: cells.columns[index] for job, index in self.jobs.items()},
-            cells.place,
-        )
-        src, dst = (
-            ids_of(columns[job], self._columns[self.jobs[job]].space, job, place)
-            for job in ("source", "target")
-        )
+        if self._is_new:
+            self._find_whole_floats(cells)
+        given = [
+            without_point(c) if i in self._whole_floats else c for i, c in enumerate(cells.columns)
+        ]
+        columns = {job: [given[index] for index in own] for job, own in self.jobs.items()}
+        place = cells.place
+        src, dst = (ids_of(columns[job], self._spaces.get(job), job, place) for job in _ENDS)
         if self._is_new:
             self._is_new = False
             warn_of_doubtful([src, dst], place, self._reading)
-        types = texts_of(columns["type"], "type", place) if "type" in columns else None
+            warn_of_lists(src, dst, place, self._reading)
+        types = texts_of(columns["type"][0], "type", place) if "type" in columns else None
         if name := self._file.name:
             types = (
                 pa.repeat(name, len(src))
@@ -63,13 +76,13 @@ class EdgeTable:
                 else pc.if_else(pc.equal(types, ""), name, types)
             )
         ts = self._read_times(columns["time"], place) if "time" in columns else None
-        p = _chances(columns["p"], place) if "p" in columns else None
+        p = _chances(columns["p"][0], place) if "p" in columns else None
         ids = self._ids(cells, columns.get("edge_id"))
         merges_by = BY_ID if "edge_id" in columns else BY_ENDS if ids is None else None
         self._properties = self._properties or self._other_columns(head)
         return Edges(src, dst, types, ts, p, ids, self._properties.of(cells), merges_by)
 
-    def _ids(self, cells: Cells, stated: Strings | None) -> Strings | None:
+    def _ids(self, cells: Cells, stated: list[Strings] | None) -> Strings | None:
         """Rows are numbered after a digest of the file's path and first rows. So a file that is
         read again gives the same ids, and another file gives others.
         """
@@ -92,7 +105,7 @@ class EdgeTable:
 
     def _other_columns(self, head: str) -> EdgeProperties:
         others: dict[int, Column] = {}
-        taken = {*self.jobs.values(), *self._directions}
+        taken = self._directions.union(*self.jobs.values())
         for index, column in enumerate(self._columns if self._has_properties else ()):
             if index in taken or not column.name or column.type == "ignore":
                 continue
@@ -100,7 +113,7 @@ class EdgeTable:
                 self._reading.warn(f"{head}: reading the first column called {quoted(column.name)}")
             else:
                 others[index] = column
-        return EdgeProperties(others, self._numerals, self._reading.warn)
+        return EdgeProperties(others, self._numerals, self._reading)
 
     def _assign(self, cells: Cells, head: str) -> None:
         columns, layout = self._columns, self._reading.layout
@@ -119,21 +132,44 @@ class EdgeTable:
                 found = [i for i in named if not self._gives_direction(cells.columns[i])]
                 taken |= {*named}
                 self._directions |= {*named} - {*found}
-            self.jobs |= {job: found[0]} if found else {}
-        ends = ends_of(columns, layout, taken, head, self._reading.warn)
-        self.jobs |= {"source": ends[0], "target": ends[1]}
-        if (
-            pa.types.is_string((first := cells.columns[ends[0]]).type)
-            and matching(first, _DATE).all()
-        ):
+            self.jobs |= {job: found if chosen[job] else found[:1]} if found else {}
+        self._join_date_and_time(cells, head)
+        taken.update(self.jobs.get("time", ()))
+        ends = EndChooser(columns, cells, taken, self._reading, head).ends()
+        for job, end in zip(_ENDS, ends, strict=True):
+            self.jobs[job], self._spaces[job] = end
+
+    def _join_date_and_time(self, cells: Cells, head: str) -> None:
+        layout, by_name = (
+            self._reading.layout,
+            {plain(c.name): i for i, c in enumerate(self._columns)},
+        )
+        date, time = by_name.get("date", -1), by_name.get("time", -1)
+        is_stated = layout.time_column is not None
+        if min(date, time) < 0 or (is_stated and self.jobs.get("time") != [date]):
+            return
+        days = cells.columns[date]
+        has_hours = pa.types.is_string(days.type) and matching(days, ":").any()
+        is_wanted = re.search("%[HI]", layout.time_format or "%H")
+        if is_wanted and _has_clocks(cells.columns[time]) and not has_hours:
+            self.jobs["time"] = [date, time]
+            if is_stated:
+                self._reading.warn(f"{head}: adding the hours in 'time' to the days in 'date'")
+        elif not is_stated:
+            self.jobs["time"] = [date]
             self._reading.warn(
-                f"{head}: taking the dates in {title_of(columns, ends[0])} for nodes; "
-                "--source-column and --target-column choose"
+                f"{head}: reading 'date' and not 'time'; --time-column chooses, or joins them"
             )
-        by_name = {plain(column.name): index for index, column in enumerate(columns)}
-        if chosen["time"] is None and by_name.keys() >= {"date", "time"}:
-            self._reading.warn(f"{head}: reading 'date' and not 'time'; --time-column chooses")
-            self.jobs["time"] = by_name["date"]
+
+    def _find_whole_floats(self, cells: Cells) -> None:
+        ends = [self.jobs[job][-1] for job in _ENDS]
+        for end, other in (ends, ends[::-1]):
+            if are_whole_floats(cells.columns[end], cells.columns[other], self._reading.listed):
+                self._whole_floats.append(end)
+                first = cells.columns[end][0].as_py()
+                self._reading.warn(
+                    f"{cells.place(0)}: taking {quoted(first)} for the id {first[:-2]}"
+                )
 
     def _gives_direction(self, column: Strings) -> bool:
         """Gephi's `Type` says whether an edge is directed."""
@@ -146,8 +182,9 @@ class EdgeTable:
             self._reading.undirected.append(self._file.paths[0])
         return True
 
-    def _read_times(self, column: Strings, place: Place) -> Array | None:
+    def _read_times(self, columns: list[Strings], place: Place) -> Array | None:
         """A column that is only called `date`, and holds none, does not stop the file."""
+        column = columns[0] if len(columns) == 1 else _joined(columns, place)
         is_date = pa.types.is_timestamp(column.type) or pa.types.is_date(column.type)
         column = column if is_date else texts_of(column, "time", place, is_lenient=True)
         layout = self._reading.layout
@@ -162,6 +199,22 @@ class EdgeTable:
                 del self.jobs["time"]
                 return None
         return self._times.read(column, place)
+
+
+def _joined(parts: list[Strings], place: Place) -> Strings:
+    """A date and a time of day. Without its date, a row has no time."""
+    texts = [texts_of(part, "time", place) for part in parts]
+    if pa.types.is_timestamp(parts[0].type):
+        texts[0] = pc.utf8_slice_codeunits(texts[0], 0, len("2024-01-31"))
+    joined = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*texts, " "))
+    return pc.if_else(is_missing(texts[0]), "", joined)
+
+
+def _has_clocks(column: Strings) -> bool:
+    if not pa.types.is_string(column.type):
+        return bool(pa.types.is_time(column.type))
+    is_clock = matching(column, _CLOCK)
+    return bool(is_clock.any() and (is_clock | is_missing(column)).all())
 
 
 def _sample(column: Strings) -> object:

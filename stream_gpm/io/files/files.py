@@ -1,25 +1,32 @@
 """The one reader: tells each file's format from its start, and reads it into pieces."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import PurePath
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError
+from stream_gpm.io.files.containers import Unpacker, is_archive, is_container
 from stream_gpm.io.files.decoding import Text
 from stream_gpm.io.files.headers import is_known
-from stream_gpm.io.files.layout import File, Reading
+from stream_gpm.io.files.layout import File, Reading, stored_files, where
+from stream_gpm.io.files.lookalikes import Lookalikes
 from stream_gpm.io.files.merging import Merger
-from stream_gpm.io.files.pieces import Edges, Message, Nodes, Piece
-from stream_gpm.io.files.sources import Source, where
+from stream_gpm.io.files.ordering import by_time
+from stream_gpm.io.files.pieces import Edges, Message, Nodes, Piece, taken
+from stream_gpm.io.files.sources import Source
 from stream_gpm.io.files.taxonomies import read_taxonomy
 
 _SIGNS = {
-    "graphml": re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml|gexf)"),
+    "gexf": re.compile(r"(\s*+<[?!][^>]*+>)*+\s*<gexf"),
+    "graphml": re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)"),
+    "pajek": re.compile(r"(\s*+%.*+)*+\s*\*(network|vertices)\b", re.I),
     "gml": re.compile(r"(\s*+(#.*+|\w++ +(\"[^\"]*+\"|[\d.]++)))*\s*graph\s*\["),
 }
+_COLUMNAR = {"parquet": b"PAR1\x15", "feather": b"ARROW1\0\0"}
+_MOST_NESTED = 8
 _TVE_LINE = re.compile(r"t(\s+[#\d].*)?|-?v\s+\d+(\s.*)?|-?e\s+\d+\s+\d+(\s.*)?")
 _GRAPH_KEY = re.compile(r'"(nodes|vertices|links|edges|elements|labels|source|start)"\s*:')
 _EVENT_KEY = re.compile(r'"op"\s*:')
@@ -27,54 +34,99 @@ _EVENT_KEY = re.compile(r'"op"\s*:')
 
 def read_pieces(files: Iterable[File], reading: Reading) -> Iterator[Piece]:
     """Raises `InputError` where a file cannot be read for certain."""
-    nodes = Merger(reading)
+    pieces = _in_order(files, reading)
+    return by_time(pieces) if reading.layout.sort_by_time else pieces
+
+
+def _in_order(files: Iterable[File], reading: Reading) -> Iterator[Piece]:
+    nodes, lookalikes = Merger(reading), Lookalikes(reading)
     for file in files:
-        nodes.start(file.paths[0])
-        piece = None
-        for piece in _read(file, reading):
-            if isinstance(piece, Nodes):
-                yield nodes.merged(piece)
-            elif isinstance(piece, Edges) and reading.layout.both_ways:
-                yield _both_ways(piece)
-            else:
-                if isinstance(piece, Message):
+        nodes.start(path := file.paths[0])
+        piece, is_piped = None, not (path in reading.objects or stored_files(path))
+        with Unpacker(reading) as unpacker:
+            for piece in _read(file, reading, unpacker):
+                if isinstance(piece, Nodes):
+                    piece = nodes.merged(piece)
+                elif isinstance(piece, Message):
                     nodes.forget()
-                yield piece
+                elif isinstance(piece, Edges) and reading.layout.both_ways:
+                    piece = _both_ways(piece)
+                lookalikes.note(piece, path)
+                yield piece._replace(is_piped=True) if is_piped and type(piece) is Edges else piece
         if piece is None and file.paths != ["-"]:
-            reading.warn(f"{file.paths[0]}: it has no node, edge or event")
+            reading.warn(f"{path}: it has no node, edge or event")
 
 
-def _read(file: File, reading: Reading) -> Iterator[Piece]:
-    """A format's module is loaded on use, since most bring Arrow with them."""
-    with Source(file.paths[0], reading) as source:
-        stated = "events" if file.content == "events" else reading.layout.format
-        if file.content == "taxonomy":
-            yield from read_taxonomy(Text(source, reading), reading)
-            return
-        if stated == "parquet" or (not stated and source.head.startswith(b"PAR1\x15")):
-            from stream_gpm.io.files.parquet import read_parquet
+def _read(file: File, reading: Reading, unpacker: Unpacker, outer: str = "") -> Iterator[Piece]:
+    """`outer` is the container that it came from.
 
-            form, pieces = "parquet", read_parquet(source, file, reading)
-        else:
-            text = Text(source, reading)
-            form = stated or _format_of(text, file)
-            pieces = _read_text(text, form, file, reading)
-        yield from pieces
-    for path in file.paths[1:] if form != "table" else ():
-        yield from _read(file._replace(paths=[path]), reading)
+    A format's module is loaded on use, since most bring Arrow with them.
+    """
+    path, parts = file.paths[0], list[File]()
+    if path in reading.objects:
+        from stream_gpm.io.files.objects import read_object
+
+        yield from read_object(reading.objects[path], file, reading)
+        return
+    if any(map(is_container, file.paths)) and not outer:
+        parts = unpacker.files_at(file)
+    else:
+        with Source(path, reading) as source:
+            if not is_archive(source.head):
+                parts = yield from _read_source(source, file, reading, outer or path)
+            elif len(reading.unpacked) > len(file.paths) + _MOST_NESTED:
+                raise InputError(f"{where(outer)}: it has archives within archives; unpack it")
+            else:
+                parts = unpacker.files_in(source, file._replace(paths=[path]))
+                parts += _each(file, file.paths[1:])
+    for part in parts:
+        yield from _read(part, reading, unpacker, outer or path)
+
+
+def _read_source(
+    source: Source, file: File, reading: Reading, outer: str
+) -> Generator[Piece, None, list[File]]:
+    """Returns the file's parts that it has left."""
+    stated = "events" if file.content == "events" else reading.layout.format
+    if (unpacked := reading.unpacked.get(source.path)) and unpacked.is_sheet:
+        layout, stated = replace(reading.layout, delimiter=",", encoding="utf-8"), "table"
+        reading = replace(reading, layout=layout)
+    if file.content == "taxonomy":
+        yield from read_taxonomy(Text(source, reading), reading)
+        return []
+    form = stated or next((f for f, sign in _COLUMNAR.items() if source.head.startswith(sign)), "")
+    if form in _COLUMNAR:
+        from stream_gpm.io.files.columnar import read_columnar
+
+        yield from read_columnar(form, source, file, reading, outer)
+        return []
+    text = Text(source, reading)
+    form = form or _format_of(text, file)
+    yield from _read_text(text, form, file, reading)
+    return [] if form == "table" else _each(file, file.paths[1:])
+
+
+def _each(file: File, paths: list[str]) -> list[File]:
+    return [file._replace(paths=[path]) for path in paths]
 
 
 def _read_text(text: Text, form: str, file: File, reading: Reading) -> Iterator[Piece]:
     if form == "events" and not _is_indented(text.head):
         lines = text.lines(limits.MESSAGE_BYTES)
         return (Message(where(text.path, number), line) for number, line in lines)
-    from stream_gpm.io.files import documents, gml, graphml, records, tables, tve
+    from stream_gpm.io.files import adjacency, documents, gml, graphml, records, tables, tve
 
     if form == "table":
         return tables.read_text(text, file, reading)
     pieces = records.Records(file, reading).pieces
     if form in ("graphml", "gml"):
         return pieces((gml.read_gml if form == "gml" else graphml.read_graphml)(text, reading))
+    if form == "adjlist":
+        return pieces(adjacency.read_adjacency_list(text))
+    if form in ("gexf", "pajek"):
+        from stream_gpm.io.files.networkx_graphs import read_through_networkx
+
+        return read_through_networkx(form, text, file, reading)
     if form == "collection":
         return (Message(where(text.path), [graph]) for graph in tve.small_graphs_in(text))
     if form == "tve":
@@ -87,6 +139,8 @@ def _format_of(text: Text, file: File) -> str:
     for form, sign in _SIGNS.items():
         if sign.match(text.head):
             return form
+    if ".adjlist" in PurePath(text.path.lower()).suffixes:
+        return "adjlist"
     lines = [line.strip() for line in text.head.split("\n", 200)[:200] if line.strip()]
     rows = list(islice((line for line in lines if line[0] not in "#%"), 20))
     tve_rows = [row for row in rows[: max(len(rows) - 1, 2)] if _TVE_LINE.fullmatch(row)]
@@ -126,11 +180,9 @@ def _both_ways(edges: Edges) -> Edges:
     rows, is_reversed = np.divmod(np.arange(2 * count), 2)
     ends = pa.concat_arrays([edges.src, edges.dst])
     src, dst = (ends.take(rows + count * side) for side in (is_reversed, 1 - is_reversed))
-    types, ts, p, ids = (None if column is None else column.take(rows) for column in edges[2:6])
-    if ids is not None:
-        ids = pc.binary_join_element_wise(ids, pa.array(["", ":reverse"]).take(is_reversed), "")
-    props = edges.props and replace(edges.props, spans=edges.props.spans[rows])
+    both = taken(edges, rows)._replace(src=src, dst=dst)
+    if both.ids is not None:
+        marks = pa.array(["", ":reverse"]).take(is_reversed)
+        return both._replace(ids=pc.binary_join_element_wise(both.ids, marks, ""))
     # A file may well list both directions, and then nothing is lost unless its rows differ.
-    return Edges(
-        src, dst, types, ts, p, ids, props, edges.merges_by if props or ids is not None else None
-    )
+    return both if both.props else both._replace(merges_by=None)

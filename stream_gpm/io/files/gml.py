@@ -8,9 +8,8 @@ from typing import Any
 from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.io.files.decoding import Text
-from stream_gpm.io.files.layout import Reading
+from stream_gpm.io.files.layout import Reading, where
 from stream_gpm.io.files.records import Edge, Node
-from stream_gpm.io.files.sources import where
 
 _BLOCK_BYTES = 256 * 1024
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')

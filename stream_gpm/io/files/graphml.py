@@ -6,11 +6,11 @@ from xml.parsers import expat
 
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.io.files.decoding import Text
-from stream_gpm.io.files.layout import Reading
+from stream_gpm.io.files.layout import Reading, where
 from stream_gpm.io.files.records import Edge, Node
-from stream_gpm.io.files.sources import where
 
 _DEEPEST = 200
+_CAPTION = "#caption"  # what yEd shows on a node or an edge
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 _READERS: dict[str, Any] = {
     **dict.fromkeys(("int", "long", "integer"), int),
@@ -63,11 +63,13 @@ class _Handler:
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         tag, line = name.rpartition(":")[2], self.parser.CurrentLineNumber
         if not self._tags and tag != "graphml":
-            self._refuse(f"this XML is {quoted(tag)}, and only GraphML is read")
+            self._refuse(f"this XML is {quoted(tag)}, and neither GraphML nor GEXF")
         if len(self._tags) > _DEEPEST:
             self._refuse(f"elements are nested more than {_DEEPEST} deep")
-        if self._tags and self._tags[-1] in ("data", "default", ""):
-            tag = ""  # a drawing program's own
+        if self._tags and self._tags[-1] in ("data", "default", "", _CAPTION):
+            is_caption = tag in ("NodeLabel", "EdgeLabel") and self._open
+            tag = _CAPTION if is_caption else ""  # a drawing program's own
+            self._text = [] if is_caption else self._text
         self._tags.append(tag)
         if tag == "data":
             key = attributes.get("key", "")
@@ -97,15 +99,22 @@ class _Handler:
             self._reading.warn(f"{where(self._path, line)}: reading several graphs as one")
 
     def _characters(self, text: str) -> None:
-        if self._tags[-1] in ("data", "default"):
+        if self._tags[-1] in ("data", "default", _CAPTION):
             self._text.append(text)
 
     def _end(self, _: str) -> None:
         tag = self._tags.pop()
         if tag in ("node", "edge"):
             self._done.append(self._open.pop())
+        elif tag == _CAPTION:
+            if text := self._value_text():
+                self._open[-1].attributes.setdefault("label", text)  # type: ignore[attr-defined]
+            self._text = []
         elif tag == "data" and self._tags[-1] in self._defaults and (text := self._value_text()):
-            self._open[-1].attributes[self._key.name] = self._value(text)  # type: ignore[index]
+            name, value = self._key.name, self._value(text)
+            if isinstance(value, list) and self._tags[-1] == "edge":  # APOC's type
+                name, value = "label", text[1:]
+            self._open[-1].attributes[name] = value  # type: ignore[index]
         elif tag == "default" and (text := self._value_text()):
             for holder, defaults in self._defaults.items():
                 if self._key.holders in (holder, "all"):

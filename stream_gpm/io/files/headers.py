@@ -1,7 +1,7 @@
 """What columns are called, and which of them holds what."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from stream_gpm.errors import InputError, quoted, unknown
@@ -18,6 +18,10 @@ _ENDS = [
         ("start", "end"),
     ]
 ] + [("(node|id|vertex)1", "(node|id|vertex)2")]
+_AFFIXES = (
+    "source|src|origin|orig|from|sender|payer",
+    "target|tgt|dst|destination|dest|to|receiver|recipient|payee",
+)
 NAMES = {
     "source": [source for source, _ in _ENDS],
     "target": [target for _, target in _ENDS],
@@ -91,53 +95,37 @@ def named_for(job: str, columns: Sequence[Column]) -> list[int]:
 
 
 def chosen_for(job: str, columns: Sequence[Column], layout: Layout, place: str) -> list[int] | None:
-    """The column that an option names, if one does; no column if the option is `none`."""
+    """The columns that an option names, if one does; none if the option is `none`."""
     if (asked := getattr(layout, f"{job}_column")) is None:
         return None
-    asked, names = str(asked), [column.name for column in columns]
-    for same in (str, plain):
-        if same(asked) and same(asked) in map(same, names):
-            return [list(map(same, names)).index(same(asked))]
-    if asked.isdecimal() and len(asked) < 9 and 1 <= int(asked) <= len(columns):
-        return [int(asked) - 1]
+    asked = ",".join(map(str, asked)) if isinstance(asked, list | tuple) else str(asked)
+    if (index := _index_of(asked, columns)) is not None:
+        return [index]
     if asked == "none" and job not in ("id", "source", "target"):
         return []
-    hint = "" if any(names) else f"; there is no header, so give a number from 1 to {len(names)}"
-    raise InputError(f"{place}: {unknown('column', asked, filter(None, names))}{hint}")
+    found, names = [], [column.name for column in columns]
+    for part in map(str.strip, asked.split(",")) if job not in ("type", "p") else [asked]:
+        if (index := _index_of(part, columns)) is None:
+            hint = f"; there is no header, so give a number from 1 to {len(names)}"
+            cause = unknown("column", part, filter(None, names)) + hint * (not any(names))
+            raise InputError(f"{place}: {cause}")
+        found.append(index)
+    return found
 
 
-def ends_of(
-    columns: Sequence[Column],
-    layout: Layout,
-    taken: set[int],
-    place: str,
-    warn: Callable[[str], None],
-) -> tuple[int, int]:
-    """The columns of the source and the target. Unnamed, they are the first that are free."""
-    chosen = [chosen_for(job, columns, layout, place) for job in ("source", "target")]
-    pairs = pairs_in(columns)
-    ends: list[int] = []
-    taken = taken | {index for found in chosen for index in found or ()}
-    named = [
-        [pair[side] for pair in pairs] or named_for(job, columns)
-        for side, job in enumerate(("source", "target"))
-    ]
-    free = [i for i, c in enumerate(columns) if c.type != "ignore" and i not in taken]
-    for side in (0, 1):
-        options = [i for i in named[side] + free if i in free and i not in named[1 - side] + ends]
-        if not (found := chosen[side] or options):
-            raise InputError(f"{place}: edges need two columns, for the source and the target")
-        ends.append(found[0])
-    is_sure = len(pairs) < 2 and all(chosen[side] or named[side] for side in (0, 1))
-    if not (is_sure or all(chosen) or set(free) <= set(ends)):
-        first, second = (title_of(columns, end) for end in ends)
-        warn(
-            f"{place}: taking {first} and {second} for the source and the target; "
-            "--source-column and --target-column choose"
-        )
-    if ends[0] == ends[1]:
-        raise InputError(f"{place}: the source and the target are the same column")
-    return ends[0], ends[1]
+def _index_of(asked: str, columns: Sequence[Column]) -> int | None:
+    names = [column.name for column in columns]
+    for same in (str, plain) if "," not in asked else (str,):
+        if same(asked) and same(asked) in map(same, names):
+            return list(map(same, names)).index(same(asked))
+    is_number = asked.isdecimal() and len(asked) < 9 and 1 <= int(asked) <= len(columns)
+    return int(asked) - 1 if is_number else None
+
+
+def space_of(columns: Sequence[Column], indexes: list[int], layout: Layout) -> str | None:
+    """That of the ids in some columns."""
+    stated = (space for space, name in layout.spaces if _index_of(name, columns) in indexes)
+    return next(stated, columns[indexes[0]].space)
 
 
 def title_of(columns: Sequence[Column], index: int) -> str:
@@ -163,3 +151,13 @@ def pairs_in(columns: Sequence[Column]) -> list[tuple[int, int]]:
         for source in _matching(sources, columns)[:2]
         for target in _matching(targets, columns)[:2]
     ]
+
+
+def paired_by_affix(columns: Sequence[Column]) -> list[tuple[int, int]]:
+    """Those whose names differ only in a word for an end, such as `nameOrig` and `nameDest`."""
+    rests: tuple[dict[str, int], ...] = ({}, {})
+    for index, column in enumerate(columns):
+        for own, words in zip(rests, _AFFIXES, strict=True):
+            if found := re.fullmatch(f"(?:{words})(.+)|(.+?)(?:{words})", plain(column.name)):
+                own.setdefault(found[1] or found[2], index)
+    return [(index, rests[1][rest]) for rest, index in rests[0].items() if rest in rests[1]]

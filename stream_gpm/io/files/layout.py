@@ -4,15 +4,19 @@ import codecs
 import os
 import re
 from ast import literal_eval
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted, unknown
 
-FORMATS = ("table", "parquet", "graphml", "gml", "tve", "collection", "json", "events")
+FORMATS = (
+    *("table", "parquet", "feather", "adjlist", "graphml", "gml", "gexf", "pajek"),
+    *("tve", "collection", "json", "events"),
+)
 Content: TypeAlias = Literal["nodes", "edges", "events", "taxonomy"] | None  # None: it has to tell
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -38,7 +42,9 @@ class Layout:
     time_format: str | None = None
     p_column: str | int | None = None
     edge_id_column: str | int | None = None
+    id_space: str | Sequence[str] = ()
     parallel: bool = False
+    sort_by_time: bool = False
     edge_properties: bool = True
     both_ways: bool = False
     taxonomy: str | os.PathLike[str] | None = None
@@ -64,6 +70,14 @@ class Layout:
             codecs.getincrementaldecoder(self.encoding or "ascii")
         except (LookupError, ValueError):
             raise InputError(f"unknown encoding {quoted(str(self.encoding))}; try cp1252") from None
+        if self.id_space not in ("none", ["none"]) and not all(map(all, self.spaces)):
+            raise InputError("an id space is SPACE=COLUMN, such as User=user_id, or none")
+
+    @property
+    def spaces(self) -> list[tuple[str, str]]:
+        """Each id space with a column whose ids are in it."""
+        stated = [self.id_space] if isinstance(self.id_space, str) else self.id_space
+        return [text.partition("=")[::2] for text in stated]
 
     @property
     def stated_delimiter(self) -> str | None:
@@ -73,7 +87,7 @@ class Layout:
         if cell[:2] in ("['", '["', "[]"):  # as pandas writes a list
             with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
                 return tuple(filter(None, map(str, literal_eval(cell))))
-        for separator in self.label_separator:
+        for separator in self.label_separator + ":" * cell.startswith(":"):  # as Neo4j has them
             cell = cell.replace(separator, "\0")
         return tuple(filter(None, map(str.strip, cell.split("\0"))))
 
@@ -85,6 +99,39 @@ class File(NamedTuple):
     columns: Sequence[str] = ()
 
 
+class Allowance:
+    """How far the members of one archive may still expand, in all."""
+
+    def __init__(self, path: str, stored: int, layout: Layout) -> None:
+        self._path, self._stored, self._layout, self._expanded = path, stored, layout, 0
+
+    def spend(self, size: int) -> None:
+        self._expanded += size
+        check_expansion(self._path, self._expanded, self._stored, self._layout)
+
+
+def check_expansion(path: str, expanded: int, stored: int, layout: Layout) -> None:
+    if expanded > max(limits.EXPANSION_FLOOR, layout.max_expansion * stored):
+        raise InputError(
+            f"{where(path)}: it expands to more than {layout.max_expansion:g} times its size; "
+            "if that is right, raise --max-expansion"
+        )
+
+
+def where(path: str, line: int | None = None) -> str:
+    """How errors name a file, and a line in it."""
+    name = "<stdin>" if path == "-" else path
+    return name if line is None else f"{name}:{line}"
+
+
+class Unpacked(NamedTuple):
+    """A member of an archive, or a sheet of a workbook, in a temporary file."""
+
+    path: Path
+    allowance: Allowance
+    is_sheet: bool = False
+
+
 @dataclass
 class Reading:
     """One pass over some files."""
@@ -93,6 +140,9 @@ class Reading:
     warn: Callable[[str], None]
     advance: Callable[[int], None] = lambda _: None  # is told of the bytes read
     undirected: list[str] = field(default_factory=list)  # the files that call their edges so
+    unpacked: dict[str, Unpacked] = field(default_factory=dict)  # by the path that users know
+    objects: dict[str, Any] = field(default_factory=dict)  # tables and graphs in memory, likewise
+    listed: Container[str] = ()  # the ids that files of nodes have given so far
 
 
 def files_of(
@@ -132,12 +182,28 @@ def _files(texts: Sequence[str], content: Content, columns: str | Sequence[str])
 
 def _file(text: str, content: Content, columns: list[str]) -> File:
     """As neo4j-admin has it: `Person=header.csv,part-1.csv,part-2.csv`."""
-    name, exists = None, os.path.exists  # which, unlike pathlib's, takes any text
+    name, exists = None, _exists
     if "=" in text and not exists(text) and "/" not in text.partition("=")[0]:
         name, _, text = text.partition("=")
     return File([text] if exists(text) else text.split(","), content, name or None, columns)
 
 
-def is_regular(path: str) -> bool:
-    """Whether a file can be measured, and read twice."""
-    return path != "-" and os.path.isfile(path)  # noqa: PTH113
+def _exists(text: str) -> bool:
+    """As one file, or as one member of an archive."""
+    outer = outer_file(text)
+    is_member = outer is not None and f",{outer}/" not in text
+    return is_member or os.path.exists(text)  # noqa: PTH110  # unlike pathlib's, for any text
+
+
+def outer_file(path: str) -> str | None:
+    """The archive of a path such as `data.zip/edges.csv`."""
+    stems = (path[: slash.start()] for slash in re.finditer("/", path))
+    return next(filter(os.path.isfile, stems), None)
+
+
+def stored_files(path: str) -> list[Path]:
+    """Those on disk that a path is read from; none for a pipe, which cannot be read twice."""
+    if path != "-" and os.path.isdir(path):  # noqa: PTH112
+        return sorted(each for each in Path(path).rglob("*") if each.is_file())
+    file = outer_file(path) or path
+    return [Path(file)] if path != "-" and os.path.isfile(file) else []  # noqa: PTH113

@@ -10,7 +10,8 @@ import numpy as np
 
 from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.errors import InputError, MessageError, quoted
-from stream_gpm.io.files.pieces import Edges, Message, Nodes, Piece
+from stream_gpm.io.files.ordering import by_time, minding_order
+from stream_gpm.io.files.pieces import Edges, Message, Nodes, Piece, Shuffled
 from stream_gpm.io.files.streaming import messages_of, warn_of_merged
 from stream_gpm.jit import Array
 from stream_gpm.results import Result
@@ -26,20 +27,33 @@ def feed(
     engine: Engine, pieces: Iterable[Piece], warn: Callable[[str], None]
 ) -> Iterator[Result | InputError]:
     """Every result and rejection, in order. What is loaded in bulk counts as one message."""
+    run: Iterator[Piece]
     for is_message, run in groupby(pieces, lambda piece: isinstance(piece, Message)):
-        if not (
-            is_message or engine.queries or engine.window or core_of(engine).graph.correlations
-        ):
+        if not is_message and _takes_bulk(engine):
             _load(core_of(engine).graph, run, warn)
             engine.apply([])
             continue
-        for place, content in messages_of(
-            _minding_times(run, warn) if engine.window else run, warn
-        ):
+        if engine.window and not is_message:
+            run = minding_order(by_time(_minding_times(run, warn), spares_pipes=True), warn)
+        for place, content in messages_of(run, warn):
             try:
                 yield from engine.stream(content)
             except MessageError as error:
                 yield InputError(f"{place}: {error}")
+
+
+def feed_as_one(engine: Engine, pieces: list[Piece], warn: Callable[[str], None]) -> list[Result]:
+    if any(isinstance(piece, Message) for piece in pieces):
+        raise InputError("this is a file of events; apply those that `read_events` gives")
+    if _takes_bulk(engine):
+        _load(core_of(engine).graph, pieces, warn)
+        return engine.apply([])
+    messages = messages_of(by_time(pieces) if engine.window else pieces, warn)
+    return engine.apply([event for _, events in messages for event in events])  # type: ignore[misc]
+
+
+def _takes_bulk(engine: Engine) -> bool:
+    return not (engine.queries or engine.window or core_of(engine).graph.correlations)
 
 
 def _minding_times(pieces: Iterable[Piece], warn: Callable[[str], None]) -> Iterator[Piece]:
@@ -62,9 +76,11 @@ def _load(graph: Graph, pieces: Iterable[Piece], warn: Callable[[str], None]) ->
         for piece in pieces:
             if isinstance(piece, Nodes):
                 listed.append(graph.apply(bulk.of_nodes(*piece)).changes["src"].copy())
-            elif isinstance(piece, Edges):
-                sizes.append((len(piece.src), piece.merges_by))
-                yield _block(piece)
+                continue
+            for edges in piece.parts if isinstance(piece, Shuffled) else [piece]:
+                assert isinstance(edges, Edges)
+                sizes.append((len(edges.src), edges.merges_by))
+                yield _block(edges)
 
     try:
         with SpooledTemporaryFile(_SHELF_BYTES) as file:

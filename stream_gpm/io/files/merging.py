@@ -15,6 +15,7 @@ class Merger:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self._known: dict[str, _Row] = {}
+        reading.listed = self._known
         self.start("")
 
     def start(self, path: str) -> None:
@@ -46,7 +47,7 @@ class Merger:
             self._has_warned = True
             self._reading.warn(
                 f"{self._path}: {quoted(node)} is a node of {rows[0][2]} too, so their rows are "
-                "joined; to keep them apart, call the id columns such as 'id:ID(Person)'"
+                "joined; to keep them apart, give each an --id-space"
             )
         labels = dict.fromkeys(label for labels, _, _ in rows for label in labels)
         props = {n: v for _, text, _ in rows if text for n, v in msgspec.json.decode(text).items()}

@@ -1,4 +1,4 @@
-"""Turns a table into nodes. A property's type is that of its whole column."""
+"""Turns a table into nodes. A property's type is that of most of its column."""
 
 import re
 from bisect import bisect_right
@@ -13,20 +13,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stream_gpm.errors import InputError, quoted
+from stream_gpm.io.files.dates import DateColumn
 from stream_gpm.io.files.headers import (
     NUMBER_TYPES,
     TRUTH_TYPES,
     Column,
     chosen_for,
     named_for,
+    space_of,
     title_of,
 )
 from stream_gpm.io.files.layout import File, Reading
 from stream_gpm.io.files.names import ids_of, texts_of, warn_of_doubtful
-from stream_gpm.io.files.numbers import CODE, Numerals, is_missing, matching, truths_of
+from stream_gpm.io.files.numbers import CODE, LARGEST, Numerals, is_missing, matching, truths_of
 from stream_gpm.io.files.pieces import Cells, Nodes, Place, Strings
 
 _ROWS = 50_000
+_TEXT_MARK = b"'"  # before a cell that is text among numbers
 _FOOTER = re.compile(r"(grand |sub)?totals?\b.*|sum(me)?:?|`+|\(?\d+ rows.*", re.I)
 
 
@@ -40,8 +43,11 @@ def nodes_of(
 ) -> Iterator[Nodes]:
     """`head` is the place of the table's header."""
     cells, place = _joined(blocks)
-    id_index, label_indexes, is_guess = _assign(columns, file, reading, head)
-    ids = ids_of(cells[id_index], columns[id_index].space, "id", place)
+    id_indexes, label_indexes, is_guess = _assign(columns, file, reading, head)
+    id_index, space = id_indexes[0], space_of(columns, id_indexes, reading.layout)
+    if file.name in dict(reading.layout.spaces):
+        space = file.name
+    ids = ids_of([cells[index] for index in id_indexes], space, "id", place)
     warn_of_doubtful(
         [
             ids,
@@ -58,7 +64,7 @@ def nodes_of(
         reading.warn(f"{place(len(ids) - 1)}: reading {quoted(last)} as a node; is it a footer?")
     common = (*(file.name or "").split(":"), columns[id_index].label)
     taken = {*label_indexes} if not is_guess else set()
-    taken |= {id_index} if not columns[id_index].marks else set()
+    taken |= {id_index} if not (columns[id_index].marks or id_indexes[1:]) else set()
     named = [i for i, c in enumerate(columns) if c.name and c.type != "ignore" and i not in taken]
     _refuse_twins([columns[index].name for index in named], head)
     for index in named:
@@ -98,7 +104,7 @@ def _joined(blocks: list[Cells]) -> Cells:
 
 def _assign(
     columns: Sequence[Column], file: File, reading: Reading, head: str
-) -> tuple[int, list[int], bool]:
+) -> tuple[list[int], list[int], bool]:
     """The columns of the id and of the labels, and whether nothing says that they are labels."""
     ids, labels = (chosen_for(job, columns, reading.layout, head) for job in ("id", "label"))
     is_stated = labels is not None
@@ -106,15 +112,14 @@ def _assign(
         labels = [index for index in named_for("label", columns) if index not in (ids or ())]
         labels = labels if labels and columns[labels[0]].marks else labels[:1]
     free = [i for i, column in enumerate(columns) if column.type != "ignore" and i not in labels]
-    is_sure = bool(ids := ids or [i for i in named_for("id", columns) if i not in labels])
+    named = [index for index in named_for("id", columns) if index not in labels]
+    is_sure = bool(ids := ids or (named if named and columns[named[0]].marks else named[:1]))
     if not ids and _is_index(columns[0]):  # pandas and R write the rows' names without a heading
         reading.warn(f"{head}: taking the unnamed first column for the id; --id-column chooses")
         ids, is_sure = [0], True
-    if sum(column.marks == "id" for column in columns) > 1:
-        raise InputError(f"{head}: an id cannot be made of several columns; join them into one")
-    if not (ids := ids or free):
+    if not (ids := ids or free[:1]):
         raise InputError(f"{head}: nodes need a column of ids")
-    rest = [index for index in free if index != ids[0]]
+    rest = [index for index in free if index not in ids]
     is_plain = not (labels or is_stated or file.name or any(column.marks for column in columns))
     has_header = any(column.name for column in columns)
     if is_guess := is_plain and (len(rest) == 1 or not has_header):
@@ -125,7 +130,7 @@ def _assign(
             f"{head}: taking {taken} for the id{' and the labels' * is_guess}; "
             "--id-column and --label-column choose"
         )
-    return ids[0], labels, is_guess
+    return ids, labels, is_guess
 
 
 def _is_index(column: Column) -> bool:
@@ -145,8 +150,13 @@ def _typed(
     cells: Strings, column: Column, numerals: Numerals, place: Place, reading: Reading
 ) -> Strings:
     """Null where a cell is missing. Numbers are bytes, which keeps all their digits."""
+    if pa.types.is_floating(cells.type):
+        numbers = cells.cast(pa.float64()).to_numpy(False).clip(-LARGEST, LARGEST)
+        return pa.array(numbers, from_pandas=True)
     if not pa.types.is_string(cells.type):
         return cells
+    if not (column.type or column.is_list):
+        cells = DateColumn(column.name, reading).rewritten(cells, place)
     texts = pc.if_else(pc.equal(cells, ""), None, cells)
     if column.is_list:
         lists = pc.split_pattern(texts, ";")
@@ -170,13 +180,16 @@ def _typed(
     if column.type or not is_other.any():
         _refuse(is_other, cells, "a number", place)
         return numbers.cast(pa.binary())
-    if 2 * is_other.sum() <= (~absent).sum():
-        row = int(is_other.argmax())
-        reading.warn(
-            f"{place(row)}: {quoted(cells[row].as_py())} is not a number, so all of "
-            f"{quoted(column.name)} is read as text"
-        )
-    return texts
+    present, row = (~absent).sum(), int(is_other.argmax())
+    if 2 * is_other.sum() > present:
+        return texts
+    doubt = f"{place(row)}: {quoted(cells[row].as_py())} is not a number"
+    if len(cells.filter(is_other).unique()) > max(present // 10, 1):  # as among postal codes
+        reading.warn(f"{doubt}, so all of {quoted(column.name)} is read as text")
+        return texts
+    reading.warn(f"{doubt}, so it is read as text")
+    marked = pc.binary_join_element_wise(_TEXT_MARK.decode(), cells, "")
+    return pc.if_else(is_other, marked, numbers).cast(pa.binary())
 
 
 def _refuse(is_wrong: Any, cells: Strings, kind: str, place: Place) -> None:
@@ -193,9 +206,9 @@ def _values(column: Strings) -> list[Any]:
     return values
 
 
-def _number(text: bytes | None) -> int | float | None:
-    if text is None:
-        return None
+def _number(text: bytes | None) -> int | float | str | None:
+    if text is None or text.startswith(_TEXT_MARK):
+        return text and text[1:].decode()  # type: ignore[return-value]
     return int(text) if text.lstrip(b"+-").isdigit() else float(text)
 
 

@@ -1,5 +1,6 @@
 """Reads columns of text as numbers, whichever mark stands for the decimal point."""
 
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +11,15 @@ from stream_gpm.errors import InputError, quoted
 from stream_gpm.io.files.pieces import Place, Strings
 from stream_gpm.jit import Array
 
-_MISSING = pa.array(["", "-", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"])
+LARGEST = sys.float_info.max  # stands for infinity, which JSON lacks
+_MISSING = pa.array(
+    [
+        *("", "-", "--", "?", "na", "n/a", "<na>", "nan", "nat", "\\n"),
+        *("null", "(null)", "<null>", "none", "nil"),
+        *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
+    ]
+)
+_INFINITY = r"(?i)^([+-]?)(inf|infinity|∞)$"
 _TRUTHS = pa.array(["false", "true"])
 _GROUPING = {".": ",'\u00a0\u202f", ",": ".'\u00a0\u202f"}
 CODE = r"^(\+\d{7}|-?0\d)"  # such as 007, or a telephone number
@@ -43,14 +52,15 @@ class Numerals:
     def learn(self, column: Strings) -> None:
         """Take the mark from a column of numbers that can be read in only one way."""
         if not self._mark:
-            absent = is_missing(column)
+            absent = is_missing(column) | matching(column, _INFINITY)
             fitting = [m for m, form in _NUMBERS.items() if (matching(column, form) | absent).all()]
             if len(fitting) == 1 and pc.any(pc.match_substring(column, fitting[0])).as_py():
                 self._mark = fitting[0]
 
     def read(self, column: Strings, place: Place) -> tuple[Strings, Array]:
         """The cells as Python writes numbers, or null; and which of them are other text."""
-        absent = is_missing(column)
+        is_infinite = matching(column, _INFINITY)
+        absent = is_missing(column) | is_infinite
         marks = [self._mark] if self._is_stated and self._mark else [*_NUMBERS]
         fits = {mark: matching(column, _NUMBERS[mark]) for mark in marks}
         mark = max(marks, key=lambda m: (fits[m].sum(), m == (self._mark or ".")))
@@ -62,6 +72,9 @@ class Numerals:
         text = pc.if_else(fits[mark], column, None)
         for old, new in [*((g, "") for g in _GROUPING[mark]), (",", "."), ("−", "-")]:  # noqa: RUF001
             text = pc.replace_substring(text, old, new)
+        if is_infinite.any():
+            largest = pc.replace_substring_regex(column, _INFINITY, rf"\1{LARGEST}")
+            text = pc.if_else(is_infinite, largest, text)
         return text, ~(fits[mark] | absent)
 
     def floats(self, column: Strings, place: Place, refuse: Callable[[int], InputError]) -> Array:
@@ -74,7 +87,7 @@ class Numerals:
             return quick
         self.learn(column)
         text, is_other = self.read(column, place)
-        if is_other.any():
+        if (is_other := is_other | matching(column, _INFINITY)).any():
             raise refuse(int(is_other.argmax()))
         numbers: Array = text.cast(pa.float64()).to_numpy(False)
         return numbers

@@ -1,6 +1,7 @@
 """What every reader gives, a piece at a time."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from stream_gpm.events import Event
@@ -29,6 +30,21 @@ class Edges(NamedTuple):
     ids: Strings | None = None
     props: "Details | None" = None
     merges_by: str | None = None  # what rows share that replace an earlier one, if to warn of it
+    is_piped: bool = False  # so that the last row may never come
+
+
+def taken(edges: Edges, rows: "Array") -> Edges:
+    """Some of its rows, in any order."""
+    src, dst, types, ts, p, ids = (None if own is None else own.take(rows) for own in edges[:6])
+    props = edges.props and replace(edges.props, spans=edges.props.spans[rows])
+    return Edges(src, dst, types, ts, p, ids, props, edges.merges_by, edges.is_piped)
+
+
+class Shuffled(NamedTuple):
+    """Rows of several tables. `turns` says which table's next row comes next."""
+
+    parts: list[Edges]
+    turns: list[int]
 
 
 class Message(NamedTuple):
@@ -38,7 +54,7 @@ class Message(NamedTuple):
     content: bytes | list[Event]
 
 
-Piece: TypeAlias = Nodes | Edges | Message
+Piece: TypeAlias = Nodes | Edges | Shuffled | Message
 
 
 class Cells(NamedTuple):

@@ -11,18 +11,22 @@ from stream_gpm.errors import InputError, InputWarning, MessageError, unknown
 from stream_gpm.events import Event
 from stream_gpm.io.files.files import read_pieces
 from stream_gpm.io.files.layout import Layout, Reading, files_of
+from stream_gpm.io.files.ordering import minding_order
 from stream_gpm.io.files.pieces import Piece
 from stream_gpm.io.files.streaming import messages_of
+from stream_gpm.results import Result
 
 if TYPE_CHECKING:
     from stream_gpm.engine.facade import Engine
 
-_Path: TypeAlias = str | os.PathLike[str]
+_Path: TypeAlias = str | os.PathLike[str] | Any  # or a table, or a NetworkX graph
 _Paths: TypeAlias = _Path | Iterable[_Path]
 
 
 def read_graph(*files: _Path, nodes: _Paths = (), edges: _Paths = (), **options: Any) -> "Engine":
     """A new engine with the graph in some files.
+
+    A pandas, Polars or Arrow table, or a NetworkX graph, can stand for any file.
 
     Raises `InputError` with the file, line and cause. An assumption gives an `InputWarning`.
 
@@ -46,7 +50,14 @@ def read_events(
     *files: _Path, nodes: _Paths = (), edges: _Paths = (), **options: Any
 ) -> Iterator[list[Event]]:
     """The same files as messages, for `Engine.apply` or a publisher. They are read as they go."""
-    return _checked(_pieces(files, nodes, edges, options))
+    return _checked(minding_order(_pieces(files, nodes, edges, options), _warn))
+
+
+def load_tables(engine: "Engine", nodes: Any, edges: Any, options: dict[str, Any]) -> list[Result]:
+    """For `Engine.load`. All is read before anything changes."""
+    from stream_gpm.io.files.loading import feed_as_one
+
+    return feed_as_one(engine, list(_pieces((), nodes, edges, options)), _warn)
 
 
 def default_reading() -> Reading:
@@ -67,14 +78,28 @@ def _pieces(
     known = [field.name for field in fields(Layout)]
     for name in options.keys() - known:
         raise TypeError(unknown("option", name, known))
-    layout = Layout(**options)
-    return read_pieces(
-        files_of(layout, _texts(nodes), _texts(edges), _texts(files)), Reading(layout, _warn)
-    )
+    reading = Reading(Layout(**options), _warn)
+    named = (_texts(own, reading) for own in (nodes, edges, files))
+    return read_pieces(files_of(reading.layout, *named), reading)
 
 
-def _texts(paths: _Paths) -> list[str]:
-    return [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+def _texts(given: _Paths, reading: Reading) -> list[str]:
+    """What is in memory gets a name by which the reader finds it."""
+    texts = []
+    for each in [given] if isinstance(given, str | os.PathLike) or _is_object(given) else given:
+        if _is_object(each):
+            name = f"<{type(each).__name__} {len(reading.objects) + 1}>"
+            reading.objects[name], each = each, name
+        if not isinstance(each, str | os.PathLike):
+            raise InputError(f"expected a path, a table or a graph, got {type(each).__name__}")
+        texts.append(os.fspath(each))
+    return texts
+
+
+def _is_object(given: object) -> bool:
+    from stream_gpm.storage.bulk import is_table
+
+    return is_table(given) or hasattr(type(given), "is_directed")
 
 
 def _warn(text: str) -> None:

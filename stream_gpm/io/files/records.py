@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
+from math import copysign, isinf
 from typing import Any, NamedTuple
 
 import msgspec
@@ -12,10 +13,9 @@ from stream_gpm.errors import InputError, MessageError, quoted, unknown
 from stream_gpm.events import AddNode
 from stream_gpm.io.files.edge_tables import EdgeTable
 from stream_gpm.io.files.headers import Column, named_for, pairs_in, plain
-from stream_gpm.io.files.layout import File, Reading
-from stream_gpm.io.files.numbers import Numerals
+from stream_gpm.io.files.layout import File, Reading, where
+from stream_gpm.io.files.numbers import LARGEST, Numerals
 from stream_gpm.io.files.pieces import Cells, Message, Nodes, Piece
-from stream_gpm.io.files.sources import where
 from stream_gpm.storage.bulk import details_of
 
 _ROWS = 50_000
@@ -45,7 +45,7 @@ class Records:
         jobs = (
             _EDGE_JOBS if reading.layout.edge_id_column not in (None, "none") else _EDGE_JOBS[:-1]
         )
-        self._table.jobs = {job: index for index, job in enumerate(jobs)}
+        self._table.jobs = {job: [index] for index, job in enumerate(jobs)}
         self._ids: dict[str, str] = {}  # by key, where an attribute names the nodes
         self._has_left_out = False
         self._keys: dict[str, str] = {}
@@ -167,6 +167,11 @@ class Records:
 
     def _packed(self, props: dict[str, Any], place: int | str) -> bytes | None:
         """NaN is taken for a missing value."""
+        if any(type(value) is float and isinf(value) for value in props.values()):
+            props = {
+                n: copysign(LARGEST, v) if type(v) is float and isinf(v) else v
+                for n, v in props.items()
+            }
         try:
             packed = msgspec.json.encode(props)
             if any(isinstance(value, dict | list | float | None) for value in props.values()):

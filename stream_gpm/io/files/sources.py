@@ -1,64 +1,68 @@
-"""Opens users' files, gzipped or not, and refuses those that expand too far."""
+"""Opens users' files, compressed or not, and refuses those that expand too far."""
 
+import bz2
 import gzip
+import io
+import lzma
+import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any, Self, cast
+from typing import Any, Self
 
-from stream_gpm import limits
 from stream_gpm.errors import InputError
-from stream_gpm.io.files.layout import Reading
+from stream_gpm.io.files.layout import Reading, check_expansion, where
 
 _HEAD_BYTES = 64 * 1024
 _CHUNK_BYTES = 1024 * 1024
-_GZIP_MAGIC = b"\x1f\x8b"
-_OTHER_PACKINGS = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
-    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
-    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
-    _GZIP_MAGIC: "gzipped twice; unpack it once",
+_COMPRESSIONS = {
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "bzip2": re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P)"),
+    "xz": re.compile(rb"\xfd7zXZ"),
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+}
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an older or an encrypted workbook; save it as .xlsx or CSV",
+    b"7z\xbc\xaf\x27\x1c": "a 7-Zip archive; unpack it",
+    b"Rar!\x1a\x07": "a RAR archive; unpack it",
+    b"SQLite format 3\0": "a SQLite database; save its tables as CSV",
+    b"Obj\x01": "an Avro file; save it as Parquet",
 }
 
 
-def where(path: str, line: int | None = None) -> str:
-    """How errors name a file, and a line in it."""
-    name = "<stdin>" if path == "-" else path
-    return name if line is None else f"{name}:{line}"
-
-
 class Source:
-    """A file's bytes; `-` is standard input. Use it in `with`, and then `head` is its start."""
+    """A file's bytes; `-` is standard input. Use it in `with`, and then `head` is its start.
+
+    Attributes:
+        plain_file: Where those same bytes are on disk, if they are.
+    """
 
     def __init__(self, path: str, reading: Reading) -> None:
         self.path = path
-        self.is_plain_file = path != "-"
+        self.stored = 0  # bytes read so far, before they expand
         self._reading = reading
+        self._unpacked = reading.unpacked.get(path)
         self._stack = ExitStack()
-        self._stored = self._expanded = 0
-        self._raw: Any = None
+        self._expanded = self._spent = 0
 
     def __enter__(self) -> Self:
+        file = self._unpacked.path if self._unpacked else Path(self.path)
         with ExitStack() as stack:
             try:
-                self._raw = (
-                    sys.stdin.buffer
-                    if self.path == "-"
-                    else stack.enter_context(Path(self.path).open("rb"))
-                )
-                is_gzipped = self._raw.peek(2).startswith(_GZIP_MAGIC)
+                self._raw: Any = sys.stdin.buffer
+                if self.path != "-":
+                    self._raw = stack.enter_context(file.open("rb"))
+                self._compression = _compression_of(self._raw.peek(10))
             except (OSError, ValueError) as error:
                 raise self._unreadable(error) from None
-            self.is_plain_file &= self._raw.seekable() and not is_gzipped
-            self._gzip = gzip.GzipFile(fileobj=cast(IO[bytes], self)) if is_gzipped else None
+            self.is_pipe = not self._raw.seekable()
+            is_plain = not (self.path == "-" or self.is_pipe or self._compression)
+            self.plain_file = file if is_plain else None
+            self._read = _decompressing(self._compression, self._read_stored)
             self.head = self._read_head()
-            for magic, kind in _OTHER_PACKINGS.items():
-                if self.head.startswith(magic):
-                    raise InputError(f"{where(self.path)}: this is {kind}")
+            self._check_head()
             self._stack = stack.pop_all()
         return self
 
@@ -71,40 +75,72 @@ class Source:
         while chunk := self._next(_CHUNK_BYTES):
             yield chunk
 
-    def read(self, size: int) -> bytes:
-        """The bytes as they are stored, for gzip."""
-        data: bytes = self._raw.read1(size)
-        self._stored += len(data)
-        self._reading.advance(len(data))
-        return data
-
     def check_expansion(self, expanded: int, stored: int) -> None:
-        most = self._reading.layout.max_expansion
-        if expanded > max(limits.EXPANSION_FLOOR, most * stored):
-            raise InputError(
-                f"{where(self.path)}: it expands to more than {most:g} times its size; "
-                "if that is right, raise --max-expansion"
-            )
+        """Both are totals. A member counts toward the limit of its archive."""
+        if not self._unpacked:
+            check_expansion(self.path, expanded, stored, self._reading.layout)
+        elif (more := expanded - stored - self._spent) > 0:
+            self._spent += more
+            self._unpacked.allowance.spend(more)
+
+    def advance(self, size: int) -> None:
+        if not self._unpacked:
+            self._reading.advance(size)
+
+    def _read_stored(self, size: int) -> bytes:
+        data: bytes = self._raw.read1(size)
+        self.stored += len(data)
+        self.advance(len(data))
+        return data
 
     def _read_head(self) -> bytes:
         """A pipe may go quiet after its first line."""
         head = b""
         while len(head) < _HEAD_BYTES and (chunk := self._next(_HEAD_BYTES - len(head))):
             head += chunk
-            if not self._raw.seekable() and b"\n" in head.lstrip():
+            if self.is_pipe and b"\n" in head.lstrip():
                 break
         return head
 
+    def _check_head(self) -> None:
+        if _compression_of(self.head):
+            raise InputError(f"{where(self.path)}: this is compressed twice; unpack it once")
+        for magic, kind in _UNREAD.items():
+            if self.head.startswith(magic):
+                raise InputError(f"{where(self.path)}: this is {kind}")
+
     def _next(self, size: int) -> bytes:
         try:
-            chunk = self._gzip.read1(size) if self._gzip else self.read(size)
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(f"{where(self.path)}: the gzip data is damaged: {error}") from None
-        except OSError as error:
-            raise self._unreadable(error) from None
+            chunk = self._read(size)
+        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+            if getattr(error, "errno", None) or not self._compression:
+                raise self._unreadable(error) from None
+            cause = f"the {self._compression} data is damaged: {error}"
+            raise InputError(f"{where(self.path)}: {cause}") from None
         self._expanded += len(chunk)
-        self.check_expansion(self._expanded, self._stored)
+        self.check_expansion(self._expanded, self.stored)
         return chunk
 
     def _unreadable(self, error: Exception) -> InputError:
         return InputError(f"{where(self.path)}: {getattr(error, 'strerror', None) or error}")
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, read: Callable[[int], bytes]) -> None:
+        self.read = read  # type: ignore[assignment]
+
+    def readable(self) -> bool:
+        return True
+
+
+def _compression_of(head: bytes) -> str | None:
+    return next((name for name, magic in _COMPRESSIONS.items() if magic.match(head)), None)
+
+
+def _decompressing(name: str | None, read: Callable[[int], bytes]) -> Callable[[int], bytes]:
+    if name == "zstd":
+        import pyarrow as pa
+
+        return pa.CompressedInputStream(pa.PythonFile(_Stream(read), "r"), name).read  # type: ignore[no-any-return]
+    opening: Any = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}.get(name or "")
+    return opening(_Stream(read)).read1 if opening else read

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import msgspec
 
 from stream_gpm.events import AddEdge, AddNode, Event
-from stream_gpm.io.files.pieces import BY_ENDS, Edges, Message, Nodes, Piece
+from stream_gpm.io.files.pieces import BY_ENDS, Edges, Message, Nodes, Piece, Shuffled
 
 _EVENTS_A_MESSAGE = 10_000
 _PROPS_A_MESSAGE = 4 * 1024 * 1024
@@ -21,7 +21,9 @@ _Digests: TypeAlias = "dict[str, array[int]]"  # of what identifies each row's e
 def messages_of(pieces: Iterable[Piece], warn: Callable[[str], None]) -> Iterator[Message]:
     """Rows share a message while they have the same time, so a replay passes through each."""
     digests: _Digests = defaultdict(partial(array, "q"))
-    for kind, run in groupby(pieces, type):
+    for kind, run in groupby(
+        pieces, lambda piece: Edges if type(piece) is Shuffled else type(piece)
+    ):
         if kind is Message:
             yield from run  # type: ignore[misc]
         elif kind is Nodes:
@@ -69,7 +71,11 @@ def _node_messages(nodes: Nodes) -> Iterator[Message]:
         yield Message("a table of nodes", events)
 
 
-def _edge_events(edges: Edges, digests: _Digests) -> Iterator[AddEdge]:
+def _edge_events(edges: Edges | Shuffled, digests: _Digests) -> Iterator[AddEdge]:
+    if isinstance(edges, Shuffled):
+        parts = [_edge_events(part, digests) for part in edges.parts]
+        yield from (next(parts[turn]) for turn in edges.turns)
+        return
     types = repeat(None) if edges.types is None else (t or None for t in edges.types.to_pylist())
     times = (
         repeat(None) if edges.ts is None else (None if isnan(t) else t for t in edges.ts.tolist())

@@ -9,9 +9,8 @@ from stream_gpm.errors import InputError
 from stream_gpm.events import AddSubclass
 from stream_gpm.io.files.decoding import Text
 from stream_gpm.io.files.headers import plain
-from stream_gpm.io.files.layout import Layout, Reading
+from stream_gpm.io.files.layout import Layout, Reading, where
 from stream_gpm.io.files.pieces import Message
-from stream_gpm.io.files.sources import where
 
 _TURTLE = re.compile(r"^\s*(@prefix|@base|PREFIX|BASE)\s|^\s*<[^>\s]*>\s+<", re.M)
 _PARENT = ("parent", "parentid", "superclass", "broader")  # as a column's name

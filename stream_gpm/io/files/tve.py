@@ -18,9 +18,8 @@ from stream_gpm.errors import InputError, MessageError, quoted
 from stream_gpm.event_checks import check_graph
 from stream_gpm.events import AddGraph, Name, RemoveEdge, RemoveNode
 from stream_gpm.io.files.decoding import Text
-from stream_gpm.io.files.layout import File
+from stream_gpm.io.files.layout import File, where
 from stream_gpm.io.files.pieces import Edges, Message, Nodes, Piece
-from stream_gpm.io.files.sources import where
 
 _BLOCK_BYTES = 256 * 1024
 _CELLS_A_PIECE = 250_000

@@ -43,7 +43,7 @@ def match(
         raise InputError(f"expected a NetworkX graph, got {type(graph).__name__}")
     query = PutQuery("match", pattern, semantics, k, radius, **options)
     definition = check_query(query)
-    names, patterns = _names(graph), definition.patterns()
+    names, patterns = names_of(graph), definition.patterns()
     if label is not None or any(role.labels for each in patterns for role in each.roles.values()):
         label = _label_attribute(graph, label)
     if definition.statement:
@@ -131,7 +131,7 @@ def _with_probabilities(
             )
 
 
-def _names(graph: Any) -> dict[Hashable, str]:
+def names_of(graph: Any) -> dict[Hashable, str]:
     nodes: dict[str, Hashable] = {}
     for node in graph:
         if (other := nodes.setdefault(str(node), node)) is not node:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from stream_gpm.errors import InputError, StorageError
-from stream_gpm.io.files.layout import File, Layout, Reading, is_regular
+from stream_gpm.io.files.layout import File, Layout, Reading, stored_files
 from stream_gpm.server.runtime.batching import Batcher, Encoded
 from stream_gpm.server.runtime.uploading import upload
 
@@ -51,10 +51,10 @@ async def plant(seed: Seed, folder: Path, post: Callable[..., Awaitable[object]]
 
 def _mark(seed: Seed, folder: Path) -> Path | None:
     """Named after the graph, the options, and the files' names, sizes and times of change."""
-    paths = [path for file in seed.files for path in file.paths]
-    if not all(map(is_regular, paths)):
+    stored = [stored_files(path) for file in seed.files for path in file.paths]
+    if not all(stored):
         return None
-    states = [(stat.st_size, stat.st_mtime_ns) for stat in (Path(path).stat() for path in paths)]
+    states = [(s.st_size, s.st_mtime_ns) for files in stored for s in map(Path.stat, files)]
     stated = {name: v for name, v in vars(seed.layout).items() if v != getattr(Layout(), name)}
     described = repr((seed.graph, list(map(tuple, seed.files)), stated, states))
     return folder / "loaded" / hashlib.sha256(described.encode()).hexdigest()

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 from stream_gpm.errors import MessageError
 from stream_gpm.io.files.files import read_pieces
-from stream_gpm.io.files.layout import File, Reading, is_regular
+from stream_gpm.io.files.layout import File, Reading, stored_files
+from stream_gpm.io.files.ordering import minding_order
 from stream_gpm.io.files.pieces import Message
 from stream_gpm.io.files.streaming import messages_of
 from stream_gpm.server.runtime.batching import Batcher
@@ -32,10 +33,11 @@ async def upload(
 
 def _messages(files: list[File], reading: Reading) -> Iterator[Message]:
     """Files are read through first, so that a fault in a table stops all before any is sent."""
-    if all(is_regular(path) for file in files for path in file.paths):
+    warn = reading.warn
+    if all(stored_files(path) for file in files for path in file.paths):
         deque(read_pieces(files, replace(reading, advance=lambda _: None)), maxlen=0)
         reading = replace(reading, warn=lambda _: None)
-    yield from messages_of(read_pieces(files, reading), reading.warn)
+    yield from messages_of(minding_order(read_pieces(files, reading), warn), warn)
 
 
 async def _without_blocking(messages: Iterator[Message]) -> AsyncIterator[Message]:

@@ -175,7 +175,7 @@ def repeated(text, times):
     ("content", "options", "error"),
     [
         ("<graphml>\n<graph>\n</graphml>", {}, "file:3: this is not well-formed XML"),
-        ("<?xml version='1.0'?><gexf/>", {}, "file:1: this XML is 'gexf'"),
+        ("<?xml version='1.0'?><svg/>", {}, "file:1: this XML is 'svg'"),
         ('<!DOCTYPE g [\n<!ENTITY a "aa">]><graphml/>', {}, "file:2: the entity 'a'"),
         ("<graphml>" + "<a>" * 999, {}, "file:1: elements are nested"),
         ("<graphml><graph>\n<hyperedge/>", {}, "file:2: .*hyperedges"),

@@ -68,11 +68,11 @@ def test_an_assumption_is_stated(read, content, warning):
 
 
 def test_a_first_row_that_may_be_a_header_is_not_guessed_in_silence(read):
-    content = "person,colleague\nann,bob\n"
+    content = "mentor,pupil\nann,bob\n"
     graph, (warning,) = read("edges", content)
     assert len(graph.edges) == 2
     assert warning.startswith("file:1: reading this as data")
-    for options in ({"header": True}, {"source_column": "Person"}):
+    for options in ({"header": True}, {"source_column": "Mentor"}):
         graph, told = read("edges", content, **options)
         assert (list(graph.edges), told) == ([("ann", "bob", None)], [])
     assert "source" in read("edges", CLEAN, header=False)[0].nodes
@@ -90,14 +90,9 @@ def test_a_footer_and_a_file_without_rows_are_pointed_out(read):
     ("kind", "content", "nodes", "warning"),
     [
         ("nodes", ",label,age\nann,PM,30\n", {"ann"}, "the unnamed first column"),
-        (
-            "edges",
-            "a,b,start,end\nx,y,2020-01-01,2021-01-01\n",
-            {"2020-01-01", "2021-01-01"},
-            "dates",
-        ),
+        ("edges", "src,dst\n2020-01-01,2021-01-01\n", {"2020-01-01", "2021-01-01"}, "dates"),
         ("edges", "src,dst,date,time\na,b,2024-01-01,1030\n", {"a", "b"}, "'date' and not 'time'"),
-        ("edges", "src,dst\n1,2.0\n", {"1", "2.0"}, "'2.0' as written"),
+        ("edges", "src,dst\n1,2.0\n", {"1", "2"}, "'2.0' for the id 2"),
         ("edges", "head,body\nbody,leg\n", {"head", "body", "leg"}, None),
         (None, "Id,Label,start,end\na,A,1,2\n", {"a"}, None),
     ],
@@ -165,7 +160,7 @@ def test_other_columns_are_properties_of_one_type_each(read):
         "2": ({"SD"}, {"zip": "90210", "vip": False, "note": "NA", "big": 1.5}),
     }
     graph, (warning,) = read("nodes", "id,label,age\n1,A,4\n2,A,old\n")
-    assert graph.nodes["1"][1] == {"age": "4"}
+    assert graph.nodes["1"][1] == {"age": 4}
     assert warning.startswith("file:3: 'old' is not a number")
     graph, _ = read("nodes", "n:ID(P){label:A},v:string,xs:int[],b:boolean\n1,1.10,1; 2,true\n")
     assert graph.nodes == {"P:1": ({"A"}, {"n": "1", "v": "1.10", "xs": [1, 2], "b": True})}
@@ -229,7 +224,6 @@ def test_one_odd_time_does_not_set_the_unit(read):
         ("edges", "src,dst\né,b\n".encode() + b"\xe9,c\n", {}, "file:3: this is not UTF-8"),
         ("edges", CLEAN.encode("utf-16")[:-1], {}, "file:3: it ends within a character"),
         ("edges", gzip.compress(CLEAN.encode())[:-9], {}, "file: the gzip data is damaged"),
-        ("edges", b"PK\x03\x04", {}, "file: this is a zip archive or a spreadsheet"),
         ("edges", "%%MatrixMarket matrix\n3 3 1\n1 2\n", {}, "file:1: Matrix Market"),
         ("edges", CLEAN, {"type_column": "targt"}, "file:1: .*did you mean 'target'"),
         ("edges", "1 2\n", {"time_column": 3}, "file:1: .*number from 1 to 2"),
@@ -247,7 +241,6 @@ def test_one_odd_time_does_not_set_the_unit(read):
         ("nodes", 'id,label,x\n1,A,"1,234"\n', {}, "file:2: in '1,234' .*--decimal"),
         ("nodes", ":ID,x:int[]\n1,1\n2,3;y\n", {}, "file:3: 'y' is not a number"),
         ("nodes", "id,label,x,x\n1,A,1,2\n", {}, "file:1: two columns are called 'x'"),
-        ("nodes", "a:ID(P),b:ID(P)\n1,x\n", {}, "file:1: an id cannot be made of several"),
         ("nodes", '{"name": "a"}\n{"name": "b"}', {}, "file:2: expected an `id`"),
         ("nodes", '{"id": {"0": "a"}, "job": {"0": "b"}}', {}, "file:1: .*orient='records'"),
         ("nodes", "id,label\n,A\n", {}, "file:2: the id is missing"),
