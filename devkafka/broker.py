@@ -26,28 +26,29 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
-def java(*arguments: object) -> list[str]:
+def java(*arguments: object, pom: Path = POM, classes: Path | None = None) -> list[str]:
     """The command that runs one of Kafka's classes. The first call downloads them."""
-    folder = _jar_folder()
-    with POM.open() as lock:
+    folder = _jar_folder(pom)
+    with pom.open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # several test processes may start at once
         if not folder.is_dir():
             partial = folder.with_suffix(".partial")
             goal = ["dependency:copy-dependencies", f"-DoutputDirectory={partial}"]
-            subprocess.run(["mvn", "-B", "-q", "-f", POM, *goal], check=True)
+            subprocess.run(["mvn", "-B", "-q", "-f", pom, *goal], check=True)
             partial.rename(folder)
     quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
-    return ["java", *_FRUGAL, quiet, "-cp", f"{folder}/*", *map(str, arguments)]
+    return ["java", *_FRUGAL, quiet, "-cp", f"{folder}/*:{classes or folder}", *map(str, arguments)]
 
 
-def _jar_folder() -> Path:
-    return POM.parents[1] / "build" / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:8]}"
+def _jar_folder(pom: Path = POM) -> Path:
+    return POM.parents[1] / "build" / f"kafka-{hashlib.sha256(pom.read_bytes()).hexdigest()[:8]}"
 
 
 class Broker:
     """Keeps its data in `folder`, and can be stopped and started again.
 
     `listeners` maps the names of further listeners to their protocols; `ports` has their ports.
+    It joins the cluster of `beside`, if that is given. Plug-ins go in `folder/classes`.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class Broker:
         port: int | None = None,
         listeners: dict[str, str] | None = None,
         settings: dict[str, object] | None = None,
+        beside: "Broker | None" = None,
     ) -> None:
         protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"} | (listeners or {})
         self.ports = {name: free_port() for name in protocols}
@@ -63,6 +65,7 @@ class Broker:
         self.address = f"{HOST}:{self.ports['PLAINTEXT']}"
         self.output = folder / "broker.log"
         self._folder = folder
+        self._cluster_id = "g" + urlsafe_b64encode(uuid.uuid4().bytes).decode()[1:22]
         self._process: subprocess.Popen[bytes] | None = None
         self._settings = {
             "process.roles": "broker,controller",
@@ -82,6 +85,10 @@ class Broker:
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
         } | (settings or {})
+        if beside:
+            self._cluster_id, voters = beside._cluster_id, "controller.quorum.voters"
+            own = {"process.roles": "broker", "node.id": 2, voters: beside._settings[voters]}
+            self._settings |= own | {"listeners": f"PLAINTEXT://{self.address}"}
 
     def __enter__(self) -> "Broker":
         self.start()
@@ -94,15 +101,18 @@ class Broker:
         self._folder.mkdir(parents=True, exist_ok=True)
         properties = self._folder / "server.properties"
         properties.write_text("".join(f"{key}={value}\n" for key, value in self._settings.items()))
+        classes = self._folder / "classes"
         with self.output.open("ab") as output:
             streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
             if not (self._folder / "data").exists():
-                cluster_id = "g" + urlsafe_b64encode(uuid.uuid4().bytes).decode()[1:22]
-                tool = java("kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", properties)
+                options = "-t", self._cluster_id, "-c", properties
+                tool = java("kafka.tools.StorageTool", "format", *options, classes=classes)
                 subprocess.run(tool, check=True, **streams)
             if self._is_listening():
                 raise RuntimeError(f"something else is listening on {self.address}")
-            self._process = subprocess.Popen(java("kafka.Kafka", properties), **streams)
+            self._process = subprocess.Popen(
+                java("kafka.Kafka", properties, classes=classes), **streams
+            )
         deadline = time.monotonic() + 120
         while not self._is_listening():
             if self._process.poll() is not None or time.monotonic() > deadline:
@@ -112,6 +122,9 @@ class Broker:
 
     def wait(self) -> None:
         self._process.wait()
+
+    def send_signal(self, number: int) -> None:
+        self._process.send_signal(number)
 
     def stop(self) -> None:
         if self._process:

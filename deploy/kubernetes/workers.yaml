@@ -44,7 +44,17 @@ spec:
       containers:
         - name: worker
           image: *image
-          args: [worker, --host, 0.0.0.0, --port, "8080", --allow-host, stream-gpm]
+          args:
+            - worker
+            - --host=0.0.0.0
+            - --port=8080
+            - --allow-host=stream-gpm
+            - --allow-host=stream-gpm.$(NAMESPACE)
+            - --allow-host=*.$(NAMESPACE).svc
+            - --allow-host=*.$(NAMESPACE).svc.cluster.local
+          env:
+            - name: NAMESPACE
+              valueFrom: {fieldRef: {fieldPath: metadata.namespace}}
           envFrom: *settings
           securityContext: *unprivileged
           ports:

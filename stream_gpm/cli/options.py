@@ -103,15 +103,24 @@ def cluster_options(
     tls_cert: Annotated[Path | None, typer.Option(help="A client certificate, as PEM.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="Its key, as PEM.")] = None,
     sasl_mechanism: Annotated[
-        str, typer.Option(help="PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")
+        str, typer.Option(help="PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER.")
     ] = "PLAIN",
     sasl_username: Annotated[str | None, typer.Option(help="Turns SASL on.")] = None,
     sasl_password: Annotated[
         str | None, typer.Option(help="Other users can see an option; use the variable.")
     ] = None,
+    oauth_url: Annotated[
+        str | None, typer.Option(help="Where to get tokens, with the SASL user as the client.")
+    ] = None,
+    oauth_token_file: Annotated[Path | None, typer.Option(help="Or a file with a token.")] = None,
+    oauth_scope: Annotated[str | None, typer.Option(help="What to ask for there.")] = None,
+    oauth_extension: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="For the broker. May repeat.")
+    ] = None,
     timeout: _Timeout = 60,
 ) -> "Cluster | None":
     settings = dict(locals())
+    settings["oauth_extensions"] = settings.pop("oauth_extension")
     if brokers is None:
         return None
     from stream_gpm.kafka import Cluster

@@ -61,8 +61,13 @@ def worker(
     ] = None,
     capture: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A TOML file that maps Debezium's or Neo4j's topics."),
+        typer.Option(metavar="FILE", help="A TOML file that maps other systems' topics."),
     ] = None,
+    registry: Annotated[
+        str | None, typer.Option(metavar="URL", help="The schema registry, for those in Avro.")
+    ] = None,
+    registry_username: Annotated[str | None, typer.Option(help="For that registry.")] = None,
+    registry_password: Annotated[str | None, typer.Option(help="Use the variable.")] = None,
     msgpack: Annotated[bool, typer.Option("--msgpack", help="Write MessagePack results.")] = False,
     session_timeout: Annotated[
         float,
@@ -79,15 +84,17 @@ def worker(
         dict(map(_shard_count, shards or ())),
     )
     from stream_gpm.cli.server_process import work
-    from stream_gpm.io.capture.mapping import read_mapping
+    from stream_gpm.io.capture.mapping import Captures, read_mapping
+    from stream_gpm.server.kafka.registry import Registry
     from stream_gpm.server.kafka.worker import Options, Worker
     from stream_gpm.server.runtime.log import key_of
 
-    captures = read_mapping(capture) if capture else {}
-    for each in captures.values():
-        key_of(each.graph)
+    captures = read_mapping(capture) if capture else Captures()
+    for graph in captures.graphs:
+        key_of(graph)
+    schemas = Registry(registry, registry_username, registry_password) if registry else None
     output.show_logs(verbose)
-    server = Worker(cluster, chosen, Options(counts, msgpack, session_timeout, captures))
+    server = Worker(cluster, chosen, Options(counts, msgpack, session_timeout, captures, schemas))
     output.exit_at_once(work(server.backend, server.run()))
 
 

@@ -1,71 +1,150 @@
-"""Debezium's change events for relational databases, in JSON with or without their schema."""
+"""Debezium's change events for relational databases: whole, or flattened to their rows."""
 
-import base64
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from stream_gpm.errors import InputError, quoted
-from stream_gpm.io.capture.changes import Change, EdgeClaim, NodeClaim, Row, Truncation
-from stream_gpm.io.capture.mapping import Capture, EdgeRule, NodeRule
-from stream_gpm.io.capture.values import columns_in, edge_values, filled, id_of, labels_of, value_of
+from stream_gpm.io.capture.changes import Change, Position, Truncation
+from stream_gpm.io.capture.mapping import Capture
+from stream_gpm.io.capture.rules import presumed_by, props_of, row_of
+from stream_gpm.io.capture.schemas import Schema, fields_of
+from stream_gpm.io.capture.values import Columns
 
-_UNAVAILABLE = "__debezium_unavailable_value"  # a large value that an update left alone
-_PLACEHOLDERS = (_UNAVAILABLE, base64.b64encode(_UNAVAILABLE.encode()).decode(), [_UNAVAILABLE])
-_UNITS = {"Date": "days", "Timestamp": "ms", "MicroTimestamp": "us", "NanoTimestamp": "ns"}
-_COMMIT_TIME = "source.ts_ms"
-_Fields = Mapping[str, Mapping[str, Any]]  # the schema of each column
+_NOT_OF_ROWS = ({"ts_ms"}, {"status", "id", "event_count", "data_collections", "ts_ms"})
+_ROUTED = "__dbz__physicalTableIdentifier"  # what the topic router adds to a key
+
+
+class Opened(NamedTuple):
+    """A record's payloads, each with its schema if it has one."""
+
+    topic: str
+    key: Any
+    key_schema: Schema | None
+    value: Any
+    schema: Schema | None
+    headers: Mapping[str, bytes | None]
+    context: dict[str, Any]
 
 
 def translate(
-    topic: str, capture: Capture, key: tuple[Any, Any], value: tuple[Any, Any]
+    record: Opened, capture: Capture, warn: Callable[[str, str], None]
 ) -> Change | Truncation | None:
-    """`key` and `value` are each a payload and its schema, or None."""
-    key_row = _decoded(key[0], _fields_of(key[1])) if isinstance(key[0], dict) else {}
-    event, schema = value
+    """`warn` takes what a doubt is about, and its text."""
+    event, key_row = record.value, _key_row(record)
     if event is None:  # a tombstone, which is all that compaction may leave of a delete
-        if key[0] is None:
-            return None
-        return Change(topic, _key(capture, key[0], key_row), _presumed(capture, key_row), None)
+        is_keyed = record.key is not None
+        return _deletion(record, capture, Columns(key_row)) if is_keyed else None
+    if isinstance(event, dict) and event.keys() in _NOT_OF_ROWS:
+        return None  # a heartbeat, or a transaction's bounds
+    if capture.format == "flattened":
+        return _flattened(record, capture, warn)
     if not isinstance(event, dict) or "op" not in event:
-        raise InputError("it has no 'op'; Debezium's events are needed whole, and not flattened")
+        raise InputError("it has no 'op'; set format = 'flattened' for rows, or 'events'")
     op, source = event["op"], event.get("source") or {}
     table = ".".join(str(source.get(part) or "") for part in ("db", "schema", "table"))
     # A snapshot has the connector's time, which cannot be compared with the database's.
     time = int(source.get("ts_ms") or 0) or None if op != "r" else None
     if op in ("t", "m"):
-        return Truncation(topic, table, time) if op == "t" else None
+        return Truncation(record.topic, table, time, _position(source)) if op == "t" else None
     if op not in ("r", "c", "u", "d"):
         raise InputError(f"{quoted(str(op))} is not one of Debezium's operations")
-    fields = _fields_of(_fields_of(schema).get("after"))
-    before, after = (_decoded(event.get(state) or {}, fields) for state in ("before", "after"))
-    presumed = _presumed(capture, key_row | before)
+    schema, context = fields_of(record.schema).get("after"), record.context | {"source": source}
+    before = Columns(event.get("before") or {}, schema)
     if op == "d":
-        return Change(topic, _key(capture, key[0], before | key_row), presumed, None)
-    if not after:
+        return _deletion(record, capture, Columns(before.cells | key_row, None, context))
+    if not event.get("after"):
         raise InputError(f"its 'op' is {quoted(op)}, and it has no 'after'")
-    keys = capture.key or list(key_row) or _key_columns(key[0], after)
-    nodes = [_node(rule, after, keys) for rule in capture.nodes]
-    timed = after | {_COMMIT_TIME: source.get("ts_ms")}
-    edges = [_edge(rule, timed, fields) for rule in capture.edges]
-    row = Row(list(filter(None, nodes)), list(filter(None, edges)), table, time)
-    change = Change(topic, _key(capture, key[0], after), presumed, row)
-    if capture.key and before.keys() >= {*capture.key}:
+    warn("truncations", "Debezium sends no truncation by default; set skipped.operations=none")
+    change = _upsert(record, capture, Columns(event["after"], schema, context), warn)
+    change.before = presumed_by(capture, Columns(key_row | before.cells, None, context))
+    assert change.after
+    change.after.table, change.after.time, change.after.position = table, time, _position(source)
+    if capture.key and before.cells.keys() >= {*capture.key}:
         change.old_key = _key(capture, None, before)
-    if any(cell in _PLACEHOLDERS for cell in after.values()):
-        change.unset = [column for column, cell in after.items() if cell is None]
     return change
 
 
-def _key(capture: Capture, payload: object, row: Mapping[str, Any]) -> str:
+def _flattened(record: Opened, capture: Capture, warn: Callable[[str, str], None]) -> Change:
+    """Fields that the transformation adds start with `__`."""
+    whole = Columns(record.value, record.schema).cells
+    if whole.keys() >= {"op", "source", "after"}:
+        raise InputError("this is a whole change event; set format = 'debezium'")
+    added = {name: cell for name, cell in whole.items() if name.startswith("__")}
+    cells = {name: cell for name, cell in whole.items() if name not in added}
+    if str(added.get("__deleted")).lower() == "true" or added.get("__op") == "d":
+        return _deletion(record, capture, Columns(cells | _key_row(record)))
+    if str(record.schema and record.schema.get("name")).endswith(".Value"):  # Debezium's
+        warn("truncations", "flattening drops truncations; do without ExtractNewRecordState")
+    return _upsert(record, capture, Columns(cells, record.schema, record.context | added), warn)
+
+
+def _upsert(
+    record: Opened, capture: Capture, row: Columns, warn: Callable[[str, str], None]
+) -> Change:
+    own = [column for column in _key_row(record) if column in row.cells]
+    keys = capture.key or own or _key_columns(record.key, row.cells)
+    before = presumed_by(capture, Columns(_key_row(record)))
+    change = Change(
+        record.topic, _key(capture, record.key, row), before, row_of(capture, row, keys)
+    )
+    if row.unavailable:
+        rules = [*capture.nodes, *capture.edges]
+        props = (each for rule in rules for each in props_of(rule, row, True).items())
+        change.unset = [name for name, column in props if column in row and row[column] is None]
+    change.move = _move(record.headers.get("__debezium.oldkey"), _encoded(record.key))
+    _doubt(record, row, warn)
+    return change
+
+
+def _deletion(record: Opened, capture: Capture, known: Columns) -> Change:
+    change = Change(
+        record.topic, _key(capture, record.key, known), presumed_by(capture, known), None
+    )
+    change.move = _move(_encoded(record.key), record.headers.get("__debezium.newkey"))
+    return change
+
+
+def _doubt(record: Opened, row: Columns, warn: Callable[[str, str], None]) -> None:
+    if not record.schema and "source.connector" in row:
+        warn(
+            "schemas",
+            "without schemas, dates stay counts and JSON stays text, and decimals and nulls can be "
+            "wrong; set value.converter.schemas.enable=true, or else decimal.handling.mode=double "
+            "and value.converter.replace.null.with.default=false",
+        )
+    for column, field in row.fields.items():
+        if (
+            field.get("optional")
+            and field.get("default") is not None
+            and row.cells.get(column) is not None
+        ):
+            setting = "replace.null.with.default=false"
+            setting = "ignore.default.for.nullables=true" if field.get("is_avro") else setting
+            warn(
+                "nulls",
+                f"by default a NULL in {quoted(column)} arrives as that column's default; "
+                f"set value.converter.{setting}",
+            )
+
+
+def _key_row(record: Opened) -> dict[str, Any]:
+    return Columns(record.key, record.key_schema).cells if isinstance(record.key, dict) else {}
+
+
+def _key(capture: Capture, payload: object, row: Columns) -> str:
     if capture.key:
-        payload = {column: value_of(column, row) for column in capture.key}
+        payload = {column: row[column] for column in capture.key}
     elif payload is None:
         raise InputError("the record has no key; name the table's key columns with key = [...]")
-    return msgspec.json.encode(payload, order="sorted").decode()
+    return _encoded(payload).decode()
+
+
+def _encoded(key: object) -> bytes:
+    return msgspec.json.encode(key, order="sorted")
 
 
 def _key_columns(key: object, row: Mapping[str, Any]) -> list[str]:
@@ -74,72 +153,15 @@ def _key_columns(key: object, row: Mapping[str, Any]) -> list[str]:
     return named or [column for column, cell in row.items() if str(cell) == str(key)][:1] or [*row]
 
 
-def _node(rule: NodeRule, row: Mapping[str, Any], keys: list[str]) -> NodeClaim | None:
-    if (node := id_of(rule.id, row)) is None:
-        return None
-    labels = [label for template in rule.labels for label in labels_of(template, row)]
-    _check_available([node, *labels])
-    # By default a row's other columns are properties, if the row is the node.
-    columns = rule.props
-    if columns is None:
-        is_own = {*columns_in(rule.id)} >= {*keys}
-        columns = list(row) if is_own else []
-    props = {column: value_of(column, row) for column in columns}
-    kept = {name: v for name, v in props.items() if v is not None and v not in _PLACEHOLDERS}
-    return NodeClaim(node, labels, kept)
+def _move(old: bytes | None, new: bytes | None) -> str | None:
+    """The same for both halves of a change of key, though each has the other key in a header."""
+    with suppress(ValueError, TypeError, AttributeError):
+        keys = [msgspec.json.decode(key) for key in (old, new)]  # type: ignore[arg-type]
+        keys = [key["payload"] if key.keys() == {"schema", "payload"} else key for key in keys]
+        return _encoded([{n: v for n, v in key.items() if n != _ROUTED} for key in keys]).decode()
+    return None
 
 
-def _edge(rule: EdgeRule, row: Mapping[str, Any], fields: _Fields) -> EdgeClaim | None:
-    src, dst = id_of(rule.src, row), id_of(rule.dst, row)
-    if src is None or dst is None:
-        return None
-    for column in filter(None, (rule.ts, rule.p)):
-        value_of(column, row)
-    kind = filled(rule.type or "", row) or ""
-    _check_available([src, dst, kind])
-    logical = str(fields.get(rule.ts or "", {}).get("name")).rpartition(".")[2]
-    unit = "ms" if rule.ts == _COMMIT_TIME else _UNITS.get(logical)
-    return EdgeClaim(src, dst, kind, edge_values(rule, row, unit))
-
-
-def _presumed(capture: Capture, row: Mapping[str, Any]) -> Row:
-    """What a row claimed, as far as some of its columns tell."""
-    presumed = Row([], [])
-    for node in capture.nodes:
-        with suppress(InputError):
-            if (node_id := id_of(node.id, row)) is not None:
-                presumed.nodes.append(NodeClaim(node_id, [], {}))
-    for edge in capture.edges:
-        with suppress(InputError):
-            src, dst = id_of(edge.src, row), id_of(edge.dst, row)
-            if src is not None and dst is not None:
-                presumed.edges.append(EdgeClaim(src, dst, filled(edge.type or "", row) or "", {}))
-    return presumed
-
-
-def _check_available(texts: list[str]) -> None:
-    if any(_UNAVAILABLE in text for text in texts):
-        raise InputError("it leaves out a value that the mapping needs; set REPLICA IDENTITY FULL")
-
-
-def _fields_of(schema: Any) -> _Fields:
-    return {field["field"]: field for field in (schema or {}).get("fields", ())}
-
-
-def _decoded(row: Any, fields: _Fields) -> dict[str, Any]:
-    """With decimals as numbers. They come as base64, which only a schema tells from text."""
-    if not isinstance(row, dict):
-        raise InputError("its row is not an object; only relational databases can be mapped")
-    decoded = dict(row)
-    for column, cell in row.items():
-        field = fields.get(column, {})
-        if field.get("name") == "org.apache.kafka.connect.data.Decimal" and isinstance(cell, str):
-            decoded[column] = _decimal(cell, int(field["parameters"]["scale"]))
-        elif isinstance(cell, dict) and cell.keys() == {"scale", "value"}:
-            decoded[column] = _decimal(cell["value"], cell["scale"])
-    return decoded
-
-
-def _decimal(digits: str, scale: int) -> int | float:
-    unscaled = int.from_bytes(base64.b64decode(digits), signed=True)
-    return float(f"{unscaled}e{-scale}") if scale else unscaled
+def _position(source: Mapping[str, Any]) -> Position | None:
+    lsn, time = source.get("lsn"), source.get("ts_ms")
+    return (lsn, time) if type(lsn) is int and type(time) is int else None

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, TypeAlias
 
@@ -15,6 +16,9 @@ from stream_gpm.io.files.sources import Source
 
 _Text: TypeAlias = Annotated[str, Meta(min_length=1)]
 Unit: TypeAlias = Literal["days", "s", "ms", "us", "ns"]
+Format: TypeAlias = Literal["debezium", "flattened", "events"]
+_Value: TypeAlias = str | bool | int | float
+_Checked: TypeAlias = Literal["nulls", "truncations", "schemas", "snapshot"]
 
 
 class _Rule(Struct, forbid_unknown_fields=True, kw_only=True):
@@ -22,32 +26,42 @@ class _Rule(Struct, forbid_unknown_fields=True, kw_only=True):
     graph: _Text | None = None
 
 
-class NodeRule(_Rule, kw_only=True):
+class RowRule(_Rule, kw_only=True):
+    format: Format | None = None
+    key: list[_Text] = []
+    props: list[_Text] | dict[str, _Text] | None = None  # a column for each name
+    when: dict[str, _Value | list[_Value]] = {}
+
+
+class NodeRule(RowRule, kw_only=True):
     id: _Text
     labels: list[_Text] = []
-    props: list[_Text] | None = None
-    key: list[_Text] = []
 
 
-class Timed(_Rule, kw_only=True):
+class EdgeRule(RowRule, kw_only=True):
+    src: _Text
+    dst: _Text
+    type: _Text | None = None
+    id: _Text | None = None
     ts: _Text | None = None
     ts_unit: Unit | None = None
     p: _Text | None = None
 
 
-class EdgeRule(Timed, kw_only=True):
-    src: _Text
-    dst: _Text
-    type: _Text | None = None
-    key: list[_Text] = []
-
-
-class Neo4jRule(Timed, kw_only=True):
+class Neo4jRule(_Rule, kw_only=True):
     ids: dict[str, _Text] = {}  # by label
+    ts: _Text | None = None
+    ts_unit: Unit | None = None
+    p: _Text | None = None
+
+
+_AnyRule: TypeAlias = NodeRule | EdgeRule | Neo4jRule
 
 
 class _File(Struct, forbid_unknown_fields=True):
     graph: _Text = "default"
+    format: Format = "debezium"
+    checked: list[_Checked] = []  # what the user has seen to, and needs no warning of
     nodes: list[NodeRule] = []
     edges: list[EdgeRule] = []
     neo4j: list[Neo4jRule] = []
@@ -57,44 +71,68 @@ class Capture(NamedTuple):
     """How one topic is read."""
 
     graph: str
+    format: str
+    checked: Sequence[str]
     key: list[str]
     nodes: list[NodeRule]
     edges: list[EdgeRule]
     neo4j: Neo4jRule | None
 
 
-def read_mapping(path: Path) -> dict[str, Capture]:
-    """By topic. Raises `InputError` with the file and the cause."""
+class Captures:
+    """A rule's topic may have `*` for any text. A topic gets all the rules that fit it."""
+
+    def __init__(self, file: _File | None = None) -> None:
+        self._file = file or _File()
+        self._rules: list[_AnyRule] = [*self._file.nodes, *self._file.edges, *self._file.neo4j]
+        self._by_topic: dict[str, Capture | None] = {}
+        self.topics = list(dict.fromkeys(rule.topic for rule in self._rules))
+        self.graphs = {self[topic].graph for topic in self.topics}
+
+    def __getitem__(self, topic: str) -> Capture:
+        capture = self.get(topic)
+        assert capture
+        return capture
+
+    def get(self, topic: str) -> Capture | None:
+        """Raises `InputError` if the topic's rules disagree."""
+        if topic not in self._by_topic:
+            own = [rule for rule in self._rules if re.fullmatch(pattern_of(rule.topic), topic)]
+            self._by_topic[topic] = _capture(topic, own, self._file) if own else None
+        return self._by_topic[topic]
+
+
+def pattern_of(topic: str) -> str:
+    return ".*".join(map(re.escape, topic.split("*")))
+
+
+def read_mapping(path: Path) -> Captures:
+    """Raises `InputError` with the file and the cause."""
     reading = Reading(Layout(encoding="utf-8"), lambda _: None)
     with Source(str(path), reading) as source:
         text = b"".join(Text(source, reading).chunks()).decode()
     try:
-        return _captures(msgspec.convert(tomllib.loads(text), _File))
+        if not (captures := Captures(msgspec.convert(tomllib.loads(text), _File))).topics:
+            raise InputError("it has no [[nodes]], [[edges]] or [[neo4j]]")
+        return captures
     except msgspec.ValidationError as error:
         raise InputError(f"{path}: {_reworded(str(error))}") from None
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _captures(file: _File) -> dict[str, Capture]:
-    by_topic: dict[str, list[NodeRule | EdgeRule | Neo4jRule]] = {}
-    for rules in (file.nodes, file.edges, file.neo4j):
-        for rule in rules:
-            by_topic.setdefault(rule.topic, []).append(rule)
-    if not by_topic:
-        raise InputError("it has no [[nodes]], [[edges]] or [[neo4j]]")
-    return {topic: _capture(rules, file.graph) for topic, rules in by_topic.items()}
-
-
-def _capture(rules: list[NodeRule | EdgeRule | Neo4jRule], default: str) -> Capture:
-    graphs = {rule.graph or default for rule in rules}
-    keys = {tuple(rule.key) for rule in rules if not isinstance(rule, Neo4jRule) and rule.key}
+def _capture(topic: str, rules: list[_AnyRule], file: _File) -> Capture:
+    graphs = {rule.graph or file.graph for rule in rules}
+    of_rows = [rule for rule in rules if isinstance(rule, RowRule)]
+    keys = {tuple(rule.key) for rule in of_rows if rule.key}
+    formats = {rule.format for rule in of_rows if rule.format} or {file.format}
     neo4j = next((rule for rule in rules if isinstance(rule, Neo4jRule)), None)
-    if len(graphs) > 1 or len(keys) > 1 or (neo4j and len(rules) > 1):
-        raise InputError(f"the rules for {quoted(rules[0].topic)} differ in graph, key or source")
+    if max(len(graphs), len(keys), len(formats)) > 1 or (neo4j and len(rules) > 1):
+        raise InputError(f"the rules for {quoted(topic)} differ in graph, key, format or source")
     nodes = [rule for rule in rules if isinstance(rule, NodeRule)]
     edges = [rule for rule in rules if isinstance(rule, EdgeRule)]
-    return Capture(graphs.pop(), [*keys.pop()] if keys else [], nodes, edges, neo4j)
+    form, key = "neo4j" if neo4j else formats.pop(), [*keys.pop()] if keys else []
+    return Capture(graphs.pop(), form, file.checked, key, nodes, edges, neo4j)
 
 
 def _reworded(complaint: str) -> str:

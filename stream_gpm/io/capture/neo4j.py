@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from stream_gpm.errors import InputError, quoted
 from stream_gpm.io.capture.changes import Change, EdgeClaim, NodeClaim, Row
 from stream_gpm.io.capture.mapping import Neo4jRule
-from stream_gpm.io.capture.values import edge_values, id_of
+from stream_gpm.io.capture.values import Columns, edge_values, id_of
 
 _COMMIT_TIME = "txCommitTime"
 
@@ -47,13 +47,18 @@ def translate(topic: str, rule: Neo4jRule, record: Any) -> Change | None:
     else:
         timed = new | {_COMMIT_TIME: _unwrapped(metadata.get(_COMMIT_TIME))}
         ends = _id(_end(event["start"]), rule), _id(_end(event["end"]), rule)
-        row = Row([], [EdgeClaim(*ends, event["type"], edge_values(rule, timed))])
-        key = f"r{event['elementId']}"
-        unset = [value for value, name in (("ts", rule.ts), ("p", rule.p)) if name in unset]
+        values, element = edge_values(rule, Columns(timed)), str(event["elementId"])
+        props = {
+            name: v for name, v in new.items() if not (name in values and name in (rule.ts, rule.p))
+        }
+        row, key = Row([], [EdgeClaim(*ends, event["type"], values, element, props)]), f"r{element}"
+        if event["operation"][0].lower() != "c":  # files may have given it, with its id or without
+            was.edges += EdgeClaim(*ends, event["type"], {}), row.edges[0]
+        unset += [value for value, name in (("ts", rule.ts), ("p", rule.p)) if name in unset]
     if (operation := event["operation"][0].lower()) not in "cud":
         raise InputError(f"{quoted(event['operation'])} is not one of Neo4j's operations")
     if operation == "d":
-        return Change(topic, key, row, None)
+        return Change(topic, key, was if was.edges else row, None)
     return Change(topic, key, was, row, unset=unset if is_partial and operation == "u" else None)
 
 
@@ -61,7 +66,7 @@ def _id(end: _End, rule: Neo4jRule) -> str:
     for label, template in rule.ids.items():
         if label in end.labels:
             try:
-                return id_of(template, end.keys) or end.element
+                return id_of(template, Columns(end.keys)) or end.element
             except InputError as error:
                 raise InputError(
                     f"{error} ({quoted(label)} needs a key constraint on it)"

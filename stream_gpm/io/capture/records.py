@@ -1,62 +1,100 @@
 """Turns a record of a captured topic into a message for the log."""
 
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
 
 import msgspec
 
 from stream_gpm import messages
 from stream_gpm.errors import InputError
 from stream_gpm.events import AddNode
-from stream_gpm.io.capture import debezium, neo4j
-from stream_gpm.io.capture.changes import Change, Truncation
+from stream_gpm.io.capture import debezium, neo4j, occurrences
+from stream_gpm.io.capture.avro import Registered, schema_id_of
+from stream_gpm.io.capture.changes import Captured, Change, Occurrence
 from stream_gpm.io.capture.mapping import Capture
 
 _MISSHAPEN = (LookupError, TypeError, AttributeError, ValueError, ArithmeticError, RecursionError)
+_SOURCES = {"neo4j": "Neo4j's change events", "debezium": "Debezium's change events"}
 
 
-def message_of(
-    topic: str, capture: Capture, key: bytes | None, value: bytes | None
-) -> bytes | None:
-    """None if the record says nothing about rows. Raises `InputError` if it cannot be mapped."""
-    try:
-        change: Change | Truncation | None
+class Record(Protocol):
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]]
+
+
+class Translator:
+    """`registered` has the registry's schemas by their ids. Each warning is given once."""
+
+    def __init__(self, registered: Mapping[int, Registered], warn: Callable[[str], None]) -> None:
+        self._registered = registered
+        self._warn = warn
+        self._warned: set[tuple[str, str]] = set()
+
+    def message_of(self, record: Record, capture: Capture) -> bytes | None:
+        """None if the record says nothing of the graph. Raises `InputError` if it is unfit."""
+        try:
+            if (change := self._translated(record, capture)) is None:
+                return None
+            for props in _props_in(change):
+                messages.check_props(AddNode("", (), props), 0)
+            # Read back, so that what reaches the log is of the types that `RowClaims` relies on.
+            message = msgspec.json.encode(change)
+            msgspec.json.decode(message, type=type(change))
+            return message
+        except InputError:
+            raise
+        except _MISSHAPEN as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+            source = _SOURCES.get(capture.format, "such records")
+            raise InputError(f"it is not shaped as {source} are: {cause}") from None
+
+    def _translated(self, record: Record, capture: Capture) -> Captured | None:
+        def warn(matter: str, text: str) -> None:
+            if matter not in capture.checked and (record.topic, matter) not in self._warned:
+                self._warned.add((record.topic, matter))
+                self._warn(f"{record.topic}: {text}. Then list '{matter}' in the mapping's checked")
+
+        value = self._opened(record.value)
         if capture.neo4j:
-            change = neo4j.translate(topic, capture.neo4j, _opened(value)[0])
-        else:
-            change = debezium.translate(topic, capture, _opened_key(key), _opened(value))
-        if change is None:
-            return None
-        for node in change.after.nodes if isinstance(change, Change) and change.after else ():
-            messages.check_props(AddNode(node.id, (), node.props), 0)
-        # Read back, so that what reaches the log is of the types that `RowClaims` relies on.
-        message = msgspec.json.encode(change)
-        msgspec.json.decode(message, type=type(change))
-        return message
-    except InputError:
-        raise
-    except _MISSHAPEN as error:
-        source = "Neo4j" if capture.neo4j else "Debezium"
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-        raise InputError(f"it is not shaped as {source}'s change events are: {cause}") from None
+            return neo4j.translate(record.topic, capture.neo4j, value[0])
+        key, names = self._opened_key(record.key), ("topic", "partition", "offset", "timestamp")
+        context = {"kafka": {name: getattr(record, name) for name in names} | {"key": key[0]}}
+        opened = debezium.Opened(record.topic, *key, *value, dict(record.headers), context)
+        if capture.format == "events":
+            return occurrences.translate(opened, capture)
+        return debezium.translate(opened, capture, warn)
+
+    def _opened(self, data: bytes | None) -> tuple[Any, Any]:
+        """The payload, and its schema if it is registered or comes in Kafka Connect's envelope."""
+        if not data:
+            return None, None
+        if (number := schema_id_of(data)) is not None:
+            if number not in self._registered:
+                raise InputError("it is Avro or Protobuf; give the worker --registry URL")
+            return self._registered[number].read(data)
+        try:
+            value = msgspec.json.decode(data)
+        except ValueError as error:
+            raise InputError(f"it is not JSON, nor Avro with a schema's id: {error}") from None
+        if isinstance(value, dict) and value.keys() == {"schema", "payload"}:
+            return value["payload"], value["schema"]
+        return value, None
+
+    def _opened_key(self, data: bytes | None) -> tuple[Any, Any]:
+        """One that cannot be read still tells rows apart."""
+        try:
+            return self._opened(data)
+        except InputError:
+            return (data or b"").decode("latin-1"), None
 
 
-def _opened(data: bytes | None) -> tuple[Any, Any]:
-    """The payload, and its schema if it comes in Kafka Connect's envelope."""
-    if not data:
-        return None, None
-    try:
-        value = msgspec.json.decode(data)
-    except ValueError as error:
-        hint = "it is Avro or Protobuf" if data[0] == 0 else f"it is not JSON: {error}"
-        raise InputError(f"{hint}; the connector has to use JsonConverter") from None
-    if isinstance(value, dict) and value.keys() == {"schema", "payload"}:
-        return value["payload"], value["schema"]
-    return value, None
-
-
-def _opened_key(data: bytes | None) -> tuple[Any, Any]:
-    """One that is not JSON still tells rows apart."""
-    try:
-        return _opened(data)
-    except InputError:
-        return (data or b"").decode("latin-1"), None
+def _props_in(change: Captured) -> list[dict[str, Any]]:
+    if isinstance(change, Occurrence):
+        return [node.props for node in change.nodes.values()] + [e.props for e in change.edges]
+    row = change.after if isinstance(change, Change) else None
+    return [node.props for node in row.nodes] + [edge.props for edge in row.edges] if row else []

@@ -150,7 +150,8 @@ class EdgeTable:
             return
         days = cells.columns[date]
         has_hours = pa.types.is_string(days.type) and matching(days, ":").any()
-        is_wanted = re.search("%[HI]", layout.time_format or "%H")
+        are_counts = pa.types.is_string(days.type) and matching(days, r"^\d+$").any()
+        is_wanted = re.search("%[HI]", layout.time_format) if layout.time_format else not are_counts
         if is_wanted and _has_clocks(cells.columns[time]) and not has_hours:
             self.jobs["time"] = [date, time]
             if is_stated:

@@ -63,14 +63,13 @@ class RemoteServer:
             ) from None
 
     def _refusal(self, status: int, body: bytes) -> Exception:
+        kind = UnreachableError if status in (502, 503, 504) else ServiceError  # or a proxy's
         try:
             problem = msgspec.json.decode(body, type=Problem)
         except ValueError:
-            kind = UnreachableError if status in (502, 503, 504) else ServiceError  # a proxy's
             return kind(f"{self.url} answered {status}, and not as stream-gpm would")
         if problem.cause:
             return MessageError(problem.cause, problem.place, problem.field)
-        kind = UnreachableError if status == 503 else ServiceError
         return kind(f"{self.url} answered {status}: {problem.error}")
 
 

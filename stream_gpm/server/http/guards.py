@@ -25,6 +25,7 @@ from stream_gpm.server.http.settings import Settings, is_loopback
 
 Handler: TypeAlias = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _ONE_ANSWER = re.compile("/graphs/[^/]+/query")
+_STREAMS = re.compile("(/graphs/[^/]+/queries/[^/]+)?/results")
 _READING = ("GET", "HEAD")
 _OPEN_PATHS = ("/", "/healthz", "/readyz", "/openapi.json")  # none of these holds users' data
 SAFE_HEADERS = {
@@ -110,7 +111,9 @@ def admitting(settings: Settings) -> Middleware:
 def _check_host(request: web.Request, settings: Settings) -> None:
     """A site whose own name is made to lead here would otherwise be of the same origin."""
     host = _split(f"//{request.headers.get('Host', 'localhost')}")[0]
-    if is_loopback(host) or host in map(str.lower, (settings.host, *settings.allow_host)):
+    names = [name.lower() for name in (settings.host, *settings.allow_host)]
+    is_below = any(name.startswith("*.") and host.endswith(name[1:]) for name in names)
+    if is_loopback(host) or is_below or host.removesuffix(".") in names:
         return
     if is_loopback(settings.host) or not _is_address(host):
         raise RefusalError(403, f"this server is not {quoted(host)}; if it is, give --allow-host")
@@ -133,6 +136,8 @@ def _check_origin(request: web.Request) -> None:
 
 def _check_token(request: web.Request, settings: Settings) -> None:
     scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+    if not scheme and request.method == "GET" and _STREAMS.fullmatch(request.rel_url.raw_path):
+        scheme, token = "bearer", request.query.get("access_token", "")  # for an EventSource
     given = token.strip().encode(errors="replace") if scheme.lower() == "bearer" else b""
     may_write, may_read = (
         known is not None and hmac.compare_digest(given, known.encode())

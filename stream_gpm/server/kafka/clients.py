@@ -3,33 +3,44 @@
 import asyncio
 import logging
 import ssl
+from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
+from aiokafka.protocol.metadata import MetadataRequest
 
 from stream_gpm.errors import InputError, ServiceError
 from stream_gpm.server.kafka.cluster import Cluster
+from stream_gpm.server.kafka.oauth import provider_for
 
 _LARGEST_REQUEST = 1 << 30  # each topic's own limit is checked before a send
 _SECONDS_TO_CONNECT = 15
 _SECONDS_TO_CLOSE = 3
+_SECONDS_OF_METADATA = 5  # after which a new leader, or a topic that was made anew, is noticed
+_SECONDS_TO_PROBE = 2
+_addresses: defaultdict[str, set[str]] = defaultdict(set)  # by those that a cluster is given
 
 
 def settings(cluster: Cluster) -> dict[str, Any]:
     """The arguments that all of aiokafka's clients take."""
     context = _tls_context(cluster)
     protocol = "SSL" if context else "PLAINTEXT"
+    has_sasl = cluster.has_oauth or cluster.sasl_username is not None
     return {
         "bootstrap_servers": [address.strip() for address in cluster.brokers.split(",")],
         "client_id": "stream-gpm",
         "request_timeout_ms": int(max(cluster.timeout, 40) * 1000),
-        "security_protocol": protocol if cluster.sasl_username is None else f"SASL_{protocol}",
+        "metadata_max_age_ms": _SECONDS_OF_METADATA * 1000,
+        "security_protocol": f"SASL_{protocol}" if has_sasl else protocol,
         "ssl_context": context,
-        "sasl_mechanism": cluster.sasl_mechanism,
+        "sasl_mechanism": "OAUTHBEARER" if cluster.has_oauth else cluster.sasl_mechanism,
+        "sasl_oauth_token_provider": provider_for(cluster) if cluster.has_oauth else None,
         "sasl_plain_username": cluster.sasl_username,
         "sasl_plain_password": cluster.sasl_password,
     }
@@ -42,22 +53,69 @@ def new_consumer(cluster: Cluster, **options: Any) -> AIOKafkaConsumer:
         # A partition whose records are still buffered is left out of the fetch that is under way.
         "fetch_max_wait_ms": 100,
     }
-    return AIOKafkaConsumer(**settings(cluster), **defaults | options)
+    return _impatient(AIOKafkaConsumer(**settings(cluster), **defaults | options), cluster)
 
 
 def new_producer(cluster: Cluster, compression: str | None = None) -> AIOKafkaProducer:
     """Idempotent, so that its retries neither repeat nor reorder records."""
-    return AIOKafkaProducer(
+    producer = AIOKafkaProducer(
         **settings(cluster),
         enable_idempotence=True,
         compression_type=compression,
         max_batch_size=256 * 1024,
         max_request_size=_LARGEST_REQUEST,
     )
+    return _impatient(producer, cluster)
 
 
 def new_admin(cluster: Cluster) -> AIOKafkaAdminClient:
-    return AIOKafkaAdminClient(**settings(cluster))
+    return _impatient(AIOKafkaAdminClient(**settings(cluster)), cluster)
+
+
+def note_brokers(client: Any, cluster: Cluster) -> set[str]:
+    """The addresses that it knows. They are kept, since a cluster forgets a silent broker."""
+    brokers = _inner(client).cluster.brokers()
+    own = {f"[{b.host}]:{b.port}" if ":" in b.host else f"{b.host}:{b.port}" for b in brokers}
+    _addresses[cluster.brokers] |= own
+    return own
+
+
+async def topics_known_to_all(admin: AIOKafkaAdminClient) -> set[str]:
+    nodes = [broker["node_id"] for broker in (await admin.describe_cluster())["brokers"]]
+    answers = [await admin._send_request(MetadataRequest(None), node) for node in nodes]
+    known = (
+        {t["topic"] for t in each.to_object()["topics"] if t["partitions"]} for each in answers
+    )
+    return set[str].intersection(*known)
+
+
+async def whom_to_blame(cluster: Cluster) -> str:
+    """Asks each broker on its own, so that a healthy one is not named."""
+
+    async def is_silent(address: str) -> bool:
+        alone = replace(cluster, brokers=address)
+        with suppress(ServiceError, TimeoutError):
+            async with asyncio.timeout(_SECONDS_TO_PROBE), connected(new_admin(alone), alone):
+                return False
+        return True
+
+    addresses = sorted(_addresses[cluster.brokers] or map(str.strip, cluster.brokers.split(",")))
+    silent = ", ".join(compress(addresses, await asyncio.gather(*map(is_silent, addresses))))
+    return f"no answer from {silent}" if silent else "no progress, though all brokers answer"
+
+
+def _inner(client: Any) -> Any:
+    """What holds its connections."""
+    return client.client if isinstance(client, AIOKafkaProducer) else client._client
+
+
+def _impatient(client: Any, cluster: Cluster) -> Any:
+    """Gives up on one request long before `timeout`, so that another broker is tried in time.
+
+    aiokafka's own setting would also shorten the wait for a partition's next leader.
+    """
+    _inner(client)._request_timeout_ms = int(max(cluster.timeout / 6, 3) * 1000)
+    return client
 
 
 @asynccontextmanager
@@ -82,8 +140,8 @@ async def answered(cluster: Cluster, action: str) -> AsyncIterator[None]:
         async with asyncio.timeout(cluster.timeout):
             yield
     except TimeoutError:
-        cause = f"no answer from {cluster.brokers} for {cluster.timeout:g} s"
-        raise ServiceError(f"cannot {action}: {cause}") from None
+        cause = await whom_to_blame(cluster)
+        raise ServiceError(f"cannot {action} for {cluster.timeout:g} s: {cause}") from None
     except KafkaError as error:
         raise ServiceError(f"cannot {action}: {error}") from None
 
@@ -100,6 +158,8 @@ async def _start(client: Any, cluster: Cluster) -> None:
     try:
         async with asyncio.timeout(_SECONDS_TO_CONNECT if _is_first(client) else cluster.timeout):
             await client.start()
+            if not note_brokers(client, cluster) and cluster.has_oauth:  # aiokafka is silent
+                raise PermissionError("the broker refused the token")
     except (KafkaError, OSError) as error:
         cause = causes[-1] if causes else error
         raise ServiceError(f"cannot reach Kafka at {cluster.brokers}: {_worded(cause)}") from None

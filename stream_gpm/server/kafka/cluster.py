@@ -1,12 +1,13 @@
 """Where Kafka is, and how to be let in."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
 
 from stream_gpm.errors import InputError, quoted, unknown
 
-SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[0-9a-fA-F:.]+\])(?::(\d{1,5}))?")
 
 
@@ -21,7 +22,12 @@ class Cluster:
         tls_ca: A PEM file of authorities to trust, instead of the system's.
         tls_cert: A PEM file with a client certificate.
         tls_key: A PEM file with that certificate's key, if `tls_cert` lacks it.
-        sasl_mechanism: `PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`. SASL needs a user name.
+        sasl_mechanism: `PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`, which need a user name; or
+            `OAUTHBEARER`, which either of the next two implies.
+        oauth_url: Where to get tokens, with the user name and password as the client's.
+        oauth_token_file: A file with a token, which is read for each connection.
+        oauth_scope: What to ask for at `oauth_url`.
+        oauth_extensions: Each as `NAME=VALUE`, for brokers that want some.
         timeout: For how many seconds to wait for a broker that has stopped answering.
     """
 
@@ -35,7 +41,15 @@ class Cluster:
     sasl_mechanism: str = "PLAIN"
     sasl_username: str | None = None
     sasl_password: str | None = field(default=None, repr=False)
+    oauth_url: str | None = None
+    oauth_token_file: str | PathLike[str] | None = None
+    oauth_scope: str | None = None
+    oauth_extensions: Sequence[str] = ()
     timeout: float = 60
+
+    @property
+    def has_oauth(self) -> bool:
+        return bool(self.oauth_url or self.oauth_token_file)
 
     def __post_init__(self) -> None:
         for address in self.brokers.split(","):
@@ -55,3 +69,17 @@ class Cluster:
             raise InputError("a TLS key needs its certificate")
         if not self.timeout > 0:
             raise InputError("the timeout must be more than 0 seconds")
+        self._check_oauth()
+
+    def _check_oauth(self) -> None:
+        object.__setattr__(self, "oauth_extensions", tuple(self.oauth_extensions or ()))
+        if self.sasl_mechanism == "OAUTHBEARER" and not self.has_oauth:
+            raise InputError("OAUTHBEARER needs --oauth-url or --oauth-token-file")
+        if self.oauth_url and not (re.match("https?://", self.oauth_url) and self.sasl_username):
+            raise InputError(
+                "--oauth-url starts with https://, and needs the client's id and secret "
+                "as --sasl-username and --sasl-password"
+            )
+        for text in self.oauth_extensions:
+            if not re.fullmatch(r"[A-Za-z]+=[ -~]+", text):
+                raise InputError(f"an extension is NAME=VALUE, and {quoted(text)} is not")

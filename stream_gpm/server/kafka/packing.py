@@ -8,7 +8,7 @@ from aiokafka import ConsumerRecord
 
 from stream_gpm.errors import InputError, MessageError
 from stream_gpm.io.capture.mapping import Capture
-from stream_gpm.io.capture.records import message_of
+from stream_gpm.server.kafka.capturing import Capturing
 from stream_gpm.server.kafka.envelopes import opened
 from stream_gpm.server.kafka.topics import TopicLayout
 from stream_gpm.server.runtime import log
@@ -27,15 +27,15 @@ class RecordPacker:
     topic: TopicLayout
     shards: Mapping[str, int]
     is_packed: bool
-    captures: Mapping[str, Capture]  # by topic
+    captures: Capturing
 
     def pack(self, records: Sequence[ConsumerRecord]) -> Iterator[Packed | Rejection]:
-        capture = self.captures.get(records[0].topic)
+        capture = self.captures.of(records[0].topic)
         return self._pack_captured(records, capture) if capture else self._pack_messages(records)
 
     def graph_of(self, record: ConsumerRecord) -> str:
         """The name that it gives, which may be no graph's."""
-        if capture := self.captures.get(record.topic):
+        if capture := self.captures.of(record.topic):
             return capture.graph
         return str(record.key.decode(errors="replace")) if record.key else log.DEFAULT_GRAPH
 
@@ -45,7 +45,7 @@ class RecordPacker:
         mapped, key = [], capture.graph.encode()
         for record in records:
             try:
-                if message := message_of(record.topic, capture, record.key, record.value):
+                if message := self.captures.message_of(record, capture):
                     mapped.append(replace(record, key=key, value=message, headers=()))
             except InputError as error:
                 yield _rejection(record, str(error))
@@ -80,7 +80,7 @@ class RecordPacker:
             partition=first.partition,
             offsets=[record.offset for record in run],
             latest_at=max(times),
-            is_captured=first.topic in self.captures,
+            is_captured=bool(self.captures.of(first.topic)),
             tickets={r.offset: ticket for r in run if r.headers and (ticket := opened(r)[1])},
         )
         value = log.encode(intake)

@@ -43,6 +43,7 @@ class Sequencer:
         self.rounds = 0
         self._consumer = consumer
         self._group = group
+        self._read_at: dict[TopicPartition, float] = {}
         self._producer = producer
         self._packer = packer
         self._outbox = outbox
@@ -78,12 +79,13 @@ class Sequencer:
                     self._consumer.seek(tp, committed)
             return
         except OffsetOutOfRangeError as error:
-            (topic, partition), offset = next(iter(error.args[0].items()))
-            raise ServiceError(
-                f"{topic} partition {partition} does not hold offset {offset}, which is the next "
-                "to apply: retention or an operator removed it. To go on without what is missing, "
-                f"reset the offsets of the group {self._group} to the earliest"
-            ) from None
+            await self._start_again(*next(iter(error.args[0].items())))
+            return
+        for tp in list(read):
+            if await self._is_made_anew(tp):
+                del read[tp]
+                await self._read_anew(tp)
+        await self._packer.captures.learn_schemas(filter(None, read.values()))
         values: dict[int, list[bytes]] = {}
         has_rejected = False
         for records in self._throttle.due(read):
@@ -99,12 +101,35 @@ class Sequencer:
 
     async def _start_at_first(self, tp: TopicPartition) -> None:
         """On our own topics that is offset 0, since "earliest" would hide a loss."""
-        is_ours = tp.topic not in self._packer.captures
+        is_ours = not self._packer.captures.of(tp.topic)
         first = 0 if is_ours else (await self._consumer.beginning_offsets([tp]))[tp]
-        if first:
-            _log.warning("%s partition %d has lost its records before %d", *tp, first)
+        await self._packer.captures.check_start(tp, first)
         if tp in self._consumer.assignment():
             self._consumer.seek(tp, first)
+
+    async def _start_again(self, tp: TopicPartition, missing: int) -> None:
+        """An offset past a partition's end shows that its topic was made anew."""
+        end = (await self._consumer.end_offsets([tp]))[tp]
+        if end >= missing:
+            raise ServiceError(
+                f"{tp.topic} partition {tp.partition} does not hold offset {missing}, which is the "
+                "next to apply: retention or an operator removed it. To go on without what is "
+                f"missing, reset the offsets of the group {self._group} to the earliest"
+            )
+        await self._read_anew(tp)
+
+    async def _is_made_anew(self, tp: TopicPartition) -> bool:
+        """It may be longer than the old one already. But our offset went with the old one."""
+        if not self._packer.captures.of(tp.topic):
+            return False
+        pause, self._read_at[tp] = time.monotonic() - self._read_at.get(tp, 0), time.monotonic()
+        is_doubtful = pause > _SECONDS_BETWEEN_COMMITS and self.positions.get(tp)
+        return bool(is_doubtful) and await self._consumer.committed(tp) is None
+
+    async def _read_anew(self, tp: TopicPartition) -> None:
+        _log.warning("%s partition %d was made anew; reading it from its start", *tp)
+        self.positions = {other: at for other, at in self.positions.items() if other != tp}
+        await self._start_at_first(tp)
 
     async def _append(self, partition: int, values: list[bytes]) -> None:
         topic = self._packer.topic.name
@@ -124,6 +149,6 @@ class Sequencer:
                 positions = {tp: await consumer.position(tp) for tp in consumer.assignment()}
             held = self._throttle.first_offsets()
             positions = {tp: min(at, held.get(tp, at)) for tp, at in positions.items()}
-            if positions and positions != self.positions:
-                await consumer.commit(positions)
+            if moved := dict(positions.items() - self.positions.items()):
+                await consumer.commit(moved)
             self.positions = positions

@@ -1,39 +1,55 @@
 """The service's topics: their settings, creating them, and checking them before use."""
 
 import asyncio
+import logging
+import re
 from collections.abc import Collection, Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    InvalidConfigurationError,
+    InvalidRequestError,
+    PolicyViolationError,
+    TopicAlreadyExistsError,
+    for_code,
+)
 
 from stream_gpm.errors import ServiceError, unknown
-from stream_gpm.server.kafka.clients import answered, connected, new_admin
+from stream_gpm.io.capture.mapping import pattern_of
+from stream_gpm.server.kafka.clients import answered, connected, new_admin, topics_known_to_all
 from stream_gpm.server.kafka.cluster import Cluster
 
 PARTITIONS = 8
 _KAFKA_DEFAULT_BYTES = 1_048_588
+_SMALLEST_LIMIT = 1_000_000  # of the clusters that are met with
 _LARGE_BYTES = 8 * 1024 * 1024
 _RECORD_OVERHEAD = 16 * 1024  # a key, headers and the batch around them
 _DAY = 86_400_000
+_OPTIONAL = ("segment.bytes", "max.message.bytes")
+_REFUSALS = [
+    e.errno for e in (InvalidConfigurationError, InvalidRequestError, PolicyViolationError)
+]
+_Config: TypeAlias = dict[str, str | int]
+_log = logging.getLogger(__name__)
 
 
 class Topic(NamedTuple):
     suffix: str
     key: str
     value: str
-    config: dict[str, str | int]
+    config: _Config
 
     def name(self, cluster: Cluster) -> str:
         return f"{cluster.prefix}.{self.suffix}"
 
 
-def _expiring(days: int, largest: int) -> dict[str, str | int]:
+def _expiring(days: int, largest: int) -> _Config:
     return {"cleanup.policy": "delete", "retention.ms": days * _DAY, "max.message.bytes": largest}
 
 
-def _compacted(largest: int) -> dict[str, str | int]:
+def _compacted(largest: int) -> _Config:
     # The segment being written is never compacted, so a small one keeps start-ups short.
     return {"cleanup.policy": "compact", "segment.bytes": 64 << 20, "max.message.bytes": largest}
 
@@ -84,19 +100,31 @@ async def create(cluster: Cluster, partitions: int, replicas: int | None) -> lis
             if twin.name(cluster) in counts and other.name(cluster) not in counts:
                 partitions = counts[twin.name(cluster)]
         replicas = replicas or min(len((await admin.describe_cluster())["brokers"]), 3)
-        missing = [
-            NewTopic(name, partitions, replicas, None, {k: str(v) for k, v in topic.config.items()})
-            for topic in TOPICS
-            if (name := topic.name(cluster)) not in counts
-        ]
-        if missing:
-            for name, code, cause, *_ in (await admin.create_topics(missing)).topic_errors:
-                if code not in (0, TopicAlreadyExistsError.errno):
-                    raise ServiceError(f"cannot create {name}: {cause or for_code(code)()}")
-        while not {new.name for new in missing}.issubset(await _partition_counts(admin)):
-            await asyncio.sleep(0.05)  # until the broker has heard from the controller
+        missing = {name: t.config for t in TOPICS if (name := t.name(cluster)) not in counts}
+        await _create(admin, missing, partitions, replicas)
+        while not missing.keys() <= await topics_known_to_all(admin):
+            await asyncio.sleep(0.05)  # until each broker has heard from the controller
     await find(cluster, TOPICS)
-    return [new.name for new in missing]
+    return list(missing)
+
+
+async def _create(admin: Any, configs: dict[str, _Config], partitions: int, replicas: int) -> None:
+    """Hosted services refuse some settings, and the topics can do without those."""
+    left, cause = list(configs), ""
+    for omitted in ((), _OPTIONAL[:1], _OPTIONAL[1:], _OPTIONAL):
+        own = ({k: str(v) for k, v in configs[name].items() if k not in omitted} for name in left)
+        new = [NewTopic(name, partitions, replicas, None, next(own)) for name in left]
+        answers, left = (await admin.create_topics(new)).topic_errors if new else (), []
+        for name, code, text, *_ in answers:
+            if code not in (0, TopicAlreadyExistsError.errno):
+                cause = f"cannot create {name}: {text or for_code(code)()}"
+                if code not in _REFUSALS:
+                    raise ServiceError(cause)
+                left.append(name)
+            elif omitted:
+                _log.warning("%s has the cluster's own %s", name, " and ".join(omitted))
+    if left:
+        raise ServiceError(cause)
 
 
 async def find(cluster: Cluster, topics: Iterable[Topic]) -> dict[str, TopicLayout]:
@@ -110,9 +138,15 @@ async def find(cluster: Cluster, topics: Iterable[Topic]) -> dict[str, TopicLayo
                 f"run `stream-gpm topics create --prefix {cluster.prefix}`"
             )
         configs = await _configs(admin, named)
+    if hidden := [name for name in named if not configs.get(name)]:
+        _log.warning(
+            "without the right DescribeConfigs on %s, settings that lose data cannot be noticed, "
+            "and records are kept within 1 MB",
+            ", ".join(hidden),
+        )
     found = {}
     for name, topic in named.items():
-        config = topic.config | configs.get(name, {})
+        config = {**topic.config, "max.message.bytes": _SMALLEST_LIMIT, **configs.get(name, {})}
         _check(name, topic, config)
         largest = int(config["max.message.bytes"]) - _RECORD_OVERHEAD
         found[topic.suffix] = TopicLayout(name, counts[name], largest)
@@ -131,19 +165,28 @@ async def check_captured(cluster: Cluster, names: Collection[str]) -> None:
         raise ServiceError(f"{ours[0]} is stream-gpm's own topic, and cannot be captured")
     async with connected(new_admin(cluster), cluster) as admin, answered(cluster, "list topics"):
         counts = await _partition_counts(admin)
-    if missing := [name for name in names if name not in counts]:
+    for name in names:
+        if "*" in name and not any(re.fullmatch(pattern_of(name), each) for each in counts):
+            _log.warning("no topic fits %s yet", name)
+    if missing := [name for name in names if name not in counts and "*" not in name]:
         raise ServiceError(
             f"the mapping has an {unknown('topic', missing[0], counts)} "
             "(if its table has had no row yet, create the topic)"
         )
 
 
-def _check(name: str, topic: Topic, config: dict[str, str | int]) -> None:
+async def is_compacted(cluster: Cluster, name: str) -> bool:
+    """And so has every row, even if its first offsets are gone."""
+    async with connected(new_admin(cluster), cluster) as admin, answered(cluster, "list topics"):
+        return (await _configs(admin, [name])).get(name, {}).get("cleanup.policy") == "compact"
+
+
+def _check(name: str, topic: Topic, config: _Config) -> None:
     policy, needed = config["cleanup.policy"], topic.config["cleanup.policy"]
     if policy != needed and topic not in (CHANGES, DEAD_LETTERS):
         raise ServiceError(f"{name} has cleanup.policy={policy}, which loses data; set {needed}")
     largest = int(config["max.message.bytes"])
-    least = int(topic.config["max.message.bytes"]) if topic is LOG else 512 * 1024
+    least = _SMALLEST_LIMIT if topic is LOG else 512 * 1024
     if largest < least:
         raise ServiceError(f"{name} has max.message.bytes={largest}; set at least {least}")
 
@@ -157,7 +200,7 @@ async def _partition_counts(admin: Any) -> dict[str, int]:
     }
 
 
-async def _configs(admin: Any, names: Iterable[str]) -> dict[str, dict[str, str | int]]:
+async def _configs(admin: Any, names: Iterable[str]) -> dict[str, _Config]:
     """Empty for a topic whose settings this client has no right to read."""
     resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
     return {

@@ -10,6 +10,7 @@ from faust.exceptions import ConsistencyError
 
 from stream_gpm.errors import ServiceError
 from stream_gpm.server.kafka.agent import OTHER_TOPICS, Agent, cut_short, other_log
+from stream_gpm.server.kafka.clients import note_brokers, whom_to_blame
 from stream_gpm.server.kafka.cluster import Cluster
 from stream_gpm.server.kafka.faust_parts import LONGEST_REBALANCE, App
 from stream_gpm.server.kafka.outbox import Outbox
@@ -19,6 +20,10 @@ from stream_gpm.server.runtime.metrics import Metrics
 
 _SECONDS_BETWEEN_LOOKS = 1
 _SECONDS_UNTIL_UNREADY = 5
+
+
+class _StallError(Exception):
+    pass
 
 
 class Lease:
@@ -65,6 +70,7 @@ class Watchdog:
 
     async def measure_forever(self) -> NoReturn:
         while True:
+            note_brokers(self._consumer, self._cluster)
             try:
                 async with asyncio.timeout(_SECONDS_UNTIL_UNREADY):
                     await self._measure()
@@ -74,6 +80,12 @@ class Watchdog:
             await asyncio.sleep(_SECONDS_BETWEEN_LOOKS)
 
     async def watch_forever(self) -> NoReturn:
+        try:
+            await self._watch()
+        except _StallError as stall:
+            raise ServiceError(f"{stall}: {await whom_to_blame(self._cluster)}") from None
+
+    async def _watch(self) -> NoReturn:
         app, agent, timeout = self._app, self._agent, self._cluster.timeout
         runner = agent.runner
         while True:
@@ -85,7 +97,7 @@ class Watchdog:
             if app.crash_reason:
                 raise ServiceError(f"Faust has stopped: {app.crash_reason!r}")
             if time.monotonic() - self._heard_at > timeout:
-                raise ServiceError(f"no answer from {self._cluster.brokers} for {timeout:g} s")
+                raise _StallError(f"the topics have been out of reach for {timeout:g} s")
             is_waiting = not (runner.is_running or runner.jobs)
             is_starved = runner.is_running and self._log_lag and not runner.jobs
             joining = (app.restored_records, app.rebalancing_count) if is_waiting else None
@@ -100,7 +112,7 @@ class Watchdog:
         if mark is None or mark != last:
             self._marks[activity] = mark, time.monotonic()
         elif (seconds := time.monotonic() - since) > self._cluster.timeout + grace + 2:
-            raise ServiceError(f"no progress in {activity} for {seconds:.0f} s")
+            raise _StallError(f"no progress in {activity} for {seconds:.0f} s")
 
     async def _measure(self) -> None:
         runner, consumer, metrics = self._agent.runner, self._consumer, self._metrics

@@ -12,19 +12,21 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from stream_gpm.errors import InputError, ServiceError, quoted
-from stream_gpm.io.capture.mapping import Capture
+from stream_gpm.io.capture.mapping import Captures
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.settings import Settings
 from stream_gpm.server.http.site import listening
 from stream_gpm.server.kafka import topics
 from stream_gpm.server.kafka.agent import Agent
 from stream_gpm.server.kafka.backpressure import Paces
+from stream_gpm.server.kafka.capturing import Capturing
 from stream_gpm.server.kafka.clients import answered, connected, new_consumer, new_producer
 from stream_gpm.server.kafka.cluster import Cluster
 from stream_gpm.server.kafka.faust_parts import App, group_settings
 from stream_gpm.server.kafka.gateway import Gateway
 from stream_gpm.server.kafka.outbox import Outbox
 from stream_gpm.server.kafka.packing import RecordPacker
+from stream_gpm.server.kafka.registry import Registry
 from stream_gpm.server.kafka.sequencer import Sequencer
 from stream_gpm.server.kafka.watchdog import Lease, Watchdog
 from stream_gpm.server.runtime.folder_lock import claimed
@@ -41,7 +43,8 @@ class Options:
     shards: Mapping[str, int]
     is_msgpack: bool
     session_timeout: float
-    captures: Mapping[str, Capture]
+    captures: Captures
+    registry: Registry | None
 
 
 class Worker:
@@ -59,8 +62,8 @@ class Worker:
             stack.enter_context(claimed(self._settings.data))
             found = await topics.find(self._cluster, topics.TOPICS)
             _check_shards(self._options.shards, found[topics.LOG.suffix])
-            if self._options.captures:
-                await topics.check_captured(self._cluster, self._options.captures)
+            if self._options.captures.topics:
+                await topics.check_captured(self._cluster, self._options.captures.topics)
             await stack.enter_async_context(listening(self.backend, self._settings))
             await asyncio.to_thread(warm_up)
             try:
@@ -121,8 +124,8 @@ class Worker:
             **group_settings(self._options.session_timeout),
         )
         await self._connect(consumer)
-        captures = self._options.captures
-        consumer.subscribe([*(topic.name(self._cluster) for topic in topics.UPDATES), *captures])
+        captures = Capturing(self._cluster, self._options.captures, self._options.registry)
+        consumer.subscribe(**captures.subscription())
         packer = RecordPacker(log, self._options.shards, self._settings.packing, captures)
         return Sequencer(consumer, group, producer, packer, outbox, self._paces)
 

@@ -10,7 +10,7 @@ No user's text is part of a file's name or a key.
 import logging
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
 from typing import Self
@@ -39,7 +39,7 @@ class DataFolder:
         _check_format(folder, may_write=not is_read_only)
         reached = _read_mark(folder)
         try:
-            self.database = open_to_read(folder / "store") if is_read_only else _open(folder)
+            self.database = _open(folder / "store", is_read_only, reached)
             self.end = int(self.database.get(_LOG_END) or 0)  # the next record's position
         except Exception as error:  # rocksdict has no narrower type
             raise ServiceError(f"cannot open {folder}: {error}") from None
@@ -163,7 +163,7 @@ def _check_format(folder: Path, may_write: bool) -> None:
         )
 
 
-def _options() -> Options:
+def _options(is_torn: bool = False) -> Options:
     options = Options(raw_mode=True)
     options.create_if_missing(True)
     options.set_compression_type(DBCompressionType.lz4())
@@ -173,20 +173,40 @@ def _options() -> Options:
     options.set_max_log_file_size(1 << 20)
     options.set_keep_log_file_num(2)
     # By default RocksDB would silently drop all that follows damage in the middle of its log.
-    options.set_wal_recovery_mode(DBRecoveryMode.tolerate_corrupted_tail_records())
+    strict = DBRecoveryMode.tolerate_corrupted_tail_records()
+    options.set_wal_recovery_mode(DBRecoveryMode.point_in_time() if is_torn else strict)
     return options
 
 
-def _open(folder: Path) -> Rdict:
-    return Rdict(str(folder / "store"), _options())
+def _open(store: Path, is_read_only: bool, reached: int) -> Rdict:
+    def opened(options: Options) -> Rdict:
+        return open_to_read(store, options) if is_read_only else Rdict(str(store), options)
+
+    try:
+        return opened(_options())
+    except Exception as error:
+        if not (str(error).startswith("Corruption") and _has_torn_end(store, reached)):
+            raise
+    _log.warning("%s ends in a write that was cut off; going on without it", store.parent)
+    return opened(_options(is_torn=True))
 
 
-def open_to_read(store: Path) -> Rdict:
+def _has_torn_end(store: Path, reached: int) -> bool:
+    """Whether nothing whole follows the damage, and all that was acknowledged precedes it."""
+    skipping, ends = _options(), []
+    skipping.set_wal_recovery_mode(DBRecoveryMode.skip_any_corrupted_record())
+    for options in (_options(is_torn=True), skipping):
+        with closing(open_to_read(store, options)) as database:
+            ends.append(int(database.get(_LOG_END) or 0))
+    return reached <= ends[0] == ends[1]
+
+
+def open_to_read(store: Path, options: Options | None = None) -> Rdict:
     """A server may replace files while they are being opened, so try until it has not."""
     while True:
         before = _listing(store)
         try:
-            database = Rdict(str(store), _options(), access_type=AccessType.read_only())
+            database = Rdict(str(store), options or _options(), access_type=AccessType.read_only())
         except Exception:
             if _listing(store) == before:
                 raise

@@ -20,7 +20,7 @@ DEFAULT_GRAPH = "default"
 RECORD_BYTES = 128 * 1024  # of messages that share a record: a few thousand events
 may_have_query_event = re.compile(rb"_query").search  # of a message, without decoding it
 _MAGIC = b"GPM"
-_WORTH_COMPRESSING = 1 << 20
+_WORTH_COMPRESSING = 1 << 19  # so that a message fits a log whose records have 1 MB
 
 
 class _Record(msgspec.Struct, array_like=True, gc=False):

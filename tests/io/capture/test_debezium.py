@@ -145,7 +145,7 @@ def test_the_commit_time_can_be_an_edges_time(captured):
     [
         (b"\0\0\0\0\1abc", "Avro or Protobuf"),
         (b"{", "not JSON"),
-        ({"id": 1, "payer": 1}, "not flattened"),
+        ({"id": 1, "payer": 1}, "format = 'flattened'"),
         ({"op": "x"}, "'x' is not one of"),
         ({"op": "c"}, "no 'after'"),
         ({"op": "c", "after": "{}"}, "only relational"),

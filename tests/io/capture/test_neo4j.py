@@ -41,7 +41,21 @@ def test_a_node_from_before_the_capture_is_replaced_when_its_key_changes(capture
     assert list(graph.send("t", update).nodes) == ["A C"]
 
 
-def test_parallel_relationships_are_one_edge_until_both_are_gone(captured):
+def test_an_edge_from_a_file_goes_only_with_its_own_relationship(captured):
+    graph = captured(PLAIN)
+    engine_over(graph.shard.core).add_edge("n1", "n2", "K")
+    graph.send("t", relationship("new", "CREATE", None, {"w": 1}))
+    assert graph.send("t", relationship("new", "DELETE")).edges == {("n1", "n2", "K"): (1, None)}
+    found = graph.send("t", relationship("old", "UPDATE", {}, {"w": 2}))
+    assert (found.details, engine_over(graph.shard.core).edge_count) == (
+        {("n1", "n2", "K", "old"): {"w": 2}},
+        1,
+    )
+    engine_over(graph.shard.core).add_edge("n1", "n2", "K", id="loaded")
+    assert graph.send("t", relationship("loaded", "DELETE")).details == found.details
+
+
+def test_parallel_relationships_join_their_nodes_until_both_are_gone(captured):
     graph = captured(PLAIN)
     graph.send("t", *(relationship(f"r{n}", "CREATE", None, {"since": n}) for n in (1, 2)))
     assert graph.send("t", relationship("r2", "DELETE")).edges == {("n1", "n2", "K"): (1, 1)}

@@ -7,10 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 import jsonschema
 import msgspec
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import RawTestServer
 from openapi_spec_validator import validate
 
 from devkafka.broker import free_port
 from stream_gpm import Engine, limits
+from stream_gpm.server.http.client import Listener, RemoteServer
 from tests.advice.test_interfaces import EVENTS
 from tests.processes import COMMAND, run
 from tests.server.http.routes import (
@@ -200,3 +203,22 @@ def test_watch_outlasts_a_restart_without_repeats_and_a_step_back_in_time(serve,
         ("r", 1, "top_k"),
         ("r", 2, "dropped"),
     ]
+
+
+async def test_a_listener_outlasts_a_proxys_502():
+    event = b'data: {"type":"suspended","reason":"r","graph":"g","query":"q","version":1}\n\n'
+    answers = [
+        web.Response(body=b"event: current\ndata: {}\n\n", content_type="text/event-stream"),
+        web.Response(status=502, text="<h1>Bad Gateway</h1>"),
+        web.json_response({"error": "upstream is down"}, status=502),
+        web.Response(body=event, content_type="text/event-stream"),
+    ]
+
+    async def answer(_):
+        return answers.pop(0)
+
+    async with (
+        RawTestServer(answer, host="127.0.0.1") as proxy,
+        Listener(RemoteServer(str(proxy.make_url("")), None, 30), None, None) as listener,
+    ):
+        assert (await anext(listener)).reason == "r"

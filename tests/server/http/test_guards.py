@@ -17,7 +17,11 @@ from tests.processes import run
 
 LOCAL = Settings(Path(), "127.0.0.1", 1, None, None, (), True, 30, 120, None, ())
 SHARED = replace(
-    LOCAL, host="0.0.0.0", token="writer", read_token="reader", allow_host=["Gpm.test"]
+    LOCAL,
+    host="0.0.0.0",
+    token="writer",
+    read_token="reader",
+    allow_host=["Gpm.test", "*.svc.test"],
 )
 READ, WRITE = ("GET", "/graphs"), ("POST", "/graphs/g/events")
 
@@ -57,6 +61,12 @@ def client_of(settings, posts):
         (SHARED, ("GET", "/metrics"), {}, 401),
         (SHARED, ("GET", "/results"), {}, 401),
         (SHARED, READ, bearer("reader"), 200),
+        (SHARED, READ, bearer("reader") | {"Host": "gpm-0.gpm.svc.test"}, 200),
+        (SHARED, READ, bearer("reader") | {"Host": "othersvc.test"}, 403),
+        (SHARED, ("GET", "/results?access_token=wrong"), {}, 401),
+        (SHARED, ("GET", "/results?access_token=reader"), {}, 200),
+        (SHARED, ("GET", "/graphs?access_token=reader"), {}, 401),
+        (SHARED, ("POST", "/graphs/g/events?access_token=writer"), {}, 401),
         (SHARED, WRITE, bearer("reader"), 403),
         (SHARED, WRITE, bearer("writer"), 200),
         (SHARED, READ, bearer("reader") | {"Host": "gpm.test:8080"}, 200),

@@ -18,19 +18,19 @@ from devkafka import broker as local
 from tests.server.kafka.service import Service
 
 PASSWORD = "s3cret"
+OWN_BROKERS = ("test_faults", "test_hosted", "test_silent_broker")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """These mostly wait, so they run beside the other tests: in two groups, a broker each."""
+    """These mostly wait, so they run beside the other tests: in groups, with a broker each."""
     for item in items:
         if item.path.parent == Path(__file__).parent:
-            item.add_marker(
-                pytest.mark.xdist_group("faults" if item.path.stem == "test_faults" else "kafka")
-            )
+            group = item.path.stem if item.path.stem in OWN_BROKERS else "kafka"
+            item.add_marker(pytest.mark.xdist_group(group))
 
 
-def _unavailable(config, reason):
+def unavailable(config, reason):
     (pytest.fail if config.getoption("--require-all") else pytest.skip)(reason)
 
 
@@ -51,7 +51,7 @@ def certificates(tmp_path_factory):
 def own_broker(pytestconfig, tmp_path_factory, certificates):
     """One that tests may stop, with listeners for TLS and SASL."""
     if not local.can_run():
-        _unavailable(pytestconfig, "this needs Kafka's jars: install Java 17 and Maven")
+        unavailable(pytestconfig, "this needs Kafka's jars: install Java 17 and Maven")
     security = "org.apache.kafka.common.security"
     settings = {
         "ssl.keystore.type": "PEM",
@@ -88,7 +88,7 @@ def brokers(request):
     elif local.can_run():
         yield request.getfixturevalue("own_broker").address, 3
     else:
-        _unavailable(
+        unavailable(
             request.config,
             "no Kafka: set STREAM_GPM_TEST_BROKERS, start Docker, or install Java 17 and Maven",
         )

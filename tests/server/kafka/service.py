@@ -22,6 +22,8 @@ _READING = {
 
 
 class Service:
+    replicas = None
+
     def __init__(self, brokers, session_timeout, folder, prefix=None):
         self.cluster = Cluster(brokers, prefix=prefix or f"test-{secrets.token_hex(4)}")
         self.options = ["--brokers", brokers, "--prefix", self.cluster.prefix]
@@ -33,7 +35,7 @@ class Service:
         self.producer = self.new_producer()
 
     def __enter__(self):
-        asyncio.run(topics.create(self.cluster, PARTITIONS, None))
+        asyncio.run(topics.create(self.cluster, PARTITIONS, self.replicas))
         return self
 
     def __exit__(self, *_):

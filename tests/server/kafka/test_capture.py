@@ -1,10 +1,13 @@
 import json
+import time
 
 import pytest
 from confluent_kafka import TopicPartition, admin
 
 from tests.io.capture.bank import MAPPING, account, payment, record
+from tests.io.capture.transfers import registry_client, transfer, transfer_serializer
 from tests.processes import eventually
+from tests.server.kafka.mock_services import MockRegistry, serving
 
 RING = "(a:Account WHERE a.risk > 0.5)-[:PAID]->(b)-[:PAID]->(c)-[:PAID]->(a)"
 
@@ -40,6 +43,8 @@ def test_a_debezium_stream_moves_a_standing_query(service, tmp_path):
     for query in ("ring", "twin"):  # one on each shard
         put = {"op": "put_query", "query": query, "pattern": RING, "semantics": "isomorphism"}
         service.send("bank", put, "pattern-updates")
+    assert "has lost its records before 1" in service.start_worker(*options).error()
+    mapping.write_text('checked = ["snapshot"]' + mapping.read_text())
     worker = service.start_worker(*options).wait_until_ready()
     rings("123")
 
@@ -65,3 +70,39 @@ def test_a_debezium_stream_moves_a_standing_query(service, tmp_path):
     (letter,) = service.records("dead-letters")
     assert json.loads(letter.value())["after"] == {"id": 7, "payor": 3}
     assert b"did you mean 'payor'" in dict(letter.headers())["cause"]
+
+
+@pytest.mark.long
+def test_avro_events_under_a_wildcard_and_a_topic_made_anew(service, tmp_path):
+    (mapping := tmp_path / "map.toml").write_text(
+        f'format = "events"\n[[edges]]\ntopic = "{service.topic("*")}"\n'
+        'src = "payer.id"\ndst = "payee.id"\n'
+    )
+    topic = service.topic("transfers")
+
+    payers = []
+
+    def expect(*more):
+        for payer in more:
+            payers.append(payer)
+            service.send(None, transfer(serialize, payer), "transfers", partition=0)
+        service.flush()
+        path = "/graphs/default/queries/q"
+        eventually(lambda: json.dumps(payers, separators=",:") in worker.get(path)[1])
+
+    with serving(MockRegistry()) as url, registry_client(url) as client:
+        serialize = transfer_serializer(client)
+        login = "--registry-username", "user", "--registry-password", "pass"
+        worker = service.start_worker("--capture", mapping, "--registry", url, *login)
+        put = {"op": "put_query", "query": "q", "pattern": "MATCH (a)-->() RETURN collect(id(a))"}
+        worker.wait_until_ready().post(put, status=202)
+        service.administer("create_topics", [admin.NewTopic(topic, 1, 1)])
+        expect("a", "b")
+        for more in ("c", "defg"):  # fewer than before, and more
+            time.sleep(2)  # for the worker to commit
+            service.administer("delete_topics", [topic])
+            eventually(lambda: topic not in service.producer.list_topics(timeout=30).topics)
+            service.producer = service.new_producer()
+            service.administer("create_topics", [admin.NewTopic(topic, 1, 1)])
+            expect(*more)
+    assert service.records("dead-letters") == []

@@ -111,6 +111,30 @@ def test_a_log_that_has_lost_its_end_is_refused(tmp_path):
         assert list(store.records(0)) == [b"first"]
 
 
+@pytest.mark.parametrize("torn", [b"last", b"middle"])
+@pytest.mark.parametrize("acknowledged", [0, 2, 3])
+def test_a_torn_write_is_dropped_only_if_it_is_the_last_and_unacknowledged(
+    tmp_path, torn, acknowledged
+):
+    (tmp_path / "data").mkdir()
+    records = [name * 20_000 for name in (b"first", b"middle", b"last")]
+    with DataFolder(tmp_path / "data") as store:
+        for record in records:
+            store.append([record])
+        shutil.copytree(store.folder, copy := tmp_path / "copy")
+    (wal,) = copy.glob("store/*.log")
+    wal.write_bytes(wal.read_bytes().replace(torn * 100, bytes(100 * len(torn)), 1))
+    (copy / "log-end").write_text(str(acknowledged))
+    if torn == b"middle" or acknowledged == 3:
+        with pytest.raises(ServiceError, match="Corruption"):
+            DataFolder(copy)
+        return
+    with DataFolder(copy) as store:
+        store.append([b"next"])
+    with DataFolder(copy) as store:
+        assert list(store.records(0)) == [*records[:2], b"next"]
+
+
 def test_a_restore_without_room_is_an_error_and_an_export_has_short_lines(serve, tmp_path):
     server, props = serve().wait_until_ready(), {"text": random.Random(1).randbytes(9000).hex()}
     server.post([{"op": "add_node", "id": node, "props": props} for node in range(50)])

@@ -1,0 +1,45 @@
+"""Business events: records that say what happened, and that no later record replaces."""
+
+from stream_gpm.errors import InputError
+from stream_gpm.io.capture.changes import Occurrence
+from stream_gpm.io.capture.debezium import Opened
+from stream_gpm.io.capture.mapping import Capture
+from stream_gpm.io.capture.rules import applies, edge_of, node_of
+from stream_gpm.io.capture.values import Columns, id_of
+
+_RECORD = "{topic}:{partition}:{offset}:{timestamp}:"  # a topic made anew repeats its offsets
+
+
+def translate(record: Opened, capture: Capture) -> Occurrence | None:
+    """An edge without an `id` is named after its record, so that each event is one."""
+    if record.value is None:
+        return None
+    if not isinstance(record.value, dict):
+        raise InputError("it is not an object")
+    found, where = Occurrence(record.topic, {}, []), record.context["kafka"]
+    row = _Event(record.value, record.schema, record.context)
+    for number, node_rule in enumerate(capture.nodes):
+        if node := node_of(node_rule, row, has_all=False):
+            found.nodes[f"{number}:{node.id}"] = node
+    for number, rule in enumerate(capture.edges):
+        if edge := edge_of(rule, row, has_all=True):
+            edge.id = edge.id or _RECORD.format_map(where) + str(number)
+            found.edges.append(edge)
+    templates = [rule.id for rule in capture.nodes if applies(rule, row)]
+    templates += [
+        end for rule in capture.edges if applies(rule, row) for end in (rule.src, rule.dst)
+    ]
+    if templates and not (found.nodes or found.edges):
+        for template in templates:  # to name a field that is missing
+            id_of(template, Columns(record.value, record.schema, record.context))
+        raise InputError(
+            "it gives no node and no edge, since a field of each id is missing or null"
+        )
+    return found if found.nodes or found.edges else None
+
+
+class _Event(Columns):
+    """Events leave out the fields that are null."""
+
+    def typed(self, name: str) -> object:
+        return super().typed(name) if name in self else None
