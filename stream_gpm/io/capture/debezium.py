@@ -12,7 +12,7 @@ from stream_gpm.io.capture.changes import Change, Position, Truncation
 from stream_gpm.io.capture.mapping import Capture
 from stream_gpm.io.capture.rules import presumed_by, props_of, row_of
 from stream_gpm.io.capture.schemas import Schema, fields_of
-from stream_gpm.io.capture.values import Columns
+from stream_gpm.io.capture.values import Columns, columns_in
 
 _NOT_OF_ROWS = ({"ts_ms"}, {"status", "id", "event_count", "data_collections", "ts_ms"})
 _ROUTED = "__dbz__physicalTableIdentifier"  # what the topic router adds to a key
@@ -86,7 +86,7 @@ def _upsert(
     record: Opened, capture: Capture, row: Columns, warn: Callable[[str, str], None]
 ) -> Change:
     own = [column for column in _key_row(record) if column in row.cells]
-    keys = capture.key or own or _key_columns(record.key, row.cells)
+    keys = capture.key or own or _key_columns(record.key, row.cells, capture)
     before = presumed_by(capture, Columns(_key_row(record)))
     change = Change(
         record.topic, _key(capture, record.key, row), before, row_of(capture, row, keys)
@@ -95,6 +95,8 @@ def _upsert(
         rules = [*capture.nodes, *capture.edges]
         props = (each for rule in rules for each in props_of(rule, row, True).items())
         change.unset = [name for name, column in props if column in row and row[column] is None]
+        values = [each for rule in capture.edges for each in (("ts", rule.ts), ("p", rule.p))]
+        change.unset += [n for n, column in values if row.cells.get(column or "", 0) is None]
     change.move = _move(record.headers.get("__debezium.oldkey"), _encoded(record.key))
     _doubt(record, row, warn)
     return change
@@ -147,10 +149,13 @@ def _encoded(key: object) -> bytes:
     return msgspec.json.encode(key, order="sorted")
 
 
-def _key_columns(key: object, row: Mapping[str, Any]) -> list[str]:
-    """Where the key is not an object: those of `Struct{id=5}`, or the first column that has it."""
+def _key_columns(key: object, row: Mapping[str, Any], capture: Capture) -> list[str]:
+    """Where the key is not an object: those of `Struct{id=5}`, or a column that has it."""
     named = [column for column in row if re.search(rf"[{{,]{re.escape(column)}=", str(key))]
-    return named or [column for column, cell in row.items() if str(cell) == str(key)][:1] or [*row]
+    ids = [column for rule in capture.nodes for column in columns_in(rule.id)]
+    same = [c for c in (*ids, *row) if c == "kafka.key" or (c in row and str(row[c]) == str(key))]
+    is_one_node = len(capture.nodes) == 1 and not capture.edges
+    return named or same[:1] or (ids if is_one_node else [*row])
 
 
 def _move(old: bytes | None, new: bytes | None) -> str | None:

@@ -18,7 +18,7 @@ _Text: TypeAlias = Annotated[str, Meta(min_length=1)]
 Unit: TypeAlias = Literal["days", "s", "ms", "us", "ns"]
 Format: TypeAlias = Literal["debezium", "flattened", "events"]
 _Value: TypeAlias = str | bool | int | float
-_Checked: TypeAlias = Literal["nulls", "truncations", "schemas", "snapshot"]
+_Checked: TypeAlias = Literal["nulls", "truncations", "schemas", "snapshot", "fields"]
 
 
 class _Rule(Struct, forbid_unknown_fields=True, kw_only=True):

@@ -1,16 +1,22 @@
 """Business events: records that say what happened, and that no later record replaces."""
 
-from stream_gpm.errors import InputError
+from collections.abc import Callable, Iterator
+from difflib import get_close_matches
+from functools import lru_cache
+
+from stream_gpm.errors import InputError, quoted
 from stream_gpm.io.capture.changes import Occurrence
 from stream_gpm.io.capture.debezium import Opened
 from stream_gpm.io.capture.mapping import Capture
 from stream_gpm.io.capture.rules import applies, edge_of, node_of
-from stream_gpm.io.capture.values import Columns, id_of
+from stream_gpm.io.capture.values import Columns, columns_in, id_of
 
 _RECORD = "{topic}:{partition}:{offset}:{timestamp}:"  # a topic made anew repeats its offsets
 
 
-def translate(record: Opened, capture: Capture) -> Occurrence | None:
+def translate(
+    record: Opened, capture: Capture, warn: Callable[[str, str], None]
+) -> Occurrence | None:
     """An edge without an `id` is named after its record, so that each event is one."""
     if record.value is None:
         return None
@@ -18,6 +24,9 @@ def translate(record: Opened, capture: Capture) -> Occurrence | None:
         raise InputError("it is not an object")
     found, where = Occurrence(record.topic, {}, []), record.context["kafka"]
     row = _Event(record.value, record.schema, record.context)
+    for name in _fields_in(capture):
+        if name not in row and (close := _close_to(name, frozenset(row.cells))):
+            warn("fields", f"an event has {quoted(close)}, and the mapping names {quoted(name)}")
     for number, node_rule in enumerate(capture.nodes):
         if node := node_of(node_rule, row, has_all=False):
             found.nodes[f"{number}:{node.id}"] = node
@@ -38,8 +47,24 @@ def translate(record: Opened, capture: Capture) -> Occurrence | None:
     return found if found.nodes or found.edges else None
 
 
+def _fields_in(capture: Capture) -> Iterator[str]:
+    for rule in (*capture.nodes, *capture.edges):
+        yield from rule.when
+    for edge in capture.edges:
+        yield from filter(None, (*columns_in(edge.src), *columns_in(edge.dst), edge.ts, edge.p))
+
+
+@lru_cache(1024)
+def _close_to(name: str, fields: frozenset[str]) -> str | None:
+    """Any field may be left out, so only a near miss tells of a typing error."""
+    return next(iter(get_close_matches(name.partition(".")[0], fields, 1, 0.75)), None)
+
+
 class _Event(Columns):
-    """Events leave out the fields that are null."""
+    """Events leave out the fields that are null. An empty id is none."""
+
+    def __getitem__(self, name: str) -> object:
+        return None if (value := super().__getitem__(name)) == "" else value
 
     def typed(self, name: str) -> object:
         return super().typed(name) if name in self else None

@@ -1,6 +1,7 @@
 """Turns a record of a captured topic into a message for the log."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Protocol
 
 import msgspec
@@ -63,10 +64,13 @@ class Translator:
         if capture.neo4j:
             return neo4j.translate(record.topic, capture.neo4j, value[0])
         key, names = self._opened_key(record.key), ("topic", "partition", "offset", "timestamp")
-        context = {"kafka": {name: getattr(record, name) for name in names} | {"key": key[0]}}
+        context = {
+            "kafka": {name: getattr(record, name) for name in names}
+            | {"key": _key_text(record.key, key[0])}
+        }
         opened = debezium.Opened(record.topic, *key, *value, dict(record.headers), context)
         if capture.format == "events":
-            return occurrences.translate(opened, capture)
+            return occurrences.translate(opened, capture, warn)
         return debezium.translate(opened, capture, warn)
 
     def _opened(self, data: bytes | None) -> tuple[Any, Any]:
@@ -81,7 +85,11 @@ class Translator:
             value = msgspec.json.decode(data)
         except ValueError as error:
             raise InputError(f"it is not JSON, nor Avro with a schema's id: {error}") from None
-        if isinstance(value, dict) and value.keys() == {"schema", "payload"}:
+        if (
+            isinstance(value, dict)
+            and value.keys() == {"schema", "payload"}
+            and not isinstance(value["schema"], str | int)
+        ):
             return value["payload"], value["schema"]
         return value, None
 
@@ -91,6 +99,14 @@ class Translator:
             return self._opened(data)
         except InputError:
             return (data or b"").decode("latin-1"), None
+
+
+def _key_text(data: bytes | None, opened: object) -> object:
+    """A key that is plain text stays so, even if it looks like a number with a fraction."""
+    if data and (isinstance(opened, float) or opened == data.decode("latin-1")):
+        with suppress(UnicodeError):
+            return data.decode()
+    return opened
 
 
 def _props_in(change: Captured) -> list[dict[str, Any]]:

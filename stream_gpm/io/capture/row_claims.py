@@ -27,6 +27,7 @@ from stream_gpm.io.capture.changes import (
 
 _Edge: TypeAlias = tuple[str, ...]  # its id; or its source, destination and type
 _Claimed: TypeAlias = tuple[float, float, str, str, str, bytes]  # ts, p, ends, type, properties
+_ANY_TOPIC = ""
 _SKEW = 3_600_000  # milliseconds by which a snapshot's time may be off
 _encode = msgspec.json.Encoder().encode
 _decode_change = msgspec.json.Decoder(Captured).decode
@@ -101,16 +102,20 @@ class RowClaims:
         return [self._keep(key, new, rows)]
 
     def _describe(self, nodes: dict[str, NodeClaim], rows: dict[str, bytes]) -> list[Row]:
-        """An event adds to what its rule has said of a node before."""
-        touched = []
+        """A node has the labels that each rule gave it last, and the latest of each property."""
+        touched, shared = [], self.stored.rows.setdefault(_ANY_TOPIC, {})
         for key, node in nodes.items():
-            new = Row([node], [])
-            if key in rows:
-                _keep_unmentioned(self._release(rows[key]), new, [])
-            before = rows.get(key)
-            self._keep(key, new, rows)
-            touched += [new] * (rows[key] != before)
+            touched += self._restate(key, NodeClaim(node.id, node.labels, {}), rows)
+            if node.props:
+                touched += self._restate(node.id, NodeClaim(node.id, [], node.props), shared)
         return touched
+
+    def _restate(self, key: str, node: NodeClaim, rows: dict[str, bytes]) -> list[Row]:
+        new, before = Row([node], []), rows.get(key)
+        if before:
+            _keep_unmentioned(self._release(before), new, [])
+        self._keep(key, new, rows)
+        return [new] * (rows[key] != before)
 
     def _truncate(self, change: Truncation, rows: dict[str, bytes]) -> list[Row]:
         """It has no key, so it may overtake changes in other partitions, or they it."""
@@ -238,8 +243,8 @@ def _keep_unmentioned(old: Row, new: Row, unset: list[str]) -> None:
 
     before = {node.id: node.props for node in old.nodes}
     olds, news = ([n for n in row.nodes if n.props or len(row.nodes) == 1] for row in (old, new))
-    if len(olds) == len(news) == 1:  # its id may have changed
-        before = {news[0].id: olds[0].props}
+    if len(olds) == len(news):  # their ids may have changed
+        before = {node.id: earlier.props for node, earlier in zip(news, olds, strict=True)}
     for node in new.nodes:
         node.props = kept(before.get(node.id, {})) | node.props
     for edge, earlier in zip(new.edges, old.edges, strict=False):

@@ -63,7 +63,10 @@ def props_of(rule: RowRule, row: Columns, has_all: bool) -> dict[str, str]:
         return rule.props
     if rule.props is None:
         return {name: name for name in row.cells if has_all}
-    return {c if c in row.cells else c.rpartition(".")[2]: c for c in rule.props}
+    named = {c if c in row.cells else c.rpartition(".")[2]: c for c in rule.props}
+    for lost in sorted({*rule.props} - {*named.values()}):
+        raise InputError(f"another of the props ends as {lost} does; name them in a table")
+    return named
 
 
 def _bare_edge(rule: EdgeRule, row: Columns) -> EdgeClaim | None:

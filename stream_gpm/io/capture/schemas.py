@@ -48,7 +48,9 @@ def with_decimals(cell: Any, schema: Schema) -> Any:
     if _name_of(schema) == "Decimal" and isinstance(cell, str):
         return _decimal(cell, int(schema["parameters"]["scale"]))
     if isinstance(cell, dict) and cell.keys() == {"scale", "value"}:
-        return _decimal(cell["value"], cell["scale"])
+        is_plain = re.fullmatch(r"[-\d.]+", str(cell["value"]))  # as in an application's own events
+        if _name_of(schema) == "VariableScaleDecimal" or not is_plain:
+            return _decimal(cell["value"], cell["scale"])
     return cell
 
 

@@ -10,7 +10,7 @@ from stream_gpm.errors import InputError, quoted, unknown
 from stream_gpm.io.capture import schemas
 from stream_gpm.io.capture.mapping import EdgeRule, Neo4jRule
 from stream_gpm.io.capture.schemas import PLACEHOLDERS, UNAVAILABLE, Schema
-from stream_gpm.io.files.epochs import UNITS, unit_of
+from stream_gpm.io.files.epochs import COMPACT_DATE, UNITS, unit_of
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
 _PER_SECOND = UNITS | {"days": 1 / 86_400}
@@ -117,6 +117,9 @@ def _number(value: Any) -> float:
 
 
 def _seconds(time: object, unit: str | None, column: str) -> float:
+    if not unit and re.match(COMPACT_DATE, str(time)):
+        cause = "which may be a date; send it in ISO 8601, or set ts_unit"
+        raise InputError(f"{quoted(column)} is {quoted(str(time))}, {cause}")
     if abs(count := _number(time)) < 1e30:
         return count / _PER_SECOND[unit or unit_of(count)]
     try:

@@ -16,7 +16,7 @@ def read_adjacency_list(text: Text) -> Iterator[Node | Edge]:
     """A node and those that it points to, on each line."""
     for number, line in text.lines():
         node, *others = re.split(r"[\s,;]+", line.decode().strip(" \t,;"))
-        if node and not node.startswith("#"):
+        if (node := node.removesuffix(":")) and not node.startswith("#"):
             yield from (Edge(number, node, other, {}) for other in others)
             if not others:
                 yield Node(number, node, {})
@@ -24,10 +24,15 @@ def read_adjacency_list(text: Text) -> Iterator[Node | Edge]:
 
 def refuse_other_shapes(rows: list[list[str]], has_header: bool, place: str) -> None:
     """Raises `InputError` if these first rows of a file are not edges."""
-    if _is_a_matrix(rows):
+    if _is_a_matrix(rows) or (has_header and _is_a_matrix_of_names(rows[0], rows[1:])):
         cause = "this is a matrix; save it with a row for each edge, such as 'ann,bob'"
         raise InputError(f"{place}: {cause}; {_OPTIONS}")
-    if not has_header and _is_an_adjacency_list(rows):
+    if has_header and _lists_neighbours(rows):
+        cause = "a cell lists several nodes; save it with a row for each edge"
+        raise InputError(f"{place}: {cause}; {_OPTIONS}")
+    if all(row[0].endswith(":") for row in rows) or (
+        not has_header and _is_an_adjacency_list(rows)
+    ):
         cause = "this seems an adjacency list; if so, give --format adjlist"
         raise InputError(f"{place}: {cause}; {_OPTIONS}")
 
@@ -44,6 +49,21 @@ def _is_a_matrix(rows: list[list[str]]) -> bool:
         and all(len(row) == width and all(map(_NUMBER.fullmatch, row)) for row in rows)
         and not any(row[place].strip("0.,") for place, row in enumerate(rows))
     )
+
+
+def _is_a_matrix_of_names(header: list[str], rest: list[list[str]]) -> bool:
+    """With names only above it, or with rows and columns of two kinds and an empty corner."""
+    if len(rest) < 2 or len(header) < 3:
+        return False
+    if header[0]:
+        return _NUMBER.fullmatch(rest[0][0]) is not None and _is_a_matrix(rest)
+    are_flags = all(cell in ("", "0", "1", "0.0", "1.0") for row in rest for cell in row[1:])
+    return are_flags and not any(row[0].isdigit() for row in rest)
+
+
+def _lists_neighbours(rows: list[list[str]]) -> bool:
+    is_named = len(rows[0]) == 2 and re.fullmatch("neighbou?rs|adjacent", rows[0][1].lower())
+    return bool(is_named) and any(re.search("[,;|]", row[-1]) for row in rows[1:])
 
 
 def _is_an_adjacency_list(rows: list[list[str]]) -> bool:

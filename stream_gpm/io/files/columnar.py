@@ -1,10 +1,8 @@
 """Reads the batches of Parquet and Feather files."""
 
-import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -19,25 +17,21 @@ from stream_gpm.io.files.sources import Source
 _FRAMES = (0xFD2FB528, 0x184D2204)  # how zstd's and LZ4's begin
 
 
-def read_columnar(
-    form: str, first: Source, file: File, reading: Reading, folder: str
-) -> Iterator[Piece]:
-    """Folders below `folder` with names such as `year=2024` give their files a column."""
-
+def read_columnar(form: str, first: Source, file: File, reading: Reading) -> Iterator[Piece]:
     def later() -> Iterator[Source]:
         for path in file.paths[1:]:
             with Source(path, reading) as source:
                 yield source
 
     batches = (
-        (where(source.path), _with_partitions(batch, source.path[len(folder) :]))
+        (where(source.path), _with_partitions(batch, file.partitions_of(source.path)))
         for source in chain([first], later())
         for batch in _batches(form, source)
     )
     try:
         yield from read_batches(batches, file, reading)
     except (pa.ArrowException, OSError, UnicodeError, OverflowError) as error:
-        name = where(folder if len(file.paths) > 1 else first.path)
+        name = where(file.folder if file.folder and file.paths[1:] else first.path)
         raise InputError(f"{name}: the {form.title()} data cannot be read: {error}") from None
 
 
@@ -88,10 +82,9 @@ def _with_index(batch: Any, start: int) -> Any:
     return batch.append_column(name, pa.array(first + step * np.arange(start, start + len(batch))))
 
 
-def _with_partitions(batch: Any, path: str) -> Any:
-    for name, text in re.findall(r"([^/=]+)=([^/]*)/", path):
-        if unquote(name) not in batch.schema.names:
-            value = "" if text == "__HIVE_DEFAULT_PARTITION__" else unquote(text)
-            field = pa.field(unquote(name), pa.string(), metadata={"is_untyped": ""})
+def _with_partitions(batch: Any, partitions: dict[str, str]) -> Any:
+    for name, value in partitions.items():
+        if name not in batch.schema.names:
+            field = pa.field(name, pa.string(), metadata={"is_untyped": ""})
             batch = batch.append_column(field, pa.repeat(value, len(batch)))
     return batch

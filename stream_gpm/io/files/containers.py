@@ -19,8 +19,13 @@ from stream_gpm.io.files.layout import Allowance, File, Reading, Unpacked, outer
 from stream_gpm.io.files.sources import Source
 
 _Members: TypeAlias = dict[str, Callable[[], Iterable[bytes]]]  # by name
-_NOT_DATA = re.compile(r"(^|/)([._][^/=]*(/|$)|(readme|licen[cs]e|citing|source)(\.\w+)?$)", re.I)
-_WORDS = {"nodes": "node|vertex|vertices", "edges": "edge|link|relationship"}
+_NOT_DATA = re.compile(
+    r"(^|/)([._][^/=]*(/|$)|(readme|licen[cs]e|citing)(\.\w+)?$|source(\.txt|\.md)?$)", re.I
+)
+_WORDS = {
+    content: f"(?<![a-z])({words})(s|list)?(?![a-z])"
+    for content, words in [("nodes", "node|vertex|vertices"), ("edges", "edge|link|relationship")]
+}
 _CHUNK_BYTES = 1024 * 1024
 _MOST_LISTED = 8
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, NotImplementedError)
@@ -72,7 +77,7 @@ class Unpacker:
                 return self.files_in(source, file, path[len(outer) + 1 :])
         found = sorted(each for each in Path(path).rglob("*") if each.is_file())
         names = [each.relative_to(path).as_posix() for each in found]
-        return _files(path.rstrip("/"), _chosen(path, names, file, ""), file)
+        return _files(path.rstrip("/"), _chosen(path, names, file, "", self._reading), file)
 
     def files_in(self, source: Source, file: File, asked: str = "") -> list[File]:
         """Of a source that `is_archive`."""
@@ -129,7 +134,7 @@ class Unpacker:
         allowance: Allowance,
         are_sheets: bool = False,
     ) -> list[File]:
-        groups = _chosen(path, list(members), file, asked)
+        groups = _chosen(path, list(members), file, asked, self._reading)
         for name in (name for group in groups for name in group):
             saved = self._saved(members[name](), allowance)
             self._reading.unpacked[f"{where(path)}/{name}"] = Unpacked(saved, allowance, are_sheets)
@@ -154,10 +159,14 @@ def _chunks(opening: Callable[[], IO[bytes] | None]) -> Iterator[bytes]:
 
 
 def _files(path: str, groups: list[list[str]], file: File) -> list[File]:
-    return [file._replace(paths=[f"{path}/{name}" for name in group]) for group in groups]
+    return [
+        file._replace(paths=[f"{path}/{name}" for name in group], folder=path) for group in groups
+    ]
 
 
-def _chosen(path: str, names: list[str], file: File, asked: str) -> list[list[str]]:
+def _chosen(
+    path: str, names: list[str], file: File, asked: str, reading: Reading
+) -> list[list[str]]:
     """The members to read, as the parts of one table or of two."""
     if asked in names:
         return [[asked]]
@@ -177,6 +186,8 @@ def _chosen(path: str, names: list[str], file: File, asked: str) -> list[list[st
         for content, word in _WORDS.items()
     }
     if len(found := named.get(file.content or "", [])) == 1:
+        if len(tables) > sum(map(len, named.values())):
+            reading.warn(f"{where(path)}: reading {quoted(found[0][0])}; a path can name another")
         return found
     if not file.content and len(tables) == 2 and all(len(own) == 1 for own in named.values()):
         return [*named["nodes"], *named["edges"]]
@@ -189,7 +200,7 @@ def _chosen(path: str, names: list[str], file: File, asked: str) -> list[list[st
 
 def _stem(name: str) -> str:
     """What the parts of one table have in common, as Spark, Arrow and DuckDB name them."""
-    if not re.search(r"=|(^|/)(part|data)?[-_.]?\d|(^|/)[0-9a-f]{32}", name):
+    if not re.search(r"=|(^|/)(part|data)?[-_.]?\d|(^|/)[0-9a-f]{32}|\d-of-\d", name):
         return name.lower()
     return re.sub(r"=[^/]*|[0-9a-f-]{32,}|\d+", "", name).lower()
 

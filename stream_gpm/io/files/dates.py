@@ -11,9 +11,11 @@ from stream_gpm.io.files.pieces import Place, Strings
 from stream_gpm.io.files.times import TimeReader
 
 _NOT_ISO = (
-    r"^(\d\d?[./-]\d\d?[./-](19|20)\d\d|\d{4}/\d\d?/\d\d?|\d\d?[ -][A-Za-z]{3,9}[ -]\d{4}"
-    r"|[A-Z][a-z]{2} \d\d?, \d{4})( \d\d?:.*)?$"
+    r"^(\d\d?[./-]\d\d?[./-](1[5-9]|20|99)\d\d|\d{4}/\d\d?/\d\d?|\d{4}-(\d-\d\d?|\d\d-\d)"
+    r"|\d\d?/\d\d?/\d\d|\d\d?[ -][A-Za-z]{3,9}[ -](\d\d){1,2}|[A-Z][a-z]{2,8} \d\d?, \d{4})"
+    r"( \d\d?:.*)?$"
 )
+_ISO = r"^\d{4}-\d\d-\d\d"
 
 
 class DateColumn:
@@ -31,7 +33,9 @@ class DateColumn:
         if not self._readers or (absent := is_missing(cells)).all():
             return cells
         is_date = matching(cells, _NOT_ISO)
-        if self._is_new and 2 * is_date.sum() <= (~absent).sum():
+        if self._is_new and not (
+            is_date.any() and 2 * (is_date | matching(cells, _ISO)).sum() > (~absent).sum()
+        ):
             self._readers = []
             return cells
         try:

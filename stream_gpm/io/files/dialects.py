@@ -220,7 +220,8 @@ def _is_header(
 def _reads_as_names(first: list[str], rest: list[list[str]]) -> bool:
     """By its words, or by standing above dates or codes and having no digit itself."""
     if all(_KINDS_OF_NODE.fullmatch(plain(cell)) for cell in first[:2]):
-        return True
+        stems = [cells[0].rstrip("0123456789") for cells in (first, rest[0])]
+        return stems[0] != stems[1]  # `user1` above `user3` is a node
     if paired_by_affix(list(map(Column, first))):
         return True
     columns = [] if re.search(r"\d", "".join(first)) else zip(*rest, strict=False)

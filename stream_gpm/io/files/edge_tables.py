@@ -46,7 +46,7 @@ class EdgeTable:
         self._whole_floats: list[int] = []
         self.first_rows: object = None  # what they have besides their cells
         self._is_new = True
-        self._has_properties = False
+        self._has_properties = self._is_table = False
         self._numerals = numerals
         self._directions: set[int] = set()
         self._properties: EdgeProperties | None = None
@@ -93,7 +93,7 @@ class EdgeTable:
         if not self._id_prefix:
             path = Path(self._file.paths[0]).absolute()
             first = (
-                str(path),
+                str(path).removeprefix(self._reading.folder),
                 self._file.name,
                 self.first_rows,
                 [_sample(column) for column in cells.columns],
@@ -113,11 +113,12 @@ class EdgeTable:
                 self._reading.warn(f"{head}: reading the first column called {quoted(column.name)}")
             else:
                 others[index] = column
+        self._reading.note_jobs({**self.jobs, "property": others} if self._is_table else {})
         return EdgeProperties(others, self._numerals, self._reading)
 
     def _assign(self, cells: Cells, head: str) -> None:
         columns, layout = self._columns, self._reading.layout
-        self._has_properties = layout.edge_properties
+        self._has_properties, self._is_table = layout.edge_properties, True
         chosen = {job: chosen_for(job, columns, layout, head) for job in ("type", "time", "p")}
         chosen["edge_id"] = chosen_for("edge_id", columns, layout, head) or []
         stated = [chosen_for(job, columns, layout, head) for job in ("source", "target")]
@@ -206,6 +207,9 @@ def _joined(parts: list[Strings], place: Place) -> Strings:
     """A date and a time of day. Without its date, a row has no time."""
     texts = [texts_of(part, "time", place) for part in parts]
     if pa.types.is_timestamp(parts[0].type):
+        for row in np.flatnonzero(pc.hour(parts[0]).fill_null(0).to_numpy(False))[:1].tolist():
+            cause = "the date has hours or a zone of its own; --time-column chooses one column"
+            raise InputError(f"{place(row)}: {cause}")
         texts[0] = pc.utf8_slice_codeunits(texts[0], 0, len("2024-01-31"))
     joined = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*texts, " "))
     return pc.if_else(is_missing(texts[0]), "", joined)

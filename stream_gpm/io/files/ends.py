@@ -23,9 +23,14 @@ from stream_gpm.io.files.pieces import Cells
 
 _JOBS = ("source", "target")
 _OPTIONS = "--source-column and --target-column choose"
-_SAMPLE_ROWS, _MOST_COMPARED = 5_000, 12
+_SAMPLE_ROWS, _MOST_COMPARED, _FEW_VALUES = 5_000, 12, 10
 _MEASURES = re.compile(r"amount|price|weight|rating|score|step|year|count|quantity|.*balance.*")
-_DATE, _FRACTION = re.compile(r"\d{4}[-/]\d\d[-/]\d\d"), re.compile(r"-?\d+[.,]\d*[1-9]\d*")
+_COUNTS = re.compile("hours|days|stars|duration|age|rank|level")
+_DATE, _FRACTION = (
+    re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d?([./-])\d\d?\1\d{4}"),
+    re.compile(r"-?\d+[.,]\d*[1-9]\d*"),
+)
+_YEAR = re.compile(r"(19|20)\d\d")
 _PEOPLE = re.compile(r"(user|customer|person|author|actor|member|buyer|student|patient)id")
 _THINGS = re.compile(
     r"(movie|film|item|product|book|song|track|artist|article|paper|post|game|course|device|tag"
@@ -79,6 +84,8 @@ class EndChooser:
                     f"{self._head}: edges need two columns, for the source and the target"
                 )
             ends.append(found[0])
+        if not any(known) and [(ends[1], ends[0])] == paired_by_affix(self._columns):
+            ends.reverse()
         guess = [own or [end] for own, end in zip(known, ends, strict=True)]
         is_named = all(known[side] or named[side] for side in (0, 1))
         has_others = not set(free) <= set(ends)
@@ -94,10 +101,12 @@ class EndChooser:
 
     def _doubt_of(self, source: int, target: int, is_named: bool) -> str | None:
         """Why these would not be the ends."""
+        if is_named and plain(self._columns[source].name) in ("source", "src"):
+            return None
         for end in (source, target):
             if self._holds_dates(end):
                 return f"{self._title([end])} holds dates"
-            if not is_named and self._holds_amounts(end):
+            if not is_named and self._holds_amounts(end) and not self._are_alike(source, target):
                 return f"{self._title([end])} holds amounts"
         pairs = [] if is_named else paired_by_affix(self._columns)
         if any(first == source and second == target + 1 for first, second in pairs) and (
@@ -107,10 +116,24 @@ class EndChooser:
         if is_named or self._overlap(source, target):
             return None
         for pair in combinations(self._free[:_MOST_COMPARED], 2):
-            if {source, target} & {*pair} and self._overlap(*pair) > 0.3:
+            if {source, target} & {*pair} and self._seem_ends(*pair):
                 first, second = (self._title([each]) for each in pair)
                 return f"they share no value, while {first} and {second} do"
         return None
+
+    def _are_alike(self, source: int, target: int) -> bool:
+        """As `step` and `next_step` are."""
+        names = [plain(self._columns[end].name) for end in (source, target)]
+        return bool(names[0]) and names[0] in names[1] and self._overlap(source, target) > 0
+
+    def _seem_ends(self, first: int, second: int) -> bool:
+        """Small counts are the same numbers as ids by chance."""
+        name, cells = plain(self._columns[second].name), self._sample(second)
+        if _MEASURES.fullmatch(name) or _COUNTS.fullmatch(name):
+            return False
+        if first == self._free[0] and all(map(str.isdigit, cells)):
+            return len({*cells}) > _FEW_VALUES and self._overlap(first, second) > 0.6
+        return self._overlap(first, second) > 0.3
 
     def _second_guess(self, doubt: str, ends: list[int]) -> list[list[int]]:
         for pair in paired_by_affix(self._columns):
@@ -152,21 +175,36 @@ class EndChooser:
         """Users and films, each counted from 1."""
         names = [self._columns[end].name for end in (source, target)]
         people, things = ([kind.fullmatch(plain(n)) for n in names] for kind in (_PEOPLE, _THINGS))
-        if not (any(people) and any(things) and self._overlap(source, target)):
+        if not (any(people) and any(things)):
             return [None, None]
-        spaces = [plain(name).removesuffix("id") for name in names]
+        spaces, guessed = [plain(name).removesuffix("id") for name in names], self._reading.spaces
+        earlier = [self._was_apart(*each) for each in zip(spaces, (source, target), strict=True)]
+        overlaps = bool(self._overlap(source, target))
         options = " ".join(f"--id-space {s}={n}" for s, n in zip(spaces, names, strict=True))
-        if self._sample(source)[0] in self._reading.listed:  # which would lose their edges
+        is_apart = True in earlier or (overlaps and False not in earlier)
+        if overlaps and not is_apart:  # which would part the nodes from their earlier edges
             self._warn(f"the same numbers stand for two kinds of node; give {options}")
-            return [None, None]
-        self._warn(
-            f"the same numbers stand for two kinds of node, so ids become '{spaces[0]}:1' and "
-            f"'{spaces[1]}:1'; {options} does so in all files, and --id-space none in none"
-        )
-        return [*spaces]
+        elif is_apart and True not in earlier:
+            self._warn(
+                f"the same numbers stand for two kinds of node, so ids become '{spaces[0]}:1' and "
+                f"'{spaces[1]}:1'; {options} does so in all files, and --id-space none in none"
+            )
+        return [guessed.setdefault(space, space if is_apart else None) for space in spaces]
+
+    def _was_apart(self, space: str, end: int) -> bool | None:
+        """Whether these nodes have had an id space so far; None if they are new."""
+        reading, cells = self._reading, self._sample(end)[:_MOST_COMPARED]
+        if space in reading.spaces:
+            return bool(reading.spaces[space])
+        if any(reading.is_in_graph(f"{space}:{cell}") for cell in cells):
+            return True
+        is_plain = any(cell in reading.listed or reading.is_in_graph(cell) for cell in cells)
+        return False if is_plain else None
 
     def _holds_dates(self, index: int) -> bool:
-        return all(map(_DATE.match, self._sample(index)))
+        cells = self._sample(index)
+        is_bound = plain(self._columns[index].name) in ("start", "from")
+        return all(map(_DATE.match, cells)) or (is_bound and all(map(_YEAR.fullmatch, cells)))
 
     def _holds_amounts(self, index: int) -> bool:
         cells = self._sample(index)

@@ -73,7 +73,7 @@ def _read(file: File, reading: Reading, unpacker: Unpacker, outer: str = "") -> 
     else:
         with Source(path, reading) as source:
             if not is_archive(source.head):
-                parts = yield from _read_source(source, file, reading, outer or path)
+                parts = yield from _read_source(source, file, reading)
             elif len(reading.unpacked) > len(file.paths) + _MOST_NESTED:
                 raise InputError(f"{where(outer)}: it has archives within archives; unpack it")
             else:
@@ -84,7 +84,7 @@ def _read(file: File, reading: Reading, unpacker: Unpacker, outer: str = "") -> 
 
 
 def _read_source(
-    source: Source, file: File, reading: Reading, outer: str
+    source: Source, file: File, reading: Reading
 ) -> Generator[Piece, None, list[File]]:
     """Returns the file's parts that it has left."""
     stated = "events" if file.content == "events" else reading.layout.format
@@ -98,9 +98,11 @@ def _read_source(
     if form in _COLUMNAR:
         from stream_gpm.io.files.columnar import read_columnar
 
-        yield from read_columnar(form, source, file, reading, outer)
+        yield from read_columnar(form, source, file, reading)
         return []
     text = Text(source, reading)
+    if file.paths[1:] and not text.head.strip():
+        return [file._replace(paths=file.paths[1:])]
     form = form or _format_of(text, file)
     yield from _read_text(text, form, file, reading)
     return [] if form == "table" else _each(file, file.paths[1:])

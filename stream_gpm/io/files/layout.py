@@ -4,11 +4,12 @@ import codecs
 import os
 import re
 from ast import literal_eval
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
+from urllib.parse import unquote
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, quoted, unknown
@@ -18,6 +19,7 @@ FORMATS = (
     *("tve", "collection", "json", "events"),
 )
 Content: TypeAlias = Literal["nodes", "edges", "events", "taxonomy"] | None  # None: it has to tell
+_NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -97,6 +99,12 @@ class File(NamedTuple):
     content: Content
     name: str | None = None  # a label for all its nodes, or a type for its edges that have none
     columns: Sequence[str] = ()
+    folder: str = ""  # or the archive, that its parts were found in
+
+    def partitions_of(self, path: str) -> dict[str, str]:
+        """The columns that folders with names such as `year=2024` give to a part."""
+        found = re.findall(r"([^/=]+)=([^/]*)/", path[len(self.folder) :]) if self.folder else []
+        return {unquote(name): unquote(text).replace(_NO_PARTITION, "") for name, text in found}
 
 
 class Allowance:
@@ -133,6 +141,15 @@ class Unpacked(NamedTuple):
 
 
 @dataclass
+class ColumnUse:
+    """How a column is read, for a preview. Its `job` is such as `id`, `source` or `property`."""
+
+    name: str
+    samples: list[str]
+    job: str | None = None
+
+
+@dataclass
 class Reading:
     """One pass over some files."""
 
@@ -142,7 +159,17 @@ class Reading:
     undirected: list[str] = field(default_factory=list)  # the files that call their edges so
     unpacked: dict[str, Unpacked] = field(default_factory=dict)  # by the path that users know
     objects: dict[str, Any] = field(default_factory=dict)  # tables and graphs in memory, likewise
+    uses: list[ColumnUse] = field(default_factory=list)  # of the last table's columns
+    folder: str = ""  # a temporary one, which is no part of a file's identity
     listed: Container[str] = ()  # the ids that files of nodes have given so far
+    is_in_graph: Callable[[str], bool] = lambda _: False  # an id, from before this reading
+    spaces: dict[str, str | None] = field(default_factory=dict)  # guessed, by the column's name
+
+    def note_jobs(self, jobs: Mapping[str, Iterable[int]]) -> None:
+        """The columns that have each; an earlier job counts."""
+        for job, indexes in jobs.items() if self.uses else ():
+            for index in indexes:
+                self.uses[index].job = self.uses[index].job or job
 
 
 def files_of(

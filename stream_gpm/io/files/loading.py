@@ -52,6 +52,11 @@ def feed_as_one(engine: Engine, pieces: list[Piece], warn: Callable[[str], None]
     return engine.apply([event for _, events in messages for event in events])  # type: ignore[misc]
 
 
+def has_node(engine: Engine, name: str) -> bool:
+    graph = core_of(engine).graph
+    return bool(graph.topology.exists[graph.ids.look_up([name])[0]])
+
+
 def _takes_bulk(engine: Engine) -> bool:
     return not (engine.queries or engine.window or core_of(engine).graph.correlations)
 

@@ -16,6 +16,7 @@ from stream_gpm.io.files.records import Edge, Node, Records
 from stream_gpm.io.frames.networkx import names_of
 from stream_gpm.storage.bulk import is_missing
 
+_PADDED = re.compile(r"^0*(\d+)\s+0*(\d+)")
 _SECTION = re.compile(r"\*(network\b.*|vertices\s+(\d+).*|arcs|edges|matrix)", re.I)
 
 
@@ -29,12 +30,7 @@ def read_through_networkx(form: str, text: Text, file: File, reading: Reading) -
         cause = "an entity could expand without limit; write its text out"
         raise InputError(f"{where(text.path)}: {cause}")
     try:
-        if form == "gexf":
-            graph = nx.read_gexf(io.StringIO(content.lstrip()))
-            for _, attributes in graph.nodes(data=True):
-                attributes.pop("viz", None)
-        else:
-            graph = _pajek(nx, content, text.path, reading)
+        graph = _gexf(nx, content) if form == "gexf" else _pajek(nx, content, text.path, reading)
     except InputError:
         raise
     except Exception as error:  # NetworkX lets any kind out
@@ -73,6 +69,27 @@ def _builtin(value: Any) -> object:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
+def _gexf(nx: Any, content: str) -> Any:
+    """With what NetworkX leaves out: the attributes' defaults, and the edges' kinds."""
+    reader = nx.readwrite.gexf.GEXFReader()
+    decode = reader.decode_attr_elements
+
+    def attributes_of(keys: Any, element: Any) -> Any:
+        kind = element.get("kind") or element.get("type")
+        is_kind = kind not in (None, "directed", "undirected", "mutual")
+        return ({"type": kind} if is_kind else {}) | decode(keys, element)
+
+    reader.decode_attr_elements = attributes_of
+    known = re.sub(r"//(www\.)?gexf\.net/1\.2(draft)?", "//www.gexf.net/1.2draft", content)
+    graph = reader(io.StringIO(known.lstrip()))
+    for kind, items in ("node", graph.nodes(data=True)), ("edge", graph.edges(data=True)):
+        defaults = graph.graph.get(f"{kind}_default", {})
+        for *_, attributes in items:
+            attributes.update(defaults | attributes)
+            attributes.pop("viz", None)
+    return graph
+
+
 def _pajek(nx: Any, content: str, path: str, reading: Reading) -> Any:
     """NetworkX is given only what it reads rightly: every vertex listed, and one list of arcs."""
     vertices: dict[str, str] = {}
@@ -84,14 +101,16 @@ def _pajek(nx: Any, content: str, path: str, reading: Reading) -> Any:
                 raise InputError(f"{where(path, number)}: {cause}")
             section, count = heading[1].split()[0].lower(), int(heading[2] or count)
         elif line and not line.startswith("%") and section == "vertices":
-            vertices[line.split()[0]] = line if " " in line.expandtabs() else f"{line} {line}"
+            own, *rest = line.split(None, 1)
+            vertices[str(int(own))] = f"{int(own)} {rest[0] if rest else own}"
         elif line and not line.startswith("%"):
-            rows.append(line)
+            rows.append(line if section == "matrix" else _PADDED.sub(r"\1 \2", line))
             kinds.add(section)
     if count > len(content) + 100_000 or ("matrix" in kinds and len(kinds) > 1):
         raise InputError(f"{where(path)}: its sections do not fit each other; save it as GraphML")
     reading.undirected += [path] * ("edges" in kinds)
-    listed = (vertices.get(str(n), f"{n} {n}") for n in range(1, count + 1))
+    first = 0 if "0" in vertices else 1
+    listed = (vertices.get(str(n), f"{n} {n}") for n in range(first, first + count))
     start = "*matrix" if "matrix" in kinds else "*arcs"
     graph = nx.parse_pajek([f"*vertices {count}", *listed, start, *rows])
     if sum("id" in own for _, own in graph.nodes(data=True)) < count:

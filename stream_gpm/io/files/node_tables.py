@@ -67,6 +67,7 @@ def nodes_of(
     taken |= {id_index} if not (columns[id_index].marks or id_indexes[1:]) else set()
     named = [i for i, c in enumerate(columns) if c.name and c.type != "ignore" and i not in taken]
     _refuse_twins([columns[index].name for index in named], head)
+    reading.note_jobs({"id": id_indexes, "label": label_indexes, "property": named})
     for index in named:
         if pa.types.is_string(cells[index].type):
             numerals.learn(cells[index])
@@ -184,12 +185,19 @@ def _typed(
     if 2 * is_other.sum() > present:
         return texts
     doubt = f"{place(row)}: {quoted(cells[row].as_py())} is not a number"
-    if len(cells.filter(is_other).unique()) > max(present // 10, 1):  # as among postal codes
+    is_varied = len(cells.filter(is_other).unique()) > max(present // 10, 1)  # as postal codes
+    if is_varied or _are_codes(cells, is_other):
         reading.warn(f"{doubt}, so all of {quoted(column.name)} is read as text")
         return texts
     reading.warn(f"{doubt}, so it is read as text")
     marked = pc.binary_join_element_wise(_TEXT_MARK.decode(), cells, "")
     return pc.if_else(is_other, marked, numbers).cast(pa.binary())
+
+
+def _are_codes(cells: Strings, is_other: Any) -> bool:
+    """`1.10` beside `1.2.3` is a version, and `1E5` beside `AB1` an article."""
+    are_versions = matching(cells, r"^\d+(\.\d\d?){2,}$")[is_other].all()
+    return bool(are_versions or matching(cells, r"^\d+E\d+$").any())
 
 
 def _refuse(is_wrong: Any, cells: Strings, kind: str, place: Place) -> None:

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from stream_gpm import messages
@@ -57,7 +58,7 @@ def load_tables(engine: "Engine", nodes: Any, edges: Any, options: dict[str, Any
     """For `Engine.load`. All is read before anything changes."""
     from stream_gpm.io.files.loading import feed_as_one
 
-    return feed_as_one(engine, list(_pieces((), nodes, edges, options)), _warn)
+    return feed_as_one(engine, list(_pieces((), nodes, edges, options, engine)), _warn)
 
 
 def default_reading() -> Reading:
@@ -73,12 +74,20 @@ def _checked(pieces: Iterable[Piece]) -> Iterator[list[Event]]:
 
 
 def _pieces(
-    files: _Paths, nodes: _Paths, edges: _Paths, options: dict[str, Any]
+    files: _Paths,
+    nodes: _Paths,
+    edges: _Paths,
+    options: dict[str, Any],
+    engine: "Engine | None" = None,
 ) -> Iterator[Piece]:
     known = [field.name for field in fields(Layout)]
     for name in options.keys() - known:
         raise TypeError(unknown("option", name, known))
     reading = Reading(Layout(**options), _warn)
+    if engine is not None:
+        from stream_gpm.io.files.loading import has_node
+
+        reading.is_in_graph = partial(has_node, engine)
     named = (_texts(own, reading) for own in (nodes, edges, files))
     return read_pieces(files_of(reading.layout, *named), reading)
 
@@ -86,6 +95,9 @@ def _pieces(
 def _texts(given: _Paths, reading: Reading) -> list[str]:
     """What is in memory gets a name by which the reader finds it."""
     texts = []
+    if isinstance(given, dict):
+        raise InputError("expected a path, a table or a graph, got dict; try pyarrow.table(…)")
+    given = () if given is None else given
     for each in [given] if isinstance(given, str | os.PathLike) or _is_object(given) else given:
         if _is_object(each):
             name = f"<{type(each).__name__} {len(reading.objects) + 1}>"

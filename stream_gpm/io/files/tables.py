@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from stream_gpm.errors import InputError
@@ -13,12 +14,14 @@ from stream_gpm.io.files.decoding import Text
 from stream_gpm.io.files.dialects import Dialect, first_rows, sniff
 from stream_gpm.io.files.edge_tables import EdgeTable
 from stream_gpm.io.files.headers import Column, holds_nodes, is_known
-from stream_gpm.io.files.layout import File, Reading, column_lists, where
+from stream_gpm.io.files.layout import ColumnUse, File, Reading, column_lists, where
 from stream_gpm.io.files.names import texts_of
 from stream_gpm.io.files.node_tables import nodes_of
 from stream_gpm.io.files.numbers import Numerals
-from stream_gpm.io.files.pieces import Cells, Piece
+from stream_gpm.io.files.pieces import Cells, Piece, Strings
 from stream_gpm.io.files.sources import Source
+
+_SAMPLE_LETTERS = 60
 
 
 def read_text(text: Text, file: File, reading: Reading) -> Iterator[Piece]:
@@ -46,12 +49,18 @@ def read_text(text: Text, file: File, reading: Reading) -> Iterator[Piece]:
         refuse_other_shapes(rows, bool(dialect.header), head)
     if not dialect.header:
         dialect = dialect._replace(width=max(dialect.width, len(file.columns)))
+    more = [name for name in file.partitions_of(text.path) if name not in (dialect.header or ())]
+    parsed = delimited.Parser(text.path, dialect, reading).parse(chain([first], blocks))
     cells = chain(
-        delimited.Parser(text.path, dialect, reading).parse(chain([first], blocks)),
-        *(_part(path, dialect, reading) for path in file.paths[1:]),
+        _extended(parsed, file.partitions_of(text.path), more),
+        *(
+            _extended(_part(path, dialect, reading), file.partitions_of(path), more)
+            for path in file.paths[1:]
+        ),
     )
+    header = [*dialect.header, *more] if dialect.header else dialect.width + len(more)
     numerals = Numerals(layout.decimal, dialect.delimiter)
-    yield from pieces_of(cells, dialect.header or dialect.width, file, reading, numerals, head)
+    yield from pieces_of(cells, header, file, reading, numerals, head)
 
 
 def pieces_of(
@@ -69,6 +78,10 @@ def pieces_of(
     names = [*file.columns] or ([] if isinstance(header, int) else header)
     columns = list(map(Column.of, names))
     columns += [Column("_", "ignore") if names else Column("")] * (width - len(names))
+    rest = iter(blocks)
+    if first := next(rest, None):
+        reading.uses[:] = map(ColumnUse, (c.name for c in columns), map(_samples, first.columns))
+    blocks = chain([first] if first else [], rest)
     if {"_id", "_labels", "_start", "_end"} <= {column.name for column in columns}:
         yield from _nodes_and_edges(list(blocks), columns, file, reading, numerals, head)
     elif file.content == "nodes" or (not file.content and holds_nodes(names)):
@@ -77,6 +90,16 @@ def pieces_of(
     else:
         table = EdgeTable(columns, file, reading, numerals)
         yield from (table.edges(cells, head) for cells in blocks)
+
+
+def _samples(column: Strings) -> list[str]:
+    try:
+        return [
+            cell[:_SAMPLE_LETTERS]
+            for cell in column[:3].cast(pa.string()).fill_null("").to_pylist()
+        ]
+    except pa.ArrowException:
+        return []
 
 
 def _nodes_and_edges(
@@ -88,6 +111,7 @@ def _nodes_and_edges(
     head: str,
 ) -> Iterator[Piece]:
     """APOC exports both in one table: the nodes' columns, and from `_start` on the edges'."""
+    reading.uses.clear()
     start = [column.name for column in columns].index("_start")
     nodes, edges = (
         [some for block in blocks if (some := _rows_with(block, span))]
@@ -110,4 +134,16 @@ def _rows_with(block: Cells, span: slice) -> Cells | None:
 def _part(path: str, dialect: Dialect, reading: Reading) -> Iterator[Cells]:
     with Source(path, reading) as source:
         blocks = Text(source, reading).blocks(delimited.BLOCK_BYTES)
-        yield from delimited.Parser(path, dialect._replace(skipped=0), reading).parse(blocks)
+        if not (first := next(blocks, None)):
+            return
+        header, dialect = dialect.header or [], dialect._replace(skipped=0)
+        own = next(iter(first_rows(first[1], dialect._replace(header=None))), header)
+        if header and own != header and (is_known(own, True) or {*own} >= {*header}):
+            raise InputError(f"{where(path, 1)}: its header is not that of the first part")
+        yield from delimited.Parser(path, dialect, reading).parse(chain([first], blocks))
+
+
+def _extended(blocks: Iterable[Cells], values: dict[str, str], names: list[str]) -> Iterator[Cells]:
+    for columns, place in blocks:
+        more = (pa.repeat(values.get(name, ""), len(columns[0])) for name in names)
+        yield Cells([*columns, *more], place)

@@ -9,17 +9,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stream_gpm.errors import InputError, quoted
-from stream_gpm.io.files.epochs import UNITS, unit_of
+from stream_gpm.io.files.epochs import COMPACT_DATE, UNITS, unit_of
 from stream_gpm.io.files.numbers import Numerals, is_missing, matching
 from stream_gpm.io.files.pieces import Place, Strings
 from stream_gpm.jit import Array
 
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
-_DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y")
+_DAYS = (
+    "%Y-%m-%d",
+    "%Y/%m/%d",
+    "%d.%m.%Y",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%d-%b-%Y",
+    "%b %d, %Y",
+    "%B %d, %Y",
+)
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([/-])(\d\d?)\2\d{4}\b")
 _EPOCH = re.compile(r"[+-]?\d+(\D\d\d\d)*([.,]\d*)?([eE][+-]?\d+)?")
 _EXCEL_1970, _EXCEL_2060 = 25_569, 58_441  # spreadsheets count days
-_COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?$"
 
 
 class TimeReader:
@@ -49,7 +57,7 @@ class TimeReader:
             first = int(absent.argmin())
             if self._stated or not _EPOCH.fullmatch(column[first].as_py()):
                 return self._dates(pc.if_else(absent, None, column), place)
-            if (matching(column, _COMPACT_DATE) | absent).all():
+            if (matching(column, COMPACT_DATE) | absent).all():
                 raise _doubt(column, place, "a date", "%Y%m%d")
         numbers = self._numerals.floats(column, place, lambda row: _no_time(column, row, place))
         if self._unit == "excel":

@@ -58,3 +58,39 @@ def test_flattened_rows(captured):
     rows = [({"id": n}, {"id": n, "x": n, "__deleted": "false"}) for n in (1, 2, 3)]
     found = table.send("t", *rows, ({"id": 1}, None), ({"id": 2}, {"id": 2, "__deleted": "true"}))
     assert found.nodes == {"3": (set(), {"id": 3, "x": 3})}
+
+
+PAYMENTS = """
+format = "events"
+nodes = [
+    { topic = "t", id = "payer.id", props = ["payer.country"] },
+    { topic = "t", id = "payee.id", props = ["payee.country"] },
+]
+edges = [{ topic = "t", src = "kafka.key", dst = "payee.id", ts = "time", props = ["amount"] }]
+"""
+
+
+def test_keys_and_amounts_stay_as_sent_and_the_latest_property_counts(captured):
+    bank, amount = captured(PAYMENTS), {"value": "1250", "scale": 2}
+    bank.send("t", (b"12.50", {"payer": {"id": "a", "country": "SE"}, "payee": {"id": "b"}}))
+    event = {"payer": {"id": ""}, "payee": {"id": "a", "country": "NO"}, "amount": amount}
+    found = bank.send("t", ("Åsa".encode(), event | {"tme": 5}))
+    assert found.nodes.keys() == {"12.50", "Åsa", "a", "b"}
+    assert found.nodes["a"][1] == {"country": "NO"}
+    assert {"amount": amount} in found.details.values()
+    assert "has 'tme', and the mapping names 'time'" in bank.warnings[0]
+    with pytest.raises(InputError, match="may be a date"):
+        bank.send("t", (b"k", event | {"time": 20240131}))
+
+
+def test_two_props_with_one_name_are_refused(captured):
+    bank = captured(PAYMENTS.replace('["amount"]', '["payer.country", "payee.country"]'))
+    with pytest.raises(InputError, match="name them in a table"):
+        bank.send("t", (b"k", {"payee": {"id": "b"}}))
+
+
+@pytest.mark.parametrize("key", [b"1", b"user-1"])
+def test_a_flattened_row_with_a_plain_key_has_its_properties(captured, key):
+    users = captured('format = "flattened"\nnodes = [{ topic = "t", id = "id" }]')
+    found = users.send("t", (key, {"active": 1, "id": 1, "name": "n"}))
+    assert found.nodes["1"][1]["name"] == "n"

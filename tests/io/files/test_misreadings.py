@@ -2,6 +2,8 @@
 
 import random
 
+import networkx as nx
+import pandas as pd
 import pytest
 
 from stream_gpm import Engine, InputError, InputWarning, read_events, read_graph
@@ -136,3 +138,104 @@ def test_a_pipe_is_not_held_back_to_be_sorted(tmp_path):
     (tmp_path / "w.jsonl").write_text('{"op": "set_window", "seconds": 5}')
     done = run("replay", "w.jsonl", "-", input="src,dst,ts\na,b,9\nb,c,1\n", cwd=tmp_path)
     assert "out of order, such as one by 8 s" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("A,B,C\n0,1,0\n0,0,1\n1,0,0\n", "this is a matrix"),
+        (",party,talk\nann,1,0\nbob,1,1\n", "this is a matrix"),
+        ("1: 2 3\n2: 3 1\n", "give --format adjlist"),
+        ('node,neighbors\na,"b,c"\n', "lists several nodes"),
+        ("person,company,from,to\nann,acme,13/03/2019,25/04/2021\n", "'from' holds dates"),
+        ("person,company,start,end\nann,acme,2019,2021\n", "'start' holds dates"),
+    ],
+)
+def test_more_shapes_that_are_not_edges(read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read("edges", content)
+
+
+@pytest.mark.parametrize(
+    ("content", "first"),
+    [
+        ("employee,project,hours\n1,a,2\n2,b,3\n3,a,1\n", ("1", "a")),
+        ("1 4 1\n2 5 2\n3 6 3\n", ("1", "4")),
+        ("source,target,weight\n2020-01-01,2020-01-02,3\n", ("2020-01-01", "2020-01-02")),
+        ("step,next_step,duration\n1,2,9\n2,3,9\n", ("1", "2")),
+        ("user1,user2\nuser3,user4\nuser4,user5\n", ("user1", "user2")),
+        ("dst_ip,src_ip\na,b\n", ("b", "a")),
+        ('*Vertices 2\n0 "a"\n1 "b"\n*Arcs\n0 1\n', ("a", "b")),
+        ('*Vertices 2\n001 "a"\n002 "b"\n*Arcs\n001 002\n', ("a", "b")),
+    ],
+)
+def test_ordinary_tables_give_their_first_edge(read, content, first):
+    assert first in [edge[:2] for edge in read("edges", content)[0].edges]
+
+
+@pytest.mark.parametrize(
+    ("cells", "first"),
+    [
+        (["1.10", "1.1", "1.2.3"], "1.10"),
+        (["1E5", "2E3", "AB1"], "1E5"),
+        (['"January 25, 2019"'], "2019-01-25"),
+        (["2019-1-5", "2019-10-10", "2019-11-11"], "2019-01-05"),
+        (["31.12.9999", "25.01.2019"], "9999-12-31"),
+    ],
+)
+def test_codes_stay_and_dates_sort(read, cells, first):
+    rows = "".join(f"n{n},A,{cell}\n" for n, cell in enumerate(cells))
+    assert read("nodes", "id,label,x\n" + rows)[0].nodes["n0"][1] == {"x": first}
+
+
+def events_in(*files, **options):
+    return [event for message in read_events(*files, **options) for event in message]
+
+
+def test_parts_may_be_empty_or_partitioned_and_share_one_header(tmp_path):
+    for folder, text in (("A", ""), ("B", "source,target\na,b\n"), ("C", "source,target\nb,c\n")):
+        (tmp_path / f"type={folder}").mkdir()
+        (last := tmp_path / f"type={folder}/part-0.csv").write_text(text)
+    assert [(e.src, e.type) for e in events_in(edges=tmp_path)] == [("a", "B"), ("b", "C")]
+    last.write_text("target,source\nb,c\n")
+    with pytest.raises(InputError, match="header is not that of the first part"):
+        events_in(edges=tmp_path)
+
+
+def test_a_member_is_not_chosen_by_part_of_a_word(tmp_path):
+    for name in ("ledger.csv", "transfers.csv"):
+        (tmp_path / name).write_text("source,target\na,b\n")
+    with pytest.raises(InputError, match="name the one to read"):
+        events_in(edges=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::stream_gpm.InputWarning")
+def test_a_node_keeps_its_id_space_from_table_to_table():
+    rows = [(1, 2), (2, 3)], [(1, 3), (2, 4)]
+    tables = [pd.DataFrame(own, columns=["user_id", "item_id"]) for own in rows]
+    assert {event.src for event in events_in(edges=tables)} == {"user:1", "user:2"}
+    assert {event.src for event in events_in(edges=tables[::-1])} == {"1", "2"}
+    engine = Engine()
+    for table in tables:
+        engine.load(edges=table)
+    assert engine.node_count == 5
+
+
+def test_frames_with_an_index_a_mixed_column_or_a_matrix():
+    frame = pd.DataFrame({"label": ["A", "B"], "x": [10.5, "n/a"]}, index=[10, 20])
+    with pytest.raises(InputError, match="its index or a column"):
+        events_in(nodes=frame)
+    assert events_in(nodes=frame.rename_axis("id"), edges=None)[0].props == {"x": 10.5}
+    with pytest.raises(InputError, match="this is a matrix"):
+        events_in(edges=nx.to_pandas_adjacency(nx.path_graph(4)))
+
+
+def test_gexf_has_defaults_and_kinds(tmp_path):
+    (tmp_path / "g.gexf").write_text(
+        '<gexf xmlns="http://gexf.net/1.2"><graph defaultedgetype="directed">'
+        '<attributes class="node"><attribute id="0" title="age" type="integer">'
+        '<default>7</default></attribute></attributes><nodes><node id="a" label="A"/></nodes>'
+        '<edges><edge id="0" source="a" target="a" kind="KNOWS"/></edges></graph></gexf>'
+    )
+    node, edge = events_in(tmp_path / "g.gexf")
+    assert (node.props["age"], edge.type) == (7, "KNOWS")
