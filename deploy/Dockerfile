@@ -2,6 +2,7 @@
 FROM python:3.13-slim
 
 COPY pyproject.toml README.md LICENSE /source/
+COPY examples /source/examples
 COPY stream_gpm /source/stream_gpm
 RUN pip install --no-cache-dir /source \
     && useradd --uid 10001 --user-group gpm \

@@ -22,6 +22,7 @@ __all__ = [
     "AddSubclass",
     "Conditional",
     "Correlate",
+    "DropGraph",
     "DropQuery",
     "Edit",
     "EditQuery",
@@ -281,6 +282,10 @@ class DropQuery(_Tagged, tag="drop_query"):
     query: _QueryName
 
 
+class DropGraph(_Tagged, tag="drop_graph"):
+    """Remove all that a graph has, its queries too. It has to be alone in its message."""
+
+
 GraphEvent: TypeAlias = (
     AddNode
     | RemoveNode
@@ -294,6 +299,7 @@ GraphEvent: TypeAlias = (
     | RemoveGraph
     | AddSubclass
     | RemoveSubclass
+    | DropGraph
 )
 QueryEvent: TypeAlias = PutQuery | EditQuery | DropQuery
 Event: TypeAlias = GraphEvent | QueryEvent

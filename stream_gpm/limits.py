@@ -30,5 +30,6 @@ STEPS, DEFAULT_STEPS = 100_000_000_000, 1_000_000_000
 PART_BYTES = 512 * 1024  # of JSON, roughly, at which a result of changes is cut
 LEAST_DEFAULT_JUMP = 86_400  # seconds by which one edge may move the clock of a shorter window
 EXPANSION, EXPANSION_FLOOR = 200, 16 * 1024 * 1024  # a file may grow so many times, or to this size
+UPLOAD_BYTES, UPLOAD_EXPANSION = 64 * 1024 * 1024, 20  # of a file that a server is given
 INDEX_ENTRIES = 100_000_000  # of one isomorphism query
 LAYERS = 8  # of partitions, in a search for similar graphs

@@ -76,7 +76,7 @@ def _links(evaluator: Evaluator, pattern: Pattern) -> Iterator[Diagnosis]:
             yield _blaming("link", link, "no edge serves the link {}")
     for part in filter(is_empty, _growing(pattern)) if is_empty(pattern) else ():
         yield _blaming(
-            "link", part.links[-1], "no nodes that have the links before it also have {}"
+            "link", part.links[-1], "the link {} is never found together with the links before it"
         )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from stream_gpm.events import Event
+from stream_gpm.events import DropGraph, Event
 from stream_gpm.queries.definitions import redefine
 from stream_gpm.queries.protocol import Defined, Definition
 from stream_gpm.storage.batch import Batch, from_events
@@ -26,6 +26,11 @@ def checked(
     return Checked(batch, redefine(query_events, queries) if query_events else {})
 
 
+def drops_graph(events: object) -> bool:
+    """Such a message needs no check, and is no batch."""
+    return type(events) is list and len(events) == 1 and type(events[0]) is DropGraph
+
+
 class _Planned(NamedTuple):
     definition: Definition
 
@@ -39,6 +44,10 @@ class DryRun:
         self._pending: Parents | None = None
 
     def accept(self, events: list[Event]) -> dict[str, Definition | None]:
+        if drops_graph(events):
+            dropped = dict.fromkeys(self._queries)
+            self._queries, self._taxonomy, self._pending = {}, Taxonomy(), None
+            return dropped
         batch, definitions = checked(events, self._queries, self._taxonomy, self._pending)
         for name, definition in definitions.items():
             self._queries.pop(name, None)

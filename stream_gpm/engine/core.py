@@ -66,16 +66,20 @@ class Core:
     def __init__(self, name: str) -> None:
         self.name = name
         self.version = 0
+        self.tuning = Tuning()
+        self.is_standing = True
+        self.owns: Callable[[str], bool] = lambda _: True
+        self.supervise: Callable[[str, Definition | None, Work], Iterable[Result]] | None = None
+        self.clear()
+
+    def clear(self) -> None:
+        """Start with an empty graph and no query."""
         self.graph = Graph()
         self.scratch = Scratch()
-        self.tuning = Tuning()
         self.queries: dict[str, StandingQuery] = {}
         self.results: dict[str, Result] = {}
         self.refreshed: list[str] = []
         self.due: set[str] = set()
-        self.is_standing = True
-        self.owns: Callable[[str], bool] = lambda _: True
-        self.supervise: Callable[[str, Definition | None, Work], Iterable[Result]] | None = None
         self._dispatcher = Dispatcher()
         self._residency = Residency(lambda query: self._dispatcher.needs_everything(query))
         self._renewed: set[str] = set()  # after an interruption, and without a result since

@@ -7,7 +7,7 @@ import msgspec
 
 from stream_gpm import limits, messages
 from stream_gpm.engine import precompiling  # noqa: F401  # it listens for the first compilation
-from stream_gpm.engine.checking import Checked, checked
+from stream_gpm.engine.checking import Checked, checked, drops_graph
 from stream_gpm.engine.core import Core
 from stream_gpm.engine.once import QUERY, answer_once
 from stream_gpm.engine.step.encoding import encoded
@@ -263,6 +263,9 @@ class Engine:
         if (results := core.take(data)) is not None:
             return results
         events = messages.parse(data)
+        if drops_graph(events):
+            core.clear()
+            return ()
         # JSON with an escape or a long number is declined, and the same in MessagePack is not.
         again = None if messages.is_msgpack(data) else encoded(events)
         if again and (results := core.take(again)) is not None:

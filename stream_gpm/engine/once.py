@@ -17,11 +17,11 @@ from stream_gpm.results import Result, Suspended, whole
 QUERY = "query"  # the name that such a result has
 
 
-def answer_once(core: Core, definition: Definition, seconds: float = inf) -> Result:
+def answer_once(core: Core, definition: Definition, deadline: Deadline | None = None) -> Result:
     """The core has to be lent."""
     heading = core.heading(QUERY)
     try:
-        with borrowing(core, Deadline(seconds)):
+        with borrowing(core, deadline or Deadline(inf)):
             definition = weighed(definition, core.graph)
             query = kind_of(definition)(core.graph, core.scratch, definition, core.tuning)
             query.is_standing = False

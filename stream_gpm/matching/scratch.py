@@ -48,6 +48,9 @@ class Scratch:
         made: _Made = self._shared.get(kind) or self._shared.setdefault(kind, kind())
         return made
 
+    def all_shared(self) -> list[object]:
+        return list(self._shared.values())
+
     def loan(self, user: object, parts: tuple[object, ...]) -> Any:
         """What `lend` kept for a user, unless another came since or a part was replaced."""
         loan = self._loans.get(user)

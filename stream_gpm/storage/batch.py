@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
+from stream_gpm.errors import MessageError
 from stream_gpm.event_checks import check_graph, check_removal, check_setting, joint_probabilities
 from stream_gpm.events import (
     AddEdge,
@@ -16,6 +17,7 @@ from stream_gpm.events import (
     AddNode,
     AddSubclass,
     Correlate,
+    DropGraph,
     Event,
     Name,
     QueryEvent,
@@ -187,6 +189,9 @@ class _Layout:
     def subclass(self, event: AddSubclass | RemoveSubclass, place: int) -> None:
         self.subclasses.append((place, event))
 
+    def drop_graph(self, _: DropGraph, place: int) -> None:
+        raise MessageError("it has to be alone in its message", place, "op")
+
     def query_event(self, event: QueryEvent, place: int) -> None:
         self.query_events.append((place, event))
 
@@ -244,6 +249,7 @@ _TAKE: dict[type, Callable[[_Layout, Any, int], None]] = {
     RemoveNode: _Layout.remove_node,
     SetProps: _Layout.set_props,
     Correlate: _Layout.correlate,
+    DropGraph: _Layout.drop_graph,
     **dict.fromkeys((SetWindow, Tick), _Layout.mark),
     **dict.fromkeys((AddGraph, RemoveGraph), _Layout.small_graph),
     **dict.fromkeys((AddSubclass, RemoveSubclass), _Layout.subclass),

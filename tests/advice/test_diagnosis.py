@@ -49,7 +49,7 @@ PATH = "(a:A)--(b:B)--(c:C)--(d:D)"
         ("(a:A)--(b:Bb)", {}, "b", "role 'b' has no candidate: no node has the label 'Bb'"),
         ("(a:A WHERE a.x > 1)", {}, "a", "none of its 2 nodes meets"),
         ("(a:A)--(b:B), (a)--(d:D)", {}, "ad", "no edge serves the link (a)--(d)"),
-        ("(a:A)--(b:B), (a)--(e:E)", {}, "ae", "links before it also have (a)--(e)"),
+        ("(a:A)--(b:B), (a)--(e:E)", {}, "ae", "(a)--(e) is never found together"),
         (PATH, {"radius": 1}, "", "no ball of radius 1 holds a match; one of radius 2 does"),
         ("(a:A)--(b:B*2..3)", {}, "b", "capacity 2..3 of role 'b'; the densest team without it"),
         ("(a:A)--(b:B)--(z:A)", {"semantics": "isomorphism"}, "bz", "not by distinct nodes"),

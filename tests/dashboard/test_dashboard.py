@@ -39,7 +39,7 @@ def members(page, mark=":not(.left)"):
 
 def test_editing_the_pattern_changes_the_teams(page, graph):
     expect(page.get_by_role("img", name="A pattern of 2 roles and 1 link")).to_be_visible()
-    page.get_by_label("Pattern", exact=True).fill("(pm:PM)--(dev:SD)--(qa:QA)")
+    page.get_by_label("Pattern or statement").fill("(pm:PM)--(dev:SD)--(qa:QA)")
     page.get_by_role("button", name="Apply").click()
     expect(members(page, ".entered")).to_have_text(["pm anndev cyqa dee"])
     expect(members(page, ".left")).to_have_count(2)
@@ -47,11 +47,11 @@ def test_editing_the_pattern_changes_the_teams(page, graph):
     expect(page.locator("#teams > li")).to_have_count(1)  # the marks pass
 
     graph({"op": "remove_node", "id": "dee"})
-    expect(page.get_by_text("No team matches")).to_be_visible()
+    expect(page.get_by_text("Nothing matches now")).to_be_visible()
 
 
 def test_an_error_shows_in_place_and_what_was_typed_stays(page, graph):
-    pattern = page.get_by_label("Pattern", exact=True)
+    pattern = page.get_by_label("Pattern or statement")
     pattern.fill("(pm:PM)--\n(dev:SD]")
     pattern.press("Control+Enter")
     expect(page.locator("#editor-error")).to_contain_text("line 2, column 8")
@@ -67,7 +67,7 @@ def test_an_error_shows_in_place_and_what_was_typed_stays(page, graph):
 
 def test_a_query_changes_its_kind_and_its_matches_come_and_go(page, graph):
     rows = page.locator("#matches tbody tr")
-    page.get_by_label("Pattern", exact=True).fill("(pm:PM)--(dev:SD)")
+    page.get_by_label("Pattern or statement").fill("(pm:PM)--(dev:SD)")
     page.locator("#semantics").select_option("isomorphism")
     page.get_by_role("button", name="Apply").click()
     expect(rows).to_have_text(["anncy", "annbob"])
@@ -79,21 +79,21 @@ def test_a_query_changes_its_kind_and_its_matches_come_and_go(page, graph):
     )
     graph(put("squad", "(a)--(b)", semantics="strong", max_matches=1))
     expect(page.get_by_text("This query is suspended")).to_be_visible()
-    page.get_by_text("Budget").click()
+    page.get_by_text("More options").click()
     expect(page.get_by_label("max_matches")).to_have_value("1")
     page.get_by_label("max_matches").fill("100")
     page.get_by_role("button", name="Apply").click()
-    expect(page.locator("#changes-heading")).to_contain_text("4 matches")
+    expect(page.locator("#answer-heading")).to_contain_text("4 matches")
 
 
 def test_no_other_query_takes_the_place_of_a_missing_one(page, graph, server):
-    pattern = page.get_by_label("Pattern", exact=True)
+    pattern = page.get_by_label("Pattern or statement")
     pattern.fill("(half)--(typed")
     graph([put("other", "(a)"), {"op": "drop_query", "query": "squad"}])
     expect(page.get_by_text("No query has this name now")).to_be_visible()
     expect(pattern).to_have_value("(half)--(typed")
     page.goto(f"{server.url}/#graph=absent&query=fresh")
-    expect(page.get_by_label("Name")).to_have_value("fresh")
+    expect(page.get_by_label("Name", exact=True)).to_have_value("fresh")
     pattern.fill("(a)")
     pattern.press("Control+Enter")
     expect(page.locator("#queries a")).to_have_text(["fresh"])
@@ -124,11 +124,11 @@ def test_a_query_is_made_and_dropped_by_keyboard(page, graph):
         pytest.fail(f"Tab does not reach {target}")
 
     tab_to(page.get_by_role("button", name="New query"))
-    expect(page.get_by_label("Name")).to_be_focused()
+    expect(page.get_by_label("Name", exact=True)).to_be_focused()
     page.keyboard.type("checks")
     page.keyboard.press("Tab")
     page.keyboard.type("(qa:QA)--(dev:SD)")
-    tab_to(page.get_by_role("button", name="Apply"))
+    tab_to(page.get_by_role("button", name="Keep watching"))
     expect(members(page)).to_have_text(["qa deedev cy"])
     page.once("dialog", lambda dialog: dialog.accept())
     tab_to(page.get_by_role("button", name="Drop"))
@@ -160,8 +160,10 @@ def test_locked_empty_disconnected_and_live_again(page, serve):
     writer = {"Authorization": "Bearer writer"}
     server.post([edge("ann", "bob"), put("pairs", "(a*1)-->(b*1)")], headers=writer)
     expect(members(page)).to_have_text(["a annb bob"])
-    page.get_by_role("button", name="Apply").click()
-    expect(page.locator("#editor-error")).to_contain_text("read-only")
+    expect(page.locator(".writes:visible")).to_have_count(0)
+    page.get_by_role("button", name="Run once").click()
+    expect(page.locator("#answer-heading")).to_contain_text("1 team run once")
+    page.get_by_role("button", name="Revert").click()
 
     server.kill()
     expect(page.get_by_text("The server does not answer")).to_be_visible()
@@ -169,7 +171,7 @@ def test_locked_empty_disconnected_and_live_again(page, serve):
     server.post(edge("cy", "dee"), headers=writer)
     expect(members(page)).to_have_text(["a annb bob", "a cyb dee"])
     expect(page.locator("#connection")).to_have_text("Live")
-    expect(page.locator("#gauges dd")).to_have_text([re.compile(r"^\d")] * 4)
+    expect(page.locator("#gauges dd")).to_have_text([re.compile(r"^\d")] * 3)
 
 
 def test_an_empty_answer_says_why_and_one_click_relaxes_it(page, graph):
@@ -197,13 +199,15 @@ def test_inexact_queries_show_their_scores_and_keep_their_weights(page, graph, s
     expect(page.locator("#matches tbody td")).to_contain_text(["water", "2"])
 
 
+@pytest.mark.long
 def test_a_query_at_long_work_is_named_and_can_be_dropped(page, serve):
     server = serve().wait_until_ready()
     putting, _ = start_long_query(server, 200)
     page.goto(f"{server.url}/#graph=slow&query=long")
     expect(page.locator("#running")).to_contain_text("“long” has been at work on version 2 for")
+    expect(page.locator("#connection")).to_have_text("Busy")
     page.once("dialog", lambda dialog: dialog.accept())
-    page.get_by_role("button", name="Drop").click()
+    page.get_by_role("button", name="Stop and drop it").click()
     expect(page.locator("#running")).to_be_hidden()
     expect(page.locator("#queries a")).to_have_text(["pairs"])
     putting.join()
@@ -222,9 +226,9 @@ def test_a_graphs_warning_is_shown(page, graph):
 def test_a_roster_with_options_shows_its_members_names(page, graph):
     graph({"op": "set_props", "node": "cy", "props": {"name": MARKUP}})
     page.locator("#semantics").select_option("roster")
-    page.get_by_text("Members", exact=True).click()
+    page.get_by_text("More options").click()
     page.get_by_role("textbox", name="Exclude").fill("bob, dee")
     page.get_by_role("textbox", name="Show").fill("name")
     page.get_by_role("button", name="Apply").click()
-    expect(members(page)).to_have_text([f"pm anndev cy ({MARKUP})"])
-    expect(page.get_by_role("heading", name="Rosters")).to_be_visible()
+    expect(members(page)).to_have_text([f"pm anndev {MARKUP}"])
+    expect(page.get_by_role("heading", name="1 roster")).to_be_visible()

@@ -7,13 +7,13 @@ import msgspec
 from aiohttp import web
 
 from stream_gpm.advice import questions
-from stream_gpm.engine.facade import Engine, core_of
 from stream_gpm.errors import InputError, unknown
 from stream_gpm.language.grammar import is_statement
+from stream_gpm.server.http.asking import ask, json_response, status_of_graph
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import RefusalError, as_json
+from stream_gpm.server.http.questions import Advice
 
-_SECONDS = 2.0  # for which messages may have to wait
 _TYPES = {
     "radius": int,
     "k": int,
@@ -55,9 +55,7 @@ async def get_approximation(request: web.Request, backend: Backend) -> web.Strea
 async def _ask(
     request: web.Request, backend: Backend, question: Callable[..., object], known: list[str]
 ) -> web.StreamResponse:
-    graph, options = request.match_info["graph"], _options(request, known)
-    if graph not in backend.cache.graphs:
-        raise RefusalError(404, unknown("graph", graph, backend.cache.graphs))
+    options, graph = _options(request, known), status_of_graph(request, backend).graph
     if (name := options.pop("query", None)) is not None:
         standing = {status.query: status for status in backend.cache.queries(graph)}
         if name not in standing:
@@ -74,19 +72,7 @@ async def _ask(
     for field in {"pattern", "node"}.intersection(known).difference(options):
         raise InputError(f"the parameter {field!r} is missing")
 
-    def ask(engine: Engine) -> object:
-        return question(engine, seconds=_SECONDS, **_similarity_of(engine, name), **options)
-
-    return as_json(await backend.consult(graph, ask))
-
-
-def _similarity_of(engine: Engine, name: str | None) -> dict[str, Any]:
-    """With the weights that the query has, since IDF would give others by now."""
-    query = None if name is None else core_of(engine).queries.get(name)
-    if not (query and query.definition.similarity):
-        return {}
-    options = query.definition.with_weights_spelled().options()
-    return {field: options[field] for field in ("similarity", "weights", "default_weight")}
+    return json_response(await ask(request, backend, Advice(question.__name__, options, name)))
 
 
 def _options(request: web.Request, known: list[str]) -> dict[str, Any]:

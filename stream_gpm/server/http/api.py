@@ -1,7 +1,7 @@
 """The routes. Each is listed once, for the router and for the OpenAPI description."""
 
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import msgspec
 from aiohttp import web
@@ -10,30 +10,27 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from stream_gpm import messages
 from stream_gpm.advice.reports import Approximation, Diagnosis, Explanation, Plan, Relaxation
 from stream_gpm.engine import once
-from stream_gpm.engine.facade import Engine, core_of
+from stream_gpm.engine.browsing import NodeView, Schema
 from stream_gpm.errors import (
     InputError,
     KeyReusedError,
     MessageError,
     ServiceError,
-    quoted,
-    unknown,
 )
-from stream_gpm.events import DropQuery, EditQuery, Event, PutQuery
-from stream_gpm.queries.definitions import check_query
+from stream_gpm.events import DropGraph, DropQuery, EditQuery, Event, PutQuery
 from stream_gpm.results import News, Oversized, Result, RowChanges, TopRows
-from stream_gpm.server.http import advice, past, streams
+from stream_gpm.server.http import advice, answers, browsing, past, streams, uploads
+from stream_gpm.server.http.asking import status_of_graph
 from stream_gpm.server.http.backend import Backend
-from stream_gpm.server.http.guards import Problem, RefusalError, as_json, problem_of
+from stream_gpm.server.http.guards import Problem, as_json, problem_of
 from stream_gpm.server.runtime.log import key_of
-from stream_gpm.server.runtime.outputs import GraphStatus, QueryStatus
+from stream_gpm.server.runtime.outputs import Cost, GraphStatus, QueryStatus
 from stream_gpm.server.runtime.posts import Outcome, Post, lines_of
 from stream_gpm.server.runtime.result_cache import RecentRejection
 
 JSON, EVENTS, TEXT = "application/json", "text/event-stream", "text/plain"
 IDEMPOTENCY_KEY = "Idempotency-Key"
 _LONGEST_KEY = 255
-_SECONDS_OF_A_QUERY = 10.0
 _MOST_LISTED = 100  # of a post's rejected lines
 
 
@@ -87,15 +84,14 @@ async def drop_query(request: web.Request, backend: Backend) -> web.StreamRespon
 
 async def answer_query(request: web.Request, backend: Backend) -> web.StreamResponse:
     """Answer a pattern or a statement once. The graph's messages wait meanwhile."""
-    (event,) = messages.decode(await _query_event(request, "put_query", once.QUERY))
-    assert isinstance(event, PutQuery)
-    graph = _status_of_graph(request, backend).graph
+    data = await _query_event(request, "put_query", once.QUERY)
+    return await answers.answer_once(request, backend, data)
 
-    def answer(engine: Engine) -> bytes:
-        result = once.answer_once(core_of(engine), check_query(event), _SECONDS_OF_A_QUERY)
-        return msgspec.json.encode(result)
 
-    return web.Response(body=cast(bytes, await backend.consult(graph, answer)), content_type=JSON)
+async def drop_graph(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """Remove a graph, with its queries."""
+    status_of_graph(request, backend)
+    return await _post(request, backend, msgspec.json.encode(DropGraph()))
 
 
 async def list_graphs(_: web.Request, backend: Backend) -> web.StreamResponse:
@@ -109,23 +105,12 @@ async def list_graphs(_: web.Request, backend: Backend) -> web.StreamResponse:
 
 async def get_graph(request: web.Request, backend: Backend) -> web.StreamResponse:
     """A graph's statistics, with what is running on it."""
-    return as_json(_status_of_graph(request, backend))
+    return as_json(status_of_graph(request, backend))
 
 
 async def list_queries(request: web.Request, backend: Backend) -> web.StreamResponse:
     """A graph's standing queries, by name."""
-    return as_json(backend.cache.queries(_status_of_graph(request, backend).graph))
-
-
-async def get_result(request: web.Request, backend: Backend) -> web.StreamResponse:
-    """A query's current result."""
-    graph, query = request.match_info["graph"], request.match_info["query"]
-    if (fold := backend.cache.fold((graph, query))).has_answer:
-        return web.Response(body=fold.whole(streams.number_in(request, "limit")), content_type=JSON)
-    known = [status.query for status in backend.cache.queries(graph)]
-    if query in known:
-        raise RefusalError(404, f"the query {quoted(query)} has no answer yet")
-    raise RefusalError(404, unknown("query", query, known))
+    return as_json(backend.cache.queries(status_of_graph(request, backend).graph))
 
 
 async def follow_query(request: web.Request, backend: Backend) -> web.StreamResponse:
@@ -139,9 +124,14 @@ async def follow_results(request: web.Request, backend: Backend) -> web.StreamRe
     return await streams.follow(request, backend, *map(request.query.get, ("graph", "query")))
 
 
-async def list_rejections(_: web.Request, backend: Backend) -> web.StreamResponse:
-    """The latest rejected messages, newest first."""
-    return as_json(sorted(backend.cache.rejections, key=lambda rejection: -rejection.time))
+async def list_rejections(request: web.Request, backend: Backend) -> web.StreamResponse:
+    """The latest rejected messages, or those of one graph, newest first."""
+    own = (
+        each
+        for each in backend.cache.rejections
+        if request.query.get("graph") in (None, each.graph)
+    )
+    return as_json(sorted(own, key=lambda rejection: -rejection.time))
 
 
 async def get_health(*_: object) -> web.StreamResponse:
@@ -159,13 +149,6 @@ async def get_metrics(_: web.Request, backend: Backend) -> web.StreamResponse:
     """Metrics for Prometheus."""
     headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
     return web.Response(body=generate_latest(backend.metrics.registry), headers=headers)
-
-
-def _status_of_graph(request: web.Request, backend: Backend) -> GraphStatus:
-    graph, graphs = request.match_info["graph"], backend.cache.statuses()
-    if graph not in graphs:
-        raise RefusalError(404, unknown("graph", graph, graphs))
-    return graphs[graph]
 
 
 async def _post(request: web.Request, backend: Backend, message: bytes) -> web.StreamResponse:
@@ -239,11 +222,36 @@ PROBES = [
 ROUTES = [
     Route("GET", "/graphs", list_graphs, list[GraphStatus]),
     Route("GET", _GRAPH, get_graph, GraphStatus),
+    Route("DELETE", _GRAPH, drop_graph, Receipt),
+    Route("GET", f"{_GRAPH}/schema", browsing.get_schema, Schema),
+    Route(
+        "GET", f"{_GRAPH}/nodes", browsing.list_nodes, list[NodeView], parameters=browsing.OF_NODES
+    ),
+    Route(
+        "GET", f"{_GRAPH}/nodes/{{id}}", browsing.get_node, NodeView, parameters=browsing.OF_A_NODE
+    ),
+    Route("GET", f"{_GRAPH}/costs", browsing.list_costs, list[Cost]),
+    Route(
+        "POST", f"{_GRAPH}/files", uploads.post_file, uploads.Report, parameters=uploads.PARAMETERS
+    ),
     Route("POST", f"{_GRAPH}/events", post_events, Receipt, Event | list[Event]),
     Route("GET", f"{_GRAPH}/queries", list_queries, list[QueryStatus]),
-    Route("GET", _QUERY, get_result, (Result | Oversized, _ROWS), parameters=["limit"]),
+    Route(
+        "GET",
+        _QUERY,
+        answers.get_result,
+        (Result | Oversized, _ROWS),
+        parameters=answers.PARAMETERS,
+    ),
     Route("PUT", _QUERY, put_query, Receipt, _QueryBody),
-    Route("POST", f"{_GRAPH}/query", answer_query, (Result, _ROWS), _QueryBody),
+    Route(
+        "POST",
+        f"{_GRAPH}/query",
+        answer_query,
+        (Result, _ROWS),
+        _QueryBody,
+        parameters=[*answers.PARAMETERS, "check"],
+    ),
     Route("PATCH", _QUERY, edit_query, Receipt, _body_of(EditQuery, "EditsBody")),
     Route("DELETE", _QUERY, drop_query, Receipt),
     Route(
@@ -287,5 +295,5 @@ ROUTES = [
         Approximation,
         parameters=advice.APPROXIMATION,
     ),
-    Route("GET", "/rejections", list_rejections, list[RecentRejection]),
+    Route("GET", "/rejections", list_rejections, list[RecentRejection], parameters=["graph"]),
 ]

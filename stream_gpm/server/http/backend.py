@@ -4,23 +4,24 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import TypeAlias
 
-from stream_gpm.engine.facade import Engine
 from stream_gpm.errors import ServiceError
+from stream_gpm.server.http.questions import Question
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.posts import Outcome, Post
 from stream_gpm.server.runtime.result_cache import ResultCache
 
 Send: TypeAlias = Callable[[str, Post], Awaitable[Outcome]]  # to a graph
-Consult: TypeAlias = Callable[[str, Callable[[Engine], object]], Awaitable[object]]
+Ask: TypeAlias = Callable[[str, Question], Awaitable[bytes]]  # about a graph
 
 
 class Backend:
     post: Send
-    consult: Consult
+    ask: Ask
 
     def __init__(self) -> None:
         self.cache = ResultCache()
         self.metrics = Metrics()
+        self.readers_turn = asyncio.Lock()
         self.opened = asyncio.Event()
         self.stopping = asyncio.Event()
         self.why_waiting: Callable[[], str | None] = lambda: None

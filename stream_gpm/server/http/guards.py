@@ -26,6 +26,7 @@ from stream_gpm.server.http.settings import Settings, is_loopback
 Handler: TypeAlias = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _ONE_ANSWER = re.compile("/graphs/[^/]+/query")
 _STREAMS = re.compile("(/graphs/[^/]+/queries/[^/]+)?/results")
+_READ_ONLY = web.RequestKey("is_read_only", bool)
 _READING = ("GET", "HEAD")
 _OPEN_PATHS = ("/", "/healthz", "/readyz", "/openapi.json")  # none of these holds users' data
 SAFE_HEADERS = {
@@ -58,6 +59,15 @@ class RefusalError(Exception):
     def __init__(self, status: int, cause: str) -> None:
         super().__init__(cause)
         self.status = status
+
+
+def is_write(method: str, path: str) -> bool:
+    return method not in _READING and not (method == "POST" and _ONE_ANSWER.fullmatch(path))
+
+
+def is_read_only(request: web.Request) -> bool:
+    """Whether it came with that token."""
+    return bool(request.get(_READ_ONLY))
 
 
 def as_json(value: object, status: int = 200) -> web.Response:
@@ -146,8 +156,8 @@ def _check_token(request: web.Request, settings: Settings) -> None:
     if not (may_write or may_read):
         cause = "the token is wrong" if given else "a token is needed: Authorization: Bearer TOKEN"
         raise RefusalError(401, cause)
-    is_question = request.method == "POST" and _ONE_ANSWER.fullmatch(request.rel_url.raw_path)
-    if not (may_write or request.method in _READING or is_question):
+    request[_READ_ONLY] = not may_write
+    if not may_write and is_write(request.method, request.rel_url.raw_path):
         raise RefusalError(403, "this token is read-only")
 
 

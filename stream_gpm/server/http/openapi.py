@@ -7,16 +7,17 @@ from typing import Any
 
 import msgspec
 
+from stream_gpm.server.http import guards
 from stream_gpm.server.http.api import (
     IDEMPOTENCY_KEY,
     JSON,
     PROBES,
     ROUTES,
     Route,
-    answer_query,
     post_events,
 )
 from stream_gpm.server.http.guards import Problem
+from stream_gpm.server.http.uploads import post_file
 from stream_gpm.server.runtime.posts import LINES
 
 
@@ -57,7 +58,7 @@ def schemas_of(kinds: list[Any], reference: str) -> tuple[list[Any], dict[str, A
 def _operation(route: Route, gives: object, takes: object) -> dict[str, Any]:
     places = dict.fromkeys(re.findall("{(.*?)}", route.path), "path")
     places |= dict.fromkeys(route.parameters, "query")
-    is_write = route.method != "GET" and route.handler is not answer_query
+    is_write = guards.is_write(route.method, route.path) and route.handler is not post_file
     if is_write:
         places[IDEMPOTENCY_KEY] = "header"
     operation: dict[str, Any] = {
@@ -73,6 +74,8 @@ def _operation(route: Route, gives: object, takes: object) -> dict[str, Any]:
         operation["responses"]["202"] = _content("Kafka has it, from a worker.", JSON, gives)
     if route.takes:
         operation["requestBody"] = {"required": True, "content": {JSON: {"schema": takes}}}
+    if route.handler is post_file:
+        operation["requestBody"] = {"required": True, "content": {"application/octet-stream": {}}}
     if route.handler is post_events:
         operation["requestBody"]["content"][LINES[0]] = {"schema": {"type": "string"}}
     return operation

@@ -6,10 +6,11 @@ import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.resources import files
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 from aiohttp import web
 
+import stream_gpm
 from stream_gpm import limits
 from stream_gpm.errors import ServiceError
 from stream_gpm.server.http import guards
@@ -60,8 +61,17 @@ def application(backend: Backend, settings: Settings) -> web.Application:
     for file in files(__package__).joinpath("dashboard").iterdir():
         path = "/" if file.name == "index.html" else f"/dashboard/{file.name}"
         app.router.add_get(path, _fixed(file.read_bytes(), _FORMS[PurePath(file.name).suffix]))
+    for example in _examples().glob("*/*"):
+        path = f"/dashboard/examples/{example.parent.name}/{example.name}"
+        app.router.add_get(path, _fixed(example.read_bytes(), "text/plain"))
     app.on_response_prepare.append(_add_safe_headers)
     return app
+
+
+def _examples() -> Path:
+    """Beside the package: under one name in a wheel, and under another in a clone."""
+    root = Path(stream_gpm.__file__).parents[1]
+    return root / "examples" if (root / "pyproject.toml").exists() else root / "stream_gpm_examples"
 
 
 def _bound(route: Route, backend: Backend) -> Handler:
@@ -89,5 +99,7 @@ async def _describe(_: web.Request) -> web.StreamResponse:
     return guards.as_json(description())
 
 
-async def _add_safe_headers(_: web.Request, response: web.StreamResponse) -> None:
+async def _add_safe_headers(request: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(guards.SAFE_HEADERS)
+    if guards.is_read_only(request):  # so that the dashboard offers nothing that would be refused
+        response.headers["Gpm-Access"] = "read"

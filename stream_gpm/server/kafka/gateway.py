@@ -15,6 +15,7 @@ from stream_gpm.server.kafka.clients import answered
 from stream_gpm.server.kafka.cluster import Cluster
 from stream_gpm.server.kafka.envelopes import Envelope, envelopes
 from stream_gpm.server.kafka.following import Following, decoded
+from stream_gpm.server.kafka.relay import Relay
 from stream_gpm.server.kafka.tail import Tail
 from stream_gpm.server.runtime.batching import checked
 from stream_gpm.server.runtime.outputs import Progress, Status
@@ -42,6 +43,7 @@ class Gateway:
         self._tail = Tail(consumer, cluster, [found[topic.suffix] for topic in followed])
         self._status = found[topics.STATUS.suffix].name
         self._following = Following(self._tail, found, cache.fold)
+        self.relay = Relay(found[topics.STATUS.suffix], producer)
         self._producer = producer
         self._cache = cache
         self._paces = paces
@@ -92,6 +94,8 @@ class Gateway:
             for item in self._following.items_in(record):
                 may_skip = is_old and not isinstance(item.news, Changes)  # through compaction
                 self._cache.put_result(*item, None if may_skip else record.timestamp / 1000)
+        elif self.relay.takes(record, not is_old):
+            return
         elif record.value is None:
             self._cache.drop_status(following.name_in(record), following.version_in(record) or 0)
         elif status := decoded(record, Status | Pace):

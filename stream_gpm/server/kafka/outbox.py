@@ -18,6 +18,7 @@ from stream_gpm.server.runtime import log
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import (
     Answer,
+    Costs,
     Ending,
     GraphStatus,
     Handled,
@@ -25,6 +26,7 @@ from stream_gpm.server.runtime.outputs import (
     Progress,
     QueryStatus,
     Rejection,
+    Removed,
     Saved,
 )
 
@@ -75,7 +77,7 @@ class Outbox:
         if isinstance(output, GraphStatus):  # each record gives one, and only the last matters
             self._statuses[output.graph] = output
             return
-        if isinstance(output, Handled):
+        if isinstance(output, Handled | Removed):
             return
         self._queue(output)
         if isinstance(output, Ending) and not output.is_replaced:
@@ -133,6 +135,9 @@ class Outbox:
             return self._status(output)
         if isinstance(output, Pace | Progress):  # under a key that no graph's name can be
             key = b"/%d" % output.partition if isinstance(output, Pace) else b"/progress"
+            return _Letter(self._found[topics.STATUS.suffix].name, msgspec.json.encode(output), key)
+        if isinstance(output, Costs):
+            key = f"/costs/{output.graph}/{output.shard}".encode()
             return _Letter(self._found[topics.STATUS.suffix].name, msgspec.json.encode(output), key)
         if isinstance(output, Answer):
             topic = topics.RESULTS if output.is_ranked else topics.CHANGES

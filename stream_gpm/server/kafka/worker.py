@@ -92,7 +92,7 @@ class Worker:
         )
         agent.runner.post = lambda graph, message: gateway.post(graph, Post([message]))
         watchdog = Watchdog(cluster, for_lag, (app, agent, sequencer, outbox), backend.metrics)
-        backend.consult = agent.runner.consult
+        backend.ask, gateway.relay.runner = gateway.relay.ask, agent.runner
         backend.why_waiting = watchdog.why_unready
 
         self._stack.push_async_callback(_leave, app)

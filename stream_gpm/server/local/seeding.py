@@ -4,12 +4,11 @@ import hashlib
 import logging
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from stream_gpm.errors import InputError, StorageError
 from stream_gpm.io.files.layout import File, Layout, Reading, stored_files
-from stream_gpm.server.runtime.batching import Batcher, Encoded
-from stream_gpm.server.runtime.uploading import upload
+from stream_gpm.server.runtime.uploading import Loader, upload
 
 _log = logging.getLogger(__name__)
 
@@ -20,25 +19,13 @@ class Seed(NamedTuple):
     layout: Layout
 
 
-class _Poster(Batcher):
-    def __init__(self, post: Callable[..., Awaitable[object]]) -> None:
-        super().__init__(batch=True, msgpack=False)
-        self._post = post
-
-    async def __aenter__(self) -> Self:
-        return self
-
-    async def _deliver(self, batch: list[Encoded]) -> None:
-        await self._post(*(message.data for message in batch))
-
-
 async def plant(seed: Seed, folder: Path, post: Callable[..., Awaitable[object]]) -> None:
     """`post` takes messages. Loading at each start would bring back what has been removed since."""
     mark = _mark(seed, folder)
     if mark and mark.exists():
         _log.info("these files were loaded before, so they are not loaded again")
         return
-    async with _Poster(post) as poster:
+    async with Loader(post) as poster:
         events = await upload(poster, seed.files, Reading(seed.layout, _log.warning), _refuse)
     try:
         if mark:

@@ -15,6 +15,7 @@ import msgspec
 from stream_gpm.errors import MessageError, ServiceError, quoted
 from stream_gpm.events import Event
 from stream_gpm.server.http.backend import Backend
+from stream_gpm.server.http.questions import answered_by
 from stream_gpm.server.http.settings import Settings
 from stream_gpm.server.http.site import listening
 from stream_gpm.server.local.data_folder import PLACE, DataFolder
@@ -22,7 +23,15 @@ from stream_gpm.server.local.seeding import Seed, plant
 from stream_gpm.server.runtime import demo_feed, log
 from stream_gpm.server.runtime.folder_lock import claimed
 from stream_gpm.server.runtime.history import History
-from stream_gpm.server.runtime.outputs import Answer, Ending, Handled, Output, Rejection, Status
+from stream_gpm.server.runtime.outputs import (
+    Answer,
+    Ending,
+    Handled,
+    Output,
+    Rejection,
+    Removed,
+    Status,
+)
 from stream_gpm.server.runtime.pipeline import Pipeline
 from stream_gpm.server.runtime.posts import Outcome, Post
 from stream_gpm.server.runtime.runner import Runner
@@ -85,7 +94,7 @@ class LocalServer:
                 backend.cache.history = stack.enter_context(closing(history))
             async with listening(backend, settings):
                 self._runner = runner = Runner(self, backend.metrics, settings.policy(), False)
-                runner.post, backend.consult = self._post_own, runner.consult
+                runner.post, backend.ask = self._post_own, partial(answered_by, runner)
                 try:
                     tasks.start(
                         runner.keep_house_forever(settings.checkpoint_interval, settings.tick)
@@ -113,6 +122,8 @@ class LocalServer:
                 metrics.count_result(output.result, output.sent_at)
         elif isinstance(output, Ending) and not output.is_replaced:
             cache.put_result(output.notice, at=time.time())
+        elif isinstance(output, Removed) and cache.history:
+            cache.history.forget(*output)
         elif isinstance(output, Status):
             cache.put_status(output)
         elif isinstance(output, Handled) and output.position in self._logged:

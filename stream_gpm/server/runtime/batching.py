@@ -16,6 +16,7 @@ from stream_gpm.events import (
     AddNode,
     AddSubclass,
     Correlate,
+    DropGraph,
     DropQuery,
     EditQuery,
     Event,
@@ -95,7 +96,7 @@ class Batcher(ABC):
         goes_alone = (
             not self._batches
             or size > _BATCH_BYTES
-            or any(is_of_query(e) or type(e) is AddSubclass for e in decoded)
+            or any(is_of_query(e) or type(e) in (AddSubclass, DropGraph) for e in decoded)
         )
         async with self._turn:
             if self._lingering and self._lingering.done():

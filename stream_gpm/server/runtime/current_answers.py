@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import msgspec
 
 from stream_gpm import limits
-from stream_gpm.results import Changes, Dropped, News, decoded
+from stream_gpm.results import Changes, Dropped, News, TopK, decoded
 
 Name: TypeAlias = tuple[str, str]  # graph and query
 _encode = msgspec.json.Encoder().encode
@@ -63,6 +63,14 @@ class Fold:
         chosen = list(listed) if most is None else list(islice(reversed(listed), most))
         return _listing(self.head, chosen, 0, is_last=True)
 
+    def page(self, offset: int, most: int | None) -> bytes:
+        """Some of a ranking; or some of the matches, newest first."""
+        if not isinstance(self.head, Changes):
+            return page_of(self.head, offset, most)
+        stop = None if most is None else offset + most
+        chosen = list(islice(reversed(self._matches.values()), offset, stop))
+        return _listing(self.head, chosen, 0, is_last=True)
+
     def in_parts(self) -> Iterator[bytes]:
         """The answer as it is now, however long the caller takes over it."""
         if isinstance(self.head, Changes):
@@ -102,6 +110,17 @@ class Fold:
         for parts in self._parts:
             if parts and parts[0].version <= version:
                 parts.clear()
+
+
+def page_of(result: News | None, offset: int, most: int | None) -> bytes:
+    """Of a whole answer. A ranking gets a `total` too."""
+    span = slice(offset, None if most is None else offset + most)
+    if isinstance(result, Changes):
+        return _encode(msgspec.structs.replace(result, added=result.added[span]))
+    if not isinstance(result, TopK):
+        return _encode(result)
+    page = msgspec.structs.replace(result, matches=result.matches[span], entered=[], left=[])
+    return _encode(page)[:-1] + b',"total":%d}' % len(result.matches)
 
 
 def _in_parts(head: Changes, matches: list[bytes]) -> Iterator[bytes]:

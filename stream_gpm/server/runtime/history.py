@@ -67,7 +67,7 @@ class History:
     def is_due(self) -> bool:
         return self._unwritten_bytes > _UNWRITTEN_BYTES
 
-    def after(self, name: Name, version: int, up_to: int, since: float = 0) -> list[Entry]:
+    def between(self, name: Name, version: int, up_to: int, since: float = 0) -> list[Entry]:
         """The next page of results, oldest first."""
         self.write()
         page: list[Entry] = []
@@ -83,6 +83,30 @@ class History:
                 size += len(row[2])
             rows.close()
         return page
+
+    def newest(self, name: Name, after: int, up_to: int, count: int) -> list[Entry]:
+        """Newest first. Of a `changes` result only the first part is read."""
+        self.write()
+        with self._transaction():
+            rows = self._database.execute(
+                f"""SELECT version, previous, time,
+                iif(instr(parts, x'0a'), substr(parts, 1, instr(parts, x'0a') - 1), parts)
+                FROM results WHERE {_OF_A_QUERY} AND version > ?3 AND version <= ?4
+                ORDER BY version DESC LIMIT ?5""",
+                (*name, after, up_to, count),
+            ).fetchall()
+        return [Entry(version, previous, [part], at) for version, previous, at, part in rows]
+
+    def forget(self, graph: str, version: int) -> None:
+        """A graph's results before a version."""
+        self.write()
+        with self._transaction():
+            own = "FROM results WHERE graph = ? AND version < ?"
+            self._database.execute(
+                f"REPLACE INTO forgotten SELECT graph, query, max(version) {own} GROUP BY query",
+                (graph, version),
+            )
+            self._database.execute(f"DELETE {own}", (graph, version))
 
     def last_version(self, name: Name) -> int:
         """Of a query's last result, kept or forgotten; 0 if there was none."""

@@ -18,7 +18,7 @@ from stream_gpm.errors import InputError, ServiceError, quoted
 FORMAT = 2
 DEFAULT_GRAPH = "default"
 RECORD_BYTES = 128 * 1024  # of messages that share a record: a few thousand events
-may_have_query_event = re.compile(rb"_query").search  # of a message, without decoding it
+may_have_query_event = re.compile(rb"_query|drop_graph").search  # without decoding a message
 _MAGIC = b"GPM"
 _WORTH_COMPRESSING = 1 << 19  # so that a message fits a log whose records have 1 MB
 

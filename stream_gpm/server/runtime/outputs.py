@@ -27,6 +27,13 @@ class Ending(NamedTuple):
     is_replaced: bool  # by a query of the same name with the other type
 
 
+class Removed(NamedTuple):
+    """A graph is dropped. Its queries' endings follow."""
+
+    graph: str
+    version: int
+
+
 class Saved(NamedTuple):
     """A part of the whole answer of a query that reports changes, for subscribers who come late."""
 
@@ -80,6 +87,28 @@ class GraphStatus(Struct, tag_field="type", tag="graph", frozen=True, omit_defau
     warning: str | None = None
     running: list[Running] = []
     clock: float | None = None
+    is_removed: bool = False  # only between workers; the routes leave such a graph out
+
+
+class Cost(Struct):
+    """What a query has taken since its server took the graph over.
+
+    `share` is the part of the last seconds that went to it, and `bytes` its memory when last seen.
+    """
+
+    query: str
+    seconds: float = 0
+    refreshes: int = 0
+    bytes: int = 0
+    share: float = 0
+
+
+class Costs(Struct, tag_field="type", tag="costs", frozen=True):
+    """Of one shard's dearest queries."""
+
+    graph: str
+    shard: int
+    costs: list[Cost]
 
 
 class RoleStatus(Struct, frozen=True):
@@ -153,5 +182,5 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
         return cls(*heading, definition.text, roles=roles, links=links, **options)
 
 
-Status: TypeAlias = GraphStatus | QueryStatus | Progress
-Output: TypeAlias = Answer | Ending | Saved | Rejection | Handled | Status | Copy
+Status: TypeAlias = GraphStatus | QueryStatus | Progress | Costs
+Output: TypeAlias = Answer | Ending | Removed | Saved | Rejection | Handled | Status | Copy

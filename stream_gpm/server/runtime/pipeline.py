@@ -22,6 +22,7 @@ from stream_gpm.server.runtime.outputs import (
     Output,
     QueryStatus,
     Rejection,
+    Removed,
 )
 from stream_gpm.server.runtime.shard import Refusal, Shard
 from stream_gpm.server.runtime.snapshots import Inflow
@@ -161,10 +162,10 @@ class Pipeline:
 
     def _apply(
         self, record: Intake | Copy, messages: list[bytes]
-    ) -> Iterator[Answer | Ending | QueryStatus | Refusal]:
+    ) -> Iterator[Answer | Ending | QueryStatus | Refusal | Removed]:
         shard = self.shard
         for outcome in shard.step(messages, record.is_captured, record.is_packed, record.is_merged):
-            if isinstance(outcome, Refusal | Ending | QueryStatus):
+            if isinstance(outcome, Refusal | Ending | QueryStatus | Removed):
                 yield outcome
             else:
                 yield Answer(outcome, record.sent_at, shard.is_ranked(outcome.query))

@@ -10,14 +10,22 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import takewhile
+from itertools import chain, islice, takewhile
 
 import msgspec
 
 from stream_gpm.results import Changes, Dropped, News, TopK
 from stream_gpm.server.runtime.current_answers import Fold, Name, Void
 from stream_gpm.server.runtime.history import Entry, History
-from stream_gpm.server.runtime.outputs import GraphStatus, Progress, QueryStatus, Running, Status
+from stream_gpm.server.runtime.outputs import (
+    Cost,
+    Costs,
+    GraphStatus,
+    Progress,
+    QueryStatus,
+    Running,
+    Status,
+)
 
 _RECENT_RESULTS = 256
 _RECENT_BYTES = 1 << 20
@@ -76,6 +84,13 @@ class Standing:
             self._forgotten_up_to = forgotten.version
             self._bytes -= sum(map(len, forgotten.parts))
 
+    def between(self, _: Name, after: int, up_to: int, since: float = 0) -> list[Entry]:
+        """As a `History` gives them."""
+        return [e for e in self._recent if after < e.version <= up_to and e.time >= since]
+
+    def newest(self, name: Name, after: int, up_to: int, count: int) -> list[Entry]:
+        return list(islice(reversed(self.between(name, after, up_to)), count))
+
     def after(self, version: int | None, most: int | None) -> list[Entry]:
         """The results after a version, or the whole answer if some of those are forgotten."""
         fold = self.fold
@@ -124,7 +139,7 @@ class Follower:
             return []
         if not self.resumes and isinstance(standing.fold.head, TopK):  # the latest says it all
             return []
-        page = self._history.after(standing.name, version, standing.fold.version)
+        page = self._history.between(standing.name, version, standing.fold.version)
         versions = [version, *(entry.version for entry in page)]
         is_whole = all(entry.previous <= at for entry, at in zip(page, versions, strict=False))
         return page if is_whole or self._takes_gaps else []
@@ -139,12 +154,14 @@ class ResultCache:
         self.followers: set[Follower] = set()
         self.history: History | None = None
         self._standing: dict[Name, Standing] = {}
+        self._costs: dict[str, dict[int, list[Cost]]] = {}  # by graph and shard
         self._drops: deque[Name] = deque()
         self._running: dict[Name, tuple[Running, float]] = {}  # each with when it was heard of
 
     def statuses(self) -> dict[str, GraphStatus]:
         """The graphs with what is running on them, which may be their first message."""
-        statuses, now = dict(self.graphs), time.monotonic()
+        statuses = {name: status for name, status in self.graphs.items() if not status.is_removed}
+        now = time.monotonic()
         for (graph, _), (running, heard_at) in sorted(self._running.items()):
             if now - heard_at < _SECONDS_OF_PROGRESS:
                 status = statuses.get(graph) or GraphStatus(graph, 0, 0, 0, 0)
@@ -156,6 +173,18 @@ class ResultCache:
     def queries(self, graph: str) -> list[QueryStatus]:
         standing = (found for name, found in sorted(self._standing.items()) if name[0] == graph)
         return [found.status for found in standing if found.status]
+
+    def costs(self, graph: str) -> list[Cost]:
+        """Of the standing queries, the dearest first."""
+        standing = {status.query for status in self.queries(graph)}
+        costs = chain.from_iterable(self._costs.get(graph, {}).values())
+        own = (cost for cost in costs if cost.query in standing)
+        return sorted(own, key=lambda cost: (-cost.share, -cost.seconds))
+
+    def past(self, name: Name) -> "History | Standing":
+        """Where a query's earlier results are."""
+        self.recall(name)
+        return self.history or self._standing.get(name) or Standing(name)
 
     def fold(self, name: Name) -> Fold:
         return self._standing[name].fold if name in self._standing else Fold()
@@ -190,9 +219,14 @@ class ResultCache:
             if status.has_ended:
                 del self._running[name]
             return
+        if isinstance(status, Costs):
+            self._costs.setdefault(status.graph, {})[status.shard] = status.costs
+            return
         if isinstance(status, GraphStatus):
             if status.version >= self.graphs.get(status.graph, status).version:
                 self.graphs[status.graph] = status
+                if status.is_removed:
+                    self._forget_graph(status.graph)
             return
         name = status.graph, status.query
         standing = self._standing.setdefault(name, Standing(name))
@@ -241,6 +275,14 @@ class ResultCache:
         version = self.history and name not in self._standing and self.history.last_version(name)
         if version:
             self.put_result(Dropped(*name, version), at=None)
+
+    def _forget_graph(self, graph: str) -> None:
+        kept = [rejection for rejection in self.rejections if rejection.graph != graph]
+        self.rejections = deque(kept, _RECENT_REJECTIONS)
+        self._costs.pop(graph, None)
+        for standing in self._standing.values():
+            if standing.name[0] == graph and standing.is_dropped:
+                standing.start_over()
 
     def _remember_drop(self, name: Name) -> None:
         self._drops.append(name)

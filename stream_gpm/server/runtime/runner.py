@@ -21,6 +21,7 @@ from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.results import Changes
 from stream_gpm.server.runtime.backlog import BYTES_IN_MEMORY
 from stream_gpm.server.runtime.checkpoints import Cut, Table
+from stream_gpm.server.runtime.costs import report_costs_forever
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Answer, Output, Saved
 from stream_gpm.server.runtime.partition import Partition, Place, Terms
@@ -148,11 +149,17 @@ class Runner:
             pipeline in self.working or pipeline in self._unresumed or pipeline in self._notifying
         )
 
+    def holding(self, graph: str) -> tuple[Partition, Pipeline] | None:
+        """A graph's first shard, which answers the questions about it."""
+        for partition in self.partitions.values() if self.is_running else ():
+            if pipeline := partition.pipelines.get(f"{graph}/0"):
+                return partition, pipeline
+        return None
+
     async def consult(self, graph: str, question: Callable[[Engine], _Value]) -> _Value:
         """Ask about a graph, between two records."""
-        held = next((pair for pair in self._pipelines() if pair[1].graph == graph), None)
-        if not (held and self.is_running):
-            raise ServiceError(f"this worker does not hold {quoted(graph)}; ask the one that does")
+        if not (held := self.holding(graph)):
+            raise ServiceError("the server is stopping, or handing the graph over")
         partition, pipeline = held
         self._wake(partition, pipeline)
         await asyncio.sleep(0)  # so that its queries are rebuilt first
@@ -201,7 +208,10 @@ class Runner:
         """Idle work, checkpoints, reports and ticks. Raises what any pipeline's work has raised."""
         reporter = ProgressReporter(self.working, self._sink.put, self._metrics)
         chores = self._idle_forever(), self._checkpoint_forever(checkpoint_interval)
-        tasks = [self._start(chore) for chore in (*chores, reporter.report_forever())]
+        costs = report_costs_forever(
+            lambda: (each for _, each in self._pipelines()), self._sink.put
+        )
+        tasks = [self._start(chore) for chore in (*chores, costs, reporter.report_forever())]
         if tick_interval:
             tasks.append(self._start(tick_forever(tick_interval, self._at_rest, self.post)))
         try:

@@ -13,7 +13,7 @@ from itertools import chain, islice
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from stream_gpm import messages
-from stream_gpm.engine.checking import Checked, DryRun, checked
+from stream_gpm.engine.checking import Checked, DryRun, checked, drops_graph
 from stream_gpm.engine.core import Core, Work
 from stream_gpm.engine.snapshots.footprint import footprint
 from stream_gpm.engine.step.encoding import MOST_EVENTS, encoded
@@ -39,7 +39,7 @@ from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.results import Dropped, Result
 from stream_gpm.server.runtime.log import shard_of
 from stream_gpm.server.runtime.metrics import Metrics
-from stream_gpm.server.runtime.outputs import Ending, GraphStatus, QueryStatus, Saved
+from stream_gpm.server.runtime.outputs import Ending, GraphStatus, QueryStatus, Removed, Saved
 from stream_gpm.server.runtime.query_notes import Notes, Task
 from stream_gpm.server.runtime.supervision import (
     AbandonedError,
@@ -65,7 +65,7 @@ class Refusal(NamedTuple):
     error: MessageError
 
 
-_Outcome: TypeAlias = Result | Ending | QueryStatus | Refusal
+_Outcome: TypeAlias = Result | Ending | QueryStatus | Refusal | Removed
 
 
 class Shard:
@@ -83,6 +83,7 @@ class Shard:
         self.number = number
         self.count = count
         self.graph_updates = 0
+        self.removed_at: int | None = None  # the version at which the graph was last dropped
         self.notices: dict[str, int] = {}
         self.unbuilt: list[str] = []  # from a checkpoint, without their structures
         self.saved: dict[str, tuple[int, int]] = {}  # each saved answer's version and parts
@@ -99,7 +100,9 @@ class Shard:
     def supervise(self, supervisor: Supervisor) -> None:
         core = self.core
         self.supervisor, core.scratch.check = supervisor, supervisor.check
-        supervisor.footprint = lambda name: footprint(core.queries[name], core.shared().values())
+        supervisor.footprint = lambda name: footprint(
+            core.queries[name], [*core.shared().values(), *core.scratch.all_shared()]
+        )
         supervisor.may_skip = lambda name: core.queries[name].definition.may_skip
 
     def resume(self) -> None:
@@ -135,6 +138,10 @@ class Shard:
         may_join = is_packed and self._may_all_skip()
         while upcoming:
             self.supervisor.check(0)
+            if drops_graph(upcoming[-1]) and not is_merged:
+                upcoming.pop()
+                yield from self._drop_graph()
+                continue
             is_alone = not (is_merged or may_join) or len(upcoming) == 1
             if is_alone and (yield from self._advance(is_packed)):
                 continue
@@ -162,6 +169,7 @@ class Shard:
             with suppress(MessageError):
                 new = dry_run.accept(events).get(query)
                 is_named = any(type(e) in kinds and getattr(e, "query", 0) == query for e in events)
+                is_named |= drops_graph(events)
                 if is_named and position >= since and not (new and _is_same(new, old)):
                     return position
         return None
@@ -179,8 +187,15 @@ class Shard:
         graph = self.core.graph
         sizes = graph.node_count, graph.edge_count, len(self.core.queries)
         window = graph.window.state() if graph.window else None
+        clock, is_removed = time_of(graph.clock), self.removed_at == self.core.version
         return GraphStatus(
-            self.core.name, self.core.version, *sizes, window, warning, clock=time_of(graph.clock)
+            self.core.name,
+            self.core.version,
+            *sizes,
+            window,
+            warning,
+            clock=clock,
+            is_removed=is_removed,
         )
 
     def standing(self) -> Iterator[QueryStatus]:
@@ -219,6 +234,18 @@ class Shard:
                 self.saved[name] = heading.version, parts
             for part in range(parts, old_parts):
                 yield Saved(Heading(self.core.name, name, version), part, None)
+
+    def _drop_graph(self) -> Iterator[Ending | Removed]:
+        core = self.core
+        self.removed_at = core.version = core.version + 1
+        yield Removed(core.name, core.version)
+        for name in core.queries:
+            self.supervisor.forget(name, is_dropped=True)
+            if self.owns(name):
+                yield Ending(Dropped(*core.heading(name)), self.is_ranked(name), False)
+        core.clear()
+        self.claims, self.notices = RowClaims(), {}
+        self.supervise(self.supervisor)
 
     def _advance(self, is_packed: bool) -> Generator[Result, None, bool]:
         """Take small messages in the compiled step. Returns whether it took any."""
@@ -259,7 +286,7 @@ class Shard:
         for name, definition in sorted(definitions.items()):
             heading = self.core.heading(name)
             self.notices.pop(name, None)
-            self.supervisor.forget(name)
+            self.supervisor.forget(name, is_dropped=definition is None)
             if self.owns(name) and self.core.ends(name, definition):
                 yield Ending(Dropped(*heading), self.is_ranked(name), definition is not None)
             if self.owns(name) and definition:

@@ -39,6 +39,7 @@ class _StoredShard(msgspec.Struct):
     position: int = 0
     writers: dict[str, int] = {}
     receipts: dict[bytes, KeyedPost] = {}
+    removed_at: int | None = None
 
 
 def snapshot(shard: Shard, inflow: Inflow) -> list[Buffer]:
@@ -57,6 +58,7 @@ def snapshot(shard: Shard, inflow: Inflow) -> list[Buffer]:
         },
         subgraph_members=len(core.scratch.subgraph.members),
         saved=shard.saved,
+        removed_at=shard.removed_at,
         ledger=shard.claims.stored,
         format=checkpoints.FORMAT,
         **inflow._asdict(),
@@ -75,6 +77,7 @@ def restore(
     shard = Shard(stored.name, stored.number, stored.count * answers, metrics)
     core, shard.saved, shard.claims = shard.core, stored.saved, RowClaims(stored.ledger)
     core.version, core.graph = stored.version, load_graph(stored.graph, buffers)
+    shard.removed_at = stored.removed_at
     core.scratch.fit_graph(core.graph.capacity)
     core.scratch.hold_members(stored.subgraph_members)
     for name, query in stored.queries.items():

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from math import inf
 
 from stream_gpm.errors import quoted
+from stream_gpm.server.runtime.outputs import Cost
 from stream_gpm.server.runtime.query_notes import Mark, Notes, Stop, Task
 
 LONG_SECONDS = 1.0  # from which on work is reported, and gives way to the end of its query
@@ -65,6 +66,7 @@ class Supervisor:
         self.footprint: Callable[[str], int] = lambda _: 0
         self.may_skip: Callable[[str], bool] = lambda _: False
         self.notes = notes
+        self.costs: dict[str, Cost] = {}  # other threads may read it
         self._policy = policy
         self._is_past_answers = False  # it has come to where the last process stopped
         self._unweighed: dict[str, float] = {}  # each query's seconds since its memory was measured
@@ -98,7 +100,7 @@ class Supervisor:
         work = self.work
         assert work is not None
         query = work.task.query
-        seconds = self._unweighed.get(query, 0) + time.monotonic() - work.began_at
+        seconds = self._unweighed.get(query, 0) + self._charge(work)
         if is_new or seconds > _SECONDS_BETWEEN_LOOKS:
             self._weigh(work)
             self._unweighed.pop(query, None)
@@ -115,6 +117,7 @@ class Supervisor:
         """In place of `end`."""
         work = self.work
         assert work is not None
+        self._charge(work)
         if not (stop := self.notes.stops.get(work.task)):
             if not self._is_unanswered(work):
                 notice_from = max(notice_from, self.frontier)
@@ -128,8 +131,20 @@ class Supervisor:
         """All that the messages up to a version caused has been passed on."""
         self.notes.unmark(task for task in self.notes.marks if task.version <= version)
 
-    def forget(self, query: str) -> None:
+    def forget(self, query: str, is_dropped: bool) -> None:
         self._unweighed.pop(query, None)
+        if is_dropped:
+            self.costs.pop(query, None)
+
+    def _cost_of(self, work: Work) -> Cost:
+        query = work.task.query
+        return self.costs.get(query) or self.costs.setdefault(query, Cost(query))
+
+    def _charge(self, work: Work) -> float:
+        cost, seconds = self._cost_of(work), time.monotonic() - work.began_at
+        cost.seconds += seconds
+        cost.refreshes += 1
+        return seconds
 
     def _look(self, work: Work, now: float) -> None:
         if work.processor_at is None:
@@ -156,7 +171,8 @@ class Supervisor:
 
     def _weigh(self, work: Work) -> None:
         most = self._policy.memory
-        if self.footprint(work.task.query) + _MEMORY_OF_AN_ANSWER * work.answer_bytes > most:
+        self._cost_of(work).bytes = size = self.footprint(work.task.query)
+        if size + _MEMORY_OF_AN_ANSWER * work.answer_bytes > most:
             raise StopError(
                 f"it needs more than {most / 2**20:,.0f} MB, the server's --query-memory; {_REMEDY}"
             )

@@ -148,3 +148,43 @@ def check_the_life_of_a_statement(server, accepted):
     )
     assert server.json("GET", f"{base}/explanation?query=all")["plan"][1].endswith("t.amount > 1")
     return {path: server.json("GET", path) for path in paths}
+
+
+def check_browsing(servers, accepted, graph="browsed"):
+    """The first of the `servers` is written to, and each is asked."""
+    base, first = f"/graphs/{graph}", servers[0]
+    nodes = b"id,label,name\nann,PM,=Ann\nbob,SD,Bob\ncy,SD,\n"
+    preview = first.json("POST", f"{base}/files?name=n.csv&preview=true", nodes)
+    assert [column["job"] for column in preview["columns"]] == ["id", "label", "property"]
+    first.json("GET", base, status=404)
+    assert first.json("POST", f"{base}/files", nodes)["nodes"] == 3
+    paid = [edge("ann", "bob") | {"type": "PAID", "id": n, "ts": n} for n in (1, 2)]
+    put = {"op": "put_query", "query": "q", "pattern": "(a:PM*1)-->(b:SD*1)", "radius": 1}
+    first.post([*paid, edge("ann", "cy"), put], graph, status=accepted)
+    for server in servers:
+        eventually(lambda server=server: server.get(f"{base}/queries/q")[0] == 200)
+        eventually(lambda server=server: server.get(base)[0] == 200)
+        schema = server.json("GET", f"{base}/schema")
+        assert schema["labels"] == [{"name": "SD", "count": 2}, {"name": "PM", "count": 1}]
+        assert schema["types"] == [{"name": "PAID", "count": 2}, {"name": None, "count": 1}]
+        assert schema["node_properties"] == [{"name": "name", "count": 2, "kinds": ["text"]}]
+        ann = server.json("GET", f"{base}/nodes/ann?limit=2")
+        assert (ann["degree"], [each["id"] for each in ann["edges"]]) == (3, ["2", "1"])
+        assert [n["id"] for n in server.json("GET", f"{base}/nodes?id=x&id=bob")] == ["bob"]
+        server.json("GET", f"{base}/nodes/x", status=404)
+        rows = {"pattern": "MATCH (n) RETURN id(n) AS n ORDER BY n"}
+        page = server.json("POST", f"{base}/query?offset=1&limit=1", rows)
+        assert (page["total"], page["matches"][0]["values"]) == (3, {"n": "bob"})
+        assert server.json("GET", f"{base}/diagnosis?pattern=(a:QA)")["cause"]
+        assert "'=Ann" in server.get(f"{base}/queries/q?format=csv&show=name")[1]
+        (past,) = server.json("GET", f"{base}/queries/q/history?newest=true")["results"]
+        assert past["total"] == len(past["entered"]) > 0
+    eventually(lambda: [cost["query"] for cost in first.json("GET", f"{base}/costs")] == ["q"])
+
+    servers[-1].json("DELETE", base, status=accepted)
+    for server in servers:
+        eventually(lambda server=server: server.get(f"{base}/schema")[0] == 404)
+        server.json("GET", f"{base}/queries/q", status=404)
+    first.post(edge("new", "one"), graph, status=accepted)
+    eventually(lambda: first.get(base)[0] == 200)
+    assert first.json("GET", f"{base}/schema")["nodes"] == 2

@@ -55,11 +55,11 @@ def test_both_bounds_forget_the_oldest(tmp_path):
     history.add(NAME, Entry(1, 0, [b"old"], now - 61))
     history.add(NAME, Entry(2, 1, [b"a", b"b"], now))
     history.trim()
-    assert history.after(NAME, 0, 9) == [Entry(2, 1, [b"a", b"b"], now)]
+    assert history.between(NAME, 0, 9) == [Entry(2, 1, [b"a", b"b"], now)]
     for version in range(3, 100):
         history.add(NAME, Entry(version, version - 1, [bytes(10_000)], now))
     history.trim()
-    kept = [entry.version for entry in history.after(NAME, 0, 99)]
+    kept = [entry.version for entry in history.between(NAME, 0, 99)]
     assert kept == list(range(kept[0], 100))
     assert 10 < len(kept) < 20
     history.close()
@@ -70,7 +70,7 @@ def test_a_query_put_again_does_not_hide_what_was_forgotten(tmp_path):
     history.add(NAME, Entry(5, 0, [b"old"], 1))
     history.trim()
     history.add(NAME, Entry(9, 0, [b"new"], time.time()))
-    assert [entry.previous for entry in history.after(NAME, 0, 9)] == [5]
+    assert [entry.previous for entry in history.between(NAME, 0, 9)] == [5]
     history.close()
 
 

@@ -1,7 +1,5 @@
 // The server's routes. Paths are relative, so the page also works behind a proxy's prefix.
 
-const SILENCE_MS = 25_000; // over two heartbeats
-
 export class Refusal extends Error {
   constructor(status, problem) {
     super(problem.cause ?? problem.error);
@@ -10,47 +8,42 @@ export class Refusal extends Error {
   }
 }
 
+export const access = { isReadOnly: false };
 export const hasToken = () => sessionStorage.getItem("token") !== null;
 export const setToken = (token) => sessionStorage.setItem("token", token);
 export const graphPath = (graph) => `graphs/${encodeURIComponent(graph)}`;
+export const queryPath = (graph, query) => `${graphPath(graph)}/queries/${encodeURIComponent(query)}`;
+export const withParameters = (path, parameters) => `${path}?${new URLSearchParams(parameters)}`;
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+export const causeOf = (error) => (error instanceof Refusal ? error.message : "The server did not answer. Try again.");
 
 export async function request(path, options = { signal: AbortSignal.timeout(5_000) }) {
-  const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem("token")}` } : {};
-  const response = await fetch(path, { headers, ...options });
-  if (!response.ok) throw new Refusal(response.status, await response.json());
+  const token = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem("token")}` } : {};
+  const response = await fetch(path, { ...options, headers: { ...token, ...options.headers } });
+  if (response.status >= 400) throw new Refusal(response.status, await response.json());
+  access.isReadOnly = response.headers.get("Gpm-Access") === "read";
   return response;
 }
 
-export const get = async (path) => (await request(path)).json();
-
-export async function post(graph, event) {
-  const options = { method: "POST", body: JSON.stringify(event) };
-  return (await request(`${graphPath(graph)}/events`, options)).json();
+// An integer that a JavaScript number would round keeps its digits.
+export function parsed(text) {
+  const exact = (_, value, context) =>
+    typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(context?.source) ? JSON.rawJSON(context.source) : value;
+  return JSON.parse(text, /[:,[]-?\d{16}|^-?\d{16}/.test(text) ? exact : undefined);
 }
 
-// Calls `onResult` with a query's current answer and each later one, until `signal` aborts.
-// EventSource would do the same, but it cannot send a token.
-export async function follow(graph, query, limit, onResult, signal) {
-  while (!signal.aborted) {
-    const silence = new AbortController();
-    let timer;
-    try {
-      const options = { signal: AbortSignal.any([signal, silence.signal]) };
-      const response = await request(`results?${new URLSearchParams({ graph, query, limit })}`, options);
-      const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-      for (let unfinished = "", read; !(read = await reader.read()).done; ) {
-        clearTimeout(timer);
-        timer = setTimeout(() => silence.abort(), SILENCE_MS);
-        const events = (unfinished + read.value).split("\n\n");
-        unfinished = events.pop();
-        const latest = events.findLast((event) => event.startsWith("id: "));
-        if (latest && !signal.aborted) onResult(JSON.parse(latest.slice(latest.indexOf("{"))));
-      }
-    } catch (error) {
-      if (!(error instanceof Refusal || error instanceof DOMException || error instanceof TypeError)) throw error;
-    }
-    clearTimeout(timer);
-    await sleep(1_000);
-  }
+export const get = async (path, options) => parsed(await (await request(path, options)).text());
+export const posting = (body, signal) => ({ method: "POST", body: JSON.stringify(body), signal });
+export const post = (graph, event) => get(`${graphPath(graph)}/events`, posting(event));
+
+const OPTIONS = ["pattern", "semantics", "k", "radius", "emit", "symmetric", "max_matches", "max_steps", "include", "exclude", "max_shared", "show"];
+
+// Puts a standing pattern again, with the options that `change` makes of its own.
+// Those are fetched, since the ones at hand may be a second old.
+export async function amend(graph, query, change) {
+  const status = (await get(`${graphPath(graph)}/queries`)).find((each) => each.query === query);
+  if (!status) throw new Refusal(404, { error: "The query has been dropped." });
+  const names = status.similarity ? [...OPTIONS, "similarity", "weights", "default_weight"] : OPTIONS;
+  const options = Object.fromEntries(names.map((name) => [name, status[name]]));
+  await post(graph, { op: "put_query", query, ...options, ...change(options) });
 }

@@ -26,16 +26,28 @@ export function update(element, data, children) {
 export const counted = (count, one, many = `${one}s`) =>
   `${count.toLocaleString()} ${count === 1 ? one : many}`;
 
-const MOST_LISTED = 12;
+export function showText(id, text) {
+  update(byId(id), text, () => [text]);
+  byId(id).hidden = !text;
+}
 
-export const listed = (nodes) =>
-  nodes.slice(0, MOST_LISTED).join(", ") + (nodes.length > MOST_LISTED ? ` and ${nodes.length - MOST_LISTED} more` : "");
+export function button(text, onClick, attributes = {}) {
+  const element = html("button", { type: "button", ...attributes }, text);
+  element.onclick = onClick;
+  return element;
+}
 
-// A match's nodes, each with the values of the properties that its query shows.
-export function described({ props }, nodes) {
-  const inWords = (value) => (typeof value === "string" ? value : JSON.stringify(value));
-  return nodes.map((node) => {
-    const values = props && Object.hasOwn(props, node) ? Object.values(props[node]) : [];
-    return values.length ? `${node} (${values.map(inWords).join(", ")})` : node;
-  });
+export const joined = (parts, separator) => parts.flatMap((part, place) => (place ? [separator, part] : [part]));
+
+export function shortened(text, most) {
+  const letters = [...text.slice(0, 2 * most + 2)];
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+}
+
+export const inWords = (value) => (typeof value === "string" ? value : JSON.stringify(value));
+
+// A graph's times are shown in UTC, as times without a zone are read.
+export function inUtc(seconds) {
+  const moment = new Date(seconds * 1000);
+  return Number.isNaN(+moment) ? `${seconds} s` : `${moment.toISOString().replace(/\.\d+Z/, "").replace("T", " ")} UTC`;
 }

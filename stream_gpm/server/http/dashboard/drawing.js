@@ -1,9 +1,12 @@
 // Pictures of a pattern and of a team. A role has the same colour in both.
 
-import { counted, svg } from "./dom.js";
+import { counted, shortened, svg } from "./dom.js";
 import { layOut } from "./layout.js";
+import { names } from "./names.js";
+import { inspect } from "./values.js";
 
-export const MOST_DRAWN = 60;
+const MOST_DRAWN = 20;
+const NAMED_BOX = { left: 42, right: 198, top: 28, bottom: 122 };
 const MOST_NAMED = 9;
 const COLOURS = 8;
 
@@ -35,29 +38,61 @@ export function drawPattern({ roles, links, semantics }) {
   return picture(340, 190, label, [...lines, ...marks]);
 }
 
-// `rolesOf` maps each member to the numbers of its roles.
-export function drawTeam(team, rolesOf) {
-  const members = [...rolesOf.keys()].slice(0, MOST_DRAWN);
+// `order` has the roles. A large team is drawn by its roles, since its members would be a tangle.
+export function drawTeam(team, order) {
+  const rolesOf = new Map();
+  order.forEach((role, place) => {
+    for (const node of Object.hasOwn(team.nodes, role) ? team.nodes[role] : []) rolesOf.set(node, [...(rolesOf.get(node) ?? []), place]);
+  });
+  const label = `${counted(rolesOf.size, "member")} and ${counted(team.edges.length, "edge")}`;
+  return picture(240, 150, label, rolesOf.size > MOST_DRAWN ? byRoles(team, order, rolesOf) : byMembers(team, rolesOf));
+}
+
+function byMembers(team, rolesOf) {
+  const members = [...rolesOf.keys()];
   const index = new Map(members.map((member, place) => [member, place]));
-  const edges = team.edges
-    .map((ends) => ends.map((end) => index.get(end)))
-    .filter((ends) => !ends.includes(undefined));
+  const edges = team.edges.map((ends) => ends.map((end) => index.get(end)));
   const hasNames = members.length <= MOST_NAMED;
-  const box = hasNames ? { left: 42, right: 198, top: 28, bottom: 122 } : { left: 10, right: 230, top: 10, bottom: 140 };
-  const points = layOut(members.length, edges, box);
-  const lines = edges.map(([a, b]) => `M${at(points[a])}L${at(points[b])}`).join("");
+  const points = layOut(members.length, edges, hasNames ? NAMED_BOX : { left: 10, right: 230, top: 10, bottom: 140 });
+  const lines = edges.map(([a, b], place) =>
+    clickable(svg("path", { d: `M${at(points[a])}L${at(points[b])}` }), { between: team.edges[place] }));
   const marks = members.map((member, place) => {
     const { x, y } = points[place];
     const [first, second] = rolesOf.get(member);
     const r = hasNames ? 8 : 5;
-    return svg("g", { class: roleClass(first) },
-      svg("title", {}, member),
+    const mark = svg("g", { class: roleClass(first) },
+      svg("title", {}, names.of(member)),
       svg("circle", { cx: x, cy: y, r }),
       second === undefined ? "" : svg("circle", { cx: x, cy: y, r: r + 1.5, class: `second ${roleClass(second)}` }),
-      hasNames ? text(x, y < 70 ? y - 12 : y + 20, member, 14, "detail") : "");
+      hasNames ? text(x, y < 70 ? y - 12 : y + 20, names.of(member), 14, "detail") : "");
+    return clickable(mark, { node: member });
   });
-  const label = `${counted(rolesOf.size, "member")} and ${counted(team.edges.length, "edge")}`;
-  return picture(240, 150, label, [svg("path", { d: lines }), ...marks]);
+  return [...lines, ...marks];
+}
+
+// Each link has the number of edges between the members of its two roles.
+function byRoles(team, order, rolesOf) {
+  const counts = new Map();
+  for (const [one, other] of team.edges) {
+    const pairs = rolesOf.get(one).flatMap((a) => rolesOf.get(other).map((b) => (a < b ? `${a},${b}` : `${b},${a}`)));
+    for (const pair of new Set(pairs)) counts.set(pair, (counts.get(pair) ?? 0) + 1);
+  }
+  const links = [...counts].map(([pair, count]) => [...pair.split(",").map(Number), count]).filter(([a, b]) => a !== b);
+  const points = layOut(order.length, links, NAMED_BOX);
+  const lines = links.flatMap(([a, b, count]) => drawLink(points[a], points[b], { type: count.toLocaleString() }, 0));
+  const marks = order.map((role, place) => {
+    const [{ x, y }, size] = [points[place], Object.hasOwn(team.nodes, role) ? team.nodes[role].length : 0];
+    return svg("g", { class: roleClass(place) },
+      svg("circle", { cx: x, cy: y, r: 7 + Math.min(Math.log2(size + 1), 6) }),
+      text(x, y < 70 ? y - 16 : y + 24, `${size} × ${role}`, 18));
+  });
+  return [...lines, ...marks];
+}
+
+function clickable(element, detail) {
+  element.classList.add("clickable");
+  element.onclick = () => inspect(detail);
+  return element;
 }
 
 // `bend` sets apart the links that join the same two roles.
@@ -78,10 +113,7 @@ function drawLink(a, b, { directed, type, where }, bend) {
 
 const at = ({ x, y }) => `${x.toFixed(1)},${y.toFixed(1)}`;
 
-function text(x, y, whole, most, kind = "") {
-  const letters = [...whole];
-  return svg("text", { x, y, class: kind }, letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : whole);
-}
+const text = (x, y, whole, most, kind = "") => svg("text", { x, y, class: kind }, shortened(whole, most));
 
 const picture = (width, height, label, parts) =>
   svg("svg", { class: "drawing", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label }, ...parts);

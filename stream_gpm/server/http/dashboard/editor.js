@@ -1,55 +1,52 @@
-// The form that puts and drops a query. What was typed is never overwritten by news from the server.
+// Runs, puts and drops a query. What was typed is never overwritten by news from the server.
 
-import { Refusal, post } from "./api.js";
-import { byId } from "./dom.js";
+import * as api from "./api.js";
+import { Answer } from "./answer.js";
+import { byId, showText } from "./dom.js";
+import { Form } from "./form.js";
 
-const BLANK = {
-  pattern: "", semantics: "team", k: 10, radius: 2, emit: "matches", symmetric: "all", max_matches: 1e6, max_steps: null,
-  similarity: null, tau: 2, include: [], exclude: [], max_shared: null, show: [],
-};
-const DEFAULT_STEPS = 1e9;
-const FIELDS = Object.keys(BLANK);
+const CHECK_AFTER_MS = 700;
 
 export class Editor {
   #graph = null;
   #status = null; // null for a new query
   #taken = [];
   #isEdited = false;
+  #checking = null;
+  #cancel = null; // of what is running
+  #code;
+  #form;
+  #answer;
+  #onDone;
 
   // `onDone` takes the name of a query that the server has accepted, or nothing after a drop.
-  constructor(onDone) {
+  constructor(code, answer, onDone) {
+    [this.#code, this.#form, this.#answer, this.#onDone] = [code, new Form(code), answer, onDone];
     const form = byId("editor");
     form.oninput = () => {
-      this.#setEdited(true, "Not applied yet");
-      showFieldsOfKind();
+      this.#setEdited(true, this.#status ? "Not applied yet" : "");
+      this.#form.showFields();
+      this.#checkSoon();
     };
     form.onkeydown = (event) => {
-      if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) form.requestSubmit();
-    };
-    form.onsubmit = async (event) => {
+      const isPut = event.ctrlKey || event.metaKey;
+      if (event.key !== "Enter" || !(isPut || event.shiftKey)) return;
       event.preventDefault();
-      const query = this.#status?.query ?? byId("name").value;
-      if (!this.#status && this.#taken.includes(query)) return this.#showError("A query has that name already.");
-      const inputs = FIELDS.map(byId).filter((input) => !input.disabled && input.value !== "");
-      const fields = inputs.map(({ id, type, value }) => [id, type === "number" ? +value : this.#read(id, value)]);
-      // The form has no fields for the weights, so they stay as they are.
-      if (this.#status && inputs.includes(byId("similarity"))) {
-        fields.push(["weights", this.#status.weights], ["default_weight", this.#status.default_weight]);
-      }
-      const { pattern, ...options } = Object.fromEntries(fields);
-      // The same goes for a statement's parameters.
-      const { max_matches, max_steps } = options;
-      const chosen = isStatement() ? { max_matches, max_steps, params: this.#status?.params } : options;
-      if (await this.#send({ op: "put_query", query, pattern, ...chosen })) onDone(query);
+      if (isPut) form.requestSubmit();
+      else byId("run-once").click();
     };
+    form.onsubmit = (event) => {
+      event.preventDefault();
+      if (api.access.isReadOnly) byId("run-once").click();
+      else this.#put();
+    };
+    byId("run-once").onclick = () => form.reportValidity() && this.runOnce(this.#form.read(), 0);
+    byId("cancel").onclick = () => this.#cancel();
     byId("revert").onclick = () => {
       this.#isEdited = false;
       this.open(this.#graph, this.#status.query, this.#status);
     };
-    byId("drop").onclick = async () => {
-      const { query } = this.#status;
-      if (confirm(`Drop the query “${query}”?`) && (await this.#send({ op: "drop_query", query }))) onDone();
-    };
+    byId("drop").onclick = () => this.drop(this.#status.query);
   }
 
   // Without a status, `query` is a name that no query has, or undefined.
@@ -58,35 +55,98 @@ export class Editor {
     const keepsText = isSame && (this.#isEdited || !status);
     this.#graph = graph;
     this.#setEdited(keepsText && this.#isEdited, !status && query ? "No query has this name now" : "");
-    this.#showError("");
+    this.#answer.forgetOnce();
     byId("name").value = query ?? "";
     byId("query-name").textContent = status?.query ?? "New query";
+    byId("apply").textContent = status ? "Apply" : "Keep watching";
     byId("name-field").hidden = byId("name").disabled = Boolean(status);
     byId("drop").hidden = byId("revert").hidden = !status;
-    if (keepsText) this.#status = status;
-    else this.#fill(status);
+    this.#status = status;
+    if (!keepsText) this.#form.fill(status);
+    this.#showError(null);
   }
 
   follow(status, taken) {
     this.#taken = taken;
-    if (status?.version === this.#status?.version) return;
-    if (this.#isEdited) this.#status = status;
-    else this.#fill(status);
-  }
-
-  #fill(status) {
+    if (status?.version !== this.#status?.version && !this.#isEdited) this.#form.fill(status);
     this.#status = status;
-    for (const id of FIELDS) byId(id).value = asText(status?.[id] ?? BLANK[id] ?? "");
-    // Left in the field, the other kinds' default would bind a query that is made a team.
-    if (status?.semantics !== "team" && status?.max_steps === DEFAULT_STEPS) byId("max_steps").value = "";
-    showFieldsOfKind();
   }
 
-  // A list that was not touched is sent as it was, since its items may hold commas.
-  #read(id, text) {
-    if (!Array.isArray(BLANK[id])) return text;
-    if (text === asText(this.#status?.[id])) return this.#status[id];
-    return text.split(",").map((item) => item.trim()).filter(Boolean);
+  // Shows these options in the form too.
+  runInstead(options, offset) {
+    this.#form.fill(options);
+    this.#setEdited(true, "");
+    return this.runOnce(options, offset);
+  }
+
+  async runOnce(options, offset) {
+    const [graph, running] = [this.#graph, new AbortController()];
+    const path = api.withParameters(`${api.graphPath(graph)}/query`, { offset, limit: Answer.pageSize(options) });
+    const result = await this.#timed(() => api.get(path, api.posting(options, running.signal)), () => running.abort());
+    if (result && graph === this.#graph) this.#answer.showOnce(options, offset, result);
+  }
+
+  async drop(query) {
+    if (!confirm(`Drop the query “${query}”?`)) return;
+    try {
+      await api.post(this.#graph, { op: "drop_query", query });
+      this.#isEdited = false;
+      this.#onDone();
+    } catch (error) {
+      this.#showError(error);
+    }
+  }
+
+  async #put() {
+    const [graph, isNew, query] = [this.#graph, !this.#status, this.#status?.query ?? byId("name").value];
+    if (isNew && (!query || this.#taken.includes(query))) {
+      byId("name").focus();
+      return showText("editor-error", query ? "A query has that name already." : "Give it a name, to keep watching it.");
+    }
+    let isCancelled = false;
+    const receipt = await this.#timed(() => api.post(graph, { op: "put_query", query, ...this.#form.read() }), () => {
+      isCancelled = isNew || confirm(`Cancelling drops the query “${query}”. Go on?`);
+      if (isCancelled) api.post(graph, { op: "drop_query", query }).catch((error) => this.#showError(error));
+    });
+    if (isCancelled) return this.#setEdited(true, "Cancelled");
+    if (!receipt) return;
+    this.#setEdited(false, receipt.version === null ? "Sent to Kafka" : `Applied as version ${receipt.version}`);
+    this.#answer.forgetOnce();
+    this.#onDone(query);
+  }
+
+  // Gives what `work` gives, or null if it fails or something else is running.
+  async #timed(work, cancel) {
+    if (this.#cancel) return null;
+    const started = performance.now();
+    const seconds = (digits) => ((performance.now() - started) / 1000).toFixed(digits);
+    const timer = setInterval(() => {
+      byId("editor-note").textContent = `Running for ${seconds(1)} s`;
+      byId("cancel").hidden = false;
+    }, 200);
+    [this.#cancel, this.#checking] = [cancel, null];
+    this.#showError(null);
+    try {
+      const outcome = await work();
+      byId("editor-note").textContent = `Took ${seconds(2)} s`;
+      return outcome;
+    } catch (error) {
+      byId("editor-note").textContent = error.name === "AbortError" ? "Cancelled" : "";
+      if (error.name !== "AbortError") this.#showError(error, true);
+      return null;
+    } finally {
+      clearInterval(timer);
+      [this.#cancel, byId("cancel").hidden] = [null, true];
+    }
+  }
+
+  async #checkSoon() {
+    const checking = (this.#checking = {});
+    await api.sleep(CHECK_AFTER_MS);
+    if (checking !== this.#checking || !byId("pattern").value.trim() || !byId("completions").hidden) return;
+    const asked = api.request(`${api.graphPath(this.#graph)}/query?check=true`, api.posting(this.#form.read()));
+    const error = await asked.then(() => null, (error) => (error.status === 400 ? error : null));
+    if (checking === this.#checking) this.#showError(error);
   }
 
   #setEdited(isEdited, note) {
@@ -94,45 +154,19 @@ export class Editor {
     byId("editor-note").textContent = note;
   }
 
-  async #send(event) {
-    try {
-      const { version } = await post(this.#graph, event);
-      this.#showError("");
-      this.#setEdited(false, version === null ? "Sent to Kafka" : `Applied as version ${version}`);
-      return true;
-    } catch (error) {
-      const isRefusal = error instanceof Refusal;
-      this.#showError(isRefusal ? error.message : "The server did not answer. Try again.", error.field === "pattern");
-      return false;
-    }
-  }
-
-  #showError(text, isInPattern = false) {
-    byId("editor-error").textContent = text;
-    byId("editor-error").hidden = !text;
-    const pattern = byId("pattern");
-    pattern.setAttribute("aria-invalid", isInPattern);
-    const [, line, column] = (isInPattern && text.match(/\(line (\d+), column (\d+)\)\n/)) || [];
-    if (!line) return;
-    const lines = pattern.value.split("\n").slice(0, line);
-    const before = [...lines.pop()].slice(0, column - 1).join("");
+  #showError(error, movesCaret = false) {
+    const field = error?.field && error.field !== "pattern" ? `${error.field}: ` : "";
+    const [text, pattern] = [error ? field + api.causeOf(error) : "", byId("pattern")];
+    const found = error?.field === "pattern" && text.match(/\(line (\d+), column (\d+)\)(?=\n)/);
+    // The server's copy of the line is left out, since the place is marked in the text itself.
+    showText("editor-error", found ? text.slice(0, found.index + found[0].length) : text);
+    if (!found) return this.#code.markFault(null);
+    const lines = pattern.value.split("\n").slice(0, found[1]);
+    const before = [...lines.pop()].slice(0, found[2] - 1).join("");
     const start = [...lines, before].join("\n").length;
+    this.#code.markFault(start);
+    if (!movesCaret) return;
     pattern.focus();
     pattern.setSelectionRange(start, start + 1);
-  }
-}
-
-function asText(value) {
-  return Array.isArray(value) ? value.join(", ") : value;
-}
-
-const isStatement = () => /^\s*[A-Za-z/]/.test(byId("pattern").value);
-
-function showFieldsOfKind() {
-  byId("semantics").closest("label").hidden = isStatement();
-  if (!byId("semantics").value) byId("semantics").value = BLANK.semantics;
-  for (const part of byId("editor").querySelectorAll("[data-for]")) {
-    part.hidden = !part.dataset.for.split(" ").includes(isStatement() ? "statement" : byId("semantics").value);
-    for (const input of part.querySelectorAll("input, select")) input.disabled = part.hidden;
   }
 }

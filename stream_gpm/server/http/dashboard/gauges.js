@@ -13,12 +13,7 @@ const GAUGES = [
     of: (grown) => grown("gpm_result_latency_seconds_sum") / grown("gpm_result_latency_seconds_count"),
     text: (seconds) => (seconds < 1 ? `${whole(seconds * 1000)} ms` : `${seconds.toFixed(1)} s`),
   },
-  { name: "Lag, in records", of: (_, now) => now.get("gpm_lag_records") ?? 0, text: whole },
-  {
-    name: "Balls skipped",
-    of: (grown) => grown("gpm_balls_skipped_total") / grown("gpm_balls_affected_total"),
-    text: (share) => `${whole(share * 100)}%`,
-  },
+  { name: "Messages waiting", of: (_, now) => now.get("gpm_lag_records") ?? 0, text: whole },
 ];
 
 export class Gauges {

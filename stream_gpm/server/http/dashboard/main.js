@@ -1,55 +1,73 @@
-// Polls the server for what stands, and follows the chosen query. The choice is in the URL's hash.
+// Polls the server for what stands, and tells the page's parts. The choice of graph and query is in the URL's hash.
 
+import { Answer } from "./answer.js";
 import * as api from "./api.js";
-import { byId, counted, html, update } from "./dom.js";
+import { Code } from "./code.js";
+import { byId, counted, html, showText, update } from "./dom.js";
 import { drawPattern } from "./drawing.js";
 import { Editor } from "./editor.js";
 import { Gauges } from "./gauges.js";
-import { MOST_MATCHES, Matches } from "./matches.js";
-import { Help } from "./help.js";
-import { Teams } from "./teams.js";
+import { Inspector } from "./inspector.js";
+import { Intake } from "./intake.js";
+import { showQueries, showRunning } from "./queries.js";
+import { SchemaPanel } from "./schema.js";
+import { showTime } from "./time.js";
+import { Timeline } from "./timeline.js";
 
 const POLL_MS = 1_000;
 const MOST_REJECTIONS = 8;
 
+const hashOf = (choice) => `#${new URLSearchParams(choice)}`;
+
+function choose(choice) {
+  history.pushState(null, "", hashOf(choice));
+  return refresh();
+}
+
+const code = new Code();
 const gauges = new Gauges();
-const teams = new Teams();
-const help = new Help();
-const matches = new Matches();
-const editor = new Editor((query) => {
-  choose(query ? { graph: open.graph, query } : { graph: open.graph, new: "" });
-  refresh();
+const answer = new Answer(new Timeline(), (options, offset) => editor.runInstead(options, offset));
+const inspector = new Inspector(answer);
+const editor = new Editor(code, answer, (query) => choose(query ? { graph: open.graph, query } : { graph: open.graph, new: "" }));
+const intake = new Intake((graph) => (graph === open.graph ? refresh() : choose({ graph })));
+const schema = new SchemaPanel(code, async (pattern) => {
+  await choose({ graph: open.graph, new: "" });
+  editor.runInstead({ pattern }, 0);
 });
 let open = {};
-let following = new AbortController();
-let latestRefresh = 0;
+let refreshes = Promise.resolve();
 
-const hashOf = (choice) => `#${new URLSearchParams(choice)}`;
-const choose = (choice) => (location.hash = hashOf(choice));
+// One at a time, so that an older state is never shown after a newer one.
+const refresh = () => (refreshes = refreshes.then(look));
 
-async function refresh() {
-  const number = ++latestRefresh;
-  const choice = new URLSearchParams(location.hash.slice(1));
+async function look() {
+  const hash = location.hash;
+  const choice = new URLSearchParams(hash.slice(1));
+  let graphs, name, graph, queries, costs, rejections;
   try {
-    const [graphs, rejections] = await Promise.all([api.get("graphs"), api.get("rejections")]);
-    const name = choice.get("graph") ?? graphs[0]?.graph ?? "default";
-    const graph = graphs.find(({ graph }) => graph === name);
-    const queries = graph ? await api.get(`${api.graphPath(name)}/queries`) : [];
-    if (number !== latestRefresh) return;
-    const query = choice.has("new") ? undefined : (choice.get("query") ?? queries[0]?.query);
-    showConnection("live");
-    showGraphs(graphs, name, graph);
-    showQueries(name, query, queries);
-    showRejections(rejections.slice(0, MOST_REJECTIONS));
-    // So that a graph or query which appears later does not take this one's place.
-    if (graph && !choice.has("new")) history.replaceState(null, "", hashOf({ graph: name, ...(query && { query }) }));
+    graphs = await api.get("graphs");
+    name = choice.get("graph") ?? graphs[0]?.graph ?? "default";
+    graph = graphs.find(({ graph }) => graph === name);
+    const part = (route) => (graph ? api.get(`${api.graphPath(name)}/${route}`) : []);
+    [queries, costs, rejections] = await Promise.all([part("queries"), part("costs"), api.get(api.withParameters("rejections", { graph: name }))]);
   } catch (error) {
-    showConnection(error.status === 401 ? "locked" : "lost");
+    if (error.status !== 404) showConnection(error.status === 401 ? "locked" : "lost"); // 404: just removed
+    return;
   }
+  if (hash !== location.hash) return;
+  const query = choice.has("new") ? undefined : (choice.get("query") ?? queries[0]?.query);
+  showConnection(graph?.running?.length ? "busy" : "live");
+  showGraph(graphs.map(({ graph }) => graph), name, graph);
+  showQuery(name, query, queries);
+  showQueries(queries.map(({ query }) => query), query, costs, (query) => hashOf({ graph: name, query }));
+  showRejections(rejections.slice(0, MOST_REJECTIONS));
+  byId("query").hidden = !graph && query === undefined;
+  // So that a graph or query which appears later does not take this one's place.
+  if (graph && !choice.has("new")) history.replaceState(null, "", hashOf({ graph: name, ...(query && { query }) }));
 }
 
 function showConnection(state) {
-  const words = { live: "Live", lost: "Disconnected", locked: "Locked" }[state];
+  const words = { live: "Live", busy: "Busy", lost: "Disconnected", locked: "Locked" }[state];
   update(byId("connection"), state, () => [words]);
   byId("connection").className = state;
   byId("disconnected").hidden = state !== "lost";
@@ -58,75 +76,54 @@ function showConnection(state) {
   byId("token-error").hidden = !api.hasToken();
   if (state === "locked" && wasHidden) byId("token").focus();
   if (state !== "lost") byId("page").hidden = state === "locked";
+  byId("read-only").hidden = !api.access.isReadOnly;
+  document.body.classList.toggle("read-only", api.access.isReadOnly);
   byId("page").classList.toggle("stale", state === "lost");
 }
 
-function showGraphs(graphs, name, chosen) {
-  const names = [...new Set([...graphs.map(({ graph }) => graph), name])];
-  update(byId("graph"), names, () => names.map((name) => html("option", { value: name }, name)));
+function showGraph(graphs, name, status) {
+  const offered = [...new Set([...graphs, name])];
+  update(byId("graph"), offered, () => offered.map((name) => html("option", { value: name }, name)));
   if (document.activeElement !== byId("graph")) byId("graph").value = name;
   byId("graph-choice").hidden = !graphs.length;
-  const option = name === "default" ? "" : ` --graph '${name.replaceAll("'", "'\\''")}'`;
-  update(byId("first-command"), name, () => [`stream-gpm publish --url ${new URL(".", location).href}${option} events.jsonl`]);
-  byId("no-graph").hidden = Boolean(chosen);
-  byId("graph-size").textContent = chosen ? `${counted(chosen.nodes, "node")} · ${counted(chosen.edges, "edge")}` : "";
-  showText("graph-warning", chosen?.warning ? `This graph may be wrong: ${chosen.warning}.` : "");
-  const running = (chosen?.running ?? []).map(({ query, version, seconds }) =>
-    `“${query}” has been at work on version ${version} for ${Math.round(seconds)} s.`);
-  showText("running", running.length ? `${running.join(" ")} This graph's messages wait. Drop or replace the query to cancel.` : "");
+  byId("page").classList.toggle("empty", !status);
+  byId("graph-size").textContent = status ? `${counted(status.nodes, "node")} · ${counted(status.edges, "edge")}` : "";
+  showText("graph-warning", status?.warning ? `This graph may be wrong: ${status.warning}.` : "");
+  showRunning(status?.running ?? [], (query) => editor.drop(query));
+  if (status) showTime(status);
+  intake.follow(name, graphs);
+  inspector.follow(name);
+  schema.follow(name, status);
 }
 
-function showText(id, text) {
-  update(byId(id), text, () => [text]);
-  byId(id).hidden = !text;
-}
-
-function showQueries(graph, query, queries) {
+function showQuery(graph, query, queries) {
   const status = queries.find((status) => status.query === query) ?? null;
-  const names = queries.map(({ query }) => query);
-  update(byId("queries"), [graph, names], () =>
-    names.length
-      ? names.map((query) => html("li", {}, html("a", { href: hashOf({ graph, query }) }, query)))
-      : [html("li", { class: "muted" }, "None yet. Name one, write its pattern and apply it.")],
-  );
-  byId("queries").querySelectorAll("a").forEach((link, index) => {
-    link.ariaCurrent = names[index] === status?.query ? "true" : null;
-  });
-  const chosen = { graph, query, exists: Boolean(status), isRanked: ["team", "roster", "probable"].includes(status?.semantics) };
-  if (JSON.stringify(chosen) !== JSON.stringify(open)) openQuery(chosen, status);
-  matches.describe(status);
-  help.describe(status);
-  editor.follow(status, names);
-  teams.orderRoles(status?.roles.map(({ role }) => role) ?? []);
+  const chosen = { graph, query, exists: Boolean(status) };
+  if (JSON.stringify(chosen) !== JSON.stringify(open)) editor.open(graph, query, status);
+  open = chosen;
+  editor.follow(status, queries.map(({ query }) => query));
+  answer.follow(graph, status);
   update(byId("picture"), status, () => (status?.roles.length ? [drawPattern(status)] : []));
 }
 
-function openQuery(chosen, status) {
-  const isAnother = ["graph", "query", "exists"].some((key) => chosen[key] !== open[key]);
-  open = chosen;
-  following.abort();
-  following = new AbortController();
-  if (isAnother) editor.open(open.graph, open.query, status);
-  const view = open.isRanked ? teams : matches;
-  view.clear();
-  help.show(null);
-  const show = (result) => [view, help].forEach((part) => part.show(result));
-  byId("answer").hidden = !status || !open.isRanked;
-  byId("changes").hidden = !status || open.isRanked;
-  if (status) api.follow(open.graph, open.query, MOST_MATCHES, show, following.signal);
-  else if (location.hash.includes("&new=")) byId("name").focus();
-}
-
 function showRejections(rejections) {
-  byId("no-rejections").hidden = rejections.length > 0;
+  byId("refused").hidden = !rejections.length;
   update(byId("rejections"), rejections, () =>
-    rejections.map(({ graph, time, cause, excerpt }) =>
+    rejections.map(({ time, cause, excerpt }) =>
       html("li", { class: "card" },
-        html("p", { class: "muted" }, `${new Date(time * 1000).toLocaleString()} · ${graph}`),
+        html("p", { class: "muted" }, new Date(time * 1000).toLocaleString()),
         html("pre", { class: "error" }, cause),
         html("pre", { class: "muted" }, excerpt)),
     ),
   );
+}
+
+async function removeGraph() {
+  const { graph } = open;
+  const typed = prompt(`This removes the graph with all its nodes, edges and queries, for good.\nTo go on, type its name: ${graph}`);
+  if (typed === null) return;
+  if (typed !== graph) return showText("failure", "That is not the graph's name, so nothing was removed.");
+  await api.request(api.graphPath(graph), { method: "DELETE" }).then(() => choose({}), (error) => showText("failure", api.causeOf(error)));
 }
 
 function setTheme(theme) {
@@ -142,7 +139,12 @@ byId("theme").onclick = () => {
   systemIsDark.onchange();
 };
 byId("graph").onchange = (event) => choose({ graph: event.target.value });
-byId("new-query").onclick = () => choose({ graph: open.graph, new: "" });
+byId("new-query").onclick = async () => {
+  await choose({ graph: open.graph, new: "" });
+  byId(api.access.isReadOnly ? "pattern" : "name").focus();
+};
+byId("remove-graph").onclick = removeGraph;
+addEventListener("click", () => showText("failure", ""), { capture: true });
 byId("sign-in").onsubmit = (event) => {
   event.preventDefault();
   api.setToken(byId("token").value);
@@ -152,7 +154,7 @@ addEventListener("hashchange", refresh);
 
 for (;;) {
   await refresh();
-  if (byId("connection").className === "live") {
+  if (["live", "busy"].includes(byId("connection").className)) {
     const metrics = await api.request("metrics").then((response) => response.text()).catch(() => null);
     if (metrics) gauges.show(metrics); // if not, the next refresh tells why
   }
