@@ -65,6 +65,7 @@ def test_an_error_shows_in_place_and_what_was_typed_stays(page, graph):
     expect(pattern).to_have_value("(qa:QA)--(dev:SD)")
 
 
+@pytest.mark.long
 def test_a_query_changes_its_kind_and_its_matches_come_and_go(page, graph):
     rows = page.locator("#matches tbody tr")
     page.get_by_label("Pattern or statement").fill("(pm:PM)--(dev:SD)")
@@ -86,6 +87,7 @@ def test_a_query_changes_its_kind_and_its_matches_come_and_go(page, graph):
     expect(page.locator("#answer-heading")).to_contain_text("4 matches")
 
 
+@pytest.mark.long
 def test_no_other_query_takes_the_place_of_a_missing_one(page, graph, server):
     pattern = page.get_by_label("Pattern or statement")
     pattern.fill("(half)--(typed")
@@ -115,6 +117,7 @@ def test_users_text_stays_text(page, server):
     assert dialogs == []
 
 
+@pytest.mark.long
 def test_a_query_is_made_and_dropped_by_keyboard(page, graph):
     def tab_to(target):
         for _ in range(20):
@@ -184,6 +187,7 @@ def test_an_empty_answer_says_why_and_one_click_relaxes_it(page, graph):
     expect(page.get_by_label("Best (k)")).to_have_value("7")
 
 
+@pytest.mark.long
 def test_inexact_queries_show_their_scores_and_keep_their_weights(page, graph, server, request):
     options = {"semantics": "probable", "similarity": 0.5, "weights": {"QA": 0.1}}
     graph([edge("ann", "bob") | {"p": 0.25}, put("squad", "(pm:PM:QA)--(dev:SD)", **options)])
@@ -213,6 +217,7 @@ def test_a_query_at_long_work_is_named_and_can_be_dropped(page, serve):
     putting.join()
 
 
+@pytest.mark.long
 def test_a_graphs_warning_is_shown(page, graph):
     def add_warning(route):  # only a worker has one
         route.fulfill(json=[each | {"warning": MARKUP} for each in route.fetch().json()])

@@ -174,3 +174,20 @@ def test_a_sum_that_changes_is_marked_and_a_slow_run_can_be_cancelled(page, serv
     expect(page.locator("#editor-note")).to_contain_text("Running for")
     click(page, "Cancel")
     expect(page.locator("#editor-note")).to_have_text("Cancelled")
+
+
+def test_what_was_typed_or_chosen_is_not_lost(page, server):
+    page.goto(f"{server.url}/#graph=none")
+    page.get_by_role("button", name="Staffing").click()
+    text = page.get_by_label("Pattern or statement")
+    expect(members(page).first).to_contain_text("Ann")
+    text.fill(typed := "(pm:PM)--(dev:Dev)")
+    page.locator("#teams").get_by_role("button", name="Ann").first.click()
+    click(page, "Exclude")
+    expect(page.locator("#choices")).to_contain_text("Without Ann")
+    page.locator("#labels").get_by_role("button", name="QA").click()
+    expect(page.locator("#answer-heading")).to_contain_text("3 rows run once")
+    page.get_by_role("link", name="crew").click()
+    expect(text).to_have_value(typed)
+    click(page, "Apply")
+    expect(members(page).first).to_have_text(re.compile(r"^pm Beadev \w+$"))

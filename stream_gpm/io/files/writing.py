@@ -75,6 +75,22 @@ def csv_rows(result: News, shown: Sequence[str] = ()) -> str:
     return text.getvalue()
 
 
+def plain_csv(result: TopK | Changes, shown: Sequence[str], has_header: bool) -> str:
+    """A part of a whole answer, without the columns and rows that tell of changes."""
+    header, start = ["match", "rank", "score", "role", "node", *shown], 1
+    rows = _rows(result, shown)
+    if isinstance(result, TopRows | RowChanges):
+        header, start, rows = list(result.columns), 3, _statement_rows(result)
+    writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows([map(_inert, header)] * has_header)
+    writer.writerows(
+        (*row[start:], *[""] * len(shown))[: len(header)]
+        for row in rows
+        if row[0] not in ("reset", "left")
+    )
+    return text.getvalue()
+
+
 def to_networkx(result: News, engine: "Engine | None" = None) -> Any:
     """The matches' nodes, each with its `roles` and `matches`, as a NetworkX graph.
 

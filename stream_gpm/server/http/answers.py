@@ -12,9 +12,9 @@ from stream_gpm import limits, messages
 from stream_gpm.engine.browsing import NodeView
 from stream_gpm.errors import InputError, quoted, unknown
 from stream_gpm.events import PutQuery
-from stream_gpm.io.files.writing import csv_header, csv_rows, shown_in
+from stream_gpm.io.files.writing import plain_csv, shown_in
 from stream_gpm.queries.definitions import check_query
-from stream_gpm.results import Changes, News, RowChanges, TopK, TopRows, decoded
+from stream_gpm.results import Changes, RowChanges, TopK, TopRows, decoded
 from stream_gpm.server.http.asking import ask, json_response
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import RefusalError, is_read_only
@@ -76,28 +76,26 @@ async def _as_csv(
     request: web.Request, backend: Backend, parts: Iterable[bytes]
 ) -> web.StreamResponse:
     headers = {"Content-Type": "text/csv; charset=utf-8", "Content-Disposition": "attachment"}
-    response, asked, shown = (
-        web.StreamResponse(headers=headers),
-        request.query.getall("show", []),
-        None,
-    )
+    response, asked = web.StreamResponse(headers=headers), request.query.getall("show", [])
+    shown: list[str] = []
     with suppress(ConnectionError):
         for part in parts:
             result = await asyncio.to_thread(decoded, part)
-            if asked and isinstance(result, TopK | Changes):
+            if not isinstance(result, TopK | Changes):
+                raise RefusalError(409, f"the query has no answer: {result.summary()}")
+            if asked:
                 result = await _showing(request, backend, result, asked)
-            if shown is None:
-                is_of_rows = isinstance(result, TopRows | RowChanges)
-                shown = [] if is_of_rows else list(dict.fromkeys([*shown_in(result), *asked]))
+            if is_first := not response.prepared:
+                shown = list(dict.fromkeys([*shown_in(result), *asked]))
                 await response.prepare(request)
-                await response.write(csv_header(result, shown).encode())
-            await response.write((await asyncio.to_thread(csv_rows, result, shown)).encode())
+            text = await asyncio.to_thread(plain_csv, result, shown, is_first)
+            await response.write(text.encode())
     return response
 
 
 async def _showing(
     request: web.Request, backend: Backend, result: TopK | Changes, names: list[str]
-) -> News:
+) -> TopK | Changes:
     """With more properties of its nodes, as they are now."""
     if isinstance(result, TopRows | RowChanges):
         return result

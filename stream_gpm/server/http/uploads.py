@@ -14,7 +14,7 @@ from aiohttp import web
 
 from stream_gpm import limits
 from stream_gpm.errors import InputError, MessageError, StorageError, TooLargeError
-from stream_gpm.events import AddEdge, AddNode, Event
+from stream_gpm.events import AddEdge, AddNode, DropGraph, Event
 from stream_gpm.io.files.files import read_pieces
 from stream_gpm.io.files.layout import ColumnUse, Content, File, Layout, Reading
 from stream_gpm.io.files.streaming import messages_of
@@ -136,6 +136,8 @@ def _count(events: list[Event], report: Report, labels: Counter[Any], types: Cou
         elif isinstance(event, AddEdge):
             report.edges += 1
             types[event.type] += 1
+        elif isinstance(event, DropGraph):
+            raise InputError("it has a drop_graph event, which a file that is posted may not have")
         else:
             report.other_events += 1
             continue
@@ -153,5 +155,14 @@ async def _load(
         for error in (await backend.post(graph, Post(messages))).errors.values():
             report.warnings.append(f"a message was rejected: {error}")
 
+    late = _late(backend, graph)
     async with Loader(post, _BYTES_OF_A_MESSAGE) as loader:
         await upload(loader, files, reading, report.warnings.append, is_checked=True)
+    await backend.until_settled()
+    if (late := _late(backend, graph) - late) > 0:
+        report.warnings.append(f"{late:,} edges were older than the graph's window, and expired")
+
+
+def _late(backend: Backend, graph: str) -> int:
+    status = backend.cache.statuses().get(graph)
+    return status.window.late if status and status.window else 0

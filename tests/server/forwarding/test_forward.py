@@ -16,6 +16,7 @@ PUT = {"op": "put_query", "query": "q", "pattern": "MATCH (a)-->(b) RETURN id(a)
 SLACK = Path(__file__).parents[3] / "examples/payments/slack.json"
 
 
+@pytest.mark.long
 def test_retries_keep_the_order_and_wait_as_asked(server, receiver, forward):
     server.post([PUT, edge("old", 0)], "retried")
     process = forward("--url", server.url, "--graph", "retried")

@@ -175,6 +175,8 @@ def check_browsing(servers, accepted, graph="browsed"):
         rows = {"pattern": "MATCH (n) RETURN id(n) AS n ORDER BY n"}
         page = server.json("POST", f"{base}/query?offset=1&limit=1", rows)
         assert (page["total"], page["matches"][0]["values"]) == (3, {"n": "bob"})
+        table = server.request("POST", f"{base}/query?format=csv", rows)[1]
+        assert table.split() == ['"n"', '"ann"', '"bob"', '"cy"']
         assert server.json("GET", f"{base}/diagnosis?pattern=(a:QA)")["cause"]
         assert "'=Ann" in server.get(f"{base}/queries/q?format=csv&show=name")[1]
         (past,) = server.json("GET", f"{base}/queries/q/history?newest=true")["results"]

@@ -15,7 +15,7 @@ from devkafka.broker import free_port
 from stream_gpm import Engine, limits
 from stream_gpm.server.http.client import Listener, RemoteServer
 from tests.advice.test_interfaces import EVENTS
-from tests.processes import COMMAND, run
+from tests.processes import COMMAND, eventually, run
 from tests.server.http.routes import (
     check_a_query_that_reports_changes,
     check_the_life_of_a_query,
@@ -152,14 +152,15 @@ def test_the_description_is_openapi_and_fits_the_answers(server):
             schema = content["application/json"]["schema"] | {
                 "components": description["components"]
             }
-            url = path.format(graph="described", query="q")
+            url = path.format(graph="described", query="q", id="a") + "?id=a" * path.endswith(
+                "nodes"
+            )
             if (more := asked.get(path.rsplit("/")[-1])) is not None:
                 url += f"?query=empty{more}"
-            answer = server.json("GET", url)
-            assert answer
+            answer = eventually(lambda url=url: server.json("GET", url))  # costs come late
             jsonschema.validate(answer, schema)
             checked += 1
-    assert checked == 12
+    assert checked == 16
 
 
 def test_publish_names_the_line_that_the_server_rejects(server):

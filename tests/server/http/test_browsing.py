@@ -89,3 +89,12 @@ def test_the_read_only_token_explores_and_changes_nothing(serve):
     server.json("POST", f"{base}/files", b"c,d", reader, status=403)
     server.json("DELETE", base, headers=reader, status=403)
     assert server.json("GET", base, headers=reader)["version"] == 1
+
+
+def test_no_loss_is_silent(server):
+    base, late = "/graphs/lossy", b"source,target,time\na,b,1000000000\n"
+    server.post([{"op": "set_window", "seconds": 5, "now": 2e9}, edge(1, 2), edge(2, 3)], "lossy")
+    assert "older than" in server.json("POST", f"{base}/files", late)["warnings"][0]
+    server.json("POST", f"{base}/files", b'{"op": "drop_graph"}', status=400)
+    over = {"pattern": PUT["pattern"], "max_matches": 1}
+    assert "suspended" in server.json("POST", f"{base}/query?format=csv", over, status=409)["error"]

@@ -100,6 +100,7 @@ async def test_the_subscriber_drops_repeated_versions_and_keeps_the_current_answ
     assert subscriber.current == {}
 
 
+@pytest.mark.long
 def test_publish_and_watch(running, tmp_path):
     lines = [
         '{"op": "put_query", "query": "q", "pattern": "(a)--(b)"}',
@@ -129,6 +130,7 @@ def test_the_example_in_the_manual(running, folder):
     assert subprocess.check_output(command, text=True, timeout=60) == "['ann', 'bob']\n"
 
 
+@pytest.mark.long
 def test_the_demo_feed_keeps_changing_the_teams(running):
     command = [*COMMAND, "publish", "--demo", "--graph", "demo", *running.options]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as feeding:

@@ -136,8 +136,9 @@ def test_a_torn_write_is_dropped_only_if_it_is_the_last_and_unacknowledged(
 
 
 def test_a_restore_without_room_is_an_error_and_an_export_has_short_lines(serve, tmp_path):
-    server, props = serve().wait_until_ready(), {"text": random.Random(1).randbytes(9000).hex()}
-    server.post([{"op": "add_node", "id": node, "props": props} for node in range(50)])
+    server, rng = serve().wait_until_ready(), random.Random(1)
+    texts = [rng.randbytes(9000).hex() for _ in range(50)]  # which no compression makes small
+    server.post([{"op": "add_node", "id": n, "props": {"text": t}} for n, t in enumerate(texts)])
     assert max(map(len, run("export", "--data", server.data).stdout.splitlines())) < 70_000
     run("backup", tmp_path / "backup", "--data", server.data)
     little = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))

@@ -26,10 +26,12 @@ export class Answer {
   #help = new Help();
   #timeline;
   #runAgain;
+  #onAmended;
 
-  // `runAgain` takes the options and the offset of a query to be run once.
-  constructor(timeline, runAgain) {
-    [this.#timeline, this.#runAgain] = [timeline, runAgain];
+  // `runAgain` takes the options and the offset of a query to be run once, and `onAmended` the options that a click changed.
+  constructor(timeline, runAgain, onAmended) {
+    [this.#timeline, this.#runAgain, this.#onAmended] = [timeline, runAgain, onAmended];
+    byId("to-live").onclick = () => this.forgetOnce();
     byId("previous").onclick = () => this.#turnTo(Math.max(0, this.#offset - Answer.pageSize(this.#options)));
     byId("next").onclick = () => this.#turnTo(this.#offset + Answer.pageSize(this.#options));
     byId("download").onclick = () => this.#download().catch(fail);
@@ -64,7 +66,11 @@ export class Answer {
     return ["team", "roster"].includes(this.#options?.semantics) && Boolean(this.#once || !api.access.isReadOnly);
   }
 
-  amend(change) {
+  amend(changeOf) {
+    const change = (options) => {
+      this.#onAmended(changeOf(options));
+      return changeOf(options);
+    };
     if (this.#once) this.#runAgain({ ...this.#once, ...change({ include: [], exclude: [], ...this.#once }) }, 0);
     else api.amend(this.#graph, this.#status.query, change).catch(fail);
   }
@@ -123,11 +129,12 @@ export class Answer {
     const show = result?.type === "top_k" && !result.columns ? showTeams : showTable;
     show(matches, this.#marks, { columns: result?.columns, roles, semantics, offset });
     showChoices(this.hasMembersToChoose ? options : null, (change) => this.amend(change));
-    const title = result?.total === undefined ? "Answer" : counted(result.total, ...(WORDS[semantics] ?? ["match", "matches"]));
-    const note = result ? `${this.#once ? "run once, at" : "live, as of"} version ${result.version}` : "";
+    const title = result?.total === undefined ? (result?.type === "suspended" ? "Suspended" : "Answer") : counted(result.total, ...(WORDS[semantics] ?? ["match", "matches"]));
+    const note = result ? `${this.#once ? "run once, at" : result.type === "suspended" ? "since" : "live, as of"} version ${result.version}` : "";
     update(byId("answer-heading"), [title, note], () => [title, " ", html("span", { class: "muted" }, note)]);
     showText("remark", remarkOn(result, semantics, this.#timeline.lastMatched));
     byId("remark").className = result?.type === "suspended" ? "card error" : "card";
+    byId("to-live").hidden = !(this.#once && this.#status);
     byId("download").disabled = !matches.length;
     byId("pager").hidden = !matches.length || matches.length === result.total;
     byId("previous").disabled = !offset;
@@ -161,5 +168,5 @@ function remarkOn(result, semantics, lastMatched) {
   if (result.warning) return `Note that ${result.warning}.`;
   if (result.total) return matchesOf(result).length ? "" : "This query only counts its matches.";
   if (semantics === "team") return "No team matches. A team takes in everyone nearby who fits, so too many can be as bad as too few; try a roster.";
-  return "Nothing matches yet.";
+  return "Nothing matches.";
 }

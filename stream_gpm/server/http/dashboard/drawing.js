@@ -25,7 +25,7 @@ export function drawPattern({ roles, links, semantics }) {
     return drawLink(points[a], points[b], link, seen.get(pair) * (a < b ? 1 : -1));
   });
   const marks = roles.map(({ role, labels, min, max, where }, place) => {
-    const capacity = min === max ? `${min}` : `${min}..${max ?? ""}`;
+    const capacity = min === max || (semantics === "roster" && max === null) ? `${min}` : `${min}..${max ?? ""}`;
     const detail = `${labels.join(":") || "any"}${["team", "roster"].includes(semantics) ? ` × ${capacity}` : ""}${where ? ` WHERE ${where}` : ""}`;
     const { x, y } = points[place];
     const top = y < 90 ? y - 29 : y + 25;

@@ -14,6 +14,9 @@ export class Editor {
   #isEdited = false;
   #checking = null;
   #cancel = null; // of what is running
+  #drafts = new Map(); // what was typed and not applied, by graph and query
+  #key = null;
+  #opened = 0;
   #code;
   #form;
   #answer;
@@ -53,8 +56,13 @@ export class Editor {
   open(graph, query, status) {
     const isSame = graph === this.#graph && query === (this.#status?.query ?? byId("name").value);
     const keepsText = isSame && (this.#isEdited || !status);
-    this.#graph = graph;
-    this.#setEdited(keepsText && this.#isEdited, !status && query ? "No query has this name now" : "");
+    const key = JSON.stringify([graph, query]);
+    if (this.#isEdited && key !== this.#key) this.#drafts.set(this.#key, this.#form.read());
+    const draft = key !== this.#key && this.#drafts.get(key);
+    this.#drafts.delete(key);
+    [this.#graph, this.#key] = [graph, key];
+    this.#opened++;
+    this.#setEdited(Boolean(draft) || (keepsText && this.#isEdited), status && draft ? "Not applied yet" : !status && query ? "No query has this name now" : "");
     this.#answer.forgetOnce();
     byId("name").value = query ?? "";
     byId("query-name").textContent = status?.query ?? "New query";
@@ -62,7 +70,7 @@ export class Editor {
     byId("name-field").hidden = byId("name").disabled = Boolean(status);
     byId("drop").hidden = byId("revert").hidden = !status;
     this.#status = status;
-    if (!keepsText) this.#form.fill(status);
+    if (draft || !keepsText) this.#form.fill(draft || status);
     this.#showError(null);
   }
 
@@ -72,18 +80,26 @@ export class Editor {
     this.#status = status;
   }
 
-  // Shows these options in the form too.
-  runInstead(options, offset) {
-    this.#form.fill(options);
-    this.#setEdited(true, "");
-    return this.runOnce(options, offset);
+  // Unless the user would rather keep what is typed.
+  explore(pattern) {
+    if (this.#isEdited && byId("pattern").value.trim() && !confirm("Replace the query that you have typed?")) return;
+    this.#form.fill({ pattern });
+    this.#setEdited(false, "");
+    this.runOnce({ pattern }, 0);
+  }
+
+  // Members that were chosen on a team go into the form too, or the next Apply would undo them.
+  amend(options) {
+    this.#form.amend(options);
   }
 
   async runOnce(options, offset) {
-    const [graph, running] = [this.#graph, new AbortController()];
+    const [graph, opened, running] = [this.#graph, this.#opened, new AbortController()];
     const path = api.withParameters(`${api.graphPath(graph)}/query`, { offset, limit: Answer.pageSize(options) });
     const result = await this.#timed(() => api.get(path, api.posting(options, running.signal)), () => running.abort());
-    if (result && graph === this.#graph) this.#answer.showOnce(options, offset, result);
+    if (opened !== this.#opened) return;
+    if (result) this.#answer.showOnce(options, offset, result);
+    else this.#answer.forgetOnce();
   }
 
   async drop(query) {

@@ -30,6 +30,11 @@ export class Form {
     this.showFields();
   }
 
+  amend(options) {
+    this.#filled = { ...this.#filled, ...options };
+    for (const [id, value] of Object.entries(options)) byId(id).value = asText(value ?? "");
+  }
+
   showFields() {
     const { isStatement, parameters } = this.#code;
     byId("semantics").closest(".row").hidden = isStatement;

@@ -31,7 +31,7 @@ export class Intake {
     this.#onLoaded = onLoaded;
     byId("examples").append(...EXAMPLES.map((example) =>
       button(html("span", {}, html("strong", {}, example.title), example.about), () => this.#loading(() => this.#loadExample(example)))));
-    byId("add-data").onclick = () => this.#reset(!this.#isOpen);
+    byId("add-data").onclick = () => this.#previews.length || this.#reset(!this.#isOpen);
     byId("discard").onclick = () => this.#reset(false);
     byId("files").onchange = ({ target }) => {
       this.#take([...target.files]);
@@ -73,9 +73,15 @@ export class Intake {
     this.#render();
   }
 
+  #remove(preview) {
+    this.#previews = this.#previews.filter((other) => other !== preview);
+    preview.element.remove();
+    this.#render();
+  }
+
   #take(files) {
     if (!this.#previews.length) byId("target").value = this.#graph;
-    const more = files.map((file) => new Preview(file, () => this.#render()));
+    const more = files.map((file) => new Preview(file, () => this.#render(), (preview) => this.#remove(preview)));
     [this.#isOpen, this.#previews] = [true, [...this.#previews, ...more]];
     byId("previews").append(...more.map(({ element }) => element));
     this.#render();
@@ -98,8 +104,7 @@ export class Intake {
     for (const preview of this.#previews.toSorted((a, b) => Boolean(b.report.nodes) - Boolean(a.report.nodes))) {
       const { warnings } = await preview.send(graph);
       news.push(...warnings.filter((text) => !preview.report.warnings.includes(text)));
-      this.#previews = this.#previews.filter((other) => other !== preview);
-      preview.element.remove();
+      this.#remove(preview);
     }
     this.#reset(news.length > 0);
     showText("intake-note", news.length ? `Loaded, but ${news.slice(0, 5).join("; ")}.` : "");

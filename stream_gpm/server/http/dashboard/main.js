@@ -26,13 +26,13 @@ function choose(choice) {
 
 const code = new Code();
 const gauges = new Gauges();
-const answer = new Answer(new Timeline(), (options, offset) => editor.runInstead(options, offset));
+const answer = new Answer(new Timeline(), (options, offset) => editor.runOnce(options, offset), (options) => editor.amend(options));
 const inspector = new Inspector(answer);
 const editor = new Editor(code, answer, (query) => choose(query ? { graph: open.graph, query } : { graph: open.graph, new: "" }));
 const intake = new Intake((graph) => (graph === open.graph ? refresh() : choose({ graph })));
 const schema = new SchemaPanel(code, async (pattern) => {
   await choose({ graph: open.graph, new: "" });
-  editor.runInstead({ pattern }, 0);
+  editor.explore(pattern);
 });
 let open = {};
 let refreshes = Promise.resolve();

@@ -4,7 +4,7 @@ import * as api from "./api.js";
 import { byId, html, inWords, update } from "./dom.js";
 
 const LIKELY = /^(name|title|full_?name|display_?name|(page|person|company|user)_?name)$/i;
-const FRESH_MS = 30_000;
+const FRESH_MS = 10_000;
 const MOST_KEPT = 5_000;
 const LONGEST_URL = 7_000;
 
@@ -17,6 +17,7 @@ class Names {
   #isFetching = false;
 
   constructor() {
+    setInterval(() => this.property && this.revision++, FRESH_MS); // so that what is shown asks again
     byId("naming").onchange = ({ target }) => {
       localStorage.setItem(`naming ${this.#graph}`, target.value);
       this.#choose(target.value);
@@ -38,7 +39,7 @@ class Names {
     if (!this.property) return id;
     if (props && Object.hasOwn(props, this.property)) return inWords(props[this.property]);
     const known = this.#known.get(id);
-    if (!known || known.at + FRESH_MS < performance.now()) {
+    if (!known || known.at + FRESH_MS / 2 < performance.now()) {
       this.#wanted.add(id);
       queueMicrotask(() => this.#fetch());
     }

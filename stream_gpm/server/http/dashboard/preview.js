@@ -1,7 +1,7 @@
 // One dropped file: how it would be read, and the choices that change that.
 
 import * as api from "./api.js";
-import { counted, html } from "./dom.js";
+import { button, counted, html } from "./dom.js";
 
 const JOBS = { id: "id", label: "labels", source: "source", target: "target", type: "type", time: "time", p: "probability", edge_id: "edge's id" };
 const JOBS_OF = { nodes: ["id", "label"], edges: ["source", "target", "type", "time", "p", "edge_id"] };
@@ -13,13 +13,14 @@ export class Preview {
   #file;
   #onChange;
   #look = 0;
+  #readable = null; // the last report without an error, whose columns' uses still hold
   #columns = new Map(); // the number of the column that the user has chosen for a job
   #holds = html("select", {}, ...[["", "as the file says"], ["nodes", "nodes"], ["edges", "edges"]].map(([value, text]) => html("option", { value }, text)));
   #kind = html("input", { placeholder: "none" });
   #options = html("input", { placeholder: "as a warning names them, such as --parallel", spellcheck: false });
   #body = html("div", { class: "stack" });
 
-  constructor(file, onChange) {
+  constructor(file, onChange, onRemove) {
     [this.#file, this.#onChange] = [file, onChange];
     const choices = html("div", { class: "row" },
       html("label", {}, "Its rows are", this.#holds),
@@ -29,7 +30,7 @@ export class Preview {
       if (target === this.#holds) this.#columns.clear();
       this.#read();
     };
-    this.element = html("section", { class: "preview stack" }, html("h3", {}, file.name), this.#body, choices);
+    this.element = html("section", { class: "preview stack" }, html("div", { class: "bar" }, html("h3", {}, file.name), button("Leave out", () => onRemove(this))), this.#body, choices);
     this.#read();
   }
 
@@ -56,14 +57,16 @@ export class Preview {
     this.report = report;
     this.#body.replaceChildren(
       report.error ? html("p", { class: "error", role: "alert" }, report.error) : html("p", {}, summary(report)),
-      report.columns?.length ? this.#table(report) : "",
+      report.columns?.length ? this.#table(report.error ? (this.#readable ?? report) : (this.#readable = report)) : "",
       ...(report.warnings ?? []).map((text) => html("p", { class: "warning" }, text)));
     this.#onChange();
   }
 
   #table({ columns, properties, nodes }) {
     const jobs = JOBS_OF[this.#holds.value || (nodes ? "nodes" : "edges")];
-    const choice = ({ name, job }, place) => {
+    const choice = ({ name, job: found }, place) => {
+      const [chosen] = [...this.#columns].find(([, number]) => number === place + 1) ?? [];
+      const job = chosen ?? found;
       const kinds = Object.hasOwn(properties, name) ? `: ${properties[name].join(", ")}` : "";
       const options = [["", job ? `property${kinds}` : "not read"], ...jobs.map((own) => [own, JOBS[own]])];
       const select = html("select", { "aria-label": `Read ${name || `column ${place + 1}`} as` }, ...options.map(([value, text]) => html("option", { value }, text)));

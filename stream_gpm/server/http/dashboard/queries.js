@@ -9,7 +9,7 @@ export function showQueries(queries, open, costs, linkTo) {
   update(byId("queries"), links, () =>
     queries.length
       ? queries.map((query, place) => html("li", {}, html("a", { href: links[place] }, query), html("small", {})))
-      : [html("li", { class: "muted" }, "None yet. Write one, and keep watching it.")]);
+      : [html("li", { class: "muted" }, "None yet.")]);
   const byQuery = new Map(costs.map((cost) => [cost.query, cost]));
   queries.forEach((query, place) => {
     const [link, note] = byId("queries").children[place].children;

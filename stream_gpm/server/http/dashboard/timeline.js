@@ -67,13 +67,16 @@ function entry(result) {
   const lines = changes.slice(0, MOST_OF_A_RESULT).map(([mark, match]) =>
     html("p", { class: mark }, html("span", { class: "mark" }, mark), " ", ...summary(match)));
   const more = changes.length - lines.length;
-  const note = result.is_cut ? "and many more" : more ? `and ${more} more` : lines.length ? "" : (result.warning ?? remarkOn(result));
+  const note = result.is_cut ? "and many more" : more ? `and ${more} more` : lines.length ? "" : remarkOn(result);
   return html("li", {},
     html("p", { class: "muted" }, `${timeOf(result)} · version ${result.version}`),
     html("div", {}, ...lines, note ? html("p", { class: "muted" }, note) : ""));
 }
 
-const remarkOn = ({ total, type }) => (total === null ? type : total ? `${total.toLocaleString()} in all` : "no matches");
+function remarkOn({ total, type, warning }) {
+  if (total === null) return warning ? `${type}, because ${warning}` : type;
+  return warning ?? (total ? `${total.toLocaleString()} in all` : "no matches");
+}
 
 function summary(match) {
   const named = (name, ...parts) => html("span", {}, html("span", { class: "muted" }, `${name} `), ...parts);
