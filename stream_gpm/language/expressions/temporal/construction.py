@@ -99,7 +99,9 @@ def _alike(first: Moment, second: Moment) -> tuple[Moment, Moment]:
 
 def _parsed(kind: type[Moment], text: str) -> Moment:
     with on_the_calendar():
-        before, fraction, after, zone = _TEXT.fullmatch(text).groups()  # type: ignore[union-attr]
+        if not (parts := _TEXT.fullmatch(text)):
+            raise ValueError(text)
+        before, fraction, after, zone = parts.groups()
         if kind.has_date:
             before += {4: "-01-01", 7: "-01"}.get(len(before), "") * bool(
                 re.fullmatch(r"\d{4}(-\d\d)?", before)
