@@ -29,6 +29,7 @@ QUESTIONS = [
 
 
 @pytest.mark.parametrize(("command", "route", "question", "options", "sign"), QUESTIONS)
+@pytest.mark.long
 def test_each_question(server, command, route, question, options, sign):
     engine = Engine()
     engine.apply(EVENTS)

@@ -138,6 +138,7 @@ def test_a_query_is_made_and_dropped_by_keyboard(page, graph):
     expect(page.locator("#queries a")).to_have_text(["squad"])
 
 
+@pytest.mark.long
 def test_a_narrow_window_needs_no_scrolling_sideways_and_the_theme_can_change(page, graph):
     graph([node("x" * 200, "SD"), edge("ann", "x" * 200), put("q" * 200, "(a)")])
     page.set_viewport_size({"width": 360, "height": 700})
@@ -177,6 +178,7 @@ def test_locked_empty_disconnected_and_live_again(page, serve):
     expect(page.locator("#gauges dd")).to_have_text([re.compile(r"^\d")] * 3)
 
 
+@pytest.mark.long
 def test_an_empty_answer_says_why_and_one_click_relaxes_it(page, graph):
     subclasses = [{"op": "add_subclass", "label": own, "parent": "<b>"} for own in ("QA", "SD")]
     graph([*subclasses, node("dee", "QA"), put("squad", "(pm:PM*1)--(dev:QA*2)", k=7)])

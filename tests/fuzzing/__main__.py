@@ -36,19 +36,19 @@ def main(name, folder, *options):
     atheris.Setup(
         [sys.argv[0], *settings, str(corpus)],
         target,
-        custom_mutator=_mutator(starts, atheris.Mutate),
+        custom_mutator=_mutator(starts, atheris),
     )
     atheris.Fuzz()
 
 
-def _mutator(starts, mutate_bytes):
+def _mutator(starts, atheris):
     """Most random bytes are refused at once, so it mostly trades whole words and phrases."""
     samples = [_WORD.findall(data) for data in starts] + [_ODD_WORDS] * 8
 
     def mutate(data, most, seed):
         rng, words = random.Random(seed), _WORD.findall(data)
         if rng.random() < 0.2 or not words:
-            return mutate_bytes(data, most)
+            return atheris.Mutate(data, most)
         at, other = rng.randrange(len(words)), rng.choice(samples)
         alike = [n for n, word in enumerate(other) if word.isalnum() == words[at].isalnum()]
         start, length = rng.choice(alike or [0]), rng.choice([1, 1, 1, 3, 4, 6])

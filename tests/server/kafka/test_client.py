@@ -21,6 +21,7 @@ def sent(service, suffix="graph-updates"):
     return [json.loads(record.value()) for record in service.records(suffix)]
 
 
+@pytest.mark.long
 async def test_the_publisher_keeps_each_message_whole_and_in_order(service):
     async with Publisher(service.cluster) as publisher:
         for number in range(5_000):
@@ -122,6 +123,7 @@ def test_publish_and_watch(running, tmp_path):
 
 
 @pytest.mark.parametrize("folder", ["docs", "tests/releases/4b90d92/manual"])
+@pytest.mark.long
 def test_the_example_in_the_manual(running, folder):
     manual = (Path(__file__).parents[3] / folder / "kafka.md").read_text()
     example = re.search("```python(.*?)```", manual, re.S)[1]
