@@ -36,7 +36,9 @@ async def ask(request: web.Request, backend: Backend, question: Question) -> byt
 
     Those of the read-only token take turns, so that a message waits for one of them at most.
     """
-    graph = status_of_graph(request, backend).graph
+    graph = request.match_info["graph"]
+    if graph not in backend.cache.statuses() and not backend.cache.has_answers(graph):
+        status_of_graph(request, backend)  # which says that it is unknown
 
     async def in_turn() -> bytes:
         async with backend.readers_turn if is_read_only(request) else nullcontext():

@@ -170,6 +170,10 @@ class ResultCache:
                 )
         return statuses
 
+    def has_answers(self, graph: str) -> bool:
+        """On a worker they may come before the graph's first status does."""
+        return any(name[0] == graph and own.fold.has_answer for name, own in self._standing.items())
+
     def queries(self, graph: str) -> list[QueryStatus]:
         standing = (found for name, found in sorted(self._standing.items()) if name[0] == graph)
         return [found.status for found in standing if found.status]

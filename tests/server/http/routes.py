@@ -140,6 +140,8 @@ def check_the_life_of_a_statement(server, accepted):
     assert (
         "no value" in server.json("POST", f"{base}/query", {"pattern": text}, status=400)["error"]
     )
+    # A worker learns of definitions through another topic than of answers.
+    eventually(lambda: server.get(f"{base}/queries")[1].count('"least":1') == 2)
     first, _ = server.json("GET", f"{base}/queries")
     assert (first["pattern"], first["semantics"], first["params"]) == (
         text,

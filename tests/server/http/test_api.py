@@ -11,7 +11,6 @@ from aiohttp import web
 from aiohttp.test_utils import RawTestServer
 from openapi_spec_validator import validate
 
-from devkafka.broker import free_port
 from stream_gpm import Engine, limits
 from stream_gpm.server.http.client import Listener, RemoteServer
 from tests.advice.test_interfaces import EVENTS
@@ -169,9 +168,11 @@ def test_publish_names_the_line_that_the_server_rejects(server):
     done = run("publish", "-", "--url", server.url, "--graph", "lines", input=text, status=1)
     assert "<stdin>:2: event 2, field 'query': unknown query 'r'" in done.stderr
     assert server.json("GET", "/graphs/lines")["edges"] == 1
-    nowhere = f"http://127.0.0.1:{free_port()}"
-    for command in (["publish", "-"], ["watch"]):
-        assert "cannot reach" in run(*command, "--url", nowhere, input=text, status=1).stderr
+    with socket.socket() as held:  # so that no other test's server gets the port
+        held.bind(("127.0.0.1", 0))
+        nowhere = f"http://127.0.0.1:{held.getsockname()[1]}"
+        for command in (["publish", "-"], ["watch"]):
+            assert "cannot reach" in run(*command, "--url", nowhere, input=text, status=1).stderr
 
 
 def test_resuming_a_query_that_is_gone_and_forgotten_says_so(server):
