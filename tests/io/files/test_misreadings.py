@@ -25,6 +25,12 @@ from tests.processes import run
         ("a,b,start,end\nx,y,2020-01-01,2021-01-01\n", "'start' holds dates"),
         ("ann knows bob\nbob knows ann\nann likes cy\n", "while column 1 and column 3 do"),
         ("100 1 2\n101 2 3\n102 3 1\n", "while column 2 and column 3 do"),
+        ("A,B,C\n0,1,0\n0,0,1\n1,0,0\n", "this is a matrix"),
+        (",party,talk\nann,1,0\nbob,1,1\n", "this is a matrix"),
+        ("1: 2 3\n2: 3 1\n", "give --format adjlist"),
+        ('node,neighbors\na,"b,c"\n', "lists several nodes"),
+        ("person,company,from,to\nann,acme,13/03/2019,25/04/2021\n", "'from' holds dates"),
+        ("person,company,start,end\nann,acme,2019,2021\n", "'start' holds dates"),
     ],
 )
 def test_a_guess_that_the_cells_speak_against_is_refused(read, content, cause):
@@ -44,6 +50,14 @@ def test_a_guess_that_the_cells_speak_against_is_refused(read, content, cause):
         ("user_id,item_id\n1,20\n2,30\n", ("1", "20")),
         ("source,target\n1.0,2.0\n", ("1.0", "2.0")),
         ("1 2\n#2 3\n", ("1", "2")),
+        ("employee,project,hours\n1,a,2\n2,b,3\n3,a,1\n", ("1", "a")),
+        ("1 4 1\n2 5 2\n3 6 3\n", ("1", "4")),
+        ("source,target,weight\n2020-01-01,2020-01-02,3\n", ("2020-01-01", "2020-01-02")),
+        ("step,next_step,duration\n1,2,9\n2,3,9\n", ("1", "2")),
+        ("user1,user2\nuser3,user4\nuser4,user5\n", ("user1", "user2")),
+        ("dst_ip,src_ip\na,b\n", ("b", "a")),
+        ('*Vertices 2\n0 "a"\n1 "b"\n*Arcs\n0 1\n', ("a", "b")),
+        ('*Vertices 2\n001 "a"\n002 "b"\n*Arcs\n001 002\n', ("a", "b")),
     ],
 )
 def test_what_only_resembles_a_misreading_stays(read, content, first):
@@ -138,39 +152,6 @@ def test_a_pipe_is_not_held_back_to_be_sorted(tmp_path):
     (tmp_path / "w.jsonl").write_text('{"op": "set_window", "seconds": 5}')
     done = run("replay", "w.jsonl", "-", input="src,dst,ts\na,b,9\nb,c,1\n", cwd=tmp_path)
     assert "out of order, such as one by 8 s" in done.stderr
-
-
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        ("A,B,C\n0,1,0\n0,0,1\n1,0,0\n", "this is a matrix"),
-        (",party,talk\nann,1,0\nbob,1,1\n", "this is a matrix"),
-        ("1: 2 3\n2: 3 1\n", "give --format adjlist"),
-        ('node,neighbors\na,"b,c"\n', "lists several nodes"),
-        ("person,company,from,to\nann,acme,13/03/2019,25/04/2021\n", "'from' holds dates"),
-        ("person,company,start,end\nann,acme,2019,2021\n", "'start' holds dates"),
-    ],
-)
-def test_more_shapes_that_are_not_edges(read, content, cause):
-    with pytest.raises(InputError, match=cause):
-        read("edges", content)
-
-
-@pytest.mark.parametrize(
-    ("content", "first"),
-    [
-        ("employee,project,hours\n1,a,2\n2,b,3\n3,a,1\n", ("1", "a")),
-        ("1 4 1\n2 5 2\n3 6 3\n", ("1", "4")),
-        ("source,target,weight\n2020-01-01,2020-01-02,3\n", ("2020-01-01", "2020-01-02")),
-        ("step,next_step,duration\n1,2,9\n2,3,9\n", ("1", "2")),
-        ("user1,user2\nuser3,user4\nuser4,user5\n", ("user1", "user2")),
-        ("dst_ip,src_ip\na,b\n", ("b", "a")),
-        ('*Vertices 2\n0 "a"\n1 "b"\n*Arcs\n0 1\n', ("a", "b")),
-        ('*Vertices 2\n001 "a"\n002 "b"\n*Arcs\n001 002\n', ("a", "b")),
-    ],
-)
-def test_ordinary_tables_give_their_first_edge(read, content, first):
-    assert first in [edge[:2] for edge in read("edges", content)[0].edges]
 
 
 @pytest.mark.parametrize(
