@@ -10,11 +10,11 @@ from typing import Any
 
 from numba import config, types
 from numba.core import compiler, registry
-from numba.core.codegen import JITCodeLibrary
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from stream_gpm.jit.kernels import Function
+from stream_gpm.jit.linking import HelperLibrary
 
 
 def helper(function: Function) -> Function:
@@ -36,14 +36,6 @@ def helper(function: Function) -> Function:
     return function
 
 
-class _OnlyForLinking(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
 @cache
 def _translated(function: Any, arguments: tuple[Any, ...]) -> Any:
     flags = compiler.Flags()
@@ -52,7 +44,7 @@ def _translated(function: Any, arguments: tuple[Any, ...]) -> Any:
     flags.error_model = "numpy"
     flags.boundscheck = bool(config.BOUNDSCHECK)
     typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
-    library = _OnlyForLinking(target.codegen(), function.__qualname__)
+    library = HelperLibrary(target.codegen(), function.__qualname__)
     return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
 
 

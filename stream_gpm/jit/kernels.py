@@ -9,6 +9,7 @@ import numba
 from numpy import ndarray
 
 from stream_gpm.jit.caching import KernelCache
+from stream_gpm.jit.linking import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,7 +19,7 @@ TRUSTS_TYPES = True  # a test turns it off, and sees that each fixed kernel has 
 
 def kernel(function: Function) -> Function:
     """Compile a function at its first call, and keep the machine code on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder is writable: compile in each process instead
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
