@@ -16,7 +16,7 @@ from stream_gpm.engine import results as wording
 from stream_gpm.engine.checking import Checked
 from stream_gpm.engine.interrupts import uninterrupted
 from stream_gpm.engine.residency import Residency
-from stream_gpm.engine.step.batches import batch_in
+from stream_gpm.engine.step.batches import batch_in, is_reader_loaded
 from stream_gpm.engine.step.encoding import MOST_BYTES, may_be_taken
 from stream_gpm.engine.step.kernel import QUIET, UNFINISHED
 from stream_gpm.engine.step.names import KnownNames
@@ -97,7 +97,9 @@ class Core:
             return None
         if len(data) <= MOST_BYTES and (code := self.advance(data, 1)):
             return self.conclude() if code & 1 else ()
-        if not self._is_compiled() or self.graph.has_spare_names:  # `commit` would renumber them
+        if not self._is_compiled(len(data) > MOST_BYTES and is_reader_loaded()):
+            return None
+        if self.graph.has_spare_names:  # `commit` would renumber them
             return None
         batch = batch_in(data, self._names.of(self.graph))
         return self.commit(Checked(batch, {})) if batch else None
@@ -238,9 +240,9 @@ class Core:
             "tuning": self.tuning,
         }
 
-    def _is_compiled(self) -> bool:
-        self._offered += 1
-        return self._offered > self.tuning.steps_in_python
+    def _is_compiled(self, is_ready: bool = False) -> bool:
+        self._offered, least = self._offered + 1, self.tuning.steps_in_python
+        return least is not None and (is_ready or self._offered > least)
 
     def _bind(self) -> Callable[[bytes, int], int] | None:
         if not self._is_compiled() or self.graph.correlations:

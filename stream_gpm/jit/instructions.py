@@ -50,6 +50,33 @@ def _as_float(_: object, bits: Any) -> tuple[Any, Callable[..., Any]]:
     return types.float64(types.int64), _reinterpreted
 
 
+def _word_address(context: Any, builder: Any, kind: Any, data: Any, at: Any) -> Any:
+    view = context.make_array(kind)(context, builder, data)
+    if context.enable_boundscheck:
+        for end in (at, builder.add(at, at.type(7))):
+            cgutils.do_boundscheck(context, builder, end, view.nitems, 0)
+    return builder.bitcast(builder.gep(view.data, [at]), at.type.as_pointer())
+
+
+def _load_word(_: object, data: Any, at: Any) -> tuple[Any, Callable[..., Any]]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_word_address(context, builder, data, *arguments), align=1)
+
+    return types.int64(data, types.int64), generate
+
+
+def _store_word(_: object, data: Any, at: Any, word: Any) -> tuple[Any, Callable[..., Any]]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _word_address(context, builder, data, *arguments[:2]), align=1)
+        return context.get_dummy_value()
+
+    return types.void(data, types.int64, types.int64), generate
+
+
+# Eight contiguous bytes as one integer, the first in its lowest bits. See `words`.
+load_word: Callable[[Array | bytes, int], int] = intrinsic(_load_word)
+store_word: Callable[[Array, int, int], None] = intrinsic(_store_word)
+
 # Starts loading `array[index]` into the cache. Kernels mostly wait for memory, and loads that are
 # announced overlap. It never faults, whatever the index.
 prefetch: Callable[[Array, int], None] = intrinsic(_prefetch)

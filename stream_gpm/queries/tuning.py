@@ -22,7 +22,7 @@ class Tuning:
     marked_nodes: int = 4_096  # the same for one that has no backlog
     backlog: int = 512  # the most changes that wait for one query
     resident_bytes: int = 160 << 20
-    steps_in_python: int = 128  # offers of a message, before the compiled step is worth loading
+    steps_in_python: int | None = 128  # before the compiled step is worth loading; None for all
 
     def most_residents(self, nodes: int) -> int:
         """How many queries may have their arrays by node at once."""

@@ -169,12 +169,14 @@ def add_edge(
         if not graph.exists[node]:
             _add_node(graph, journal, node, 0)
     edges = graph.edges
-    degree, there = edges.heads[dst].size, rows.ensure(edges, src, dst, tag)
-    back = rows.ABSENT if there == rows.ABSENT else rows.ensure(edges, dst, src, tag | INCOMING)
-    if back == rows.ABSENT:
-        return False
-    is_new = edges.heads[dst].size > degree
+    there = rows.find(edges, src, dst, tag)
+    back = there if there == rows.ABSENT else rows.find(edges, dst, src, tag | INCOMING)
+    is_new = back == rows.ABSENT
     if is_new:
+        there = rows.add(edges, src, dst, tag) if there == rows.ABSENT else there
+        back = there if there == rows.ABSENT else rows.add(edges, dst, src, tag | INCOMING)
+        if back == rows.ABSENT:
+            return False
         graph.counts[0].edges += 1
         note(graph, journal, ADD_EDGE, src, dst, tag, 0)
     if len(edges.values):

@@ -137,9 +137,7 @@ class Graph:
     def release(self, journal: Journal) -> None:
         """Free what was removed. Until now, queries could still sort their teams by its ids."""
         if len(journal.mentioned):
-            gone = journal.mentioned[~self.topology.exists[journal.mentioned]]
-            if len(gone):
-                self.ids.release(gone)
+            self.ids.release(journal.mentioned, self.topology.exists)
         self._shrink_if_sparse()
 
     def forget_names(self, labels: set[str], types: set[str]) -> None:

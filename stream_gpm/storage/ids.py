@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_gpm.jit import Array, grown, helper, kernel, prefetch, record_type
+from stream_gpm.jit import Array, grown, helper, kernel, prefetch, record_type, words
 from stream_gpm.storage import rows
 from stream_gpm.storage.rows import Rows
 
@@ -19,7 +19,10 @@ _COUNTS = record_type(numbers=np.int64, first_free=np.int64, written=np.int64, l
 SEPARATOR = b"\xff"  # never in UTF-8
 _FREE = -1
 _FEW = 20
-_BELOW_OVERFLOW = 2**54 - 1
+_NONE_KEPT = np.zeros(0, bool)
+_IDS_AT_ONCE = 128
+_DIGEST_BITS = np.uint64(2**54 - 1)
+_POWERS = np.array([263**n % 2**64 for n in range(9)], np.uint64)
 
 
 class IdTexts(NamedTuple):
@@ -81,9 +84,9 @@ class Ids:
             _look_up_all(self.table, np.frombuffer(bytearray(joined), np.uint8), numbers)
         return numbers
 
-    def release(self, numbers: Array) -> None:
-        """Forget the ids of these numbers, which may repeat."""
-        _release(self.table, numbers)
+    def release(self, numbers: Array, keeps: Array = _NONE_KEPT) -> None:
+        """Forget the ids of these numbers, which may repeat, but for those that `keeps` marks."""
+        _release(self.table, numbers, keeps)
 
     def spell(self, numbers: Array) -> list[str]:
         if len(numbers) > _FEW:
@@ -142,19 +145,17 @@ def intern_all(
 ) -> tuple[int, int, int]:
     """Returns how many ids are done and, if room ran out, the start and length of the next."""
     id_texts, index, counts = table
-    if len(numbers) and not numbers[-1]:
-        _hash_all(data, separator, numbers)  # an id's hash waits where its number will be
-    for position in range(done, len(numbers)):
-        if position + 3 * rows.LOOK_AHEAD < len(numbers):
-            _expect(id_texts, index, numbers, position)
-        end, digest = _end_of(data, separator, start), numbers[position]
-        number = _look_up(id_texts, index, digest, data[start:end])
-        if number == 0:
-            number = _enter(id_texts, index, counts, digest, data[start:end])
-        if number == 0:
-            return position, start, end - start
-        numbers[position] = number
-        start = end + 1
+    for first in range(done, len(numbers), _IDS_AT_ONCE):
+        _guess(id_texts, index, data, separator, start, numbers[first : first + _IDS_AT_ONCE])
+        for position in range(first, min(first + _IDS_AT_ONCE, len(numbers))):
+            end, number = _end_of(data, separator, start), numbers[position]
+            if not (number and _spells(id_texts, number, data, start, end)):
+                digest, name = _digest_between(data, start, end), data[start:end]
+                number = _look_up(id_texts, index, digest, name)
+                numbers[position] = number = number or _enter(id_texts, index, counts, digest, name)
+                if number == 0:
+                    return position, start, end - start
+            start = end + 1
     return len(numbers), 0, 0
 
 
@@ -174,36 +175,47 @@ def number_of(table: IdTable, name: Array) -> int:
 
 @helper
 def _end_of(data: Array, separator: int, end: int) -> int:
-    while end < len(data) and data[end] != separator:
-        end += 1
-    return end
-
-
-@helper
-def _hash_all(data: Array, separator: int, digests: Array) -> None:
-    end = 0
-    for position in range(len(digests)):
-        start, end = end, _end_of(data, separator, end)
-        digests[position] = digest_of(data[start:end])
-        end += 1
+    while end < len(data):
+        found = words.equal_to(words.word_at(data, end), separator)
+        if found:
+            return min(end + words.first(found), len(data))
+        end += 8
+    return len(data)
 
 
 @helper
 def digest_of(name: Array) -> int:
-    digest = 1
-    for byte in name:
-        digest = (digest * 263 + byte) & _BELOW_OVERFLOW
-    return rows.scrambled(digest)
+    return _digest_between(name, 0, len(name))
 
 
 @helper
-def _expect(id_texts: IdTexts, index: Rows, digests: Array, position: int) -> None:
-    """A look-up is three loads, each of which needs the one before. Start each for a later id."""
-    step = rows.LOOK_AHEAD
-    rows.expect_item(index, 0, digests[position + 3 * step])
-    prefetch(id_texts.of_node, _likely_number(index, digests[position + 2 * step]))
-    nearest = _likely_number(index, digests[position + step])
-    prefetch(id_texts.text, id_texts.of_node[nearest].start)
+def _digest_between(data: Array, start: int, end: int) -> int:
+    """Of the number that has a 1 and then these bytes for its digits, in base 263."""
+    digest = np.uint64(1)
+    while start < end:
+        count = min(end - start, 8)
+        word = words.word_at(data, start) << 64 - 8 * count
+        digest *= _POWERS[count]
+        for place in range(8):
+            digest += np.uint64(word >> 8 * place & 0xFF) * _POWERS[7 - place]
+        start += 8
+    return rows.scrambled(int(np.int64(digest & _DIGEST_BITS)))
+
+
+@helper
+def _guess(
+    id_texts: IdTexts, index: Rows, data: Array, separator: int, start: int, numbers: Array
+) -> None:
+    """Numbers by hash alone. Each of three loads needs the one before, so each has a loop."""
+    for position in range(len(numbers)):
+        end = _end_of(data, separator, start)
+        numbers[position], start = _digest_between(data, start, end), end + 1
+        rows.expect_item(index, 0, numbers[position])
+    for position in range(len(numbers)):
+        numbers[position] = _likely_number(index, numbers[position])
+        prefetch(id_texts.of_node, numbers[position])
+    for number in numbers:
+        prefetch(id_texts.text, id_texts.of_node[number].start)
 
 
 @helper
@@ -211,7 +223,7 @@ def _likely_number(index: Rows, digest: int) -> int:
     for step in rows.slots_near(index, 0, digest):
         entry = index.slots[rows.slot_at(index, 0, step)]
         if entry.item == digest or entry.item == 0:
-            return int(entry.tag)
+            return int(entry.tag) if entry.item else 0
     return 0
 
 
@@ -221,13 +233,17 @@ def _look_up(id_texts: IdTexts, index: Rows, digest: int, name: Array) -> int:
         entry = index.slots[rows.slot_at(index, 0, step)]
         if entry.item == 0:
             break
-        if entry.item == digest and id_texts.of_node[entry.tag].length == len(name):
-            start, same = id_texts.of_node[entry.tag].start, 0
-            while same < len(name) and id_texts.text[start + same] == name[same]:
-                same += 1
-            if same == len(name):
-                return int(entry.tag)
+        if entry.item == digest and _spells(id_texts, entry.tag, name, 0, len(name)):
+            return int(entry.tag)
     return 0
+
+
+@helper
+def _spells(id_texts: IdTexts, number: int, data: Array, start: int, end: int) -> bool:
+    own = id_texts.of_node[number]
+    return own.length == end - start and words.are_same(
+        id_texts.text, own.start, data, start, own.length
+    )
 
 
 @helper
@@ -252,9 +268,10 @@ def _enter(id_texts: IdTexts, index: Rows, counts: Array, digest: int, name: Arr
 
 
 @kernel
-def _release(table: IdTable, numbers: Array) -> None:
+def _release(table: IdTable, numbers: Array, keeps: Array) -> None:
     for number in numbers:
-        forget(table, number)
+        if not (len(keeps) and keeps[number]):
+            forget(table, number)
 
 
 @helper

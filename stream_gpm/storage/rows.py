@@ -139,13 +139,18 @@ def slot_at(rows: Rows, row: int, step: int) -> int:
 @helper
 def find(rows: Rows, row: int, item: int, tag: int) -> int:
     """The slot of an entry, or ABSENT."""
-    for step in slots_near(rows, row, item):
-        slot = slot_at(rows, row, step)
-        entry = rows.slots[slot]
-        if entry.item == item and entry.tag == tag:
+    head, slots = rows.heads[row], rows.slots
+    start, stop = int(head.start), int(head.start + head.span)
+    if head.room <= LONGEST_LIST:
+        for slot in range(start, stop):
+            if (slots[slot].item == item) & (slots[slot].tag == tag):
+                return slot
+        return ABSENT
+    slot = start + _home(head, item)
+    while slots[slot].item:
+        if slots[slot].item == item and slots[slot].tag == tag:
             return slot
-        if entry.item == 0:
-            break
+        slot = slot + 1 if slot + 1 < stop else start
     return ABSENT
 
 
@@ -163,8 +168,12 @@ def has_item(rows: Rows, row: int, item: int) -> bool:
 def ensure(rows: Rows, row: int, item: int, tag: int) -> int:
     """The slot of an entry, added if need be. ABSENT if the pool must be repacked first."""
     slot = find(rows, row, item, tag)
-    if slot != ABSENT:
-        return slot
+    return add(rows, row, item, tag) if slot == ABSENT else slot
+
+
+@helper
+def add(rows: Rows, row: int, item: int, tag: int) -> int:
+    """As `ensure`, for an entry that is new."""
     head = rows.heads[row]
     if holds(head.room, head.size + 1) or _move(rows, row, _room_for(head.size + 1)):
         return put(head, rows.slots, item, tag)
@@ -189,7 +198,7 @@ def discard(rows: Rows, row: int, item: int, tag: int) -> bool:
         if rows.slots[slot].item == 0:
             break
         home = head.start + _home(head, rows.slots[slot].item)
-        if (slot - home) % head.span >= (slot - hole) % head.span:
+        if _distance(head, home, slot) >= _distance(head, hole, slot):
             _copy_slot(rows, slot, hole)
             hole = slot
     rows.slots[hole].item = 0
@@ -230,6 +239,12 @@ def _home(head: Record, item: int) -> int:
     # Salted by the table's place: filling one table in another's order would otherwise cluster.
     home: int = scrambled(item ^ head.start) * head.room >> 31
     return home
+
+
+@helper
+def _distance(head: Record, first: int, second: int) -> int:
+    """How many probes lead from one slot of a hash table to another."""
+    return second - first + (int(head.span) if second < first else 0)
 
 
 @helper

@@ -4,7 +4,6 @@ import json
 import math
 import random
 import signal
-import sys
 from collections import Counter
 
 import msgspec
@@ -30,7 +29,8 @@ ODD_IDS = ["", "a\0b", "é" * 2_000, 7, -70, -300, 2**40, -(2**63), 2**63, 2**70
 
 def engine_with(steps_in_python):
     engine = Engine()
-    engine._core.tuning = Tuning(steps_in_python=steps_in_python, resident_bytes=steps_in_python)
+    room = 1 << 40 if steps_in_python is None else 0
+    engine._core.tuning = Tuning(steps_in_python=steps_in_python, resident_bytes=room)
     return engine
 
 
@@ -95,7 +95,7 @@ def test_it_gives_the_same_results_and_the_same_graph(seeds, monkeypatch):
         Stepper, "take_status", lambda own: seen.update([s := take_status(own)]) or s
     )
     for seed in seeds(12):
-        compiled, plain = engine_with(0), engine_with(sys.maxsize)
+        compiled, plain = engine_with(0), engine_with(None)
         for number, message in enumerate(messages_of(seed)):
             message = msgspec.json.encode(message) if number % 2 else message
             assert outcome(compiled, message) == outcome(plain, message), (seed, number)
@@ -148,7 +148,7 @@ def test_it_reads_damaged_bytes_as_msgspec_does(seeds, monkeypatch):
     batches, read, rejected = [], cores.batch_in, 0
     monkeypatch.setattr(cores, "batch_in", lambda *g: batches.append(b := read(*g)) or b)
     for seed in seeds(2):
-        rng, compiled, plain = random.Random(seed), engine_with(0), engine_with(sys.maxsize)
+        rng, compiled, plain = random.Random(seed), engine_with(0), engine_with(None)
         for engine in (compiled, plain):
             engine.put_query("q", "MATCH (a)-[e]->(b) RETURN a, e, b, toString(e.ts), e.p")
         for _ in range(700):
@@ -162,7 +162,7 @@ def test_it_reads_damaged_bytes_as_msgspec_does(seeds, monkeypatch):
 @pytest.mark.parametrize("name", [lambda _: None, str], ids=["plain", "with ids"])
 @pytest.mark.parametrize("expire_nodes", [False, True])
 def test_python_completes_a_message_at_which_many_edges_expire(name, expire_nodes, monkeypatch):
-    compiled, plain, completed = engine_with(0), engine_with(sys.maxsize), []
+    compiled, plain, completed = engine_with(0), engine_with(None), []
     complete = Graph.complete
     monkeypatch.setattr(Graph, "complete", lambda *given: completed.append(1) or complete(*given))
     for message in (
@@ -180,7 +180,7 @@ def test_python_completes_a_message_at_which_many_edges_expire(name, expire_node
 
 def test_a_server_takes_runs_of_messages_and_keeps_their_versions(seeds):
     for seed in seeds(4):
-        shard, plain = Shard("default", 0, 1, Metrics()), engine_with(sys.maxsize)
+        shard, plain = Shard("default", 0, 1, Metrics()), engine_with(None)
         shard.core.tuning, rng = Tuning(steps_in_python=0), random.Random(seed)
         messages = list(map(msgspec.json.encode, messages_of(seed)))
         messages[1:1] = [msgspec.json.encode(PutQuery("listed", PATTERNS[1], "isomorphism"))]

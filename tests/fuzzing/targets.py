@@ -2,7 +2,6 @@
 
 import json
 import re
-import sys
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -74,7 +73,7 @@ def _answer(result):
 
 def message(data):
     """The compiled reader does with it what msgspec does."""
-    compiled, plain = engine_with(0), engine_with(sys.maxsize)
+    compiled, plain = engine_with(0), engine_with(None)
     for each in ([*_NODES, *_EDGES], *_EDGES, data):
         assert outcome(compiled, each) == outcome(plain, each)
     assert exported(compiled) == exported(plain)

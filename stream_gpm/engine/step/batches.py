@@ -1,6 +1,7 @@
 """Makes a batch straight from the bytes of a message, with no object for each event."""
 
 import threading
+from typing import Any, cast
 
 from stream_gpm.engine.step import inbox as inboxes
 from stream_gpm.engine.step.inbox import Inbox, Props, empty_inbox
@@ -29,6 +30,10 @@ def batch_in(data: bytes, names: Binding[Names]) -> Batch | None:
     if has_details:
         batch.details = _details_in(inbox, count, edge_ids)
     return batch
+
+
+def is_reader_loaded() -> bool:
+    return bool(cast(Any, _read).compiled.overloads)
 
 
 def _details_in(inbox: Inbox, events: int, edge_ids: int) -> NumberedDetails:

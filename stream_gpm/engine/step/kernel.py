@@ -114,8 +114,6 @@ def _apply(state: State, tables: updates.Tables | None) -> bool:
 
 @helper
 def _intern(table: IdTable, text: Array, numbers: Array) -> bool:
-    for position in range(len(numbers)):
-        numbers[position] = 0
     return ids.intern_all(by_value(table), text, _ZERO, numbers, _ZERO, _ZERO)[0] == len(numbers)
 
 

@@ -6,7 +6,7 @@ to round, it gives up, and leaves the message to msgspec.
 
 import numpy as np
 
-from stream_gpm.jit import Array, Record, as_bits, as_float, helper, record_type
+from stream_gpm.jit import Array, Record, as_bits, as_float, helper, record_type, words
 from stream_gpm.storage.cells import BOOLEAN, FLOAT, INTEGER, JSON, NULL, STRING
 
 OTHER, ARRAY, MAP = JSON, JSON + 1, JSON + 2
@@ -28,7 +28,7 @@ _OPEN_ARRAY, _CLOSE_ARRAY, _OPEN_MAP, _CLOSE_MAP = b"[]{}"
 
 def word_of(text: bytes) -> int:
     """See `word`."""
-    return int.from_bytes(b"\1" + text, "big")
+    return int.from_bytes(text + b"\1", "little")
 
 
 _NULL, _TRUE, _FALSE = map(word_of, (b"null", b"true", b"false"))
@@ -65,6 +65,11 @@ def read(data: bytes, token: Record) -> None:
 
 
 @helper
+def keep(token: Record, copy: Record) -> None:
+    copy.kind, copy.value, copy.start = token.kind, token.value, token.start
+
+
+@helper
 def has_item(data: bytes, token: Record, kind: int, place: int, count: int) -> bool:
     """Whether an array or a map goes on after so many items. `count` is its head's value."""
     if token.has_given_up or not token.is_json:
@@ -89,10 +94,7 @@ def word(data: bytes, start: int, length: int) -> int:
     """Up to seven bytes as a number; 0 for more."""
     if length > 7 or start + length > len(data):
         return 0
-    number = 1
-    for offset in range(length):
-        number = number << 8 | _byte(data, start + offset)
-    return number
+    return words.head(words.word_at(data, start), length) | 1 << 8 * length
 
 
 @helper
@@ -106,13 +108,10 @@ def copy_text(data: bytes, token: Record, text: Array, at: int) -> int:
 
     Returns -1 for any other token, for a string with a 0 or bad UTF-8, or if room is lacking.
     """
-    if at < 0 or at + (token.value if token.kind == STRING else 20) >= len(text):
+    if at < 0 or at + (token.value if token.kind == STRING else 20) + 8 > len(text):
         return -1
     if token.kind == STRING:
-        start, is_plain = token.start, True
-        for offset in range(token.value):
-            text[at + offset] = byte = _byte(data, start + offset)
-            is_plain &= 0 < byte < 0x80
+        is_plain = words.copy(data, token.start, token.value, text, at)
         return at + token.value if is_plain or _is_text(text[at : at + token.value]) else -1
     if token.kind != INTEGER or token.value == -(2**63):
         return -1
@@ -146,7 +145,7 @@ def _is_text(text: Array) -> bool:
 @helper
 def _byte(data: bytes, at: int) -> int:
     """0 past the end."""
-    return int(np.int64(data[np.uint64(at)])) if at < len(data) else 0
+    return int(np.int64(data[at])) if at < len(data) else 0
 
 
 @helper
@@ -191,11 +190,8 @@ def _read_json(data: bytes, token: Record) -> None:
     sign = _next_sign(data, token)
     at = token.end
     if sign == _QUOTE:
-        end, sign = at + 1, _byte(data, at + 1)
-        while sign != _QUOTE and sign != _BACKSLASH and sign >= 0x20:
-            end += 1
-            sign = _byte(data, end)
-        token.kind = STRING if sign == _QUOTE else OTHER
+        end = _end_of_plain_text(data, at + 1)
+        token.kind = STRING if _byte(data, end) == _QUOTE else OTHER
         token.start, token.value, token.end = at + 1, end - at - 1, end + 1
     elif sign in (_OPEN_MAP, _OPEN_ARRAY):
         token.kind, token.end = MAP if sign == _OPEN_MAP else ARRAY, at + 1
@@ -207,6 +203,17 @@ def _read_json(data: bytes, token: Record) -> None:
         name = word(data, at, 4)
         token.kind = BOOLEAN if name == _TRUE else NULL if name == _NULL else OTHER
         token.value, token.end = name == _TRUE, at + 4
+
+
+@helper
+def _end_of_plain_text(data: bytes, at: int) -> int:
+    while True:
+        word = words.word_at(data, at)
+        stops = words.equal_to(word, _QUOTE) | words.equal_to(word, _BACKSLASH)
+        stops |= words.below(word, 0x20)
+        if stops:
+            return at + words.first(stops)
+        at += 8
 
 
 @helper
