@@ -14,6 +14,7 @@ from stream_gpm.matching.embedding import index as indexes
 from stream_gpm.matching.embedding import orders, search
 from stream_gpm.matching.embedding.orders import SearchPlan
 from stream_gpm.matching.embedding.probability_bounds import Bounds, unranked
+from stream_gpm.matching.embedding.walk import MOST_FOUND, Walk, empty_walk
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import Shift
 from stream_gpm.matching.survivors import Survivors
@@ -120,7 +121,7 @@ class Finder:
         self, plan: SearchPlan, starts: Array, bounds: Bounds, room: int, budget: Budget
     ) -> tuple[int, Array]:
         """Embeddings within the bounds, until the room is full; and how many starts are done."""
-        walk = search.empty_walk(self._scratch, len(self._pattern.roles), self.places, room, bounds)
+        walk = empty_walk(self._scratch, len(self._pattern.roles), self.places, room, bounds)
         walk.tally[0] = _new_tally(room, budget)
         done, found, steps = self._walk(plan, walk, starts, 0, 0, budget)
         budget.spend(steps)
@@ -165,8 +166,8 @@ class Finder:
         width = len(self._pattern.roles)
         if not len(starts):
             return Embeddings(0, np.zeros((0, width), np.int32))
-        most = search.MOST_FOUND - held if self._only_counts else budget.most_matches - held
-        walk = search.empty_walk(
+        most = MOST_FOUND - held if self._only_counts else budget.most_matches - held
+        walk = empty_walk(
             self._scratch, width, self.places, 0 if self._only_counts else most, bounds
         )
         walk.tally[0], done = _new_tally(most, budget), 0
@@ -187,7 +188,7 @@ class Finder:
     def _walk(
         self,
         plan: SearchPlan,
-        walk: search.Walk,
+        walk: Walk,
         starts: Array,
         change: int,
         done: int,

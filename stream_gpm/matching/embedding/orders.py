@@ -30,6 +30,7 @@ _STEP = record_type(
     twins=np.int64,  # how many later roles take its other choices that sort after its own node
     column=np.int32,
     counted=np.int32,  # its bit among the roles that are only counted, or 0
+    sweeps=np.int32,  # whether it is the last that is tried, and makes just one role ready
 )
 
 
@@ -82,6 +83,9 @@ def plan(
                 sum(needs[role] == needs[peer] for peer in later_peers),
                 column[role],
                 1 << counted.index(role) if role in counted else 0,
+                depth + 1 + len(counted) == len(order)
+                and depth >= len(start)
+                and len(ready.get(depth, ())) == 1,
             )
     return SearchPlan(steps, arc_between, np.zeros(len(starts), np.int64))
 

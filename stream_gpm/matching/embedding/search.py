@@ -5,58 +5,18 @@ They are listed as soon as the last of those has a node, so a dead end shows ear
 serves every choice that is made in between.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
-from stream_gpm import limits
-from stream_gpm.jit import Array, fixed_kernel, helper, lowest_bit, record_type
+from stream_gpm.jit import Array, fixed_kernel, helper, lowest_bit
+from stream_gpm.matching.embedding import counting
+from stream_gpm.matching.embedding.choices import list_choices
+from stream_gpm.matching.embedding.counting import flip_marks
 from stream_gpm.matching.embedding.index import Index, row_of
-from stream_gpm.matching.embedding.orders import MOST_COUNTED, SearchPlan
-from stream_gpm.matching.embedding.probability_bounds import Bounds, may_rank
-from stream_gpm.matching.scratch import Scratch
+from stream_gpm.matching.embedding.orders import SearchPlan
+from stream_gpm.matching.embedding.probability_bounds import may_rank
+from stream_gpm.matching.embedding.walk import MOST_FOUND, STEPS_OF_A_ROW, TAKEN, Walk
 from stream_gpm.storage import rows
 from stream_gpm.storage.ids import IdTexts, precedes
 
-MOST_FOUND = 2**61
-_STEPS_OF_A_ROW, _STEPS_OF_A_PROBE = 20, 2  # a row is seldom in the cache
 _BYTES_A_STEP = 8
-_TAKEN = 1 << MOST_COUNTED  # in a place's mark; the bits below say which counted roles it suits
-_IN_ROW = _TAKEN << 1
-_MARKS_A_PROBE = 8  # a probe branches unpredictably, and marking does not
-_LEVEL = record_type(place=np.int64, tried=np.int64, choices=np.int64, cost=np.int64)
-TALLY = record_type(
-    found=np.int64,
-    steps=np.int64,
-    most_found=np.int64,
-    most_steps=np.int64,
-    paused=np.int64,  # 1 more than the depth at which a slice ended; 0 between starts
-    slice_end=np.int64,
-    earlier_found=np.int64,  # before the start at hand
-    earlier_steps=np.int64,
-)
-
-
-class Walk(NamedTuple):
-    levels: Array  # by depth
-    choices: Array  # [depth, number]
-    marks: Array  # by place; zeros between searches
-    marked: Array  # how many places have each mark
-    found: Array  # a row of nodes for each embedding; none if they are only counted
-    tally: Array
-    bounds: Bounds
-
-
-def empty_walk(scratch: Scratch, roles: int, places: int, most_listed: int, bounds: Bounds) -> Walk:
-    return Walk(
-        scratch.array("search levels", _LEVEL, limits.ROLES),
-        scratch.array("choices", np.int32, roles * places).reshape(roles, places),
-        scratch.array("marks", np.uint8, places),
-        scratch.array("marked", np.int64, _TAKEN),
-        scratch.array("embeddings", np.int32, most_listed * roles).reshape(most_listed, roles),
-        scratch.array("tally", TALLY, 1),
-        bounds,
-    )
 
 
 @fixed_kernel
@@ -169,17 +129,19 @@ def _extend(index: Index, plan: SearchPlan, walk: Walk, id_texts: IdTexts, order
         if level.tried == level.choices or _is_over(walk):
             depth -= 1
             if depth >= 0:
-                marks[levels[depth].place] ^= _TAKEN
+                marks[levels[depth].place] ^= TAKEN
+            continue
+        if step.sweeps and counting.sweep(index, plan, walk, order, depth):
             continue
         level.place = walk.choices[depth, level.tried]
         level.tried += 1
         tally.steps += 1
-        if marks[level.place] & _TAKEN:
+        if marks[level.place] & TAKEN:
             continue
         if step.below | step.above and not _is_first_copy(index, walk, id_texts, order, depth):
             continue
         if len(walk.bounds.best):
-            tally.steps += _STEPS_OF_A_ROW * (depth > 0)
+            tally.steps += STEPS_OF_A_ROW * (depth > 0)
             if not may_rank(index, plan, walk.bounds, id_texts, levels, order, depth):
                 continue
         if step.twins and not _leaves_enough(index, walk, id_texts, depth, step.twins):
@@ -189,13 +151,13 @@ def _extend(index: Index, plan: SearchPlan, walk: Walk, id_texts: IdTexts, order
         if depth + 1 == len(order):
             _record(index, walk, order)
         elif order[depth + 1].counted:
-            _count(walk, depth + 1, len(order) - depth - 1)
+            counting.count(walk, depth + 1, len(order) - depth - 1)
         else:
-            marks[level.place] |= _TAKEN
+            marks[level.place] |= TAKEN
             depth += 1
             levels[depth].tried = 0
     for depth in range(len(order)):
-        _flip_marks(walk, depth, order[depth].counted)
+        flip_marks(walk, depth, order[depth].counted)
 
 
 @helper
@@ -234,92 +196,12 @@ def _list_ready(index: Index, plan: SearchPlan, walk: Walk, order: Array, ready:
     while ready:
         depth = lowest_bit(ready)
         ready ^= 1 << depth
-        _flip_marks(walk, depth, order[depth].counted)
-        _list_choices(index, plan, walk, order, depth)
-        _flip_marks(walk, depth, order[depth].counted)
+        flip_marks(walk, depth, order[depth].counted)
+        list_choices(index, plan, walk, order, depth, order[depth].back)
+        flip_marks(walk, depth, order[depth].counted)
         if walk.levels[depth].choices == 0:
             return False
     return True
-
-
-@helper
-def _list_choices(index: Index, plan: SearchPlan, walk: Walk, order: Array, depth: int) -> None:
-    """Copy the shortest of the rows that they must be in, and sift it through the others."""
-    facts, choices = index.facts, walk.choices[depth]
-    shortest, back = 0, order[depth].back
-    while back:
-        row = _row_toward(index, plan, walk, order, lowest_bit(back), depth)
-        back ^= 1 << lowest_bit(back)
-        if shortest == 0 or facts.heads[row].size < facts.heads[shortest].size:
-            shortest = row
-    count = 0
-    for slot in rows.slots_of(facts, shortest):
-        choices[count] = facts.slots[slot].item
-        count += choices[count] != 0
-    steps, back = _STEPS_OF_A_ROW + count, order[depth].back
-    while back:
-        row = _row_toward(index, plan, walk, order, lowest_bit(back), depth)
-        back ^= 1 << lowest_bit(back)
-        if row != shortest:
-            steps += _STEPS_OF_A_ROW + _STEPS_OF_A_PROBE * count
-            count = _sift(facts, row, choices[:count], walk.marks)
-    walk.levels[depth].choices = count
-    walk.tally[0].steps += steps
-
-
-@helper
-def _sift(facts: rows.Rows, row: int, choices: Array, marks: Array) -> int:
-    """Move the choices that a row has to the front, and count them."""
-    count = 0
-    if facts.heads[row].span > _MARKS_A_PROBE * len(choices):
-        for place in choices:
-            choices[count] = place
-            count += rows.has_item(facts, row, place)
-        return count
-    for slot in rows.slots_of(facts, row):
-        marks[facts.slots[slot].item] |= _IN_ROW
-    for place in choices:
-        choices[count] = place
-        count += marks[place] & _IN_ROW != 0
-    for slot in rows.slots_of(facts, row):
-        marks[facts.slots[slot].item] &= _IN_ROW - 1
-    return count
-
-
-@helper
-def _row_toward(
-    index: Index, plan: SearchPlan, walk: Walk, order: Array, earlier: int, depth: int
-) -> int:
-    arc = plan.arc_between[order[earlier].column, order[depth].column]
-    return row_of(index, walk.levels[earlier].place, arc)
-
-
-@helper
-def _flip_marks(walk: Walk, depth: int, bit: int) -> None:
-    for place in walk.choices[depth, : walk.levels[depth].choices if bit else 0]:
-        walk.marked[walk.marks[place] % _TAKEN] -= 1
-        walk.marks[place] ^= bit
-        walk.marked[walk.marks[place] % _TAKEN] += 1
-
-
-@helper
-def _count(walk: Walk, chosen: int, counted: int) -> None:
-    """Count the ways to give the last roles distinct nodes, by inclusion and exclusion."""
-    marked, tally = walk.marked, walk.tally[0]
-    for level in walk.levels[:chosen]:
-        marked[walk.marks[level.place] % _TAKEN] -= 1
-    abc = marked[7]
-    ab, ac, bc = marked[3] + abc, marked[5] + abc, marked[6] + abc
-    a, b, c = marked[1] + ab + ac - abc, marked[2] + ab + bc - abc, marked[4] + ac + bc - abc
-    for level in walk.levels[:chosen]:
-        marked[walk.marks[level.place] % _TAKEN] += 1
-    tally.steps += chosen
-    if counted < 3:
-        tally.found += a if counted == 1 else a * b - ab
-    elif float(a) * b * c < 2 * MOST_FOUND:
-        tally.found += a * b * c - ab * c - ac * b - bc * a + 2 * abc
-    else:
-        tally.found = MOST_FOUND + 1
 
 
 @helper
