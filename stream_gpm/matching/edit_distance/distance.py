@@ -61,6 +61,26 @@ def pour(bags: Bags, packed: Array, sign: int) -> int:
 
 
 @helper
+def is_far(bags: Bags, packed: Array, limit: int) -> bool:
+    """Whether pouring in a graph would take the bound past a limit. The bags hold the query."""
+    bound = _bound_with(bags, _NODES, packed, range(2, 2 + packed[0]))
+    edges = edges_of(packed)
+    labels = range(edges.start + 2, edges.stop, edges.step)
+    return bound > limit or bound + _bound_with(bags, _INNER, packed, labels) > limit
+
+
+@helper
+def _bound_with(bags: Bags, bag: int, packed: Array, labels: range) -> int:
+    balances, shared = bags.balances[bag], 0
+    for at in labels:
+        balances[bags.letters[packed[at]]] -= 1
+        shared += balances[bags.letters[packed[at]]] >= 0
+    for at in labels:
+        balances[bags.letters[packed[at]]] += 1
+    return int(max(bags.surpluses[bag].query, len(labels)) - shared)
+
+
+@helper
 def is_within(
     query: Shape,
     size: int,
@@ -98,9 +118,9 @@ def is_within(
                 _place(data, bags, depths, levels[depth].node, depth, -1)
         elif depth + 1 == size:
             is_found = True
+            _place(data, bags, depths, node, depth, -1)
         else:
             level.node = node
-            _place(data, bags, depths, node, depth, 1)
             depths[node] = depth = depth + 1
             levels[depth].node, levels[depth].cost = (
                 -1,
@@ -119,6 +139,15 @@ def _shift(bags: Bags, bag: int, label: int, change: int) -> int:
     else:
         surplus.data -= change
     return int(max(surplus.query, surplus.data) - before)
+
+
+@helper
+def _rise_without(bags: Bags, bag: int, label: int) -> int:
+    """What `_shift` would return for taking one of the data's labels out."""
+    surplus = bags.surpluses[bag]
+    if bags.balances[bag, bags.letters[label]] >= 0:
+        return int(surplus.query >= surplus.data)
+    return -int(surplus.data > surplus.query)
 
 
 @helper
@@ -155,29 +184,34 @@ def _place(data: Shape, bags: Bags, depths: Array, node: int, depth: int, change
 def _next_node(
     query: Shape, data: Shape, nodes: int, bags: Bags, mapping: Mapping, depth: int, limit: int
 ) -> tuple[int, int]:
-    """The next of the data's nodes that keeps the cost within the limit, and that cost."""
+    """Place the next data node that keeps the cost within the limit. Returns it, and that cost."""
     level, depths, wanted = mapping.levels[depth], mapping.depths, mapping.wanted
     joined, found, cost = 0, NO_NODE, 0
     for half in halves_of(query, depth):
         wanted[query.others[half]] = query.edge_labels[half] + 1
         joined += query.others[half] < depth
+    # Edges to unmapped nodes change two bags, of whose rise their number alone gives a bound.
+    own, inner = bags.surpluses[_CROSSING + depth].query, bags.surpluses[_INNER]
+    excess = max(inner.data - inner.query, 0)
     mapping.tally[0].left -= nodes - level.node
     for node in range(level.node + 1, nodes if limit >= 0 and mapping.tally[0].left >= 0 else 0):
         is_spare = data.labels[node] == NO_NODE and node and data.labels[node - 1] == NO_NODE
         if depths[node] or (is_spare and not depths[node - 1]):
             continue
-        cost, falls = level.cost + joined + (data.labels[node] != query.labels[depth]), 1
+        cost, open_edges = level.cost + joined + (data.labels[node] != query.labels[depth]), 0
+        rise = 0 if data.labels[node] == NO_NODE else _rise_without(bags, _NODES, data.labels[node])
         for half in halves_of(data, node):
-            mapped = depths[data.others[half]]
-            want = wanted[mapped - 1] if mapped else 0
-            cost += (mapped != 0 and want == 0) - (want == data.edge_labels[half] + 1)
-            falls += 1 if mapped else 2
-        if cost - falls <= limit:
+            mapped, label = depths[data.others[half]], data.edge_labels[half]
+            if mapped:
+                cost += (wanted[mapped - 1] == 0) - (wanted[mapped - 1] == label + 1)
+                rise += _rise_without(bags, _CROSSING + mapped - 1, label)
+            open_edges += mapped == 0
+        if cost + rise + abs(own - open_edges) - own - min(open_edges, excess) <= limit:
             cost += _place(data, bags, depths, node, depth, 1)
-            _place(data, bags, depths, node, depth, -1)
             if cost <= limit:
                 found = node
                 break
+            _place(data, bags, depths, node, depth, -1)
     for half in halves_of(query, depth):
         wanted[query.others[half]] = 0
     return found, cost

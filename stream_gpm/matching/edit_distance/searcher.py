@@ -13,11 +13,13 @@ from stream_gpm.matching.edit_distance import distance, partitions
 from stream_gpm.matching.edit_distance.distance import LETTERS, Bags
 from stream_gpm.matching.edit_distance.small_graphs import Shape, edges_of, empty_shape, unpack
 
+_WIDEST_GUESS = 4  # a search with a limit far above the distance may wander
 _UNKNOWN, _CONTAINED, _ABSENT = range(3)
 _PROGRESS = record_type(
     position=np.int64,  # of the graph at hand
     alone=np.int64,  # the bound for the query on its own
     bound=np.int64,  # and with that graph
+    nearest=np.int64,  # the least limit that a search has met
 )
 
 
@@ -160,26 +162,27 @@ def _scan(
     for position in range(progress.position, len(near)):
         packed = graphs.numbers[graphs.starts[near[position]] :]
         if not tally.paused:
-            distances[position] = tau + 1
-            progress.bound = progress.alone + distance.pour(bags, packed, -1)
-            if progress.bound <= tau and _has_enough_parts(index, near[position], bench, size, tau):
-                verified += 1
-                unpack(packed, max(packed[0], size), bench.data)
-                distances[position] = progress.bound
-        while distances[position] <= tau and not distance.is_within(
-            bench.query,
-            size,
-            bench.data,
-            packed[0],
-            bags,
-            mapping,
-            progress.bound,
-            distances[position],
-        ):
-            if tally.paused:
+            distances[position] = progress.nearest = tau + 1
+            if distance.is_far(bags, packed, tau) or not _has_enough_parts(
+                index, near[position], bench, size, tau
+            ):
+                continue
+            verified += 1
+            unpack(packed, max(packed[0], size), bench.data)
+            distances[position] = progress.bound = progress.alone + distance.pour(bags, packed, -1)
+        while distances[position] < progress.nearest:
+            # Most graphs are no hits, which one search at τ shows.
+            is_guess = progress.nearest > tau and tau - distances[position] <= _WIDEST_GUESS
+            limit = tau if is_guess else int(distances[position])
+            if distance.is_within(
+                bench.query, size, bench.data, packed[0], bags, mapping, progress.bound, limit
+            ):
+                progress.nearest = limit
+            elif tally.paused:
                 progress.position = position
                 return verified
-            distances[position] += 1
+            else:
+                distances[position] = limit + 1
         distance.pour(bags, packed, 1)
     return verified
 
