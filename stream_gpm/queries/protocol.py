@@ -133,6 +133,9 @@ class Vicinity(NamedTuple):
     size: int
     nodes: Callable[[], tuple["Array", "Array"]]  # those nodes, and the watched ones among them
     can_wait: bool  # whether it can take changes late, from a backlog
+    is_enclosed: bool = (
+        False  # of those changes, only one between two survivors can alter its answer
+    )
 
 
 class Probe(NamedTuple):

@@ -3,6 +3,7 @@
 A change is *noted* for a query whose structures it touches. The query is *due* only if its answer
 may change too. That takes a change to a watched node or between two; or one to a ball that has
 every role; or a new node or edge with all the labels around it that its roles are linked to.
+For an *enclosed* query the balls do not count: see `team.enclosure`.
 """
 
 from typing import NamedTuple
@@ -107,6 +108,10 @@ def _sort_by_nearness(
         if not subscriber or not _note(
             backlogs, subscriber, change.kind, change.src, change.dst, change.tag
         ):
+            continue
+        if table.is_enclosed[subscriber]:
+            if seen & WATCHED and seen_from(table, other, subscriber) & WATCHED:
+                _wake(backlogs, subscriber, DUE)
             continue
         is_due = _may_have_every_role(edges, table, subscriber, other, lost_to)
         if seen & WATCHED and not is_due:

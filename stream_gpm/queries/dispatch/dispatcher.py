@@ -117,7 +117,7 @@ class Dispatcher:
         """After a refresh: enter what the query needs now. True if `indexes` may have changed."""
         interest, near = query.interest(), None
         if isinstance(interest, Vicinity):
-            if self._vicinities.has(name, interest):
+            if self._vicinities.renew(name, interest):
                 return False
             if self._vicinities.enter(name, interest, query.definition, graph, tuning):
                 self._drop_interest(name)

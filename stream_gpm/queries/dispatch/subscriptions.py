@@ -21,6 +21,7 @@ ROLE = record_type(key=np.int32, linked=np.int32)
 
 class Subscriptions(NamedTuple):
     roles: Array  # [subscriber, role]; the first without a key ends them
+    is_enclosed: Array  # by subscriber
     askers: Rows  # by label: (subscriber, role)
     near: Rows  # by node: (subscriber, roles and perhaps WATCHED)
     sketch: Array  # by node: a bit for each subscriber in `near`, modulo 64
@@ -30,7 +31,12 @@ class Subscriptions(NamedTuple):
 def empty_table() -> Subscriptions:
     roles = np.zeros((1, MOST_ROLES + 1), ROLE)
     return Subscriptions(
-        roles, rows.empty_rows(), rows.empty_rows(), np.zeros(1, np.int64), np.zeros(1, np.int32)
+        roles,
+        np.zeros(1, bool),
+        rows.empty_rows(),
+        rows.empty_rows(),
+        np.zeros(1, np.int64),
+        np.zeros(1, np.int32),
     )
 
 

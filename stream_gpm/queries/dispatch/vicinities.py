@@ -76,9 +76,12 @@ class VicinityIndex:
             subscriptions.vacate(self._table, entry.number)
             self._free.append(entry.number)
 
-    def has(self, name: str, vicinity: Vicinity) -> bool:
-        entry = self._entries.get(name)
-        return bool(entry and entry.region is vicinity.region and entry.edition == vicinity.edition)
+    def renew(self, name: str, vicinity: Vicinity) -> bool:
+        """False if the query has to `enter`, as it is new or has more nodes."""
+        if not (entry := self._entries.get(name)):
+            return False
+        self._table.is_enclosed[entry.number] = vicinity.is_enclosed
+        return entry.region is vicinity.region and entry.edition == vicinity.edition
 
     def enter(
         self, name: str, vicinity: Vicinity, definition: Definition, graph: Graph, tuning: Tuning
@@ -96,6 +99,7 @@ class VicinityIndex:
             while not subscriptions.enrol(graph.edges, labels, self._table, number, *nodes):
                 self._make_room()
             self._entries[name] = _Entry(number, vicinity.region, vicinity.edition)
+            self.renew(name, vicinity)
         return suits
 
     def _add(self, name: str, pattern: Pattern, graph: Graph, tuning: Tuning) -> int:
@@ -118,7 +122,8 @@ class VicinityIndex:
             roles[number, place] = key, sum({1 << order.index(other) for other in neighbours[own]})
             row, item = np.array([[key], [number]], np.int32)
             askers = rows.inserted(askers, row, item, place)
-        self._table = self._table._replace(roles=roles, askers=askers)
+        is_enclosed = grown(self._table.is_enclosed, number + 1)
+        self._table = self._table._replace(roles=roles, is_enclosed=is_enclosed, askers=askers)
         return number
 
     def _take(self, number: int, changes: Array) -> Journal:
@@ -129,13 +134,13 @@ class VicinityIndex:
         return Journal(self._backlogs.changes[number, :length])  # read before the next is written
 
     def _fit(self, graph: Graph) -> None:
-        roles, askers, near, sketch, _ = self._table
+        roles, is_enclosed, askers, near, sketch, _ = self._table
         nodes, labels = graph.capacity, len(graph.labels.numbers.names)
         if len(sketch) < nodes or len(askers.heads) < labels:
             askers, near = rows.with_rows(askers, labels), rows.with_rows(near, nodes)
             sketch = grown(sketch, len(near.heads))[: len(near.heads)]
             self._table = subscriptions.Subscriptions(
-                roles, askers, near, sketch, np.zeros(len(sketch), np.int32)
+                roles, is_enclosed, askers, near, sketch, np.zeros(len(sketch), np.int32)
             )
 
     def _make_room(self) -> None:

@@ -23,6 +23,7 @@ from stream_gpm.queries.protocol import (
 )
 from stream_gpm.queries.team import tables
 from stream_gpm.queries.team.balls import Balls
+from stream_gpm.queries.team.enclosure import is_enclosed
 from stream_gpm.queries.team.plan import Planner
 from stream_gpm.queries.team.result_builder import ResultBuilder
 from stream_gpm.queries.team.selection import Spread, best
@@ -116,7 +117,10 @@ class TeamQuery(StandingQuery):
         if not self.definition.may_skip:  # its steps would depend on what it was spared
             return Interest.EVERYTHING
         builder, can_wait = balls.builder, not self.survivors.filters  # a backlog has no properties
-        return Vicinity(balls, balls.edition, builder.places, builder.near_and_watched, can_wait)
+        enclosed = is_enclosed(self.survivors, self._teams, self.definition.radius)
+        return Vicinity(
+            balls, balls.edition, builder.places, builder.near_and_watched, can_wait, enclosed
+        )
 
     def parts(self) -> list[Parkable]:
         return [self.survivors, self.balls.builder] if self.balls else []
