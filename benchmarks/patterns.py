@@ -23,6 +23,12 @@ class Cutting:
         roles = [f"(r{r}:{label}*1..{self.maxima[r] or ''})" for r, label in self.labels.items()]
         return ", ".join(roles + [f"(r{a})--(r{b})" for a, b in sorted(self.links)])
 
+    def statement(self) -> str:
+        roles = [f"(r{role}:`{label}`)" for role, label in self.labels.items()]
+        links = [f"(r{a})--(r{b})" for a, b in sorted(self.links)]
+        ids = ", ".join(f"id(r{role}) AS r{role}" for role in self.labels)
+        return f"MATCH {', '.join(roles + links)} RETURN {ids}"
+
     def allows(self, kind: str) -> bool:
         """Whether some edit of a kind leaves it connected, with two roles or more."""
         roles, links = len(self.labels), len(self.links)

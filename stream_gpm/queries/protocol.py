@@ -19,6 +19,7 @@ from stream_gpm.results import Result, Row, Stats, Team
 
 if TYPE_CHECKING:  # a publisher checks definitions, and need not wait for numba
     from stream_gpm.jit import Array
+    from stream_gpm.matching.joins.sifting import Probe
     from stream_gpm.storage.journal import Journal
 
 
@@ -138,16 +139,6 @@ class Vicinity(NamedTuple):
     )
 
 
-class Probe(NamedTuple):
-    """The addresses by which the compiled step asks a join whether a message changes it."""
-
-    kernel: int
-    matches: int
-    space: int
-    most_steps: int
-    owner: object  # that keeps them valid
-
-
 class Parkable(Protocol):
     """See `matching.node_arrays`."""
 
@@ -195,7 +186,7 @@ class StandingQuery(ABC):
         """If it `reads_clock`: from when to when its answer stays, as of its last refresh."""
         raise NotImplementedError
 
-    def probes(self) -> Sequence[Probe]:
+    def probes(self) -> Sequence["Probe"]:
         """With `Interest.PATTERN`: joins of which one has to change if its answer is to."""
         return ()
 

@@ -26,9 +26,11 @@ from stream_gpm.storage.view import GraphView
 
 # Changes of the join's own, to the node `src` in the element `dst`.
 ANCHOR, ASTRAY, DEMAND, RELEASE = range(8, 12)
-# How it is called. A call that probes gives no entries: it is DONE if there would be none, and
-# otherwise changes nothing. It adds the graph's `naming`.
-STARTING, RESUMING, PROBING = range(3)
+# How it is called. The last three give no entries, and are DONE if there would be none.
+# HOLDING  looks only for a match that has the edge of the one change
+# SIFTING  also searches from the change
+# PROBING  takes in the changes too, if they are only to the closed groups of a threshold
+STARTING, RESUMING, HOLDING, SIFTING, PROBING = range(5)
 
 
 @bound_kernel
@@ -38,14 +40,19 @@ def follow(
     space: Workspace,
     changes: Array,
     manner: int,
+    naming: int,
     most_steps: int,
 ) -> tuple[int, int, int, int, int]:
     """Returns why it stopped, and this call's entries, bytes, nodes astray and steps."""
     join, progress = Join(graph, matches.shape, matches.store, space), space.progress[0]
-    output.begin(join)
-    if manner >= PROBING and manner - PROBING != join.shape.naming[0]:
+    if manner == HOLDING:
+        keys, edge = join.store.keys, changes[0]
+        is_held = keys[key_table.slot_of(keys, edge.src, edge.dst, edge.tag, edge.edge)].value
+        return PAUSED if is_held else DONE, 0, 0, 0, 0
+    if naming != join.shape.naming[0]:
         return PAUSED, 0, 0, 0, 0
-    progress.is_probing = manner >= PROBING
+    output.begin(join)
+    progress.is_probing, progress.is_sifting = manner >= SIFTING, manner == SIFTING
     if manner != RESUMING:
         progress.changed = 2 * _mark(join, changes, False) + 1
         if progress.changed > len(space.changed):
@@ -124,7 +131,7 @@ def _let_go(join: Join, most_steps: int) -> int:
         key, cell = join.space.changed[progress.cursor], 0
         if key.value:
             cell = keys[key_table.slot_of(keys, key.src, key.dst, key.tag, key.edge)].value
-        if progress.is_probing and store.are_withheld(join, cell, most_steps):
+        if progress.is_probing > progress.is_sifting and store.are_withheld(join, cell, most_steps):
             cell = 0
         if progress.steps > most_steps or (cell and progress.is_probing):
             return PAUSED
@@ -142,7 +149,7 @@ def _search(join: Join, most_steps: int) -> int:
         key = join.space.changed[progress.cursor]
         if progress.is_pending:
             if progress.is_probing:
-                status = DONE if store.would_withhold(join) else PAUSED
+                status = PAUSED if progress.is_sifting or not store.would_withhold(join) else DONE
             else:
                 status = store.record(join)
             if status:

@@ -1,6 +1,7 @@
 """Runs a join's kernel slice by slice, and turns what it gives into rows with weights."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import msgspec
@@ -10,6 +11,7 @@ from stream_gpm.jit import Array, Binding, grown, kernel_address
 from stream_gpm.language.expressions.evaluator import Row
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.joins import kernel, key_table, store
+from stream_gpm.matching.joins.families import family_of
 from stream_gpm.matching.joins.naming import Namer
 from stream_gpm.matching.joins.output import IS_LAST, IS_NEW, IS_UNDECIDED
 from stream_gpm.matching.joins.shape import Component, ShapeBuilder
@@ -58,7 +60,9 @@ class Matcher:
     ) -> None:
         """See `store.empty_store` for `most_bytes`."""
         self.has_undecided = False
+        self.component = component
         self._graph = graph
+        self._scratch = scratch
         self._space = scratch.shared(_Space)
         self._builder = ShapeBuilder(component, graph)
         self._naming = -1
@@ -72,6 +76,10 @@ class Matcher:
         self._binding = Binding(Matches(self._builder.shape, store.empty_store(most_bytes)))
         self._argument = self._binding.as_argument()
         self._bind(self._binding.state.store)
+
+    @cached_property
+    def family(self) -> str:
+        return family_of(self.component)
 
     @property
     def size(self) -> int:
@@ -93,11 +101,19 @@ class Matcher:
         changes["kind"][len(new) :] = kernel.RELEASE
         return changes
 
-    def follow(self, changes: Array, budget: Budget) -> Delta:
-        """The first call gives all matches, whatever the changes."""
+    def renumber(self) -> None:
+        """Until then, a change to the graph's names makes every probe give up."""
         if self._naming != (naming := self._graph.naming):
             self._naming = naming
             self._builder.renumber()
+
+    def loosened(self, component: Component) -> "Matcher":
+        """One for probes alone, which keeps no match."""
+        return Matcher(component, self._graph, self._scratch, 0)
+
+    def follow(self, changes: Array, budget: Budget) -> Delta:
+        """The first call gives all matches, whatever the changes."""
+        self.renumber()
         if self._is_new:
             self._is_new, (element, nodes) = False, self._builder.anchor()
             changes = update_array(kernel.ANCHOR, nodes, np.full(len(nodes), element))
@@ -113,7 +129,7 @@ class Matcher:
         view, space, manner, nodes = self._graph.view(), self._space, kernel.STARTING, []
         while True:
             status, entries, written, astray, steps = kernel.follow(
-                view, self._argument, space.argument, changes, manner, budget.slice
+                view, self._argument, space.argument, changes, manner, self._naming, budget.slice
             )
             if entries:
                 self._read(entries, written, delta)

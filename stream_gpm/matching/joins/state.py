@@ -63,6 +63,7 @@ _FRAME = record_type(
 )
 _PROGRESS = record_type(
     is_probing=np.int64,
+    is_sifting=np.int64,
     is_searching=np.int64,
     cursor=np.int64,  # in `changed`
     way=np.int64,  # the next in which the change there may be in a match

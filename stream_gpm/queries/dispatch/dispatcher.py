@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.jit import Array
-from stream_gpm.queries.dispatch import probing
+from stream_gpm.queries.dispatch import probing, routing, triggers
 from stream_gpm.queries.dispatch.delivery import Backlogs
 from stream_gpm.queries.dispatch.subscriptions import Subscriptions
 from stream_gpm.queries.dispatch.triggers import TriggerIndex, Triggers
@@ -15,7 +15,9 @@ from stream_gpm.queries.dispatch.vicinities import VicinityIndex
 from stream_gpm.queries.protocol import Interest, StandingQuery, Vicinity
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.storage.graph import Graph
-from stream_gpm.storage.journal import NO_NEWS, Journal
+from stream_gpm.storage.journal import NO_NEWS, Journal, joined_changes
+
+_FEW_JOINS = 3  # so many may as well sift the changes themselves
 
 
 class Indexes(NamedTuple):
@@ -45,11 +47,9 @@ class Dispatcher:
         return bool(self._unsubscribed)
 
     def indexes(self, graph: Graph) -> Indexes:
-        triggers = self._triggers.triggers(graph)
-        probing.aim(self._triggers.probes, graph)
-        return Indexes(
-            triggers, self._triggers.probes, *self._vicinities.arrays(graph), self._quiet_times
-        )
+        index = self._triggers.triggers(graph)
+        probes = self._triggers.probes.aimed_at(graph)
+        return Indexes(index, probes, *self._vicinities.arrays(graph), self._quiet_times)
 
     def dispatch(self, graph: Graph, journal: Journal, is_sweeping: bool) -> dict[str, Journal]:
         """The journal for each query that has to be refreshed now."""
@@ -58,10 +58,10 @@ class Dispatcher:
             for name in [*names, *self._triggers.by_query]:
                 self.admit(name)
         has_triggers = self._triggers.by_query and journal.has_news
-        fired = self._triggers.fire(journal, graph) if has_triggers else 0
+        fired = self._fire(graph, journal) if has_triggers else {}
         if self._vicinities:
             self._vicinities.sort(graph, journal)
-        return self.deliveries(graph, journal, fired)
+        return self.deliveries(graph, journal, 0) | fired
 
     def deliveries(self, graph: Graph, journal: Journal, fired: int) -> dict[str, Journal]:
         """The same, once the kernels have been through the journal and fired so many triggers."""
@@ -134,6 +134,16 @@ class Dispatcher:
         if near is not None:
             self._triggers.mark(name, near, graph)
         return is_new or near is not None
+
+    def _fire(self, graph: Graph, journal: Journal) -> dict[str, Journal]:
+        changes = joined_changes(journal.changes, journal.edge_changes)
+        labels, index = graph.labels.of_node, self._triggers.triggers(graph)
+        probes, names = self._triggers.probes.aimed_at(graph), self._triggers.names
+        if len(probes.joins) <= _FEW_JOINS:
+            count = triggers.fire(labels, index, changes, journal.stripped)
+            return dict.fromkeys(self._triggers.fired(count), journal)
+        routes = routing.routed(labels, index, probes, changes, journal.stripped)
+        return {names[n]: journal if own is None else Journal(own) for n, own in routes.items()}
 
     def _drop_interest(self, name: str) -> None:
         self._unsubscribed.discard(name)

@@ -15,13 +15,13 @@ import numpy as np
 
 from stream_gpm.jit import Array, helper, kernel, record_type
 from stream_gpm.language.pattern import Condition, Need, Pattern, needs_of, types_of
+from stream_gpm.matching.joins.sifting import Probe
 from stream_gpm.matching.links import kind_of
-from stream_gpm.queries.dispatch import probing
-from stream_gpm.queries.protocol import Probe, StandingQuery
+from stream_gpm.queries.dispatch.probing import ProbeIndex
+from stream_gpm.queries.protocol import StandingQuery
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE, CHANGE_EDGE, REMOVE_EDGE, REWEIGH_EDGE
 from stream_gpm.storage.graph import Graph
-from stream_gpm.storage.journal import Journal, joined_changes
 from stream_gpm.storage.rows import Rows
 
 _TRIGGER = record_type(
@@ -34,6 +34,7 @@ _TRIGGER = record_type(
 )
 _NO_EDGE = 0, 1  # a mask and a value that no tag fits
 _SPARE_MARKS = 4_096
+_FEW_LABELS = 8
 
 
 class Triggers(NamedTuple):
@@ -48,9 +49,9 @@ class Triggers(NamedTuple):
 class TriggerIndex:
     def __init__(self) -> None:
         self.by_query: dict[str, Array] = {}
-        self.probes = probing.laid_out([])  # along with the triggers
+        self.probes = ProbeIndex([])  # along with the triggers
         self._probes: dict[str, Sequence[Probe]] = {}
-        self._names: list[str] = []
+        self.names: list[str] = []
         self._marked: dict[str, Array] = {}
         self._bits: dict[str, int] = {}
         self._marks_left = 0  # until they are laid out anew
@@ -83,22 +84,18 @@ class TriggerIndex:
         if self._marks_left < 0:
             self._triggers = None
 
-    def fire(self, journal: Journal, graph: Graph) -> int:
-        changes = joined_changes(journal.changes, journal.edge_changes)
-        return fire(graph.labels.of_node, self.triggers(graph), changes, journal.stripped)
-
     def fired(self, count: int) -> list[str]:
         assert self._triggers
-        return [self._names[query] for query in self._triggers.fired.data[:count]]
+        return [self.names[query] for query in self._triggers.fired.data[:count]]
 
     def triggers(self, graph: Graph) -> Triggers:
         if not self._triggers:
-            self._names, parts = list(self.by_query), list(self.by_query.values())
+            self.names, parts = list(self.by_query), list(self.by_query.values())
             entries = np.concatenate([np.zeros(0, _TRIGGER), *parts])
             entries["query"] = np.repeat(np.arange(len(parts)), list(map(len, parts)))
             entries = entries[entries["label"].argsort()]
             starts = entries["label"].searchsorted(np.arange(entries["label"].max(initial=0) + 2))
-            self.probes = probing.laid_out([self._probes[name] for name in self._names])
+            self.probes = ProbeIndex([self._probes[name] for name in self.names])
             flags, fired = np.zeros(len(parts), bool), np.zeros(len(parts), np.int32)
             self._triggers = Triggers(entries, starts, flags, fired, *self._lay_out_marks(graph))
         return self._triggers
@@ -109,9 +106,7 @@ class TriggerIndex:
         for name, nodes in self._marked.items():
             marks[nodes] |= self._bits[name]
         self._marks_left = sum(map(len, self._marked.values())) + _SPARE_MARKS
-        markers = [
-            (self._bits[name], n) for n, name in enumerate(self._names) if name in self._bits
-        ]
+        markers = [(self._bits[name], n) for n, name in enumerate(self.names) if name in self._bits]
         return marks, np.array(markers, np.int64).reshape(-1, 2)
 
 
@@ -150,8 +145,7 @@ def fire(labels: Rows, triggers: Triggers, changes: Array, stripped: Array) -> i
     """Lists the queries in `fired`, and returns their number."""
     count = 0
     for index, change in enumerate(changes):
-        ahead = changes[min(index + rows.LOOK_AHEAD // 2, len(changes) - 1)]
-        rows.expect(labels, changes[min(index + rows.LOOK_AHEAD, len(changes) - 1)].src, ahead.src)
+        expect(labels, changes, index)
         kind, tag = change.kind, change.tag
         if kind <= REMOVE_EDGE and len(triggers.marks):
             count = _fire_marked(triggers, change.src, _fire_marked(triggers, change.dst, count))
@@ -166,6 +160,15 @@ def fire(labels: Rows, triggers: Triggers, changes: Array, stripped: Array) -> i
     for query in triggers.fired[:count]:
         triggers.has_fired[query] = False
     return count
+
+
+@helper
+def expect(labels: Rows, changes: Array, index: int) -> None:
+    """Start loading the labels at the changes that follow."""
+    if index + rows.LOOK_AHEAD < len(changes):
+        later, sooner = changes[index + rows.LOOK_AHEAD], changes[index + rows.LOOK_AHEAD // 2]
+        rows.expect(labels, later.src, sooner.src)
+        rows.expect(labels, later.dst, sooner.dst)
 
 
 @helper
@@ -185,9 +188,14 @@ def _fire(
 ) -> int:
     if label + 1 >= len(triggers.starts):
         return count
-    for index in range(triggers.starts[label], triggers.starts[label + 1]):
+    start, stop = triggers.starts[label], triggers.starts[label + 1]
+    is_worth_it = kind >= ADD_EDGE and start < stop and labels.heads[other].span <= _FEW_LABELS
+    sketch = 1 if is_worth_it else -1  # of the far end's labels, modulo 64
+    for slot in rows.slots_of(labels, other if is_worth_it else 0):
+        sketch |= 1 << (labels.slots[slot].item & 63)
+    for index in range(start, stop):
         entry = triggers.entries[index]
-        if triggers.has_fired[entry.query]:
+        if not sketch >> (entry.other & 63) & 1 or triggers.has_fired[entry.query]:
             continue
         if kind < ADD_EDGE or (
             kind <= entry.last_kind

@@ -4,12 +4,16 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 
+import numpy as np
+
 from stream_gpm import limits
+from stream_gpm.jit import Array
 from stream_gpm.language.expressions.tree import reads_clock
 from stream_gpm.language.expressions.values import exact
 from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.joins.sifting import JOIN, Probe, sifted
 from stream_gpm.queries.deferred import DeferredQuery
-from stream_gpm.queries.protocol import NO_BALLS, Heading, Interest, Probe, movements
+from stream_gpm.queries.protocol import NO_BALLS, Heading, Interest, movements
 from stream_gpm.queries.statement.answers import Answer, Entry, in_order
 from stream_gpm.queries.statement.assembly import assemble
 from stream_gpm.queries.statement.planner import plan_of
@@ -30,6 +34,7 @@ class StatementQuery(DeferredQuery):
     _ranked: list[Row] | None = None  # the rows of the last result
     _version: int | None = None  # and its version
     _warning: str | None = None
+    _joins: Array | None = None
 
     def refresh(self, heading: Heading) -> Iterable[Result]:
         journal, is_due = self._take_news()
@@ -40,6 +45,8 @@ class StatementQuery(DeferredQuery):
             return self._results(heading, old or answer, removed, added, is_due=True)
         run, changes, edge_changes = self._run, journal.changes, journal.edge_changes
         run.changes = joined_changes(changes, edge_changes) if len(edge_changes) else changes
+        if len(run.changes) > 1:
+            run.changes = self._sifted(run.changes)
         run.budget.steps, run.budget.check, held = 0, self._scratch.check, run.held
         if self.reads_clock:
             run.now, run.alarm = time_of(self._graph.clock), inf
@@ -76,12 +83,21 @@ class StatementQuery(DeferredQuery):
     def probes(self) -> Sequence[Probe]:
         """One that gives up after some steps leaves it to `refresh`, and so to the budget."""
         matchers, most = self._run.matchers, min(self._run.budget.most_steps, _STEPS_OF_PROBES)
-        return [Probe(*each.addresses(), most // len(matchers), each) for each in matchers]
+        return [Probe(each, most // len(matchers)) for each in matchers]
+
+    def _sifted(self, changes: Array) -> Array:
+        """So its steps are the same, whichever of the others the dispatcher has left out."""
+        if self._joins is None:
+            self._joins = np.array([probe.entry() for probe in self.probes()], JOIN)
+        for matcher in self._run.matchers:
+            matcher.renumber()
+        return sifted(self._graph, self._joins, changes)
 
     def _start(self, most_steps: int) -> tuple[Answer, list[Entry]]:
         statement = self.definition.statement
         assert statement
         self._run = run = Run(self._graph, self._scratch, self.is_standing, statement.reads_ends)
+        self._joins = None
         self.reads_clock = any(map(reads_clock, statement.expressions()))
         run.now = time_of(self._graph.clock)
         run.budget = Budget(self.definition.max_matches, most_steps, self._scratch.check)
