@@ -65,6 +65,12 @@ class Evaluator(NamedTuple):
         """`fits` are some nodes and their masks, beyond which there is no match."""
         self.deadline.check()
         survivors = self.survivors(pattern, fits)
+        answer = self._answer_among(pattern, survivors)
+        if fits:
+            survivors.park()  # so that the next one finds its arrays in the pool
+        return answer
+
+    def _answer_among(self, pattern: Pattern, survivors: Survivors) -> Evaluation:
         nodes = survivors.nodes()
         masks = survivors.relation.roles[nodes]
         if self.definition.semantics in ("simulation", "dual") or not fills(pattern, masks):

@@ -83,11 +83,11 @@ class Answerer:
 
     def _fits(self, pattern: Pattern, offers: dict[str, list[Array]]) -> tuple[Array, Array]:
         graph, bits = self._evaluator.graph, RoleBits().after_edit((), pattern.roles)
-        offered = np.zeros(graph.capacity, np.int64)
-        for role, lists in offers.items():
-            offered[reduce(lambda a, b: a[np.isin(a, b, kind="table")], lists)] |= bits.mask([role])
-        nodes = np.flatnonzero(offered != 0)
-        fits = offered[nodes]
+        agreed = [reduce(_common, sorted(lists, key=len)) for lists in offers.values()]
+        nodes, places = np.unique(np.concatenate(agreed), return_inverse=True)
+        fits = np.zeros(len(nodes), np.int64)
+        masks = np.array([bits.mask([role]) for role in offers])
+        np.bitwise_or.at(fits, places, masks.repeat(list(map(len, agreed))))
         candidates.sift(
             graph.labels.of_node, candidates.compile_demands(graph, pattern, bits), nodes, fits
         )
@@ -142,6 +142,10 @@ class Answerer:
             for name, view in self._views.items()
             if all(role.labels <= labels for role in view.pattern.roles.values())
         }
+
+
+def _common(few: Array, many: Array) -> Array:
+    return few[many.take(many.searchsorted(few), mode="clip") == few] if len(many) else many
 
 
 def _largest_part(pattern: Pattern, links: Iterable[Link]) -> Pattern | None:

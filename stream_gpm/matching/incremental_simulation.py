@@ -146,6 +146,17 @@ def follow_edit(
     return count
 
 
+@kernel
+def settle_among(
+    edges: Rows, links: Links, relation: Relation, work: Worklist, nodes: Array
+) -> None:
+    """For a new relation in which only these nodes have roles."""
+    end = 0
+    for node in nodes:
+        end = doubt(work, end, node, EVERY_ROLE)
+    refine(edges, links, relation.roles, relation.blockers, work, end)
+
+
 @helper
 def _reopen_by_edge(
     edges: Rows, links: Links, relation: Relation, work: Worklist, end: int, edge: Record

@@ -52,7 +52,7 @@ class Survivors:
         excluded: Sequence[str] = (),
         bits: RoleBits | None = None,
     ) -> None:
-        """`fits` are the only nodes to consider and their masks, for a one-off answer."""
+        """`fits` are the only nodes to consider and their masks, sorted, for a one-off answer."""
         self._is_dual = is_dual
         self._excluded = excluded
         self._graph = graph
@@ -62,6 +62,9 @@ class Survivors:
         self._nodes = UNCHANGED.gained  # as last listed
         self._gained: bytearray | None = None  # the numbers of those since, if anything changed
         self.bits = bits or RoleBits().after_edit((), pattern.roles)
+        if fits:
+            self._start_among(pattern, *fits)
+            return
         fit = np.zeros(graph.capacity, np.int64)
         self._compile(pattern, [], fit)
         search = self._search()
@@ -71,10 +74,7 @@ class Survivors:
             else None
         )
         self._is_partial = found is not None  # some nodes that cannot survive are not scored yet
-        if fits:
-            roles = np.zeros(graph.capacity, np.int64)
-            fit[fits[0]] = roles[fits[0]] = fits[1]
-        elif found:
+        if found:
             roles = np.zeros(graph.capacity, np.int64)  # whose untouched pages cost nothing
             fit[found[0]] = roles[found[0]] = candidates.permitted(graph, self._conditions, *found)
         else:
@@ -210,6 +210,19 @@ class Survivors:
             anchors = 0
             self._reopen_all(edit.added_roles, dropped_needs)
         self._settle(anchors, dropped_needs, self._needs(edit.added_links))
+
+    def _start_among(self, pattern: Pattern, nodes: Array, masks: Array) -> None:
+        """It costs nothing for the other nodes, if the pool has arrays to spare."""
+        self._is_partial, self._fitting, pool = False, nodes, self._scratch.pool
+        sparse = (nodes, masks), (nodes, masks), (nodes[:0], masks[:0])
+        self.relation = Relation(*(pool.unpark(each, 8, self._graph.capacity) for each in sparse))
+        self._compile(pattern, [], self.relation.fit)
+        self.relation.roles[self._demands.excluded] = 0
+        self._compile_links()
+        edges, work = self._graph.edges, self._scratch.work
+        incremental_simulation.settle_among(edges, self.links, self.relation, work, nodes)
+        self._nodes = nodes[self.relation.roles[nodes] != 0]
+        self.count = len(self._nodes)
 
     def _keep_up(self, journal: Array) -> None:
         graph = self._graph
