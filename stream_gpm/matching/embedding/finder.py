@@ -11,7 +11,7 @@ from stream_gpm.jit import Array, grown
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.matching.embedding import index as indexes
-from stream_gpm.matching.embedding import orders, search
+from stream_gpm.matching.embedding import lanes, orders, search
 from stream_gpm.matching.embedding.orders import SearchPlan
 from stream_gpm.matching.embedding.probability_bounds import Bounds, unranked
 from stream_gpm.matching.embedding.walk import MOST_FOUND, Walk, empty_walk
@@ -98,7 +98,7 @@ class Finder:
         nodes = nodes[(self._survivors.relation.roles[nodes] >> bits & 1).all(axis=1)]
         starts = np.zeros((len(nodes), 1 + len(roles)), np.int32)
         starts[:, 1:] = self.index.place[nodes]
-        return self._search(self.plan([roles]), starts, 0, budget, 0)
+        return self._search_all(self.plan([roles]), starts, budget)
 
     def follow(self, shift: Shift, held: int, budget: Budget) -> tuple[Embeddings, Embeddings]:
         """The embeddings that a message ends, of the `held` ones, and those that it makes."""
@@ -166,11 +166,8 @@ class Finder:
         width = len(self._pattern.roles)
         if not len(starts):
             return Embeddings(0, np.zeros((0, width), np.int32))
-        most = MOST_FOUND - held if self._only_counts else budget.most_matches - held
-        walk = empty_walk(
-            self._scratch, width, self.places, 0 if self._only_counts else most, bounds
-        )
-        walk.tally[0], done = _new_tally(most, budget), 0
+        most = self._most_found(budget) - held
+        walk, done = self._new_walk(self._scratch, most, budget, bounds), 0
         while True:
             done, found, steps = self._walk(plan, walk, starts, change, done, budget)
             if done == len(starts) or found > most or budget.steps + steps > budget.most_steps:
@@ -178,12 +175,42 @@ class Finder:
             incoming, _ = indexes.entries(self.index, starts[done:])
             _check_size(int(self.index.facts.heads["size"].sum()) + len(incoming))
             self._set_facts(rows.repacked(self.index.facts, incoming))
+        self._charge(budget, steps, held + found)
+        return Embeddings(found, walk.found[:found].copy())
+
+    def _search_all(self, plan: SearchPlan, starts: Array, budget: Budget) -> Embeddings:
+        """It leaves the index as it is, so what outlasts a slice can go on in several lanes."""
+
+        def one_slice(walk: Walk, own: Array, done: int) -> int:
+            return search.search(self.index, plan, walk, self._graph.ids.id_texts, own, 0, done)
+
+        most = self._most_found(budget)
+        walks = [self._new_walk(self._scratch, most, budget)]
+        done = one_slice(walks[0], starts, 0)
+        found, steps, _, _, paused, *_ = walks[0].tally.item()
+        if paused:
+            walks += (self._new_walk(Scratch(), most, budget) for _ in range(lanes.LANES - 1))
+            found, steps = lanes.finish(one_slice, walks, starts[done:], budget)
+        self._charge(budget, steps, found)
+        return Embeddings(found, np.concatenate([w.found[: w.tally.item()[0]] for w in walks]))
+
+    def _most_found(self, budget: Budget) -> int:
+        return MOST_FOUND if self._only_counts else budget.most_matches
+
+    def _new_walk(
+        self, scratch: Scratch, most: int, budget: Budget, bounds: Bounds = _UNRANKED
+    ) -> Walk:
+        listed = 0 if self._only_counts else most
+        walk = empty_walk(scratch, len(self._pattern.roles), self.places, listed, bounds)
+        walk.tally[0] = _new_tally(most, budget)
+        return walk
+
+    def _charge(self, budget: Budget, steps: int, found: int) -> None:
         budget.spend(steps)
         if not self._only_counts:
-            budget.hold(held + found)
-        elif found > most:
+            budget.hold(found)
+        elif found > MOST_FOUND:
             raise OverBudgetError("it has too many matches to count")
-        return Embeddings(found, walk.found[:found].copy())
 
     def _walk(
         self,
