@@ -17,7 +17,7 @@ from stream_gpm.engine.checking import Checked
 from stream_gpm.engine.interrupts import uninterrupted
 from stream_gpm.engine.residency import Residency
 from stream_gpm.engine.step.batches import batch_in, is_reader_loaded
-from stream_gpm.engine.step.encoding import MOST_BYTES, may_be_taken
+from stream_gpm.engine.step.encoding import MOST_BYTES, MOST_EVENTS, may_be_taken
 from stream_gpm.engine.step.kernel import QUIET, UNFINISHED
 from stream_gpm.engine.step.names import KnownNames
 from stream_gpm.engine.step.stepper import Stepper
@@ -97,12 +97,23 @@ class Core:
             return None
         if len(data) <= MOST_BYTES and (code := self.advance(data, 1)):
             return self.conclude() if code & 1 else ()
-        if not self._is_compiled(len(data) > MOST_BYTES and is_reader_loaded()):
+        read = self.read([data])
+        return self.commit(Checked(read[0], {})) if read else None
+
+    def read(self, run: list[bytes]) -> tuple[Batch, int] | None:
+        """One batch of the first messages that need no check in Python, and their number."""
+        is_large = len(run) > MOST_EVENTS or len(run[0]) > MOST_BYTES
+        # With spare names, `commit` would renumber those that the batch has.
+        if not self._is_compiled(is_large and is_reader_loaded()) or self.graph.has_spare_names:
             return None
-        if self.graph.has_spare_names:  # `commit` would renumber them
-            return None
-        batch = batch_in(data, self._names.of(self.graph))
-        return self.commit(Checked(batch, {})) if batch else None
+        return batch_in(run, self._names.of(self.graph))
+
+    def advance_over(self, run: list[bytes]) -> tuple[int, int]:
+        """`advance` for several messages. Also returns the number of events that it took."""
+        if not (self._call or (may_be_taken(run[0]) and self._bind())):
+            return 0, 0
+        assert self._stepper
+        return self.advance(self._stepper.joined(run), len(run)), self._stepper.events
 
     def advance(self, data: bytes, count: int) -> int:
         """Take some small messages in one compiled step, up to the first that concerns a query.

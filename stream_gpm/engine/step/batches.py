@@ -1,12 +1,16 @@
-"""Makes a batch straight from the bytes of a message, with no object for each event."""
+"""Makes a batch straight from the bytes of messages, with no object for each event."""
 
 import threading
+from functools import partial
+from itertools import accumulate
 from typing import Any, cast
+
+import numpy as np
 
 from stream_gpm.engine.step import inbox as inboxes
 from stream_gpm.engine.step.inbox import Inbox, Props, empty_inbox
 from stream_gpm.engine.step.names import Names
-from stream_gpm.jit import Binding, bound_kernel
+from stream_gpm.jit import Array, Binding, bound_kernel
 from stream_gpm.storage.batch import NO_VALUES, Batch, NumberedDetails
 from stream_gpm.storage.ids import Joined
 from stream_gpm.storage.updates import DetailArrays
@@ -16,12 +20,16 @@ _MOST_EVENTS = 16_384  # only the pages that are written to take memory
 _threads = threading.local()
 
 
-def batch_in(data: bytes, names: Binding[Names]) -> Batch | None:
-    """None if Python has to read it. It holds until this thread reads another."""
+def batch_in(run: list[bytes], names: Binding[Names]) -> tuple[Batch, int] | None:
+    """Of as many messages as it can read, and their number. It holds until this thread's next."""
     if not (binding := getattr(_threads, "inbox", None)):
         binding = _threads.inbox = Binding(empty_inbox(_MOST_EVENTS))
-    if _read(binding.as_state(), names.as_argument(), data) != len(data):
+    read = partial(_read, binding.as_state(), names.as_argument(), b"".join(run))
+    stops = np.fromiter(accumulate(map(len, run)), np.int64, len(run))
+    if not (taken := read(stops)):
         return None
+    if taken < len(run):
+        read(stops[:taken])
     inbox = binding.state
     count, ends, edge_ids, has_details, has_values, removes = inbox.sizes.item()
     ids = Joined(inbox.ends[:ends], 2 * count)
@@ -29,7 +37,7 @@ def batch_in(data: bytes, names: Binding[Names]) -> Batch | None:
     batch = Batch(ids, inbox.updates[:count], Vocabulary(), values, removes=bool(removes))
     if has_details:
         batch.details = _details_in(inbox, count, edge_ids)
-    return batch
+    return batch, taken
 
 
 def is_reader_loaded() -> bool:
@@ -52,5 +60,9 @@ def _strings_in(props: Props) -> Joined:
 
 
 @bound_kernel
-def _read(inbox: Inbox, names: Names, data: bytes) -> int:
-    return inboxes.read(inbox, names, data, 0)
+def _read(inbox: Inbox, names: Names, data: bytes, ends: Array) -> int:
+    inboxes.clear(inbox)
+    for count, end in enumerate(ends):
+        if not inboxes.read(inbox, names, data, ends[count - 1] if count else 0, end):
+            return count
+    return len(ends)

@@ -8,6 +8,7 @@ from stream_gpm.events import AddEdge, Event, RemoveEdge, SetProps
 
 MOST_EVENTS = 16  # of a message for the step; beyond that a batch is quicker
 MOST_BYTES = 4_096
+MOST_MESSAGES = 512  # in one call
 _TAKEN = frozenset([AddEdge, RemoveEdge, SetProps])
 _OPS = re.compile(rb"_edge|set_props")
 _encode = msgspec.msgpack.Encoder().encode

@@ -1,4 +1,4 @@
-"""Lays one message out as the arrays of a batch, if it is about edges and properties alone.
+"""Lays messages out as the arrays of a batch, if they are about edges and properties alone.
 
 It takes only what Python's checks would accept. They word the rejection of anything else.
 """
@@ -73,24 +73,30 @@ def empty_inbox(events: int) -> Inbox:
 
 
 @helper
-def read(inbox: Inbox, names: Names, data: bytes, at: int) -> int:
-    """Returns where the next message starts, or -1 if Python has to take this one."""
-    token, size = inbox.token[0], inbox.sizes[0]
+def clear(inbox: Inbox) -> None:
+    size = inbox.sizes[0]
     size.updates = size.ends = size.edge_ids = size.has_details = size.has_values = size.removes = 0
     for own in (inbox.node_props.sizes[0], inbox.edge_props.sizes[0]):
         own.cells = own.text = own.strings = 0
-    shapes.forget(inbox.shapes)
+
+
+@helper
+def read(inbox: Inbox, names: Names, data: bytes, at: int, end: int) -> bool:
+    """Add a message to the inbox. False if Python has to take it; the inbox is then spoilt."""
+    token, size = inbox.token[0], inbox.sizes[0]
+    if at == 0:
+        shapes.forget(inbox.shapes)
     tokens.begin(data, token, at)
-    is_many, count = token.kind == ARRAY, token.value
+    is_many, count, events = token.kind == ARRAY, token.value, 0
     token.end = token.end if is_many else at
-    while tokens.has_item(data, token, ARRAY, size.updates, count) if is_many else not size.updates:
+    while tokens.has_item(data, token, ARRAY, events, count) if is_many else not events:
         shape = shapes.read(inbox.shapes, names, data, token)
         if shape < 0 or size.updates == len(inbox.updates) or not _add_event(inbox, data, shape):
-            return -1
-        size.updates += 1
+            return False
+        size.updates, events = size.updates + 1, events + 1
     id_ends = inbox.details.id_ends
     id_ends[size.edge_ids + 1] = id_ends[size.edge_ids]
-    return tokens.finish(data, token) if size.updates else -1
+    return events > 0 and tokens.ends_at(data, token, end)
 
 
 @helper

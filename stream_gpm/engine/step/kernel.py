@@ -30,7 +30,12 @@ from stream_gpm.storage.window import Heap
 QUIET, DUE, UNFINISHED = range(3)
 _ZERO: Any = np.int64(0)  # for a literal argument numba would compile a kernel once more
 OUTCOME = record_type(
-    status=np.int64, changes=np.int64, edge_changes=np.int64, mentioned=np.int64, fired=np.int64
+    status=np.int64,
+    changes=np.int64,
+    edge_changes=np.int64,
+    mentioned=np.int64,
+    fired=np.int64,
+    events=np.int64,
 )
 
 
@@ -38,6 +43,7 @@ class Work(NamedTuple):
     """The step's own arrays."""
 
     inbox: Inbox
+    ends: Array  # of the messages, if there are several
     outcome: Array
     journal: Array
     edge_changes: Array
@@ -67,11 +73,14 @@ def run(state: State, data: bytes, count: int) -> int:
     """Of `count` messages, returns twice the number taken, plus 1 unless the last was QUIET."""
     at = taken = 0
     outcome = state.work.outcome[0]
+    outcome.events = 0
     while taken < count:
-        at = inboxes.read(state.work.inbox, state.names, data, at)
-        if at < 0 or (taken + 1 == count and at < len(data)) or not _apply(state, state.tables):
+        inbox, end = state.work.inbox, state.work.ends[taken] if taken + 1 < count else len(data)
+        inboxes.clear(inbox)
+        if not (inboxes.read(inbox, state.names, data, at, end) and _apply(state, state.tables)):
             break
-        taken += 1
+        at, taken = end, taken + 1
+        outcome.events += inbox.sizes[0].updates
         outcome.status = _dispatch(state) if _expire(state) else UNFINISHED
         if outcome.status != QUIET:
             return 2 * taken + 1

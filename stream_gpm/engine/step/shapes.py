@@ -31,11 +31,11 @@ _BLANK = record_type(start=np.int64, stop=np.int64, field=np.int64, name=np.int6
 
 
 class Shapes(NamedTuple):
-    """Those of one message."""
+    """They point into the bytes at hand, which may be several messages."""
 
     heads: Array
     blanks: Array  # [shape, number]; one more has the rest of the event before it
-    counts: Array  # how many shapes the message has had, and the last one used
+    counts: Array  # how many shapes there have been, the last one used, and whether they are JSON
     values: Array  # a token for each blank of the event at hand
     keys: Array  # likewise, for the names of properties
     name: Array
@@ -44,7 +44,7 @@ class Shapes(NamedTuple):
 def empty_shapes() -> Shapes:
     blanks = np.zeros((_MOST_SHAPES, _MOST_BLANKS + 1), _BLANK)
     values, keys = (np.zeros(_MOST_BLANKS, TOKEN) for _ in range(2))
-    counts, name = np.zeros(2, np.int64), np.zeros(_NAME_BYTES, np.uint8)
+    counts, name = np.zeros(3, np.int64), np.zeros(_NAME_BYTES, np.uint8)
     return Shapes(np.zeros(_MOST_SHAPES, _SHAPE), blanks, counts, values, keys, name)
 
 
@@ -56,6 +56,9 @@ def forget(shapes: Shapes) -> None:
 @helper
 def read(shapes: Shapes, names: Names, data: bytes, token: Record) -> int:
     """The event after a token. Returns its shape, or -1 if Python has to take it."""
+    if shapes.counts[2] != token.is_json:
+        shapes.counts[2] = token.is_json
+        forget(shapes)
     start, known = token.end, min(shapes.counts[0], _MOST_SHAPES)
     shape: int = shapes.counts[1]
     for _ in range(known):

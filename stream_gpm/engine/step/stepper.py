@@ -1,12 +1,13 @@
 """Owns the compiled step's arrays, and keeps it bound to those of the graph and the dispatcher."""
 
 from collections.abc import Callable
+from itertools import accumulate
 from operator import is_
 
 import numpy as np
 
 from stream_gpm.engine.step import kernel
-from stream_gpm.engine.step.encoding import MOST_EVENTS
+from stream_gpm.engine.step.encoding import MOST_EVENTS, MOST_MESSAGES
 from stream_gpm.engine.step.inbox import empty_inbox
 from stream_gpm.engine.step.names import Names
 from stream_gpm.jit import Array
@@ -38,6 +39,7 @@ class Stepper:
         inbox = empty_inbox(MOST_EVENTS)
         self._work = kernel.Work(
             inbox=inbox,
+            ends=np.zeros(MOST_MESSAGES, np.int64),
             outcome=np.zeros(1, kernel.OUTCOME),
             journal=np.zeros(_JOURNAL, UPDATE),
             edge_changes=np.zeros(_JOURNAL // 3, UPDATE),
@@ -93,6 +95,16 @@ class Stepper:
         self.binding, self._parts = Binding(state, variant=tables is None), parts
         self.call = self.binding.filled_in(kernel.run, b"", 0)
 
+    @property
+    def events(self) -> int:
+        """Of the messages that the last call took."""
+        return self._outcome[-1]
+
+    def joined(self, run: list[bytes]) -> bytes:
+        """For the next call."""
+        self._work.ends[: len(run)] = list(accumulate(map(len, run)))
+        return b"".join(run)
+
     def take_status(self) -> int:
         """That of the last message, once."""
         status, self._outcome[0] = self._outcome[0], kernel.QUIET
@@ -100,7 +112,7 @@ class Stepper:
 
     def dispatched(self) -> tuple[Journal, int]:
         """Of a message that is DUE, with the number of queries whose triggers it fired."""
-        _, changes, edge_changes, mentioned, fired = self._outcome
+        _, changes, edge_changes, mentioned, fired, _ = self._outcome
         if not (journal := self._journals.get(lengths := (changes, edge_changes, mentioned))):
             work = self._work
             both = work.journal[:changes], work.edge_changes[:edge_changes]

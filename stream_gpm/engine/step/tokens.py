@@ -43,11 +43,12 @@ def begin(data: bytes, token: Record, at: int) -> None:
 
 
 @helper
-def finish(data: bytes, token: Record) -> int:
-    """Where the next message starts, or -1."""
+def ends_at(data: bytes, token: Record, end: int) -> bool:
+    """Whether what has been read is all of a message. White space may belong to the next."""
+    is_inside = token.end <= end
     if token.is_json:
         _next_sign(data, token)
-    return -1 if token.has_given_up else int(token.end)
+    return bool(is_inside and token.end >= end and not token.has_given_up)
 
 
 @helper

@@ -5,8 +5,11 @@ with any stream, in records so small that their refreshes swamp the engine.
 """
 
 import time
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
 
 from aiokafka import ConsumerRecord, TopicPartition
 from msgspec import Struct
@@ -93,19 +96,19 @@ class Throttle:
             return
         now = time.monotonic()
         for tp, records in read.items():
-            for record in records:
-                self._hold(tp, record, now)
+            for _, run in groupby(records, attrgetter("key")):
+                self._hold(tp, list(run), now)
         for graph, held in list(self._held.items()):
             is_full = held.size > RECORD_BYTES / 2
             if is_full or held.has_query_event or now - held.since >= self._paces.seconds(graph):
                 yield from self._held.pop(graph).records.values()
 
-    def _hold(self, tp: TopicPartition, record: ConsumerRecord, now: float) -> None:
-        graph = self._graph_of(record)
+    def _hold(self, tp: TopicPartition, run: list[ConsumerRecord], now: float) -> None:
+        graph = self._graph_of(run[0])
         held = self._held.get(graph) or self._held.setdefault(graph, _Held(now))
-        records = held.records.setdefault(tp, [])
-        if not records or record.offset > records[-1].offset:  # a rebalance brings some again
-            records.append(record)
-            value = record.value or b""
-            held.size += len(value)
-            held.has_query_event |= value == b"[]" or bool(may_have_query_event(value))
+        if records := held.records.setdefault(tp, []):  # a rebalance brings some again
+            run = run[bisect_right(run, records[-1].offset, key=attrgetter("offset")) :]
+        records += run
+        values = [record.value or b"" for record in run]
+        held.size += sum(map(len, values))
+        held.has_query_event |= b"[]" in values or may_have_query_event(*values)

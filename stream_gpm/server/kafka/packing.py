@@ -1,7 +1,10 @@
 """Turns what was read from one partition of a public topic into log records."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 from aiokafka import ConsumerRecord
@@ -92,13 +95,13 @@ class RecordPacker:
 
 def _runs(records: list[ConsumerRecord]) -> Iterator[list[ConsumerRecord]]:
     """Stretches that fit a log record, and that spell the graph's name in one way."""
-    start = size = 0
-    for index, record in enumerate(records):
-        size += len(record.value) + 8
-        if index > start and (size > log.RECORD_BYTES or record.key != records[start].key):
-            yield records[start:index]
-            start, size = index, len(record.value)
-    yield records[start:]
+    for _, alike in groupby(records, attrgetter("key")):
+        run, start = list(alike), 0
+        sizes = list(accumulate((len(record.value) + 8 for record in run), initial=0))
+        while start < len(run):
+            stop = max(bisect_right(sizes, sizes[start] + log.RECORD_BYTES) - 1, start + 1)
+            yield run[start:stop]
+            start = stop
 
 
 def _rejection(record: ConsumerRecord, cause: str) -> Rejection:

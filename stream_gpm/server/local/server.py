@@ -51,7 +51,7 @@ class _Pending:
 
     @cached_property
     def has_query_event(self) -> bool:
-        return any(map(log.may_have_query_event, self.post.messages))
+        return log.may_have_query_event(*self.post.messages)
 
 
 class _Entry(NamedTuple):

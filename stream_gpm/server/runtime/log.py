@@ -6,7 +6,6 @@ Every decision that could vary between runs, such as what is packed together, is
 a replay gives the same results.
 """
 
-import re
 import zlib
 
 import cramjam
@@ -18,7 +17,6 @@ from stream_gpm.errors import InputError, ServiceError, quoted
 FORMAT = 2
 DEFAULT_GRAPH = "default"
 RECORD_BYTES = 128 * 1024  # of messages that share a record: a few thousand events
-may_have_query_event = re.compile(rb"_query|drop_graph").search  # without decoding a message
 _MAGIC = b"GPM"
 _WORTH_COMPRESSING = 1 << 19  # so that a message fits a log whose records have 1 MB
 
@@ -88,6 +86,12 @@ def decode(data: bytes) -> Intake | Copy:
         except (msgspec.DecodeError, cramjam.DecompressionError, UnicodeDecodeError):
             pass
     raise InputError("only workers may write to the log; send messages to the update topics")
+
+
+def may_have_query_event(*messages: bytes) -> bool:
+    """Without decoding them. A regular expression would take longer than the engine does."""
+    joined = b"".join(messages)
+    return b"_query" in joined or b"drop_graph" in joined
 
 
 def graph_named(key: bytes | None) -> str:

@@ -59,7 +59,7 @@ class Pipeline:
     def add(self, bookmark: Bookmark, record: Intake | Copy, data: bytes) -> None:
         if record.shards != self.shard.count > 0:
             _warn_once_of_shards(self.graph, self.shard.count)
-        if any(map(may_have_query_event, record.messages)):
+        if may_have_query_event(*record.messages):
             self._with_query_events[bookmark.position] = record
         for ticket in record.tickets.values() if isinstance(record, Intake) else ():
             self._waiting_keys.setdefault(ticket.key, ticket.body)

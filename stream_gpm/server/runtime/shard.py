@@ -4,19 +4,18 @@ Every shard of a graph has the whole graph and every query's definition, so all 
 same messages and count the same versions. Each answers only its share of the queries.
 """
 
-import logging
 import sys
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import chain, islice
-from typing import NamedTuple, TypeAlias, TypeVar
+from itertools import chain
+from typing import NamedTuple, TypeAlias
 
-from stream_gpm import messages
+from stream_gpm import limits, messages
 from stream_gpm.engine.checking import Checked, DryRun, checked, drops_graph
 from stream_gpm.engine.core import Core, Work
 from stream_gpm.engine.snapshots.footprint import footprint
-from stream_gpm.engine.step.encoding import MOST_EVENTS, encoded
+from stream_gpm.engine.step.encoding import MOST_BYTES, MOST_MESSAGES, may_be_taken
 from stream_gpm.errors import MessageError, ServiceError
 from stream_gpm.events import (
     AddEdge,
@@ -48,16 +47,14 @@ from stream_gpm.server.runtime.supervision import (
     Supervisor,
     reason_for,
 )
+from stream_gpm.server.runtime.upcoming import Content, Upcoming, checking
 from stream_gpm.storage.clock import time_of
 
 # A run of these leaves the same graph whether it is one message or many.
 _JOINABLE = frozenset(
     (AddNode, RemoveNode, AddEdge, RemoveEdge, SetProps, Tick, AddGraph, RemoveGraph)
 )
-_LONGEST_STRIDE = 512
-_Content: TypeAlias = list[Event] | MessageError
-_Value = TypeVar("_Value")
-_log = logging.getLogger(__name__)
+_WORTH_A_BATCH = 64  # events; fewer are left for Python to join with those that follow
 
 
 class Refusal(NamedTuple):
@@ -87,7 +84,7 @@ class Shard:
         self.notices: dict[str, int] = {}
         self.unbuilt: list[str] = []  # from a checkpoint, without their structures
         self.saved: dict[str, tuple[int, int]] = {}  # each saved answer's version and parts
-        self._upcoming: list[_Content] = []  # of the run at hand, last first
+        self._upcoming = Upcoming([])
         self.claims = RowClaims()
         self._stride = 1  # how many messages to offer the compiled step
         self._metrics = metrics
@@ -133,21 +130,18 @@ class Shard:
                 query = self.core.queries[name]
                 self.core.suspend(name, query.definition, query.suspension or "")
                 del self.notices[name]
-        read = self.claims.apply if is_captured else messages.decode
-        self._upcoming = upcoming = [_checking(read, message) for message in run][::-1]
+        self._upcoming = upcoming = Upcoming(run, self.claims.apply if is_captured else None)
         may_join = is_packed and self._may_all_skip()
         while upcoming:
             self.supervisor.check(0)
-            if drops_graph(upcoming[-1]) and not is_merged:
-                upcoming.pop()
+            if not is_merged and (yield from self._take_compiled(is_packed, may_join)):
+                continue
+            first, contents = upcoming.index, [upcoming.pop()]
+            if drops_graph(contents[0]) and not is_merged:
                 yield from self._drop_graph()
                 continue
-            is_alone = not (is_merged or may_join) or len(upcoming) == 1
-            if is_alone and (yield from self._advance(is_packed)):
-                continue
-            first, contents = len(run) - len(upcoming), [upcoming.pop()]
             if is_merged or (may_join and self._is_joinable(contents[0])):
-                while upcoming and (is_merged or self._is_joinable(upcoming[-1])):
+                while upcoming and (is_merged or self._is_joinable(upcoming.next)):
                     contents.append(upcoming.pop())
             if (yield from self._apply(contents, first, not (is_packed and upcoming))):
                 may_join = is_packed and self._may_all_skip()
@@ -161,8 +155,8 @@ class Shard:
         old, dry_run = self.core.queries[query].definition, self._dry_run()
         kinds = (PutQuery, DropQuery, *[EditQuery] * old.may_skip)
         for position, events in chain(
-            ((self.supervisor.position, content) for content in reversed(self._upcoming)),
-            ((position, _checking(messages.decode, message)) for position, message in waiting),
+            ((self.supervisor.position, content) for content in self._upcoming),
+            ((position, checking(messages.decode, message)) for position, message in waiting),
         ):
             if isinstance(events, MessageError) or _JOINABLE.issuperset(map(type, events)):
                 continue
@@ -247,32 +241,54 @@ class Shard:
         self.claims, self.notices = RowClaims(), {}
         self.supervise(self.supervisor)
 
-    def _advance(self, is_packed: bool) -> Generator[Result, None, bool]:
-        """Take small messages in the compiled step. Returns whether it took any."""
-        core, upcoming, pieces = self.core, self._upcoming, []
+    def _take_compiled(self, is_packed: bool, may_join: bool) -> Generator[Result, None, bool]:
+        """Take some messages without decoding them here. Returns whether it took any."""
+        core, upcoming = self.core, self._upcoming
         if any(task.version > core.version for task in self.supervisor.notes.stops):
             return False  # a replay has to come to each of those versions
-        for content in islice(reversed(upcoming), self._stride):
-            is_small = isinstance(content, list) and len(content) <= MOST_EVENTS
-            if not (data := is_small and encoded(content)):  # type: ignore[arg-type]
-                break
-            pieces.append(data)
-        if not (pieces and (code := core.advance(b"".join(pieces), len(pieces)))):
-            self._stride = 1
-            return False
-        taken = upcoming[-(code >> 1) :]
-        del upcoming[-len(taken) :]
-        self._stride = min(2 * len(taken), _LONGEST_STRIDE)  # what it does not take is wasted
-        core.version += len(taken)
-        self.graph_updates += 1
-        is_last = not (is_packed and upcoming)
-        if code & 1 or (is_last and core.due):
-            yield from core.conclude(is_last)
-        self._count_work(sum(map(len, taken)))  # type: ignore[arg-type]
+        if may_join and len(upcoming) > 1:
+            graph = core.graph
+            is_plain = not (graph.correlations or (graph.window and graph.window.expires_nodes))
+            return is_plain and (yield from self._take_batch(len(upcoming), is_packed))
+        while not (
+            (yield from self._advance(is_packed)) or (yield from self._take_batch(1, is_packed))
+        ):
+            if not upcoming.encode_again():
+                return False
         return True
 
+    def _advance(self, is_packed: bool) -> Generator[Result, None, bool]:
+        core, run = self.core, self._upcoming.undecoded(self._stride, MOST_BYTES)
+        code, events = core.advance_over(run) if run else (0, 0)
+        self._stride = min(max(code & ~1, 1), MOST_MESSAGES)  # what it does not take is wasted
+        if not code:
+            return False
+        is_last = self._count_taken(code >> 1, is_packed)
+        if code & 1 or (is_last and core.due):
+            yield from core.conclude(is_last)
+        self._count_work(events)
+        return True
+
+    def _take_batch(self, most: int, is_packed: bool) -> Generator[Result, None, bool]:
+        run = self._upcoming.undecoded(most, limits.MESSAGE_BYTES)
+        if not (run and may_be_taken(run[0]) and (read := self.core.read(run))):
+            return False
+        batch, count = read
+        if count < most and len(batch.updates) < _WORTH_A_BATCH:
+            return False
+        yield from self.core.commit(Checked(batch, {}), self._count_taken(count, is_packed))
+        self._count_work(len(batch.updates))
+        return True
+
+    def _count_taken(self, count: int, is_packed: bool) -> bool:
+        """Returns whether all queries have to be refreshed after these messages."""
+        self._upcoming.skip(count)
+        self.core.version += count
+        self.graph_updates += 1
+        return not (is_packed and self._upcoming)
+
     def _apply(
-        self, contents: list[_Content], first: int, is_last: bool
+        self, contents: list[Content], first: int, is_last: bool
     ) -> Generator[_Outcome, None, bool]:
         """Some messages as one. Returns whether they had an event of a query."""
         self.core.version += len(contents)
@@ -307,7 +323,7 @@ class Shard:
         return DryRun(self.core.queries, self.core.graph.labels.taxonomy)
 
     def _sift(
-        self, contents: list[_Content], first: int, accepted: list[Event]
+        self, contents: list[Content], first: int, accepted: list[Event]
     ) -> Iterator[Refusal]:
         """Check messages one by one, and keep the events of those that pass."""
         dry_run = self._dry_run()
@@ -317,7 +333,7 @@ class Shard:
             return events
 
         for index, content in enumerate(contents, first):
-            outcome = _checking(accept, content) if isinstance(content, list) else content
+            outcome = checking(accept, content) if isinstance(content, list) else content
             if isinstance(outcome, list):
                 accepted += outcome
             else:
@@ -328,7 +344,7 @@ class Shard:
             query.definition.may_skip or query.suspension for query in self.core.queries.values()
         )
 
-    def _is_joinable(self, content: _Content) -> bool:
+    def _is_joinable(self, content: Content) -> bool:
         """An edge that expires and comes again has left its correlation, so those do not join."""
         if isinstance(content, MessageError):
             return True
@@ -391,15 +407,3 @@ class Shard:
 def _is_same(first: Definition, second: Definition) -> bool:
     """As they were given, whatever IDF has made of them."""
     return first.text == second.text and exact(first.options()) == exact(second.options())
-
-
-def _checking(check: Callable[[_Value], list[Event]], value: _Value) -> _Content:
-    try:
-        return check(value)
-    except MessageError as error:
-        return error
-    except MemoryError:
-        raise
-    except Exception as error:  # our fault, but the log would bring it back at every start
-        _log.exception("rejecting a message that could not be checked")
-        return MessageError(f"it could not be checked: {error!r}")

@@ -80,8 +80,10 @@ def _conditions(engine: Engine) -> None:
 
 
 def _statements(engine: Engine) -> None:
-    engine.put_query("q", "MATCH (a:Hub)-[e]->(b) WHERE id(a) > '' RETURN a, sum(e.ts) AS total")
+    for name in "abcd":  # enough for their changes to be routed
+        engine.put_query(name, "MATCH (a:Hub)-[e]->(b) WHERE id(a) > '' RETURN a, sum(e.ts) AS t")
     _join(engine)
+    engine.remove_node("hub")
 
 
 def _steps(engine: Engine) -> None:
