@@ -5,12 +5,14 @@ had come, and a replay starts at the first record that one of them lacks.
 """
 
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from stream_gpm.errors import InputError, MessageError, ServiceError
 from stream_gpm.server.runtime import log, snapshots
 from stream_gpm.server.runtime.checkpoints import Bookmark, Checkpoints, Cut, Draft, Table
+from stream_gpm.server.runtime.forking import Forked
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Output, Rejection
 from stream_gpm.server.runtime.pipeline import Pipeline
@@ -18,6 +20,9 @@ from stream_gpm.server.runtime.query_notes import Mark, Notes, Stop, Write, read
 from stream_gpm.server.runtime.shard import Shard
 from stream_gpm.server.runtime.snapshots import Inflow
 from stream_gpm.server.runtime.supervision import Policy, Supervisor
+
+_WORTH_FORKING = 4 << 20  # bytes
+_LEAST_BYTES_A_SECOND = 5e6
 
 
 class Place(NamedTuple):
@@ -73,6 +78,7 @@ class Partition:
                 "to change the number, start over under a new --prefix"
             )
         self._cuts: dict[str, Cut] = {}  # for the next draft
+        self._cutting: dict[str, Bookmark] = {}  # what each pipeline lacks until its cut is kept
 
     @property
     def position(self) -> int:
@@ -130,21 +136,36 @@ class Partition:
         return [
             pipeline
             for name, pipeline in self.pipelines.items()
-            if pipeline.unsaved and name not in self._cuts
+            if pipeline.unsaved and name not in self._cuts and name not in self._cutting
         ]
 
-    def cut(self, pipeline: Pipeline) -> Cut:
-        """On the pipeline's thread, between two of its records."""
-        return self.checkpoints.cut(pipeline.name, pipeline.snapshot())
+    def begin_cut(self, pipeline: Pipeline, may_fork: bool = True) -> Cut | Callable[[], Cut]:
+        """On the pipeline's thread, between two of its records.
 
-    def keep(self, pipeline: Pipeline, cut: Cut) -> None:
-        """Before the pipeline goes on."""
-        self._cuts[cut.name], pipeline.unsaved = cut, None
+        For a large shard it gives what waits for the cut, while the pipeline goes on. That may
+        raise `ForkError`, and the cut then has to be begun again.
+        """
+        buffers, name = pipeline.snapshot(), pipeline.name
+        if pipeline.unsaved:
+            self._cutting.setdefault(name, pipeline.unsaved)
+        pipeline.unsaved, size = None, sum(map(len, buffers))
+        if not may_fork or size < _WORTH_FORKING:
+            return self.checkpoints.cut(name, buffers)
+        forked = Forked(partial(self.checkpoints.cut, name, buffers))
+        return partial(forked.outcome, 60 + size / _LEAST_BYTES_A_SECOND)
+
+    def keep(self, cut: Cut) -> None:
+        self._cuts[cut.name] = cut
+        self._cutting.pop(cut.name, None)
 
     def draft(self) -> Draft | None:
         """A checkpoint with the cuts so far, if it would hold more. Commit it before the next."""
-        # In this order, because a pipeline's thread moves a record from the one to the other.
-        lacking = (mark for n in self.pipelines.values() for mark in (n.backlog.first, n.unsaved))
+        # In this order, because a pipeline's thread moves a record from each to the next.
+        lacking = (
+            mark
+            for name, pipeline in self.pipelines.items()
+            for mark in (pipeline.backlog.first, pipeline.unsaved, self._cutting.get(name))
+        )
         bookmark = min(filter(None, lacking), key=lambda b: b.position, default=self.bookmark)
         cuts, self._cuts = self._cuts.values(), {}
         return self.checkpoints.draft(bookmark, cuts) if cuts or bookmark != self._saved() else None

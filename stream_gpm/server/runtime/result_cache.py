@@ -170,9 +170,12 @@ class ResultCache:
                 )
         return statuses
 
-    def has_answers(self, graph: str) -> bool:
-        """On a worker they may come before the graph's first status does."""
-        return any(name[0] == graph and own.fold.has_answer for name, own in self._standing.items())
+    def status(self, graph: str) -> GraphStatus | None:
+        """On a worker, a graph's answers may come before its first status does."""
+        if status := self.statuses().get(graph):
+            return status
+        own = (each for name, each in self._standing.items() if name[0] == graph)
+        return GraphStatus(graph, 0, 0, 0, 0) if any(each.fold.has_answer for each in own) else None
 
     def queries(self, graph: str) -> list[QueryStatus]:
         standing = (found for name, found in sorted(self._standing.items()) if name[0] == graph)

@@ -1,12 +1,15 @@
 """The loop of every server: records to their pipelines, idle time between them, and checkpoints.
 
 Graphs are touched only on engine threads, so the event loop stays free for heartbeats and HTTP.
-Jobs take turns, because threads that share Python's lock only slow each other down. A job that
-outlasts its turn goes on beside the next, so no graph waits for another. Kernels release that lock.
+Short jobs take turns, because threads that share Python's lock only slow each other down. Kernels
+release that lock, so a job that outlasts its turn goes on beside the next, one to a core. A long
+one gives up its core too, so that no graph waits for another.
 """
 
 import asyncio
 import gc
+import logging
+import os
 import time
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +25,7 @@ from stream_gpm.results import Changes
 from stream_gpm.server.runtime.backlog import BYTES_IN_MEMORY
 from stream_gpm.server.runtime.checkpoints import Cut, Table
 from stream_gpm.server.runtime.costs import report_costs_forever
+from stream_gpm.server.runtime.forking import ForkError
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Answer, Output, Saved
 from stream_gpm.server.runtime.partition import Partition, Place, Terms
@@ -31,7 +35,7 @@ from stream_gpm.server.runtime.supervision import AbandonedError, Policy
 from stream_gpm.server.runtime.ticking import tick_forever
 
 _Value = TypeVar("_Value")
-_SECONDS_OF_A_TURN = 0.03
+_SECONDS_OF_A_TURN, _SECONDS_OF_A_CORE = 0.001, 0.03
 _MOST_THREADS = 256
 _QUIET_SECONDS = 0.02  # before idle work starts
 _STALLED_SECONDS = 0.25  # at one query and message; nothing waits for such a pipeline
@@ -39,6 +43,7 @@ _LAGGING_SECONDS = 2  # behind its records, however quick each message is; likew
 _GRACE_SECONDS = 2  # for the work at hand, when the server stops or hands over
 _SECONDS_TO_CONSULT = 5
 _MOST_WAITING_BYTES = 1 << 30  # for one stalled pipeline
+_log = logging.getLogger(__name__)
 
 
 class Sink(Protocol):
@@ -73,6 +78,7 @@ class Runner:
         self._loop = asyncio.get_running_loop()
         self._threads = ThreadPoolExecutor(_MOST_THREADS, "engine")
         self._turn = asyncio.Lock()
+        self._cores = asyncio.Semaphore(os.cpu_count() or 1)
         self._locks: WeakKeyDictionary[Pipeline, asyncio.Lock] = WeakKeyDictionary()
         self._saving: dict[Pipeline, asyncio.Task[None]] = {}
         self._unfinished: dict[Pipeline, int] = {}  # with idle work, and the steps of its next job
@@ -87,9 +93,12 @@ class Runner:
         """Do a job on an engine thread."""
         self.jobs += 1
         try:
-            async with self._turn:
-                outcome = self._loop.run_in_executor(self._threads, job)
-                await asyncio.wait([outcome], timeout=_SECONDS_OF_A_TURN)
+            async with self._cores:
+                async with self._turn:
+                    outcome = self._loop.run_in_executor(self._threads, job)
+                    await asyncio.wait([outcome], timeout=_SECONDS_OF_A_TURN)
+                if not outcome.done():
+                    await asyncio.wait([outcome], timeout=_SECONDS_OF_A_CORE)
             return await outcome
         finally:
             self.jobs -= 1
@@ -290,7 +299,7 @@ class Runner:
         for partition, pipeline in self._pipelines():
             self._wake(partition, pipeline)
             await asyncio.sleep(0)
-            async with self._turn:
+            async with self._cores, self._turn:
                 pass
 
     def _wake(self, partition: Partition, pipeline: Pipeline) -> None:
@@ -369,11 +378,20 @@ class Runner:
         self._metrics.checkpoint_bytes.inc(sum(map(len, draft.chunks.values())))
 
     async def _save(self, partition: Partition, pipeline: Pipeline) -> None:
-        def cut() -> Cut:
+        def begin(may_fork: bool) -> Cut | Callable[[], Cut]:
             self._pass_on(pipeline.shard.save_answers() if self._saves_answers else ())
-            return partition.cut(pipeline)
+            return partition.begin_cut(pipeline, may_fork)
 
-        partition.keep(pipeline, await self._use(pipeline, cut))
+        cut = await self._use(pipeline, partial(begin, True))
+        while not isinstance(cut, Cut):
+            try:
+                cut = await self._loop.run_in_executor(self._threads, cut)
+            except ForkError as error:
+                _log.warning(
+                    "the graph waits for its checkpoint, as a second process failed: %s", error
+                )
+                cut = await self._use(pipeline, partial(begin, False))
+        partition.keep(cut)
 
 
 async def _acquired(lock: asyncio.Lock, seconds: float) -> bool:

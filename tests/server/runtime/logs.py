@@ -39,7 +39,7 @@ def without_stats(result):
 async def save(partition):
     """A checkpoint of every pipeline."""
     for pipeline in partition.uncut():
-        partition.keep(pipeline, partition.cut(pipeline))
+        partition.keep(partition.begin_cut(pipeline, may_fork=False))
     await partition.checkpoints.commit(partition.draft())
 
 
