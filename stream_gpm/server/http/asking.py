@@ -16,10 +16,9 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 
 
 def status_of_graph(request: web.Request, backend: Backend) -> GraphStatus:
-    graph, graphs = request.match_info["graph"], backend.cache.statuses()
-    if graph not in graphs:
-        raise RefusalError(404, unknown("graph", graph, graphs))
-    return graphs[graph]
+    if status := backend.cache.status(graph := request.match_info["graph"]):
+        return status
+    raise RefusalError(404, unknown("graph", graph, backend.cache.statuses()))
 
 
 def check_parameters(request: web.Request, known: Collection[str]) -> None:
@@ -36,9 +35,7 @@ async def ask(request: web.Request, backend: Backend, question: Question) -> byt
 
     Those of the read-only token take turns, so that a message waits for one of them at most.
     """
-    graph = request.match_info["graph"]
-    if graph not in backend.cache.statuses() and not backend.cache.has_answers(graph):
-        status_of_graph(request, backend)  # which says that it is unknown
+    graph = status_of_graph(request, backend).graph
 
     async def in_turn() -> bytes:
         async with backend.readers_turn if is_read_only(request) else nullcontext():
