@@ -11,6 +11,7 @@ from benchmarks import (
     ablation,
     advice,
     beside_drasi,
+    cores,
     dashboard,
     dual,
     embedded,
@@ -40,6 +41,7 @@ from benchmarks import (
     teams,
     throughput,
     updates,
+    views,
 )
 from stream_gpm.server.runtime.warmup import warm_up
 
@@ -68,6 +70,8 @@ SUITES = {
     "labels": labels,
     "similar": similar,
     "advice": advice,
+    "views": views,
+    "cores": cores,
     "serve": serve,
     "dashboard": dashboard,
     "kafka": kafka,
@@ -84,6 +88,7 @@ NEEDS = {
     "drasi": ("bank",),
     "rings": ("graphs",),
     "real": ("graphs",),
+    "cores": ("graphs",),
     "release": ("release",),
     "stalls": ("graphs",),
     "isomorphism": ("lastfm", "csm", "rapidflow"),

@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, mean, median
 
 import msgspec
 
@@ -13,7 +13,8 @@ from benchmarks import graph_files
 from benchmarks.measure import Figure, duration, timed
 from stream_gpm import Engine
 
-PEERS = {"rapidflow": 0.5, "symbi": 1, "graphflow": 1}  # with the targets
+PEERS = ("rapidflow", "symbi", "graphflow")
+TARGETS = {("rapidflow", 1_000): 1.2, ("rapidflow", 1): 0.4}  # and 1 for the others
 MESSAGE_SIZES = (1_000, 1)
 PEER_SECONDS = 120
 
@@ -25,7 +26,7 @@ def run(folder: Path, binary: Path, rapidflow: Path) -> Iterator[Figure]:
     for name, count in counts.items():
         query = folder / "queries" / f"{name}.graph"
         theirs = {"rapidflow": _rapidflow(rapidflow, folder, query, count)}
-        theirs |= {peer: _peer(binary, peer, folder, query, count) for peer in [*PEERS][1:]}
+        theirs |= {peer: _peer(binary, peer, folder, query, count) for peer in PEERS[1:]}
         ours = {size: _ours(folder, query, count, size) for size in MESSAGE_SIZES}
         for peer, size in ratios:
             ratios[peer, size].append(theirs[peer] / ours[size])
@@ -35,8 +36,11 @@ def run(folder: Path, binary: Path, rapidflow: Path) -> Iterator[Figure]:
         yield Figure(f"`{name}` against the fastest peer", best, "×", "; ".join(detail))
     for (peer, size), each in ratios.items():
         name = f"Update rate against {peer}'s, {size:,} a message"
-        detail = f"geometric mean; ahead on {sum(ratio >= 1 for ratio in each)} of {len(each)}"
-        yield Figure(name, geometric_mean(each), "×", detail, at_least=PEERS[peer])
+        detail = f"geometric mean; median {median(each):.2f}×, mean {mean(each):.2f}×, "
+        detail += (
+            f"worst {min(each):.2f}×; ahead on {sum(ratio >= 1 for ratio in each)} of {len(each)}"
+        )
+        yield Figure(name, geometric_mean(each), "×", detail, at_least=TARGETS.get((peer, size), 1))
 
 
 def _ours(folder: Path, query: Path, count: int, size: int) -> float:

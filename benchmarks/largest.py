@@ -3,8 +3,9 @@
 import asyncio
 import multiprocessing
 import tempfile
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.graphs import community_graph
-from benchmarks.measure import Figure, memory_of, timed
+from benchmarks.measure import Figure, duration, memory_of, timed
 from benchmarks.patterns import cut_out
 from benchmarks.streams import churn
 from stream_gpm import read_graph
@@ -66,12 +67,19 @@ def _load_and_save(folder: Path, pattern: str, stream: list[bytes]) -> tuple[lis
     (folder / "data").mkdir()
     with DataFolder(folder / "data") as store:
         partition = Partition(PLACE, store, Metrics())
-        pause, cut = timed(partition.cut, Pipeline(shard, Inflow(0, {}, {}, {}), Metrics()))
-        draft = partition.checkpoints.draft(partition.bookmark, [cut])
-        seconds, _ = timed(asyncio.run, partition.checkpoints.commit(draft))
+        pipeline, start = Pipeline(shard, Inflow(0, {}, {}, {}), Metrics()), time.perf_counter()
+        pause, wait = timed(partition.begin_cut, pipeline)
+        with ThreadPoolExecutor(1) as thread:
+            cut = thread.submit(wait)
+            meanwhile = [timed(engine.apply, message)[0] for message in stream]
+        draft = partition.checkpoints.draft(partition.bookmark, [cut.result()])
+        asyncio.run(partition.checkpoints.commit(draft))
+        seconds = time.perf_counter() - start
     size = sum(file.stat().st_size for file in (folder / "data").rglob("*")) / 1e9
-    detail = f"the engine waits for {pause:.1f} s; {size:.1f} GB on disk"
-    figures.append(Figure("Checkpoint", pause + seconds, " s", detail))
+    figures.append(Figure("Checkpoint", seconds, " s", f"{size:.1f} GB on disk"))
+    rate, slowest = 1_000 * len(meanwhile) / sum(meanwhile), duration(max(meanwhile))
+    detail = f"{rate:,.0f} updates a second meanwhile; the slowest message takes {slowest}"
+    figures.append(Figure("The engine's wait for it", 1_000 * pause, " ms", detail, at_most=500))
     return [*figures, _peak_memory("until then")], first.matches
 
 

@@ -28,7 +28,8 @@ class Figure:
             f"≥ {self.at_least}" if self.at_least else f"≤ {self.at_most}" if self.at_most else ""
         )
         verdict = target and f"{target}, {'met' if self.is_met else 'MISSED'}"
-        return f"| {self.name} | {self.value:,.1f}{self.unit} | {verdict} | {self.detail} |"
+        value = f"{self.value:,.{2 if self.value < 10 else 1}f}"
+        return f"| {self.name} | {value}{self.unit} | {verdict} | {self.detail} |"
 
 
 def timed(function: Callable, *args, **kwargs) -> tuple[float, object]:

@@ -35,7 +35,9 @@ def run(folder: Path) -> Iterator[Figure]:
     values = [{"account": a, "limit": limit} for a, limit in zip(accounts, limits, strict=True)]
     for name, text in FAMILIES.items():
         for size in (1, 1_000):
-            engines = [_engine(history, text, own, before) for own in (values, *zip(values[:ALONE]))]
+            engines = [
+                _engine(history, text, own, before) for own in (values, *zip(values[:ALONE]))
+            ]
             parts = (stream[at : at + size] for at in range(0, len(stream), size))
             messages = list(map(msgspec.json.encode, parts))
             yield _figure(f"{name}, {size:,} a message", engines, messages, len(stream))

@@ -26,7 +26,7 @@ CHURN_NODES = 50_000
 
 def run(scale: float) -> Iterator[Figure]:
     messages, events = _stream(scale)
-    for producers, target in ((4, 50), (1, None)):
+    for producers, target in ((4, 60), (1, None)):
         trials = [asyncio.run(_race(messages, producers)) for _ in range(REPEATS)]
         ours, bare = (events / median(seconds) for seconds in zip(*trials, strict=True))
         name = f"Rate of `serve` against the engine's, posts at a time: {producers}"

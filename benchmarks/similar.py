@@ -51,7 +51,7 @@ def run(molecules: Path, binary: Path) -> Iterator[Figure]:
                         seconds / theirs,
                         "×",
                         detail,
-                        at_most=2,
+                        at_most=1,
                     )
 
 

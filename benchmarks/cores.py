@@ -1,0 +1,88 @@
+"""What a second core gains: a heavy first answer, and two busy graphs in one server."""
+
+import asyncio
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import mean, median
+
+import msgspec
+import numpy as np
+
+from benchmarks.graphs import Network
+from benchmarks.measure import Figure, duration, timed
+from benchmarks.real_graphs import LASTFM, real_graph
+from benchmarks.streams import churn, in_messages, post, serving
+from stream_gpm.events import PutQuery
+
+ROUNDS, TARGET, _EVENTS = 3, 1.6, 10_000
+_COUNTING = {"semantics": "isomorphism", "emit": "count", "max_steps": 10**11}
+_HOUSE = "(a:17)--(b:17)--(c:17)--(d:17)--(a), (a)--(e:17)--(b)"
+_HEAVY = f"{_HOUSE}, (e)--(f:17)--(c)"
+FIRST_ANSWERS = {
+    "isomorphism": PutQuery("q", "(a)--(b)--(c)--(d)--(a), (a)--(e)--(b), (e)--(f)", **_COUNTING),
+    "team": PutQuery("q", "(a*1..10)--(b*1..10)--(c*1..10)--(a)"),
+    "statement": PutQuery("q", "MATCH (a)--(b)--(c)--(a) RETURN count(*) AS triangles"),
+}
+STANDING = {  # with how often the stream is sent
+    "`isomorphism` of 6 roles": (PutQuery("q", _HEAVY, **_COUNTING), 1),
+    "`isomorphism` of 5 roles": (PutQuery("q", _HOUSE, **_COUNTING), 5),
+    "`team`": (PutQuery("q", "(a:17*1..10)--(b:10*1..10)--(c:0*1..10)--(a)"), 5),
+}
+
+
+def run(folder: Path) -> Iterator[Figure]:
+    network, cores = real_graph(folder, LASTFM), sorted(os.sched_getaffinity(0))
+    settings = {cores[0]}, set(cores[:2])
+    engine = network.engine()
+
+    def first_answer(query: PutQuery, allowed: set[int]) -> float:
+        _confine(os.getpid(), allowed)
+        engine.drop_query("q")
+        seconds, (result,) = timed(engine.apply, query)
+        assert result.type != "suspended"
+        return seconds
+
+    for kind, query in FIRST_ANSWERS.items():
+        pairs = [[first_answer(query, allowed) for allowed in settings] for _ in range(ROUNDS)]
+        yield _figure(f"A first answer, `{kind}`", pairs)
+    _confine(os.getpid(), set(cores))
+    for kind, (query, repeats) in STANDING.items():
+        pairs = asyncio.run(_two_graphs(network, query, repeats, settings))
+        yield _figure(f"Two busy graphs, {kind}", pairs)
+
+
+async def _two_graphs(
+    network: Network, query: PutQuery, repeats: int, settings: tuple[set[int], ...]
+) -> list[list[float]]:
+    """The same stream goes to both, in messages of 1,000, with one post at a time for each."""
+    stream = churn(network, _EVENTS, 1_000, np.random.default_rng(1)) * repeats
+    async with serving() as (session, _, process):
+
+        async def send(graph: str, messages: list[bytes]) -> None:
+            for message in messages:
+                await post(session, message, graph)
+
+        async def seconds(messages: list[bytes], allowed: set[int]) -> float:
+            _confine(process.pid, allowed)
+            start = time.perf_counter()
+            await asyncio.gather(send("one", messages), send("two", messages))
+            return time.perf_counter() - start
+
+        await seconds(
+            list(map(msgspec.json.encode, [*in_messages(network, 10_000), query])), settings[1]
+        )
+        return [[await seconds(stream, allowed) for allowed in settings] for _ in range(ROUNDS)]
+
+
+def _confine(process: int, cores: set[int]) -> None:
+    for thread in Path(f"/proc/{process}/task").iterdir():
+        os.sched_setaffinity(int(thread.name), cores)
+
+
+def _figure(name: str, pairs: list[list[float]]) -> Figure:
+    ratios = [one / two for one, two in pairs]
+    times = " against ".join(duration(median(side)) for side in zip(*pairs, strict=True))
+    detail = f"mean {mean(ratios):.1f}×, worst {min(ratios):.1f}×; {times}"
+    return Figure(f"{name}: one core's time over two's", median(ratios), "×", detail, TARGET)
