@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-long lint bench kafka topics clean
+.PHONY: demo test test-long soak lint bench kafka topics clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/stream-gpm demo
@@ -15,6 +15,10 @@ test: $(VENV)/.installed-dev
 test-long:
 	$(MAKE) test ARGS="-m long $(ARGS)"
 	$(MAKE) test ARGS="tests/queries tests/matching --seeds 2 $(ARGS)"
+
+soak: $(VENV)/.installed-dev
+	@$(BIN)/python -m stream_gpm.server.runtime.warmup
+	$(BIN)/python -m tests.soak $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -237,3 +237,15 @@ def test_every_array_that_is_bound_is_also_checked_for_being_replaced():
     bound = [leaf for leaf in leaves(stepper.binding.state) if not isinstance(leaf, int)]
     assert len(bound) > 50
     assert set(map(id, bound)) <= checked
+
+
+@pytest.mark.parametrize("kind", ["team", "dual"])
+def test_a_server_does_not_read_across_the_end_of_a_message(kind):
+    good, other = (msgspec.json.encode(AddEdge(src, 1)) for src in (2, 3))
+    for bad in ([good[:9], good[9:]], [good + other], [b"\x91" + good], [b""], [b"[" + good, b"]"]):
+        shard = Shard("default", 0, 1, Metrics())
+        shard.core.tuning = Tuning(steps_in_python=0)
+        list(shard.step([msgspec.json.encode([AddEdge(0, 1), PutQuery("q", "(a:A)", kind)])]))
+        told = list(shard.step([*[good + b" "] * 70, *bad, b" " + good]))
+        refused = [each.message for each in told if isinstance(each, Refusal)]
+        assert (refused, shard.core.graph.edge_count) == ([*range(70, 70 + len(bad))], 2)

@@ -9,6 +9,7 @@ from networkx.algorithms.isomorphism import DiGraphMatcher, GraphMatcher
 
 from stream_gpm import Engine, MessageError, limits, match
 from stream_gpm.events import AddEdge, AddLink, AddNode, AddRole, RemoveEdge
+from stream_gpm.matching import budget
 from tests.subscriber import Subscriber
 
 ISO = {"semantics": "isomorphism"}
@@ -194,3 +195,23 @@ def test_long_ids_count_against_the_budget():
     engine.load(["hub"] * 50, [f"{number:020000}" for number in range(50)])
     (result,) = engine.put_query("q", "(a)<--(h)-->(b)", semantics="isomorphism", max_matches=9999)
     assert result.reason.startswith("its matches take more than 64 MB")
+
+
+def test_a_count_at_a_hub_with_more_leaves_than_a_packed_count_holds():
+    engine, leaves = Engine(), 70_000
+    engine.load(["hub"] * leaves, range(leaves), nodes=["hub", "top", "mid"], labels=list("HTM"))
+    engine.apply([AddEdge("top", "mid"), AddEdge("mid", "hub")])
+    pattern = "(t:T)--(m:M)--(h:H)--(leaf)"
+    assert engine.put_query("q", pattern, emit="count", **ISO)[0].total == leaves
+    assert engine.add_edge("mid", "other top") == []
+    assert engine.add_node("other top", "T")[0].total == 2 * leaves
+
+
+@pytest.mark.parametrize("limit", [{"max_matches": 3_000}, {"max_steps": 9_000}])
+def test_a_search_in_lanes_that_passes_its_budget_spoils_no_other(limit, monkeypatch):
+    monkeypatch.setattr(budget, "SLICE_STEPS", 100)
+    (engine := Engine()).apply(clique(12))
+    path = "(a)--(b)--(c)--(d)"
+    assert engine.put_query("short", path, **ISO, **limit)[0].type == "suspended"
+    for emit in ("count", "matches"):
+        assert engine.put_query(emit, path, emit=emit, **ISO)[0].total == math.perm(12, 4)

@@ -117,7 +117,8 @@ class TeamQuery(StandingQuery):
         if not self.definition.may_skip:  # its steps would depend on what it was spared
             return Interest.EVERYTHING
         builder, can_wait = balls.builder, not self.survivors.filters  # a backlog has no properties
-        enclosed = is_enclosed(self.survivors, self._teams, self.definition.radius)
+        is_current = not (balls.affected or balls.leaders_changed)  # it may have skipped a message
+        enclosed = is_current and is_enclosed(self.survivors, self._teams, self.definition.radius)
         return Vicinity(
             balls, balls.edition, builder.places, builder.near_and_watched, can_wait, enclosed
         )

@@ -23,6 +23,7 @@ _READING = {
 
 class Service:
     replicas = None
+    shows_logs = True
 
     def __init__(self, brokers, session_timeout, folder, prefix=None):
         self.cluster = Cluster(brokers, prefix=prefix or f"test-{secrets.token_hex(4)}")
@@ -41,7 +42,8 @@ class Service:
     def __exit__(self, *_):
         for worker in self.workers:
             worker.kill()
-            print(worker.log)  # pytest shows it if the test failed
+            if self.shows_logs:
+                print(worker.log)  # pytest shows it if the test failed
         with suppress(confluent_kafka.KafkaException):
             self.delete_topics(topics.TOPICS)
 
