@@ -1,6 +1,6 @@
 """Graph pattern queries that stay answered while the graph and the patterns change.
 
-The public API is what this module exports, and the classes in `stream_gpm.events`.
+The public API is what this module and `stream_gpm.kafka` export, and `stream_gpm.events`.
 """
 
 from importlib import import_module

@@ -118,7 +118,7 @@ class AddSubclass(_Tagged, tag="add_subclass"):
 
 
 class RemoveSubclass(_Tagged, tag="remove_subclass"):
-    """Take that back."""
+    """Undo the `AddSubclass` with this label and parent."""
 
     label: Name
     parent: Name

@@ -1,10 +1,11 @@
-"""The largest input that the engine accepts. `docs/messages.md` lists the same numbers."""
+"""The largest input that the engine accepts. `docs/messages.md` lists the main ones."""
 
 MESSAGE_BYTES = 64 * 1024 * 1024
 PROPS_DEPTH = 16
 PATTERN_CHARACTERS = 65_536
 CONDITION_DEPTH = 32
 STATEMENT_DEPTH = 64  # of its expressions, and of the values that they make
+EXPRESSION_PARTS = 200_000  # with an operand counted each time that `a < b < c` or CASE repeats it
 CLAUSES = 256  # of a statement, with those of its subqueries
 ELEMENTS = 60  # the nodes and edges of one MATCH are one 64-bit mask
 VALUE_ITEMS = 10_000_000  # of a list or a string that an expression makes

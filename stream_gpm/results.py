@@ -204,13 +204,13 @@ class Changes(_Result, tag="changes", frozen=True):
         lines = [
             f"{type(self).__name__} {self.query!r} at version {self.version}: {self.summary()}"
         ]
-        shown, hidden = signed(self, _SHOWN_MATCHES)
+        shown, hidden = signed(self)
         lines += [f"  {sign} {match!r}" for sign, match in shown]
         return "\n".join(lines + [f"  … {hidden:,} more"] * bool(hidden))
 
     def _repr_html_(self) -> str:
         caption = escape(f"{self.query} at version {self.version}: {self.summary()}")
-        shown, _ = signed(self, _SHOWN_MATCHES)
+        shown, _ = signed(self)
         roles = list(dict.fromkeys(role for _, match in shown for role in match.nodes))
         rows = [_html_row("th", ["", *roles])] + [
             _html_row("td", [sign, *(described(match, role) for role in roles)])
@@ -246,7 +246,7 @@ class RowChanges(Changes, tag="changes", frozen=True):
     columns: list[str] = []
 
     def _repr_html_(self) -> str:
-        return _html_of_rows(self, signed(self, _SHOWN_MATCHES)[0])
+        return _html_of_rows(self, signed(self)[0])
 
 
 class Suspended(_Result, tag="suspended", frozen=True):
@@ -310,9 +310,10 @@ def whole(parts: Iterable[Result]) -> Result:
     return msgspec.structs.replace(first, last=True, added=added)
 
 
-def signed(changes: Changes, most: int) -> tuple[list[tuple[str, Any]], int]:
+def signed(changes: Changes) -> tuple[list[tuple[str, Any]], int]:
     """The first few matches, each with `-` or `+`, and how many follow."""
-    shown = [("-", m) for m in changes.removed[:most]] + [("+", m) for m in changes.added[:most]]
+    shown = [("-", match) for match in changes.removed[:_SHOWN_MATCHES]]
+    shown += [("+", match) for match in changes.added[:_SHOWN_MATCHES]]
     return shown, len(changes.removed) + len(changes.added) - len(shown)
 
 

@@ -97,7 +97,7 @@ class Evaluator(NamedTuple):
         if not isinstance(result, TopK):
             raise OverBudgetError("its teams are too large")
         members = {member for team in result.matches for member in team.members}
-        nodes = np.sort(self.graph.ids.intern(list(members)))  # all are known, so nothing changes
+        nodes = np.sort(self.graph.ids.look_up(list(members)))
         return Evaluation(len(result.matches), nodes, teams=tuple(result.matches))
 
 

@@ -1,6 +1,5 @@
 """The commands that work on a data folder of `serve`, which may be running."""
 
-import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
@@ -54,8 +53,7 @@ def export(data: _Data, graph: Graph = "default") -> None:
     if not (pipeline := partition.pipelines.get(f"{graph}/0")):
         raise InputError(unknown("graph", graph, sorted(partition.passed_over)))
     for line in _lines(map(msgspec.json.encode, as_events(pipeline.shard.core))):
-        sys.stdout.buffer.write(b"[%b]\n" % b",".join(line))
-    sys.stdout.buffer.flush()
+        output.write(b"[%b]\n" % b",".join(line))
 
 
 def _lines(events: Iterable[bytes]) -> Iterator[list[bytes]]:

@@ -24,8 +24,6 @@ from stream_gpm.results import (
     signed,
 )
 
-_SHOWN_MATCHES = 20
-
 
 def console() -> Console:
     """Takes nothing in users' text for markup, and prints what it cannot encode as `?`."""
@@ -111,7 +109,7 @@ def _show_table(result: News) -> None:
             )
         screen.print(table)
     elif isinstance(result, Changes) and (result.added or result.removed):
-        shown, hidden = signed(result, _SHOWN_MATCHES)
+        shown, hidden = signed(result)
         screen.print(_table_of(shown))
         if hidden:
             screen.print(f"… {hidden:,} more; --json prints them all")
@@ -122,7 +120,7 @@ def _show_rows(screen: Console, result: TopRows | RowChanges) -> None:
     if isinstance(result, TopRows):
         shown, hidden = [(str(rank), row) for rank, row in enumerate(result.matches, 1)], 0
     else:
-        shown, hidden = signed(result, _SHOWN_MATCHES)
+        shown, hidden = signed(result)
     table = empty_table(["", *result.columns])
     for mark, row in shown:
         cells = (printable(cell_in_words(value)) for value in row.values.values())

@@ -9,10 +9,11 @@ import typer
 from stream_gpm import limits
 from stream_gpm.cli import output
 from stream_gpm.cli.inputs import warn
-from stream_gpm.cli.options import AsJson
+from stream_gpm.cli.options import AsJson, taking
 from stream_gpm.io.files.layout import Layout, Reading
 
 
+@taking()
 def similar(
     database: Annotated[str, typer.Argument(help="Graphs in the t/v/e format.")],
     queries: Annotated[str, typer.Argument(help="The same.")],

@@ -1,1 +1,1 @@
-"""One graph and its standing queries: messages in, results out. No I/O, clock or threads."""
+"""One graph and its standing queries: messages in, results out. No result depends on the time."""

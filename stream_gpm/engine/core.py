@@ -86,7 +86,7 @@ class Core:
         self._step: _Step | None = None  # until it has ended well
         self._unread: Iterator[Result] = iter(())
         self._is_torn = False
-        self._offered = 0  # messages, to the compiled readers
+        self._offered = 0  # to the compiled readers: up to four times for one message
         self._names = KnownNames()
         self._stepper: Stepper | None = None
         self._call: Callable[[bytes, int], int] | None = None  # until an array is replaced
@@ -104,7 +104,7 @@ class Core:
         """One batch of the first messages that need no check in Python, and their number."""
         is_large = len(run) > MOST_EVENTS or len(run[0]) > MOST_BYTES
         # With spare names, `commit` would renumber those that the batch has.
-        if not self._is_compiled(is_large and is_reader_loaded()) or self.graph.has_spare_names:
+        if not self._offer(is_large and is_reader_loaded()) or self.graph.has_spare_names:
             return None
         return batch_in(run, self._names.of(self.graph))
 
@@ -251,12 +251,13 @@ class Core:
             "tuning": self.tuning,
         }
 
-    def _is_compiled(self, is_ready: bool = False) -> bool:
+    def _offer(self, is_ready: bool = False) -> bool:
+        """Count a message, and tell whether compiled code should read it."""
         self._offered, least = self._offered + 1, self.tuning.steps_in_python
         return least is not None and (is_ready or self._offered > least)
 
     def _bind(self) -> Callable[[bytes, int], int] | None:
-        if not self._is_compiled() or self.graph.correlations:
+        if not self._offer() or self.graph.correlations:
             return None
         self._stepper = stepper = self._stepper or Stepper()
         stepper.bind(self.graph, self._dispatcher, self._names.of(self.graph).state)

@@ -6,7 +6,6 @@ and leaves them in the cache. If that fails, they are compiled here as they woul
 
 import atexit
 import gc
-import os
 import subprocess
 import sys
 from contextlib import suppress
@@ -17,6 +16,7 @@ from typing import IO, Any, cast
 import numpy as np
 from numba.core import event
 
+from stream_gpm.cores import usable_cores
 from stream_gpm.jit.binding import compile_for
 from stream_gpm.jit.caching import AWAITED
 from stream_gpm.language.pattern import Pattern, Role
@@ -66,7 +66,7 @@ class SecondProcess(event.Listener):  # type: ignore[misc]
         arguments, self.arguments = self.arguments, None
         # In a frozen or an embedding program, the executable is that program.
         is_python = Path(sys.executable or "").name.lower().startswith("python")
-        if arguments and is_python and (os.cpu_count() or 1) > 1:
+        if arguments and is_python and usable_cores() > 1:
             # -P, so that it imports nothing from the folder that the user happens to be in.
             command, quiet = [sys.executable, "-P", "-m", *arguments], subprocess.DEVNULL
             with suppress(OSError):

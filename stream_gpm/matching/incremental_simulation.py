@@ -36,10 +36,13 @@ class Relation(NamedTuple):
 
 
 @kernel
-def is_relevant(fit: Array, journal: Array) -> bool:
-    """Whether a change is to a node, or to an edge between two nodes that fit some role."""
+def is_relevant(fit: Array, roles: Array, blockers: Array, journal: Array) -> bool:
+    """Whether a change is to a node, is between survivors, or may bring a node what it lacks."""
     for change in journal:
-        if change.kind <= REMOVE_NODE or (fit[change.src] and fit[change.dst]):
+        src, dst = change.src, change.dst
+        if change.kind <= REMOVE_NODE or (roles[src] and roles[dst]):
+            return True
+        if change.kind == ADD_EDGE and (blockers[src] & fit[dst] or blockers[dst] & fit[src]):
             return True
     return False
 

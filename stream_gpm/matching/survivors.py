@@ -159,12 +159,12 @@ class Survivors:
         return changes
 
     def follow_changes(self, journal: Array) -> News:
-        """Gives `UNCHANGED` itself if no change is to a node, or to an edge that could match."""
+        """Gives `UNCHANGED` itself if no change is to a node, or to an edge that can be in a match."""
         graph, scratch = self._graph, self._scratch
         self._keep_up(journal)
         if self._is_partial and len(journal):
             self._score_the_rest(journal["src"][journal["kind"] <= REMOVE_NODE])
-        if not incremental_simulation.is_relevant(self.relation.fit, journal):
+        if not incremental_simulation.is_relevant(*self.relation, journal):
             return UNCHANGED
         refitted = np.empty(len(journal), np.int32)
         refits, gains, growth = incremental_simulation.follow_changes(

@@ -116,9 +116,13 @@ class Heading(NamedTuple):
     query: str
     version: int
 
+    @staticmethod
+    def of(result: Result) -> "Heading":
+        return Heading(result.graph, result.query, result.version)
+
 
 class Interest(Enum):
-    """Which messages a query has to see. It gets the whole journal of each."""
+    """Which messages a query has to see. One with `probes` may get only a part of a journal."""
 
     EVERYTHING = auto()
     PATTERN = auto()  # those that change a node or an edge with the pattern's labels and types
@@ -134,9 +138,7 @@ class Vicinity(NamedTuple):
     size: int
     nodes: Callable[[], tuple["Array", "Array"]]  # those nodes, and the watched ones among them
     can_wait: bool  # whether it can take changes late, from a backlog
-    is_enclosed: bool = (
-        False  # of those changes, only one between two survivors can alter its answer
-    )
+    is_enclosed: bool = False  # of those changes, only one between two survivors matters
 
 
 class Parkable(Protocol):

@@ -31,7 +31,7 @@ _NO_TABLE = edge_table.empty_table()  # it has no room, so nothing writes to it
 
 
 class Graph:
-    """Node numbers are below `capacity`, which only `apply` raises.
+    """Node numbers are below `capacity`, which only `apply` and `add_in_bulk` raise.
 
     Attributes:
         edition: Grows with each change to the nodes or the adjacency.

@@ -13,13 +13,12 @@ from stream_gpm.jit import Array, grown, helper, kernel, prefetch, record_type, 
 from stream_gpm.storage import rows
 from stream_gpm.storage.rows import Rows
 
-# A free number has length FREE, and its `start` is the next free number.
+# A free number has length _FREE, and its `start` is the next free number.
 _ENTRY = record_type(start=np.int64, length=np.int32, hash=np.int32)
 _COUNTS = record_type(numbers=np.int64, first_free=np.int64, written=np.int64, live=np.int64)
 SEPARATOR = b"\xff"  # never in UTF-8
 _FREE = -1
 _FEW = 20
-_NONE_KEPT = np.zeros(0, bool)
 _IDS_AT_ONCE = 128
 _DIGEST_BITS = np.uint64(2**54 - 1)
 _POWERS = np.array([263**n % 2**64 for n in range(9)], np.uint64)
@@ -84,7 +83,7 @@ class Ids:
             _look_up_all(self.table, np.frombuffer(bytearray(joined), np.uint8), numbers)
         return numbers
 
-    def release(self, numbers: Array, keeps: Array = _NONE_KEPT) -> None:
+    def release(self, numbers: Array, keeps: Array) -> None:
         """Forget the ids of these numbers, which may repeat, but for those that `keeps` marks."""
         _release(self.table, numbers, keeps)
 
@@ -270,7 +269,7 @@ def _enter(id_texts: IdTexts, index: Rows, counts: Array, digest: int, name: Arr
 @kernel
 def _release(table: IdTable, numbers: Array, keeps: Array) -> None:
     for number in numbers:
-        if not (len(keeps) and keeps[number]):
+        if not keeps[number]:
             forget(table, number)
 
 

@@ -86,7 +86,7 @@ class Labels:
 def _list_differing(
     of_node: Rows, nodes: Array, stripped: Array, changes: Array, differing: Array
 ) -> int:
-    """None if no change is KEPT."""
+    """Lists the nodes whose labels differ now, and returns how many; 0 if no change is KEPT."""
     is_any_kept, count, at = False, 0, 0
     for change in changes:
         is_any_kept |= change.kind == ADD_NODE and change.tag != 0

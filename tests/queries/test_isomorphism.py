@@ -208,7 +208,7 @@ def test_a_count_at_a_hub_with_more_leaves_than_a_packed_count_holds():
 
 
 @pytest.mark.parametrize("limit", [{"max_matches": 3_000}, {"max_steps": 9_000}])
-def test_a_search_in_lanes_that_passes_its_budget_spoils_no_other(limit, monkeypatch):
+def test_a_parallel_search_that_passes_its_budget_spoils_no_other(limit, monkeypatch):
     monkeypatch.setattr(budget, "SLICE_STEPS", 100)
     (engine := Engine()).apply(clique(12))
     path = "(a)--(b)--(c)--(d)"

@@ -193,3 +193,26 @@ def test_a_regular_expression_takes_linear_time(engine):
     assert values(engine.query("RETURN $text =~ '(a+)+b'", params={"text": "a" * 50_000})) == [
         [False]
     ]
+
+
+@pytest.mark.parametrize(
+    "wrapping", ["(false < {} < true)", "CASE {} WHEN 1 THEN 2 WHEN 3 THEN 4 END"]
+)
+def test_operands_that_double_at_each_level_are_refused_in_time(wrapping):
+    text = "a.x"
+    for _ in range(28):
+        text = wrapping.format(text)
+    with pytest.raises(MessageError, match=r"more than 200,000 parts"):
+        Engine().query(f"MATCH (a) RETURN {text}")
+
+
+def test_nested_quantifiers_are_compiled_once_each():
+    text = "true"
+    for _ in range(28):
+        text = f"all(x IN [1] WHERE {text})"
+    assert Engine().query(f"RETURN {text} AS held").added[0].values == {"held": True}
+
+
+def test_a_length_with_thousands_of_leading_zeros():
+    (engine := Engine()).add_edge(1, 2)
+    assert engine.query(f"MATCH (a)-[*{'0' * 5_000}1]->(b) RETURN id(b)").total == 1

@@ -1,1 +1,1 @@
-"""Files and other libraries' graphs, as input for the engine."""
+"""Files, tables and other libraries' graphs as input, and results and graphs as output."""

@@ -86,10 +86,10 @@ class Records:
     def _node(self, node: Node) -> tuple[str, tuple[str, ...], bytes | None]:
         place, key, props = node
         is_renamed = key is not None and self._reading.layout.id_column not in (None, "id")
-        name = self._attribute("id", tuple(props)) if key is None or is_renamed else _NONE
-        node_id = self._text(
-            props.pop(name, None) if key is None or is_renamed else key, place, "id"
-        )
+        given = key
+        if key is None or is_renamed:
+            given = props.pop(self._attribute("id", tuple(props)), None)
+        node_id = self._text(given, place, "id")
         if not node_id:
             hint = unknown("attribute", str(self._reading.layout.id_column or "id"), props)
             raise InputError(f"{self._where(place)}: a node has no id: {hint} (--id-column)")

@@ -51,10 +51,10 @@ class Source:
         file = self._unpacked.path if self._unpacked else Path(self.path)
         with ExitStack() as stack:
             try:
-                self._raw: Any = sys.stdin.buffer
-                if self.path != "-":
-                    self._raw = stack.enter_context(file.open("rb"))
-                self._compression = _compression_of(self._raw.peek(10))
+                stored: Any = (
+                    sys.stdin.buffer if self.path == "-" else stack.enter_context(file.open("rb"))
+                )
+                self._raw, self._compression = stored, _compression_of(stored.peek(10))
             except (OSError, ValueError) as error:
                 raise self._unreadable(error) from None
             self.is_pipe = not self._raw.seekable()

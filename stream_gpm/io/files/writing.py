@@ -64,7 +64,7 @@ def shown_in(result: News) -> list[str]:
     return list(dict.fromkeys(name for props in nodes for name in props))
 
 
-def csv_rows(result: News, shown: Sequence[str] = ()) -> str:
+def csv_rows(result: News, shown: Sequence[str]) -> str:
     text = io.StringIO()
     heading = _inert(result.graph), _inert(result.query), result.version
     width = len(CSV_HEADER.split(",")) + len(shown)

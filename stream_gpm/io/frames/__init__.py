@@ -1,1 +1,1 @@
-"""Other libraries' objects in memory, as input."""
+"""Matches in a NetworkX graph, and rows as a pandas DataFrame."""

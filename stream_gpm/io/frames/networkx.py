@@ -46,6 +46,8 @@ def match(
     names, patterns = names_of(graph), definition.patterns()
     if label is not None or any(role.labels for each in patterns for role in each.roles.values()):
         label = _label_attribute(graph, label)
+    elif any(role.where for each in patterns for role in each.roles.values()):
+        label = _usual_label(graph)  # a condition may read labels, as `:A|B` does
     if definition.statement:
         engine, read = Engine(), names_in(*definition.statement.expressions())
         engine.apply(_with_properties(graph, names, label or _usual_label(graph), read))

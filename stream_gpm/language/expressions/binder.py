@@ -9,6 +9,7 @@ from typing import Any
 
 from lark import Token
 
+from stream_gpm import limits
 from stream_gpm.errors import InputError, unknown
 from stream_gpm.language.expressions.failures import EvaluationError
 from stream_gpm.language.expressions.functions import AGGREGATES, FUNCTIONS, NUMBER, TEMPORAL
@@ -54,6 +55,7 @@ class ExpressionBinder(ABC):
         self.kinds: dict[Expression, str] = {}
         self._locals: dict[str, Expression] = {}
         self._depth = 0
+        self._sizes: dict[int, tuple[Expression, int]] = {}  # by id, which the entry keeps in use
 
     def bind(self, tree: Any, kinds: str = "any") -> Expression:
         """`kinds` are those that its place allows, with spaces between."""
@@ -62,6 +64,9 @@ class ExpressionBinder(ABC):
         self._depth += 1
         expression = self._token(tree) if isinstance(tree, Token) else self._rule(tree)
         self._depth -= 1
+        if self._size_of(expression) > limits.EXPRESSION_PARTS:
+            cause = f"written out in full, this has more than {limits.EXPRESSION_PARTS:,} parts"
+            raise self.error(tree, cause)
         kind, wanted = kind_of(expression, self.kinds), kinds.split()
         if self.is_strict and kinds != "any" and kind not in ("any", "null", *wanted):
             cause = f"expected {' or '.join(map(in_words, wanted[:3]))}, not {in_words(kind)}"
@@ -86,6 +91,12 @@ class ExpressionBinder(ABC):
         if tree.data == "not_label":
             return applied("not", *parts)
         return joined("any" if tree.data.startswith("any_") else "all", parts)
+
+    def _size_of(self, expression: Expression) -> int:
+        if id(expression) not in self._sizes:
+            size = 1 + sum(map(self._size_of, expression.operands))
+            self._sizes[id(expression)] = expression, size
+        return self._sizes[id(expression)][1]
 
     def for_each(self, name: Token, items: Expression, test: Any) -> Expression:
         """Whether a test holds for every item, which it calls by this name."""

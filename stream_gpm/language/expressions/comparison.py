@@ -17,7 +17,7 @@ from stream_gpm.language.expressions.temporal.durations import Duration
 from stream_gpm.language.expressions.temporal.moments import MOMENTS
 from stream_gpm.language.expressions.values import Edge, Node, Path
 
-NUMBERS = frozenset([int, float])  # True is none
+NUMBERS = frozenset([int, float])  # not bool
 _MAP, _NODE, _EDGE, _LIST, _PATH, _MOMENT, _DURATION = range(1, 8)
 _STRING, _BOOLEAN, _NUMBER, _NAN, _NULL = range(8, 13)
 _MOMENTS = list(MOMENTS.values())
@@ -70,7 +70,7 @@ def compare(a: Any, b: Any) -> float | None:
 
 
 def group_key(value: Any) -> Hashable:
-    """The value itself for null, a string, an integer and a float that is none."""
+    """The value itself for null, a string, an integer, and a float that is not whole."""
     if (kind := type(value)) is float:
         return int(value) if value.is_integer() else value if value == value else b"NaN"
     if kind is bool:

@@ -187,7 +187,8 @@ class _Compiler:
                     value = step((*row, value))
                 return value
         else:
-            test, project = inner.test(rest[0]), inner.compiled(rest[-1])
+            test = inner.test(rest[0])
+            project = inner.compiled(rest[1]) if name == "comprehension" else test
 
             def loop(rows: Iterator[Row], outer: Row) -> Any:
                 if name == "quantifier":

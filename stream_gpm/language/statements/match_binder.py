@@ -111,7 +111,8 @@ class MatchBinder:
         if any(float(digits) > limits.CAPACITY for digits in (least, most) if digits):
             raise self._binder.error(tree, f"a length is at most {limits.CAPACITY}")
         most = most if has_two else least
-        return int(least or tree.data == "lengths"), int(most) if most else None
+        # By way of a float, since `int` refuses thousands of digits, even leading zeros.
+        return int(float(least or tree.data == "lengths")), int(float(most)) if most else None
 
     def _node(self, tree: Any) -> Expression:
         _, name, labels, entries, where, _ = tree.children

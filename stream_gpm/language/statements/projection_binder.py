@@ -133,7 +133,7 @@ class ProjectionBinder:
         return expression
 
     def _check_kept(self, slots: list[Expression], tree: Any) -> None:
-        for slot in slots if self._kept is not None else ():
+        for slot in slots:
             if self._kept is not None and self._kept.isdisjoint((slot, slot.owner)):
                 name = quoted(slot.owner.detail.partition("#")[0])
                 cause = f"this reads {name}, which is gone once the rows are grouped or DISTINCT"

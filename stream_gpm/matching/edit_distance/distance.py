@@ -100,7 +100,7 @@ def is_within(
     if is_found:
         return bound <= limit
     if not tally.paused:
-        levels[0].node, levels[0].cost = -1, bound + _take(query, bags, mapping, 0, -1)
+        levels[0].node, levels[0].cost = -1, bound + _take(query, bags, 0, -1)
     tally.paused = 0
     while depth >= 0:
         if tally.left < tally.slice_end and not is_found:
@@ -111,7 +111,7 @@ def is_within(
             query, data, max(size, data_size), bags, mapping, depth, -1 if is_found else limit
         )
         if node == NO_NODE:
-            _take(query, bags, mapping, depth, 1)
+            _take(query, bags, depth, 1)
             depth -= 1
             if depth >= 0:
                 depths[levels[depth].node] = 0
@@ -122,10 +122,7 @@ def is_within(
         else:
             level.node = node
             depths[node] = depth = depth + 1
-            levels[depth].node, levels[depth].cost = (
-                -1,
-                cost + _take(query, bags, mapping, depth, -1),
-            )
+            levels[depth].node, levels[depth].cost = -1, cost + _take(query, bags, depth, -1)
     return is_found
 
 
@@ -151,7 +148,7 @@ def _rise_without(bags: Bags, bag: int, label: int) -> int:
 
 
 @helper
-def _take(query: Shape, bags: Bags, mapping: Mapping, node: int, change: int) -> int:
+def _take(query: Shape, bags: Bags, node: int, change: int) -> int:
     """Take the query's node out of the bags (-1), or put it back. Returns the bound's rise."""
     rise = _shift(bags, _NODES, query.labels[node], change)
     for half in halves_of(query, node):

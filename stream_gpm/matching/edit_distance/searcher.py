@@ -32,9 +32,7 @@ class PartIndex(NamedTuple):
     """Graphs share their equal parts, so a query tests each distinct part at most once."""
 
     parts: Packs
-    of_graph: (
-        Array  # [graph, slot]: layer after layer, the first with τ + 1 parts, and each one more
-    )
+    of_graph: Array  # [graph, slot]: layer after layer, with τ + 1 parts, then τ + 2, and so on
 
 
 class Bench(NamedTuple):
@@ -56,6 +54,7 @@ class Searcher:
         self._sizes = numbers[starts[:-1]], numbers[starts[:-1] + 1]
         self._counts = np.zeros((2, numbers.max(initial=0) + 1))  # of labels, on nodes and on edges
         _count_labels(self._graphs, self._counts)
+        self._shares = self._counts / self._counts.sum(axis=1, keepdims=True).clip(1)
         self._index = self._build_index(layers)
 
     def hits(self, query: bytes, budget: Budget) -> dict[str, int]:
@@ -88,14 +87,14 @@ class Searcher:
         """Next comes the node with the most, and the rarest, edges to those before it."""
         size, numbers = packed[0], packed.tolist()
         labels, edges = numbers[2 : 2 + size], packed[2 + size :].reshape(-1, 3).tolist()
-        shares = (self._counts / self._counts.sum(axis=1, keepdims=True).clip(1)).tolist()
-        node_rarity, edge_rarity = (Counter(dict(enumerate(row))) for row in shares)
+        shares = self._shares.tolist()
+        node_shares, edge_shares = (Counter(dict(enumerate(row))) for row in shares)
         around: list[list[tuple[int, float]]] = [[] for _ in labels]
         for a, b, label in edges:
-            around[a].append((b, 2 - edge_rarity[label]))
-            around[b].append((a, 2 - edge_rarity[label]))
+            around[a].append((b, 2 - edge_shares[label]))
+            around[b].append((a, 2 - edge_shares[label]))
         promise = {
-            node: 1 - node_rarity[label] + sum(weight for _, weight in around[node]) / 4
+            node: 1 - node_shares[label] + sum(weight for _, weight in around[node]) / 4
             for node, label in enumerate(labels)
         }
         places: dict[int, int] = {}
@@ -111,14 +110,11 @@ class Searcher:
     def _build_index(self, layers: int) -> PartIndex:
         (numbers, starts), distinct, columns = self._graphs, dict[bytes, int](), []
         for layer in range(layers if self._names else 0):
-            count, shares = (
-                self._tau + layer + 1,
-                self._counts / self._counts.sum(axis=1, keepdims=True).clip(1),
-            )
+            count = self._tau + layer + 1
             shape = empty_shape(*(int(sizes.max()) + 1 for sizes in self._sizes))
             out = np.zeros(len(numbers) + 2 * count * len(self._names), np.int32)
             ends = np.zeros((len(self._names), count), np.int64)
-            work = partitions.empty_workshop(shape, count, *shares)
+            work = partitions.empty_workshop(shape, count, *self._shares)
             partitions.split_all(numbers, starts, work, layer, out, ends)
             text, bounds = out.tobytes(), pairwise([0, *(4 * ends.ravel()).tolist()])
             found = [distinct.setdefault(text[start:end], len(distinct)) for start, end in bounds]

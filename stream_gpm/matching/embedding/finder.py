@@ -11,7 +11,7 @@ from stream_gpm.jit import Array, grown
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget, OverBudgetError
 from stream_gpm.matching.embedding import index as indexes
-from stream_gpm.matching.embedding import lanes, orders, search
+from stream_gpm.matching.embedding import orders, parallel, search
 from stream_gpm.matching.embedding.orders import SearchPlan
 from stream_gpm.matching.embedding.probability_bounds import Bounds, unranked
 from stream_gpm.matching.embedding.walk import MOST_FOUND, Walk, empty_walk
@@ -179,7 +179,7 @@ class Finder:
         return Embeddings(found, walk.found[:found].copy())
 
     def _search_all(self, plan: SearchPlan, starts: Array, budget: Budget) -> Embeddings:
-        """It leaves the index as it is, so what outlasts a slice can go on in several lanes."""
+        """It leaves the index as it is, so what outlasts a slice can go on on several cores."""
 
         def one_slice(walk: Walk, own: Array, done: int) -> int:
             return search.search(self.index, plan, walk, self._graph.ids.id_texts, own, 0, done)
@@ -189,8 +189,8 @@ class Finder:
         done = one_slice(walks[0], starts, 0)
         found, steps, _, _, paused, *_ = walks[0].tally.item()
         if paused:
-            walks += (self._new_walk(Scratch(), most, budget) for _ in range(lanes.LANES - 1))
-            found, steps = lanes.finish(one_slice, walks, starts[done:], budget)
+            walks += (self._new_walk(Scratch(), most, budget) for _ in range(parallel.SHARES - 1))
+            found, steps = parallel.finish(one_slice, walks, starts[done:], budget)
         self._charge(budget, steps, found)
         return Embeddings(found, np.concatenate([w.found[: w.tally.item()[0]] for w in walks]))
 

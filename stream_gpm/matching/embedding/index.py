@@ -39,10 +39,9 @@ def empty_index(
     for need in needs_of(pattern.links):
         needs.setdefault((need.role, need.other), []).append(need)
     arcs, kinds = [], list[tuple[int, int, int]]()
-    for pair in linked_pairs(pattern):
-        for role, other in (pair, pair[::-1]):
-            arcs.append((bits[role], bits[other], len(kinds), len(needs[role, other])))
-            kinds += (kind_of(need, types, filters) for need in needs[role, other])
+    for role, other in arcs_of(pattern):
+        arcs.append((bits[role], bits[other], len(kinds), len(needs[role, other])))
+        kinds += (kind_of(need, types, filters) for need in needs[role, other])
     numbers = np.zeros(1, np.int32), np.zeros(1, np.int32)
     return Index(np.array(arcs, _ARC), np.array(kinds, KIND), rows.empty_rows(), *numbers, NO_PAIRS)
 
@@ -50,6 +49,11 @@ def empty_index(
 def linked_pairs(pattern: Pattern) -> list[tuple[str, str]]:
     """The roles of each even arc."""
     return sorted({(min(link[:2]), max(link[:2])) for link in pattern.links})
+
+
+def arcs_of(pattern: Pattern) -> list[tuple[str, str]]:
+    """The roles of each arc, by its number."""
+    return [arc for pair in linked_pairs(pattern) for arc in (pair, pair[::-1])]
 
 
 def with_places(index: Index, nodes: Array, first: int) -> Index:

@@ -15,7 +15,7 @@ from stream_gpm.errors import InputError
 from stream_gpm.jit import Array, record_type
 from stream_gpm.language.pattern import Pattern, needs_of
 from stream_gpm.language.symmetry import alike_pairs
-from stream_gpm.matching.embedding.index import linked_pairs
+from stream_gpm.matching.embedding.index import arcs_of, linked_pairs
 from stream_gpm.matching.masks import RoleBits
 
 MOST_COUNTED = 3
@@ -55,9 +55,8 @@ def plan(
     """An order for each start."""
     column = {role: number for number, role in enumerate(columns_of(pattern))}
     arc_between = np.zeros((limits.ROLES, limits.ROLES), np.int32)
-    for number, (role, other) in enumerate(linked_pairs(pattern)):
-        arc_between[column[role], column[other]] = 2 * number
-        arc_between[column[other], column[role]] = 2 * number + 1
+    for number, (role, other) in enumerate(arcs_of(pattern)):
+        arc_between[column[role], column[other]] = number
     linked = {role: set(others) for role, others in pattern.neighbours().items()}
     needs: dict[str, set[object]] = {role: set() for role in column}
     for need in needs_of(pattern.links):
@@ -96,7 +95,7 @@ def alike_arcs(pattern: Pattern) -> Array:
     masks = np.zeros(len(pairs), np.int64)
     if len(pairs) <= _MOST_ALIKE_PAIRS:
         with suppress(InputError):
-            alike = alike_pairs(pattern, [arc for pair in pairs for arc in (pair, pair[::-1])])
+            alike = alike_pairs(pattern, arcs_of(pattern))
             masks[:] = [sum(1 << arc for arc in arcs) for arcs in alike[::2]]
     return masks
 

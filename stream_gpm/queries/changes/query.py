@@ -62,7 +62,7 @@ class ChangesQuery(DeferredQuery):
 
     def answer(self, latest: Result) -> Iterable[Result]:
         everything = self._matcher.everything() if self._matcher else []
-        heading = Heading(latest.graph, latest.query, latest.version)
+        heading = Heading.of(latest)
         warning = latest.warning if isinstance(latest, Changes) else None
         return self._results(heading, Delta(added=everything), None, warning)
 

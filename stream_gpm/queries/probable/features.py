@@ -8,11 +8,12 @@ from stream_gpm.jit import Array
 from stream_gpm.language.pattern import Pattern, needs_of
 from stream_gpm.matching.embedding import probability_bounds
 from stream_gpm.matching.embedding.finder import Finder
-from stream_gpm.matching.embedding.index import linked_pairs
+from stream_gpm.matching.embedding.index import arcs_of
 from stream_gpm.matching.embedding.probability_bounds import NEVER, Bounds
 from stream_gpm.storage.graph import Graph
 
 _NO_FACTS = np.zeros((0, 3), np.int32)
+_NO_NODES = np.zeros(0, np.int32)
 
 
 class Features:
@@ -25,7 +26,7 @@ class Features:
         self._finder = finder
         self._pattern = pattern
         self._has_bounds, self._has_two_edges = one_edge, two_edges
-        self._arcs = [arc for pair in linked_pairs(pattern) for arc in (pair, pair[::-1])]
+        self._arcs = arcs_of(pattern)
         self._best = np.zeros(0, np.int64)
         self._least = np.full(len(self._arcs), NEVER * self._has_bounds)
         self.note(_NO_FACTS, is_first=True)
@@ -41,7 +42,7 @@ class Features:
             self._best = np.concatenate([self._best, more])
         if self._has_bounds and (is_first or len(facts)):
             probability_bounds.measure(
-                self._finder.index, self.bounds(0, _NO_FACTS[:, 0].copy()), facts, is_first
+                self._finder.index, self.bounds(0, _NO_NODES), facts, is_first
             )
 
     def floors(self, role: str, places: Array, is_thorough: bool) -> Array:
@@ -57,7 +58,7 @@ class Features:
         floors = np.full(len(places), min(sum(self._least[::2][is_left].tolist()), NEVER))
         rows = places[:, np.newaxis] * len(self._arcs) + own
         if is_thorough:
-            nowhere = self.bounds(0, _NO_FACTS[:, 0].copy())
+            nowhere = self.bounds(0, _NO_NODES)
             probability_bounds.bound_two_edges(self._finder.index, nowhere, leaders, places, floors)
         else:
             floors += self._best[rows].sum(axis=1)

@@ -44,7 +44,7 @@ class ProbableQuery(DeferredQuery):
         return [TopK(*heading, self._matches, *moved, NO_BALLS, warning, "probable")]
 
     def resume(self, latest: Result) -> None:
-        self.refresh(Heading(latest.graph, latest.query, latest.version))
+        self.refresh(Heading.of(latest))
 
     def interest(self) -> Interest:
         return Interest.PATTERN

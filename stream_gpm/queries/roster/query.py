@@ -52,7 +52,7 @@ class RosterQuery(DeferredQuery):
         return [TopK(*heading, self._rosters, *moved, stats, warning, "roster")]
 
     def resume(self, latest: Result) -> None:
-        self.refresh(Heading(latest.graph, latest.query, latest.version))
+        self.refresh(Heading.of(latest))
 
     def interest(self) -> Interest:
         return Interest.PATTERN

@@ -106,5 +106,5 @@ def stack_of(scratch: Scratch, kinds: int, candidates: int) -> Stack:
         table("reach", limits.ROLES),
         table("counts", 2 * limits.ROLES + 1, _DEPTHS),
         table("by id", _DEPTHS),
-        scratch.array("losses", np.int32, len(scratch.found)),
+        scratch.array("losses", np.int32, len(scratch.found)),  # shared with team queries
     )

@@ -63,7 +63,7 @@ class StatementQuery(DeferredQuery):
     def answer(self, latest: Result) -> Iterable[Result]:
         if not (self._answer and isinstance(latest, RowChanges)):
             return [latest]
-        heading, answer = Heading(latest.graph, latest.query, latest.version), self._answer
+        heading, answer = Heading.of(latest), self._answer
         return self._in_parts(heading, answer, [], answer.beyond(None), None, latest.warning)
 
     def resume(self, latest: Result) -> None:

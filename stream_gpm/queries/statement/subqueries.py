@@ -1,14 +1,14 @@
 """The operators that run other pipelines."""
 
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 from stream_gpm.language.expressions.evaluator import evaluator
 from stream_gpm.language.expressions.tree import Expression
 from stream_gpm.language.expressions.values import exact
 from stream_gpm.matching.joins.matcher import Delta
 from stream_gpm.queries.statement.hash_join import HashJoin
-from stream_gpm.queries.statement.run import Operator, Run, Slots, picker
+from stream_gpm.queries.statement.run import Operator, Run, Slots, flips, picker
 
 # A subquery runs once for all the rows that give it the same values. This tells its runs apart.
 CALL = Expression("variable", (), "#call")
@@ -16,20 +16,13 @@ CALL = Expression("variable", (), "#call")
 
 def applying(run: Run, inner: Operator, imported: Slots, slots: Slots, join: HashJoin) -> Operator:
     """The inner rows begin with `CALL`, which is the encoding of the imported slots that follow."""
-    take, counts = picker(imported, slots), dict[bytes, int]()
+    take, counts = picker(imported, slots), Counter[bytes]()
 
     def apply(delta: Delta) -> Delta:
-        net: dict[bytes, list[Any]] = {}
-        for row, weight in run.paced(delta):
-            values = take(row)
-            net.setdefault(exact(values), [values, 0])[1] += weight
-        calls = []
-        for call, (values, weight) in net.items():
-            before = counts.pop(call, 0)
-            if before + weight:
-                counts[call] = before + weight
-            if bool(before) != bool(before + weight):
-                calls.append(((call, *values), -1 if before else 1))
+        taken = [(exact(own := take(row)), own, weight) for row, weight in run.paced(delta)]
+        new, old = flips(counts, ((call, weight) for call, _, weight in taken))
+        signs = dict.fromkeys(new, 1) | dict.fromkeys(old, -1)
+        calls: Delta = [((call, *row), signs.pop(call)) for call, row, _ in taken if call in signs]
         answers = inner(calls)
         return join(delta, answers) if delta or answers else []
 

@@ -145,7 +145,7 @@ class TeamQuery(StandingQuery):
         stored, self._stored = self._stored, None
         if stored:
             self._restore(stored)
-        self.refresh(Heading(latest.graph, latest.query, latest.version))
+        self.refresh(Heading.of(latest))
         # An earlier release had no bound on an answer's size.
         self._is_due = self._is_too_large and not isinstance(latest, Suspended)
 

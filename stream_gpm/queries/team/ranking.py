@@ -72,16 +72,15 @@ def set_leaders(ranking: Ranking, k: int) -> None:
 
 
 @helper
-def list_leaders(ranking: Ranking, order: Array) -> int:
-    """Best first. Returns their number."""
-    count: int = ranking.heaps[0, LEADERS]
+def list_leaders(ranking: Ranking, order: Array) -> None:
+    """Best first."""
+    count = ranking.heaps[0, LEADERS]
     for index in range(count - 1, -1, -1):
         order[index] = _pull(ranking, LEADERS, 1)
     for index in range(count):  # a list with the worst first is a heap
         team = ranking.heaps[count - index, LEADERS] = order[index]
         ranking.teams.entries[team].rank = count - index
     ranking.heaps[0, LEADERS] = count
-    return count
 
 
 @helper

@@ -81,7 +81,7 @@ def workspace(scratch: Scratch, region: Region) -> Workspace:
         scratch.array("lanes", np.int64, length),
         scratch.levels,
         scratch.array("losses", np.int32, length),
-        scratch.array("masks", np.int64, length),
+        scratch.array("masks", np.int64, length),  # for `spare`; other kinds use it too
         scratch.found,
         scratch.array("depths", np.int8, length),
         scratch.array("touched", np.int32, length),

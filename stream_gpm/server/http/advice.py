@@ -9,7 +9,7 @@ from aiohttp import web
 from stream_gpm.advice import questions
 from stream_gpm.errors import InputError, unknown
 from stream_gpm.language.grammar import is_statement
-from stream_gpm.server.http.asking import ask, json_response, status_of_graph
+from stream_gpm.server.http.asking import ask, check_parameters, json_response, status_of_graph
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import RefusalError, as_json
 from stream_gpm.server.http.questions import Advice
@@ -76,10 +76,9 @@ async def _ask(
 
 
 def _options(request: web.Request, known: list[str]) -> dict[str, Any]:
+    check_parameters(request, known)
     options: dict[str, Any] = dict(request.query)
     for name, text in request.query.items():
-        if name not in known:
-            raise InputError(unknown("parameter", name, known))
         try:
             if name in _IN_JSON:
                 options[name] = msgspec.json.decode(text, type=_IN_JSON[name])

@@ -133,12 +133,9 @@ class Outbox:
     def _letter(self, output: _Item) -> _Letter:
         if isinstance(output, GraphStatus | QueryStatus | Dropped):
             return self._status(output)
-        if isinstance(output, Pace | Progress):  # under a key that no graph's name can be
-            key = b"/%d" % output.partition if isinstance(output, Pace) else b"/progress"
-            return _Letter(self._found[topics.STATUS.suffix].name, msgspec.json.encode(output), key)
-        if isinstance(output, Costs):
-            key = f"/costs/{output.graph}/{output.shard}".encode()
-            return _Letter(self._found[topics.STATUS.suffix].name, msgspec.json.encode(output), key)
+        if isinstance(output, Pace | Progress | Costs):
+            topic_name = self._found[topics.STATUS.suffix].name
+            return _Letter(topic_name, msgspec.json.encode(output), _key_of(output))
         if isinstance(output, Answer):
             topic = topics.RESULTS if output.is_ranked else topics.CHANGES
             return self._result(output.result, topic)
@@ -211,3 +208,10 @@ class Outbox:
             key, value = key and key[:_LONGEST_KEY], value[: topic.largest_value]
         self._metrics.rejections.inc()
         return _Letter(topic.name, value, key, headers=headers)
+
+
+def _key_of(report: Pace | Progress | Costs) -> bytes:
+    """No graph's name can be one."""
+    if isinstance(report, Costs):
+        return f"/costs/{report.graph}/{report.shard}".encode()
+    return b"/%d" % report.partition if isinstance(report, Pace) else b"/progress"

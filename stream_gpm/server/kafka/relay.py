@@ -66,7 +66,7 @@ class Relay:
             raise _ERRORS[reply.error](reply.body.decode())
         return reply.body
 
-    def takes(self, record: ConsumerRecord, is_recent: bool) -> bool:
+    def takes(self, record: ConsumerRecord, is_live: bool) -> bool:
         """Whether a record of the topic is one of these."""
         if (key := record.key or b"").startswith(_ANSWER):
             if record.value is not None and (pieces := self._awaited.get(key.split(b"/")[2])):
@@ -76,7 +76,7 @@ class Relay:
             return False
         if record.value is None and name in self._answering:
             self._answering[name].cancel()
-        elif record.value is not None and is_recent and name not in self._answering:
+        elif record.value is not None and is_live and name not in self._answering:
             self._answering[name] = task = asyncio.create_task(self._answer(name, record.value))
             task.add_done_callback(lambda _: self._answering.pop(name))
         return True

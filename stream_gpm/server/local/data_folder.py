@@ -2,6 +2,9 @@
 
     format      "2"
     log-end     how far the log went at least, to notice if RocksDB's own files lose their end
+    lock        held by the process that uses the folder
+    loaded/     see `seeding`
+    history.*   see `runtime.history`
     store/      a RocksDB: `log/<position>` and `log-end`, and `table/<key>` for checkpoints, notes
 
 No user's text is part of a file's name or a key.

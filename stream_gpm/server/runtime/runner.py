@@ -9,7 +9,6 @@ one gives up its core too, so that no graph waits for another.
 import asyncio
 import gc
 import logging
-import os
 import time
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +18,7 @@ from math import inf
 from typing import Any, NoReturn, Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
+from stream_gpm.cores import usable_cores
 from stream_gpm.engine.facade import Engine, engine_over
 from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.results import Changes
@@ -78,7 +78,7 @@ class Runner:
         self._loop = asyncio.get_running_loop()
         self._threads = ThreadPoolExecutor(_MOST_THREADS, "engine")
         self._turn = asyncio.Lock()
-        self._cores = asyncio.Semaphore(os.cpu_count() or 1)
+        self._cores = asyncio.Semaphore(usable_cores())
         self._locks: WeakKeyDictionary[Pipeline, asyncio.Lock] = WeakKeyDictionary()
         self._saving: dict[Pipeline, asyncio.Task[None]] = {}
         self._unfinished: dict[Pipeline, int] = {}  # with idle work, and the steps of its next job
@@ -382,7 +382,7 @@ class Runner:
             self._pass_on(pipeline.shard.save_answers() if self._saves_answers else ())
             return partition.begin_cut(pipeline, may_fork)
 
-        cut = await self._use(pipeline, partial(begin, True))
+        cut = await self._use(pipeline, partial(begin, self.is_running))
         while not isinstance(cut, Cut):
             try:
                 cut = await self._loop.run_in_executor(self._threads, cut)

@@ -51,3 +51,9 @@ def test_mistakes_are_named():
         match([(1, 2)], "(a)")
     with pytest.raises(MessageError, match="field 'k'"):
         match(nx.Graph(), "(a)", k=0)
+
+
+def test_labels_that_are_named_only_as_alternatives_are_loaded():
+    graph = nx.path_graph(3)
+    nx.set_node_attributes(graph, dict(enumerate("ABC")), "label")
+    assert match(graph, "(a:A|B)--(b:A|B)", semantics="isomorphism").total == 2

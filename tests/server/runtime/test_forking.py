@@ -6,6 +6,7 @@ import pytest
 
 from stream_gpm.server.runtime import partition as partitions
 from stream_gpm.server.runtime.forking import Forked, ForkError
+from tests.processes import eventually
 from tests.server.runtime.logs import intake, partition_in, save
 from tests.tables import DictTable
 
@@ -49,13 +50,14 @@ def refuse_to_fork():
 
 
 def test_a_server_that_cannot_fork_writes_its_checkpoint_all_the_same(serve):
-    server = serve(prepare=refuse_to_fork).wait_until_ready()
+    server = serve("--checkpoint-interval", "0.1", prepare=refuse_to_fork).wait_until_ready()
     server.post(
         [
             {"op": "add_edge", "src": 1, "dst": 2},
             {"op": "put_query", "query": "q", "pattern": "(a)"},
         ]
     )
-    server.stop()
+    eventually(lambda: server.metric("gpm_checkpoints_total"))
+    server.kill()
     assert "Cannot allocate memory" in server.log
     assert serve().wait_until_ready().metric("gpm_restored_queries_total") == 1
