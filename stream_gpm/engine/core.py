@@ -97,11 +97,11 @@ class Core:
             return None
         if len(data) <= MOST_BYTES and (code := self.advance(data, 1)):
             return self.conclude() if code & 1 else ()
-        read = self.read([data])
-        return self.commit(Checked(read[0], {})) if read else None
+        batch = self.read([data])
+        return self.commit(Checked(batch, {})) if batch else None
 
-    def read(self, run: list[bytes]) -> tuple[Batch, int] | None:
-        """One batch of the first messages that need no check in Python, and their number."""
+    def read(self, run: list[bytes]) -> Batch | None:
+        """Some messages as one, unless Python has to check them."""
         is_large = len(run) > MOST_EVENTS or len(run[0]) > MOST_BYTES
         # With spare names, `commit` would renumber those that the batch has.
         if not self._offer(is_large and is_reader_loaded()) or self.graph.has_spare_names:

@@ -159,7 +159,7 @@ class Survivors:
         return changes
 
     def follow_changes(self, journal: Array) -> News:
-        """Gives `UNCHANGED` itself if no change is to a node, or to an edge that can be in a match."""
+        """Gives `UNCHANGED` itself if no change is to a node, or to an edge that matters."""
         graph, scratch = self._graph, self._scratch
         self._keep_up(journal)
         if self._is_partial and len(journal):

@@ -56,7 +56,8 @@ class Tuning:
     def is_outdated(self, watched: int, survivors: int, newcomers: int, is_looser: bool) -> bool:
         """Whether an edit leaves so little of what is known that a new region is quicker."""
         most_newcomers = survivors // 8 if is_looser else watched
-        return newcomers > most_newcomers + self.slack // 4 or watched > 8 * survivors + self.slack
+        most_watched = (2 if is_looser else 8) * survivors  # the old bounds no longer hold then
+        return newcomers > most_newcomers + self.slack // 4 or watched > most_watched + self.slack
 
     def visits_before_rebuilding(self, watched: int, survivors: int, places: int) -> int:
         """Where most watched nodes have stopped surviving, a new region has far fewer balls. The

@@ -9,7 +9,7 @@ from collections import Counter
 import msgspec
 import pytest
 
-from stream_gpm import Engine, MessageError
+from stream_gpm import Engine, MessageError, limits
 from stream_gpm.engine import core as cores
 from stream_gpm.engine.facade import engine_over
 from stream_gpm.engine.step import kernel
@@ -249,3 +249,21 @@ def test_a_server_does_not_read_across_the_end_of_a_message(kind):
         told = list(shard.step([*[good + b" "] * 70, *bad, b" " + good]))
         refused = [each.message for each in told if isinstance(each, Refusal)]
         assert (refused, shard.core.graph.edge_count) == ([*range(70, 70 + len(bad))], 2)
+
+
+def test_a_run_takes_the_same_steps_whether_or_not_the_reader_is_loaded():
+    removals = [RemoveEdge(f"gone {n}", f"away {n}") for n in range(70)]
+    run, numbers = [removals, AddNode("x"), AddEdge("y", "z")], []
+    for steps_in_python in (0, None):
+        shard = Shard("default", 0, 1, Metrics())
+        shard.core.tuning = Tuning(steps_in_python=steps_in_python)
+        assert list(shard.step(list(map(msgspec.json.encode, run)))) == []
+        numbers.append(shard.core.graph.ids.look_up(list("xyz")).tolist())
+    assert numbers[0] == numbers[1]
+
+
+def test_a_message_is_not_too_large_for_what_it_would_take_in_messagepack(monkeypatch):
+    monkeypatch.setattr(limits, "MESSAGE_BYTES", 1_000)
+    shard = Shard("default", 0, 1, Metrics())
+    assert list(shard.step([msgspec.json.encode(AddEdge(1, 2, props={"v": [0.5] * 200}))])) == []
+    assert shard.core.graph.edge_count == 1

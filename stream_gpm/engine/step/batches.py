@@ -1,7 +1,6 @@
 """Makes a batch straight from the bytes of messages, with no object for each event."""
 
 import threading
-from functools import partial
 from itertools import accumulate
 from typing import Any, cast
 
@@ -20,16 +19,13 @@ _MOST_EVENTS = 16_384  # only the pages that are written to take memory
 _threads = threading.local()
 
 
-def batch_in(run: list[bytes], names: Binding[Names]) -> tuple[Batch, int] | None:
-    """Of as many messages as it can read, and their number. It holds until this thread's next."""
+def batch_in(run: list[bytes], names: Binding[Names]) -> Batch | None:
+    """None if Python has to read one of these. It holds until this thread reads another."""
     if not (binding := getattr(_threads, "inbox", None)):
         binding = _threads.inbox = Binding(empty_inbox(_MOST_EVENTS))
-    read = partial(_read, binding.as_state(), names.as_argument(), b"".join(run))
     stops = np.fromiter(accumulate(map(len, run)), np.int64, len(run))
-    if not (taken := read(stops)):
+    if not _read(binding.as_state(), names.as_argument(), b"".join(run), stops):
         return None
-    if taken < len(run):
-        read(stops[:taken])
     inbox = binding.state
     count, ends, edge_ids, has_details, has_values, removes = inbox.sizes.item()
     ids = Joined(inbox.ends[:ends], 2 * count)
@@ -37,7 +33,7 @@ def batch_in(run: list[bytes], names: Binding[Names]) -> tuple[Batch, int] | Non
     batch = Batch(ids, inbox.updates[:count], Vocabulary(), values, removes=bool(removes))
     if has_details:
         batch.details = _details_in(inbox, count, edge_ids)
-    return batch, taken
+    return batch
 
 
 def is_reader_loaded() -> bool:
@@ -60,9 +56,9 @@ def _strings_in(props: Props) -> Joined:
 
 
 @bound_kernel
-def _read(inbox: Inbox, names: Names, data: bytes, ends: Array) -> int:
+def _read(inbox: Inbox, names: Names, data: bytes, ends: Array) -> bool:
     inboxes.clear(inbox)
     for count, end in enumerate(ends):
         if not inboxes.read(inbox, names, data, ends[count - 1] if count else 0, end):
-            return count
-    return len(ends)
+            return False
+    return True

@@ -54,7 +54,6 @@ from stream_gpm.storage.clock import time_of
 _JOINABLE = frozenset(
     (AddNode, RemoveNode, AddEdge, RemoveEdge, SetProps, Tick, AddGraph, RemoveGraph)
 )
-_WORTH_A_BATCH = 64  # events; fewer are left for Python to join with those that follow
 
 
 class Refusal(NamedTuple):
@@ -269,12 +268,10 @@ class Shard:
         self._count_work(events)
         return True
 
-    def _take_batch(self, most: int, is_packed: bool) -> Generator[Result, None, bool]:
-        run = self._upcoming.undecoded(most, limits.MESSAGE_BYTES)
-        if not (run and may_be_taken(run[0]) and (read := self.core.read(run))):
-            return False
-        batch, count = read
-        if count < most and len(batch.updates) < _WORTH_A_BATCH:
+    def _take_batch(self, count: int, is_packed: bool) -> Generator[Result, None, bool]:
+        """All or none, so that the steps are those that Python would make in a replay."""
+        run = self._upcoming.undecoded(count, limits.MESSAGE_BYTES)
+        if not (len(run) == count and may_be_taken(run[0]) and (batch := self.core.read(run))):
             return False
         yield from self.core.commit(Checked(batch, {}), self._count_taken(count, is_packed))
         self._count_work(len(batch.updates))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice, takewhile
 from typing import TypeAlias, TypeVar
 
-from stream_gpm import messages
+from stream_gpm import limits, messages
 from stream_gpm.engine.step.encoding import encoded
 from stream_gpm.errors import MessageError
 from stream_gpm.events import Event
@@ -79,4 +79,5 @@ def checking(check: Callable[[_Value], list[Event]], value: _Value) -> Content:
 
 
 def _as_bytes(content: Content) -> bytes | Content:
-    return (isinstance(content, list) and encoded(content)) or content
+    data = encoded(content) if isinstance(content, list) else None
+    return data if data and len(data) <= limits.MESSAGE_BYTES else content
