@@ -53,7 +53,7 @@ def _many_queries(scale: float) -> Figure:
     network = community_graph(int(10**6 * scale), int(3 * 10**6 * scale), 200, seed=1)
     patterns = [cut_out(network, roles=5, links=6, seed=seed).text() for seed in range(1_000)]
     engine, stream = network.engine(), churn(network, 20_000, 1_000, np.random.default_rng(1))
-    before = _resident()
+    before = resident()
     for number, pattern in enumerate(patterns):
         engine.put_query(str(number), pattern, semantics=KINDS[number % len(KINDS)])
     for message in stream:
@@ -61,11 +61,11 @@ def _many_queries(scale: float) -> Figure:
     engine.idle(ALL_STEPS)
     detail = f"of every kind, on {len(network.labels):,} nodes with 200 labels"
     return Figure(
-        "1,000 queries of 5 roles", (_resident() - before) / 1e6, " MB", detail, at_most=500
+        "1,000 queries of 5 roles", (resident() - before) / 1e6, " MB", detail, at_most=500
     )
 
 
-def _resident() -> int:
+def resident() -> int:
     """Without what the allocator holds of freed memory."""
     gc.collect()
     ctypes.CDLL(None).malloc_trim(0)

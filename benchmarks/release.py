@@ -20,6 +20,11 @@ from statistics import mean, median
 
 NODES, EDGES, LABELS, MESSAGES, ROUNDS = 100_000, 300_000, 200, 20_000, 3
 KINDS = ("team", "isomorphism", "dual", "simulation", "strong", "probable")
+NO_QUERY = "100,000 updates in messages of 1,000, no query"
+TEAMS, STATEMENTS = (
+    f"10,000 updates in messages of 1,000, 1,000 {n}" for n in ("teams", "statements")
+)
+GAINS = {NO_QUERY: 2.5, TEAMS: 5, STATEMENTS: 5}
 
 
 def run(release: Path) -> Iterator:
@@ -48,7 +53,14 @@ def run(release: Path) -> Iterator:
     yield figure("Our time with those 100 queries over that with none", pairs, at_most=2)
     for case in rounds[0][0]["others"]:
         pairs = [(ours["others"][case], theirs["others"][case]) for ours, theirs in rounds]
-        yield figure(f"{case}: our time over the release's", pairs, at_most=1.1)
+        if case in GAINS:
+            yield figure(
+                f"{case}: the release's time over ours",
+                [pair[::-1] for pair in pairs],
+                at_least=GAINS[case],
+            )
+        else:
+            yield figure(f"{case}: our time over the release's", pairs, at_most=1.1)
     ours, theirs = (side["bytes"] for side in rounds[0])
     detail = f"{ours:.1f} against {theirs:.1f} bytes"
     yield Figure(
@@ -145,7 +157,6 @@ def _others() -> dict[str, float]:
 
     network = community_graph(50_000, 240_000, 8, seed=1)
     engine, text = network.engine(), cut_out(network, roles=5, links=6, seed=0).text()
-    stream("10,000 updates in messages of 1,000, no query", 10_000, 1_000)
     for kind, options in (
         ("team", {}),
         ("dual", {"emit": "count"}),
@@ -160,10 +171,16 @@ def _others() -> dict[str, float]:
         stream(f"500 single updates, `{kind}`", 500, 1)
     network = community_graph(200_000, 1_000_000, 200, seed=1)
     engine = network.engine()
+    stream(NO_QUERY, 100_000, 1_000)
     for count in (10, 100, 1_000):
         for seed in range(len(engine.queries), count):
             engine.put_query(str(seed), cut_out(network, roles=5, links=6, seed=seed).text())
         stream(f"10,000 updates in messages of 1,000, {count:,} teams", 10_000, 1_000)
+    if hasattr(engine, "query"):  # a release without statements has its teams stand for them
+        for name in engine.queries:
+            engine.put_query(name, cut_out(network, roles=5, links=6, seed=int(name)).statement())
+        stream(STATEMENTS, 10_000, 1_000)
+    figures.setdefault(STATEMENTS, figures[TEAMS])
     with tempfile.NamedTemporaryFile("w") as file:
         np.savetxt(file.name, np.column_stack([network.src, network.dst]), "%d", ",")
         for _ in range(3):

@@ -9,13 +9,14 @@ import numpy as np
 from benchmarks import plots
 from benchmarks.graphs import Network, community_graph
 from benchmarks.measure import ALL_STEPS, Figure, timed
-from benchmarks.patterns import EDIT_KINDS, cut_out, random_edit
+from benchmarks.patterns import EDIT_KINDS, Cutting, cut_out, random_edit
 from benchmarks.streams import mixed_changes
 from stream_gpm import Engine
 
 PERCENTS_OF_EDGES = (0.0001, 0.01, 0.1, 0.3, 1, 3, 6, 10, 20, 30, 50)
 ROLES, LINKS = 5, 6
 RUNS = 3
+TRIES = 2  # of an edit, on each side; or the worst of many would be the machine's slowest spell
 
 
 def run(scale: float) -> Iterator[Figure]:
@@ -78,12 +79,20 @@ def _pattern_shares(
                 kinds = [kind for kind in EDIT_KINDS if edited.allows(kind)]
                 edit, edited = random_edit(edited, rng.choice(kinds), labels, rng)
                 edits.append(edit)
-            ours.put_query("q", pattern.text())
-            ours.idle(ALL_STEPS)
-            seconds, (result,) = timed(ours.edit_query, "q", *(e for each in edits for e in each))
-            scratch, expected = timed(_from_scratch, theirs, b"[]", edited.text())
-            assert result.matches == expected
+            times = [_edit(ours, theirs, pattern, edits, edited) for _ in range(TRIES)]
+            seconds, scratch = map(min, zip(*times, strict=True))
             ratios.append(seconds / scratch)
-            for engine in (ours, theirs):
-                engine.drop_query("q")
         yield round(100 * count / (ROLES + LINKS)), ratios
+
+
+def _edit(
+    ours: Engine, theirs: Engine, pattern: Cutting, edits: list, edited: Cutting
+) -> tuple[float, float]:
+    ours.put_query("q", pattern.text())
+    ours.idle(ALL_STEPS)
+    seconds, (result,) = timed(ours.edit_query, "q", *(e for each in edits for e in each))
+    scratch, expected = timed(_from_scratch, theirs, b"[]", edited.text())
+    assert result.matches == expected
+    for engine in (ours, theirs):
+        engine.drop_query("q")
+    return seconds, scratch

@@ -54,6 +54,10 @@ def _rates(scale: float) -> Iterator[Figure]:
         (fresh,) = bare.put_query("q", cut_out(network, roles=5, links=6, seed=int(name)).text())
         assert fresh.matches == busy.result(name).matches
         bare.drop_query("q")
+    for name in busy.queries:
+        busy.put_query(name, cut_out(network, roles=5, links=6, seed=int(name)).statement())
+    for size in EVENTS_BY_SIZE:
+        yield share("Statements: 1,000 against none", busy.apply, bare.apply, size, 10)
     lines = {f"{size:,} a message": curve for size, curve in curves.items()}
     plots.draw("queries", lines, "Standing team queries", "Update rate, % of that with no query")
 
