@@ -9,6 +9,7 @@ from statistics import mean, median
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from benchmarks.graphs import Network
 from benchmarks.measure import Figure, duration, timed
@@ -16,19 +17,19 @@ from benchmarks.real_graphs import LASTFM, real_graph
 from benchmarks.streams import churn, in_messages, post, serving
 from stream_gpm.events import PutQuery
 
-ROUNDS, TARGET, _EVENTS = 3, 1.6, 10_000
+ROUNDS, TARGET, _EVENTS = 7, 1.6, 10_000
 _COUNTING = {"semantics": "isomorphism", "emit": "count", "max_steps": 10**11}
-_HOUSE = "(a:17)--(b:17)--(c:17)--(d:17)--(a), (a)--(e:17)--(b)"
-_HEAVY = f"{_HOUSE}, (e)--(f:17)--(c)"
+_HOUSE = "(a:{0})--(b:{0})--(c:{0})--(d:{0})--(a), (a)--(e:{0})--(b)"
+_HEAVY = _HOUSE + ", (e)--(f:{0})--(c)"
 FIRST_ANSWERS = {
     "isomorphism": PutQuery("q", "(a)--(b)--(c)--(d)--(a), (a)--(e)--(b), (e)--(f)", **_COUNTING),
     "team": PutQuery("q", "(a*1..10)--(b*1..10)--(c*1..10)--(a)"),
     "statement": PutQuery("q", "MATCH (a)--(b)--(c)--(a) RETURN count(*) AS triangles"),
 }
-STANDING = {  # with how often the stream is sent
+STANDING = {  # over the commonest labels, with how often the stream is sent
     "`isomorphism` of 6 roles": (PutQuery("q", _HEAVY, **_COUNTING), 1),
-    "`isomorphism` of 5 roles": (PutQuery("q", _HOUSE, **_COUNTING), 5),
-    "`team`": (PutQuery("q", "(a:17*1..10)--(b:10*1..10)--(c:0*1..10)--(a)"), 5),
+    "`isomorphism` of 5 roles": (PutQuery("q", _HOUSE, **_COUNTING), 2),
+    "`team`": (PutQuery("q", "(a:{0}*1..10)--(b:{1}*1..10)--(c:{2}*1..10)--(a)"), 1),
 }
 
 
@@ -49,7 +50,10 @@ def run(folder: Path) -> Iterator[Figure]:
         yield _figure(f"A first answer, `{kind}`", pairs)
     _confine(os.getpid(), set(cores))
     for kind, (query, repeats) in STANDING.items():
-        pairs = asyncio.run(_two_graphs(network, query, repeats, settings))
+        labelled = replace(
+            query, pattern=query.pattern.format(*np.bincount(network.labels).argsort()[::-1])
+        )
+        pairs = asyncio.run(_two_graphs(network, labelled, repeats, settings))
         yield _figure(f"Two busy graphs, {kind}", pairs)
 
 

@@ -1,4 +1,10 @@
-"""Lists a role's choices: the places that the index joins to the nodes of some earlier roles."""
+"""Lists a role's choices: the places that the index joins to the nodes of some earlier roles.
+
+These loops are the hottest of a search. They use slices and unsigned numbers, since numba tests any
+other index for its sign.
+"""
+
+import numpy as np
 
 from stream_gpm.jit import Array, helper, lowest_bit
 from stream_gpm.matching.embedding.index import Index, row_of
@@ -20,9 +26,10 @@ def list_choices(
     """Copy the shortest of the rows that they must be in, and sift it through the others."""
     facts, choices = index.facts, walk.choices[depth]
     shortest, count = shortest_row(index, plan, walk, order, depth, back), 0
-    for slot in rows.slots_of(facts, shortest):
-        choices[count] = facts.slots[slot].item
-        count += choices[count] != 0
+    slots = rows.slots_of(facts, shortest)
+    for entry in facts.slots[slots.start : slots.stop]:
+        choices[np.uint32(count)] = entry.item
+        count += entry.item != 0
     steps = STEPS_OF_A_ROW + count
     while back:
         row = _row_toward(index, plan, walk, order, lowest_bit(back), depth)
@@ -56,13 +63,15 @@ def _sift(facts: rows.Rows, row: int, choices: Array, marks: Array) -> int:
             choices[count] = place
             count += rows.has_item(facts, row, place)
         return count
-    for slot in rows.slots_of(facts, row):
-        marks[facts.slots[slot].item] |= IN_ROW
+    slots = rows.slots_of(facts, row)
+    entries = facts.slots[slots.start : slots.stop]
+    for entry in entries:
+        marks[np.uint32(entry.item)] |= IN_ROW
     for place in choices:
-        choices[count] = place
+        choices[np.uint32(count)] = place
         count += marks[place] & IN_ROW != 0
-    for slot in rows.slots_of(facts, row):
-        marks[facts.slots[slot].item] &= IN_ROW - 1
+    for entry in entries:
+        marks[np.uint32(entry.item)] &= IN_ROW - 1
     return count
 
 

@@ -45,9 +45,10 @@ _PACKED = np.array(
 @helper
 def flip_marks(walk: Walk, depth: int, bit: int) -> None:
     for place in walk.choices[depth, : walk.levels[depth].choices if bit else 0]:
-        walk.marked[walk.marks[place] % TAKEN] -= 1
-        walk.marks[place] ^= bit
-        walk.marked[walk.marks[place] % TAKEN] += 1
+        mark = walk.marks[place]
+        walk.marks[place] = mark ^ bit
+        walk.marked[mark & TAKEN - 1] -= 1
+        walk.marked[(mark ^ bit) & TAKEN - 1] += 1
 
 
 @helper
@@ -129,11 +130,12 @@ def _count_in_row(
     facts: rows.Rows, row: int, marks: Array, packed: Array
 ) -> tuple[int, int, int, int]:
     counts, slots = (0, 0, 0, 0), rows.slots_of(facts, row)
-    for start in range(slots.start, slots.stop, _MOST_IN_A_FIELD):
+    entries = facts.slots[slots.start : slots.stop]
+    while len(entries):
         word = 0
-        for slot in range(start, min(start + _MOST_IN_A_FIELD, slots.stop)):
-            word += packed[marks[facts.slots[slot].item]]
-        counts = _plus(counts, word)
+        for entry in entries[:_MOST_IN_A_FIELD]:
+            word += packed[marks[np.uint32(entry.item)]]
+        counts, entries = _plus(counts, word), entries[_MOST_IN_A_FIELD:]
     return counts
 
 

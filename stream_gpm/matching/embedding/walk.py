@@ -30,7 +30,7 @@ TALLY = record_type(
 
 class Walk(NamedTuple):
     levels: Array  # by depth
-    choices: Array  # [depth, number]
+    choices: Array  # [depth, number]; unsigned, so that an index needs no test
     marks: Array  # by place; zeros between searches
     marked: Array  # how many places have each mark
     found: Array  # a row of nodes for each embedding; none if they are only counted
@@ -39,12 +39,13 @@ class Walk(NamedTuple):
 
 
 def empty_walk(scratch: Scratch, roles: int, places: int, most_listed: int, bounds: Bounds) -> Walk:
+    """The small arrays are padded, or two threads could write to one line of the cache."""
     return Walk(
         scratch.array("search levels", _LEVEL, limits.ROLES),
-        scratch.array("choices", np.int32, roles * places).reshape(roles, places),
+        scratch.array("choices", np.uint32, roles * places).reshape(roles, places),
         scratch.array("marks", np.uint8, places),
-        scratch.array("marked", np.int64, TAKEN),
+        scratch.array("marked", np.int64, 5 * TAKEN)[2 * TAKEN : 3 * TAKEN],
         scratch.array("embeddings", np.int32, most_listed * roles).reshape(most_listed, roles),
-        scratch.array("tally", TALLY, 1),
+        scratch.array("tally", TALLY, 5)[2:3],
         bounds,
     )
