@@ -63,7 +63,7 @@ class Survivors:
         self._gained: bytearray | None = None  # the numbers of those since, if anything changed
         self.bits = bits or RoleBits().after_edit((), pattern.roles)
         if fits:
-            self._start_among(pattern, *fits)
+            self._start_among(pattern, fits[0].astype(np.int32), fits[1].astype(np.int64))
             return
         fit = np.zeros(graph.capacity, np.int64)
         self._compile(pattern, [], fit)
