@@ -179,7 +179,7 @@ class Finder:
         return Embeddings(found, walk.found[:found].copy())
 
     def _search_all(self, plan: SearchPlan, starts: Array, budget: Budget) -> Embeddings:
-        """It leaves the index as it is, so what outlasts a slice can go on on several cores."""
+        """It leaves the index as it is, so what outlasts a slice can use several cores."""
 
         def one_slice(walk: Walk, own: Array, done: int) -> int:
             return search.search(self.index, plan, walk, self._graph.ids.id_texts, own, 0, done)

@@ -259,11 +259,12 @@ class Shard:
     def _advance(self, is_packed: bool) -> Generator[Result, None, bool]:
         core, run = self.core, self._upcoming.undecoded(self._stride, MOST_BYTES)
         code, events = core.advance_over(run) if run else (0, 0)
-        self._stride = min(max(code & ~1, 1), MOST_MESSAGES)  # what it does not take is wasted
-        if not code:
+        taken, is_due = divmod(code, 2)
+        self._stride = min(2 * taken or 1, MOST_MESSAGES)  # what it does not take is wasted
+        if not taken:
             return False
-        is_last = self._count_taken(code >> 1, is_packed)
-        if code & 1 or (is_last and core.due):
+        is_last = self._count_taken(taken, is_packed)
+        if is_due or (is_last and core.due):
             yield from core.conclude(is_last)
         self._count_work(events)
         return True
