@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary, WeakValueDictionary
+from weakref import WeakValueDictionary, ref
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -33,7 +33,7 @@ class Scratch:
         self._arrays: dict[str, Array] = {}
         self.signatures: tuple[int, Array] | None = None  # with the graph's edition
         self.pool = NodeArrays()
-        self._loans: WeakKeyDictionary[object, Any] = WeakKeyDictionary()
+        self._loans: dict[object, tuple[tuple[object, ...], Any]] = {}  # one at most
         self._shared: WeakValueDictionary[type, Any] = WeakValueDictionary()
         self._allocate(1)
 
@@ -53,13 +53,14 @@ class Scratch:
 
     def loan(self, user: object, parts: tuple[object, ...]) -> Any:
         """What `lend` kept for a user, unless another came since or a part was replaced."""
-        loan = self._loans.get(user)
+        loan = self._loans.get(ref(user))
         return loan[1] if loan and all(map(operator.is_, parts, loan[0])) else None
 
     def lend(self, user: object, parts: tuple[object, ...], made: _Made) -> _Made:
         """Keep what a user has made of some parts and of the scratch's arrays."""
-        self._loans.clear()
-        self._loans[user] = parts, made
+        loans = self._loans
+        loans.clear()
+        loans[ref(user, loans.pop)] = parts, made
         return made
 
     def clear(self) -> None:

@@ -138,7 +138,8 @@ class Vicinity(NamedTuple):
     size: int
     nodes: Callable[[], tuple["Array", "Array"]]  # those nodes, and the watched ones among them
     can_wait: bool  # whether it can take changes late, from a backlog
-    is_enclosed: bool = False  # of those changes, only one between two survivors matters
+    is_enclosed: bool = False  # of those changes, only one between two watched nodes matters
+    certificate: "Array | None" = None  # see `dispatch.certificates`
 
 
 class Parkable(Protocol):

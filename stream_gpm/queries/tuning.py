@@ -31,6 +31,10 @@ class Tuning:
     def is_worth_parking(self, nodes_used: int, nodes: int) -> bool:
         return nodes_used <= nodes // 16 + self.slack
 
+    def is_worth_enclosing(self, nodes: int) -> bool:
+        """Whether a team query does without balls for as long as it can."""
+        return nodes > self.slack
+
     def stored_words(self, edges: int) -> int:
         """The room for a query's partial matches. Balls that do not fit are matched anew."""
         return min(self.stored_bytes, _STORED_BYTES_AN_EDGE * (edges + self.slack)) // 4

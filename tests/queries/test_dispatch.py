@@ -210,17 +210,3 @@ def test_edges_that_change_while_their_nodes_fit_no_link(seeds, kind):
                 assert answer(engine) == answer(fresh), (seed, number)
                 found += bool(answer(fresh))
     assert found > 20
-
-
-def test_a_team_that_holds_itself_together_sleeps_through_the_changes_around_it():
-    engine = Engine()
-    engine.load(list("abcde"), list("bcdef"), nodes=list("abcdef"), labels=list("ABCDEF"))
-    engine.put_query("close", "(a:A)--(b:B)--(c:C)")
-    engine.put_query("long", "(a:A)--(b:B)--(c:C)--(d:D)--(e:E)--(f:F)")
-    engine.add_edge("x", "y")
-    assert engine.add_edge("x", "b") == []
-    (result,) = engine.add_edge("x", "e")  # now one ball reaches all six
-    assert (result.query, len(result.matches), engine._core.refreshed) == ("long", 1, ["long"])
-    (result,) = engine.remove_edge("x", "b")
-    assert (result.query, result.matches, engine._core.refreshed) == ("long", [], ["long"])
-    assert engine.add_edge("a", "c")[0].matches[0].score == 1

@@ -52,6 +52,7 @@ class Finder:
         self._pattern = pattern
         self._peers = peers
         self._only_counts = only_counts
+        self._nothing = Embeddings(0, np.zeros((0, len(pattern.roles)), np.int32))
         self.index = indexes.empty_index(pattern, survivors.bits, graph.types, survivors.filters)
         nodes = survivors.nodes()
         _, facts = self._changes(nodes, np.zeros(len(nodes), np.int64), NO_CHANGES, is_first=True)
@@ -121,8 +122,7 @@ class Finder:
         self, plan: SearchPlan, starts: Array, bounds: Bounds, room: int, budget: Budget
     ) -> tuple[int, Array]:
         """Embeddings within the bounds, until the room is full; and how many starts are done."""
-        walk = empty_walk(self._scratch, len(self._pattern.roles), self.places, room, bounds)
-        walk.tally[0] = _new_tally(room, budget)
+        walk = self._new_walk(self._scratch, room, budget, bounds)
         done, found, steps = self._walk(plan, walk, starts, 0, 0, budget)
         budget.spend(steps)
         return done, walk.found[:found]
@@ -163,9 +163,8 @@ class Finder:
         held: int,
         bounds: Bounds = _UNRANKED,
     ) -> Embeddings:
-        width = len(self._pattern.roles)
         if not len(starts):
-            return Embeddings(0, np.zeros((0, width), np.int32))
+            return self._nothing
         most = self._most_found(budget) - held
         walk, done = self._new_walk(self._scratch, most, budget, bounds), 0
         while True:

@@ -3,7 +3,8 @@
 A change is *noted* for a query whose structures it touches. The query is *due* only if its answer
 may change too. That takes a change to a watched node or between two; or one to a ball that has
 every role; or a new node or edge with all the labels around it that its roles are linked to.
-For an *enclosed* query the balls do not count: see `team.enclosure`.
+A query with a certificate can show that a changed ball does not matter: see `certificates`.
+An *enclosed* query has no balls, so what lies around its watched nodes is not even noted.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.jit import Array, Record, helper, kernel, lowest_bit, prefetch, record_type
+from stream_gpm.queries.dispatch import certificates
 from stream_gpm.queries.dispatch.subscriptions import (
+    CERTIFIED,
+    ENCLOSED,
     WATCHED,
     Subscriptions,
     keyed_roles,
@@ -53,6 +57,9 @@ def sort_changes(
     backlogs.due[0], backlogs.clock[0] = 0, backlogs.clock[1] + 1
     for change in journal:
         prefetch(labels.heads, change.src)
+        prefetch(labels.heads, change.dst)
+        prefetch(table.near.heads, change.src)
+        prefetch(table.near.heads, change.dst)
         prefetch(table.sketch, change.src)
         prefetch(table.sketch, change.dst)
         if change.kind == REMOVE_EDGE:
@@ -60,8 +67,11 @@ def sort_changes(
                 lost_to[node] = _SEVERAL if lost_to[node] and lost_to[node] != other else other
     for index, change in enumerate(journal):
         ahead = journal[min(index + rows.LOOK_AHEAD, len(journal) - 1)]
-        if ahead.kind == ADD_EDGE:
-            rows.expect(labels, ahead.dst, ahead.src)
+        for node in (ahead.src, ahead.dst):
+            if table.sketch[node]:
+                rows.expect(table.near, node, node)
+            if ahead.kind == ADD_EDGE:
+                rows.expect(labels, node, node)
         backlogs.clock[1] += 1
         if is_edge(change):
             for node, other in ((change.src, change.dst), (change.dst, change.src)):
@@ -105,24 +115,49 @@ def _sort_by_nearness(
     """An edge at a near node changes the far end's ball; at a watched one, its neighbours'."""
     for slot in rows.slots_of(table.near, node):
         subscriber, seen = table.near.slots[slot].item, table.near.slots[slot].tag
-        if not subscriber or not _note(
-            backlogs, subscriber, change.kind, change.src, change.dst, change.tag
-        ):
+        if not subscriber:
             continue
-        if table.is_enclosed[subscriber]:
-            if seen & WATCHED and seen_from(table, other, subscriber) & WATCHED:
-                _wake(backlogs, subscriber, DUE)
+        is_inner = seen & WATCHED and seen_from(table, other, subscriber) & WATCHED
+        if not is_inner and table.manners[subscriber] == ENCLOSED:
             continue
-        is_due = _may_have_every_role(edges, table, subscriber, other, lost_to)
-        if seen & WATCHED and not is_due:
-            is_due = seen_from(table, other, subscriber) & WATCHED != 0
-            for step in rows.slots_of(edges, other):
-                centre = edges.slots[step].item
-                if centre and centre != node and not is_due:
-                    is_due = seen_from(table, centre, subscriber) & WATCHED != 0
-                    is_due |= _may_have_every_role(edges, table, subscriber, centre, lost_to)
+        if not _note(backlogs, subscriber, change.kind, change.src, change.dst, change.tag):
+            continue
+        is_due = is_inner or _matters(edges, table, subscriber, other, lost_to)
+        around = rows.slots_of(edges, other if seen & WATCHED else 0)
+        for step in around:
+            later, sooner = min(step + 4, around.stop - 1), min(step + 2, around.stop - 1)
+            rows.expect(edges, edges.slots[later].item, edges.slots[sooner].item)
+            centre = edges.slots[step].item
+            if centre and centre != node and not is_due:
+                is_due = _matters(edges, table, subscriber, centre, lost_to)
         if is_due:
             _wake(backlogs, subscriber, DUE)
+
+
+@helper
+def _matters(
+    edges: Rows, table: Subscriptions, subscriber: int, centre: int, lost_to: Array
+) -> bool:
+    """Whether a change to a centre's balls may alter the answer."""
+    if table.manners[subscriber] != CERTIFIED:
+        is_watched = seen_from(table, centre, subscriber) & WATCHED != 0
+        return is_watched or _may_have_every_role(edges, table, subscriber, centre, lost_to)
+    certificate = table.certificates[subscriber]
+    if not certificate[0].survivor:
+        return False
+    if edges.heads[centre].span > _WIDEST_LOOK:
+        return True
+    inner = outer = 0
+    if seen_from(table, centre, subscriber):
+        inner = outer = certificates.adjacent_survivors(edges, certificate, centre, 0)
+    for slot in rows.slots_of(edges, centre):
+        if seen_from(table, edges.slots[slot].item, subscriber):
+            node = edges.slots[slot].item
+            outer = certificates.adjacent_survivors(edges, certificate, node, outer)
+    return not (
+        certificates.allows(certificate, centre, 1, inner)
+        and certificates.allows(certificate, centre, 2, outer)
+    )
 
 
 @helper
@@ -151,11 +186,14 @@ def _sort_by_watching(table: Subscriptions, backlogs: Backlogs, change: Record) 
 def _sort_by_labels(
     edges: Rows, labels: Rows, table: Subscriptions, backlogs: Backlogs, change: Record
 ) -> None:
-    src, dst = change.src, change.dst
+    src, dst, far_keys = change.src, change.dst, 0
+    for place in rows.slots_of(labels, dst):
+        far_keys |= 1 << labels.slots[place].item % 63
     for place in rows.slots_of(labels, src):
         for slot in rows.slots_of(table.askers, labels.slots[place].item):
             subscriber, role = table.askers.slots[slot].item, table.askers.slots[slot].tag
-            if not subscriber:
+            is_possible = src == dst or table.roles[subscriber, role].linked_keys & far_keys
+            if not (subscriber and is_possible):
                 continue
             partners = 1 << role
             if src != dst:

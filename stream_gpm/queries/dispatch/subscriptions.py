@@ -10,18 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_gpm.jit import Array, helper, kernel, record_type
+from stream_gpm.queries.dispatch.certificates import ENTRY, MOST_ENTRIES
 from stream_gpm.storage import rows
 from stream_gpm.storage.adjacency import ADD_EDGE, is_edge
 from stream_gpm.storage.rows import Rows
 
 MOST_ROLES = 30
 WATCHED = 1 << MOST_ROLES
-ROLE = record_type(key=np.int32, linked=np.int32)
+ROLE = record_type(
+    key=np.int32,
+    linked=np.int32,
+    linked_keys=np.int64,  # a bit for the key of each linked role, modulo 63
+)
+OPEN, CERTIFIED, ENCLOSED = range(3)  # see `delivery`
 
 
 class Subscriptions(NamedTuple):
     roles: Array  # [subscriber, role]; the first without a key ends them
-    is_enclosed: Array  # by subscriber
+    manners: Array  # by subscriber, as is the next
+    certificates: Array
     askers: Rows  # by label: (subscriber, role)
     near: Rows  # by node: (subscriber, roles and perhaps WATCHED)
     sketch: Array  # by node: a bit for each subscriber in `near`, modulo 64
@@ -32,7 +39,8 @@ def empty_table() -> Subscriptions:
     roles = np.zeros((1, MOST_ROLES + 1), ROLE)
     return Subscriptions(
         roles,
-        np.zeros(1, bool),
+        np.zeros(1, np.int8),
+        np.zeros((1, MOST_ENTRIES + 1), ENTRY),
         rows.empty_rows(),
         rows.empty_rows(),
         np.zeros(1, np.int64),
@@ -52,7 +60,7 @@ def enrol(
         roles = keyed_roles(labels, table, subscriber, node)
         if not _widen(table, node, subscriber, roles | WATCHED):
             return False
-        for slot in rows.slots_of(edges, node):
+        for slot in rows.slots_of(edges, 0 if table.manners[subscriber] == ENCLOSED else node):
             neighbour = edges.slots[slot].item
             if neighbour and not _widen(table, neighbour, subscriber, roles):
                 return False
@@ -84,7 +92,7 @@ def follow_new_edges(labels: Rows, table: Subscriptions, journal: Array) -> bool
         for node, other in ((change.src, change.dst), (change.dst, change.src)):
             for slot in rows.slots_of(table.near, node if table.sketch[node] else 0):
                 entry = table.near.slots[slot]
-                if entry.item and entry.tag & WATCHED:
+                if entry.item and entry.tag & WATCHED and table.manners[entry.item] != ENCLOSED:
                     roles = keyed_roles(labels, table, entry.item, node)
                     if not _widen(table, other, entry.item, roles):
                         return False

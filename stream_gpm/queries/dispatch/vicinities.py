@@ -8,6 +8,7 @@ import numpy as np
 from stream_gpm.jit import Array, grown
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.queries.dispatch import delivery, subscriptions
+from stream_gpm.queries.dispatch.subscriptions import CERTIFIED, ENCLOSED, OPEN
 from stream_gpm.queries.protocol import Definition, Vicinity
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.storage import rows
@@ -80,7 +81,7 @@ class VicinityIndex:
         """False if the query has to `enter`, as it is new or has more nodes."""
         if not (entry := self._entries.get(name)):
             return False
-        self._table.is_enclosed[entry.number] = vicinity.is_enclosed
+        self._set_manner(entry.number, vicinity)
         return entry.region is vicinity.region and entry.edition == vicinity.edition
 
     def enter(
@@ -95,12 +96,20 @@ class VicinityIndex:
         if suits:
             number = entry.number if entry else self._add(name, definition.pattern, graph, tuning)
             self._fit(graph)
+            self._set_manner(number, vicinity)
             nodes, labels = vicinity.nodes(), graph.labels.of_node
             while not subscriptions.enrol(graph.edges, labels, self._table, number, *nodes):
                 self._make_room()
             self._entries[name] = _Entry(number, vicinity.region, vicinity.edition)
-            self.renew(name, vicinity)
         return suits
+
+    def _set_manner(self, number: int, vicinity: Vicinity) -> None:
+        table = self._table
+        if vicinity.certificate is None:
+            table.manners[number] = ENCLOSED if vicinity.is_enclosed else OPEN
+        else:
+            table.manners[number] = CERTIFIED
+            table.certificates[number].view(np.uint8)[:] = vicinity.certificate.view(np.uint8)
 
     def _add(self, name: str, pattern: Pattern, graph: Graph, tuning: Tuning) -> int:
         number = self._free.pop() if self._free else len(self._names)
@@ -117,13 +126,21 @@ class VicinityIndex:
             graph.labels,
         )
         order, neighbours = list(pattern.roles), pattern.neighbours()
-        for place, (own, role) in enumerate(pattern.roles.items()):
-            key = labels.numbers[min(sorted(role.labels), key=labels.count)]
-            roles[number, place] = key, sum({1 << order.index(other) for other in neighbours[own]})
+        keys = {
+            name: labels.numbers[min(sorted(role.labels), key=labels.count)]
+            for name, role in pattern.roles.items()
+        }
+        for place, (own, key) in enumerate(keys.items()):
+            linked = sum({1 << order.index(other) for other in neighbours[own]})
+            roles[number, place] = key, linked, sum({1 << keys[o] % 63 for o in neighbours[own]})
             row, item = np.array([[key], [number]], np.int32)
             askers = rows.inserted(askers, row, item, place)
-        is_enclosed = grown(self._table.is_enclosed, number + 1)
-        self._table = self._table._replace(roles=roles, is_enclosed=is_enclosed, askers=askers)
+        self._table = self._table._replace(
+            roles=roles,
+            manners=grown(self._table.manners, number + 1),
+            certificates=grown(self._table.certificates, number + 1),
+            askers=askers,
+        )
         return number
 
     def _take(self, number: int, changes: Array) -> Journal:
@@ -134,13 +151,13 @@ class VicinityIndex:
         return Journal(self._backlogs.changes[number, :length])  # read before the next is written
 
     def _fit(self, graph: Graph) -> None:
-        roles, is_enclosed, askers, near, sketch, _ = self._table
+        *_, askers, near, sketch, _ = self._table
         nodes, labels = graph.capacity, len(graph.labels.numbers.names)
         if len(sketch) < nodes or len(askers.heads) < labels:
             askers, near = rows.with_rows(askers, labels), rows.with_rows(near, nodes)
             sketch = grown(sketch, len(near.heads))[: len(near.heads)]
-            self._table = subscriptions.Subscriptions(
-                roles, is_enclosed, askers, near, sketch, np.zeros(len(sketch), np.int32)
+            self._table = self._table._replace(
+                askers=askers, near=near, sketch=sketch, lost_to=np.zeros(len(sketch), np.int32)
             )
 
     def _make_room(self) -> None:

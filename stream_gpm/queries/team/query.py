@@ -9,8 +9,9 @@ from stream_gpm.jit import Array
 from stream_gpm.language.difference import difference
 from stream_gpm.language.satisfiability import contradiction
 from stream_gpm.matching.budget import Budget
+from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
-from stream_gpm.matching.survivors import Survivors
+from stream_gpm.matching.survivors import UNCHANGED, Survivors
 from stream_gpm.queries.protocol import (
     NO_BALLS,
     Definition,
@@ -22,8 +23,9 @@ from stream_gpm.queries.protocol import (
     movements,
 )
 from stream_gpm.queries.team import tables
-from stream_gpm.queries.team.balls import Balls
-from stream_gpm.queries.team.enclosure import is_enclosed
+from stream_gpm.queries.team.balls import NO_NODES, Balls
+from stream_gpm.queries.team.certification import certificate_of
+from stream_gpm.queries.team.enclosure import Enclosure
 from stream_gpm.queries.team.plan import Planner
 from stream_gpm.queries.team.result_builder import ResultBuilder
 from stream_gpm.queries.team.selection import Spread, best
@@ -58,10 +60,15 @@ class TeamQuery(StandingQuery):
         self._teams: list[Team] = []
         self._is_due = True
         self._is_too_large = False
-        self._known = survivors
+        self._has_survivors = survivors is not None
+        if survivors:
+            self.survivors = survivors
+        self._enclosure = Enclosure()
+        self._is_enclosed = False  # its answer came from the survivors alone, and still holds
+        self._chosen = NO_NODES  # the answer's teams in the ranking
         self._stored: tables.Tables | None = None  # until it is resumed
         self._is_plain = False  # a change to an edge cannot alter which nodes fit, or edges serve
-        self.balls: Balls | None = None  # there are none at first, or while capacities contradict
+        self.balls: Balls | None = None  # there are none until the answer depends on them
 
     def follow(self, journal: Journal, definition: Definition | None) -> None:
         old, changes, balls = self.definition, journal.changes, self.balls
@@ -72,33 +79,33 @@ class TeamQuery(StandingQuery):
             self._warning = contradiction(definition.pattern)
             self._is_due = True
         if (
-            not balls
+            not self._has_survivors
             or self._warning
             or old.exclude != self.definition.exclude
             or self._tuning.sweeps_teams(len(changes), self._graph.extent)
             # What it knows came from idle time too, which must not spare it steps.
             or (old.may_skip and not self.definition.may_skip)
         ):
-            self.balls = self._known = None
+            self.balls, self._has_survivors, self._is_enclosed = None, False, False
             return
         if len(changes := self.survivors.changes_in(journal)):
             news = self.survivors.follow_changes(changes)
-            if not balls.follow_changes(changes, news.refitted, news.gained):
-                self._known, self.balls = None if definition else self.survivors, None
-                return
+            self._is_enclosed &= news is UNCHANGED
+            if balls and not balls.follow_changes(changes, news.refitted, news.gained):
+                self.balls = None
         if definition and not _is_same(definition, old):
-            self._follow_edit(balls, old)
-        elif balls.changes_seen > balls.worn_at:
+            self._follow_edit(old)
+        elif self.balls and self.balls.changes_seen > self.balls.worn_at:
             self._rebuild_balls()
 
     def refresh(self, heading: Heading) -> list[Result]:
         self.stats, was_too_large = None, self._is_too_large
-        if not self.balls:
-            self._start_over()
-        if self.balls and not (self.balls.affected or self._is_due or self.balls.leaders_changed):
+        if self._is_current and not self._is_due:
             return []
-        budget = self.definition.budget(self._scratch.check)
-        teams, self.stats = self._answer(self.balls, budget) if self.balls else ([], NO_BALLS)
+        teams = None if self.balls else self._answer_without_balls()
+        self.stats, budget = NO_BALLS, self.definition.budget(self._scratch.check)
+        if teams is None:
+            teams, self.stats = self._answer(self.balls or self._start_balls(), budget)
         self._is_too_large = teams is None
         if (
             not self._is_due
@@ -112,22 +119,29 @@ class TeamQuery(StandingQuery):
         return [TopK(*heading, teams, *movements(before, teams), self.stats, self._warning)]
 
     def interest(self) -> Interest | Vicinity:
-        if not (balls := self.balls):
-            return Interest.NOTHING if self._warning else Interest.EVERYTHING
-        if not self.definition.may_skip:  # its steps would depend on what it was spared
+        if self._warning:
+            return Interest.NOTHING
+        balls = self.balls
+        # With `max_steps`, its steps would depend on what it was spared.
+        if not (self.definition.may_skip and (balls or self._is_enclosed)):
             return Interest.EVERYTHING
-        builder, can_wait = balls.builder, not self.survivors.filters  # a backlog has no properties
-        is_current = not (balls.affected or balls.leaders_changed)  # it may have skipped a message
-        enclosed = is_current and is_enclosed(self.survivors, self._teams, self.definition.radius)
-        return Vicinity(
-            balls, balls.edition, builder.places, builder.near_and_watched, can_wait, enclosed
-        )
+        can_wait = not self.survivors.filters  # a backlog has no properties
+        if not balls:
+            return self._enclosure.vicinity(can_wait)
+        builder, certificate = balls.builder, None
+        if self._is_current and not self._is_too_large:
+            certificate = certificate_of(balls, self.survivors, self._chosen)
+        nodes = builder.near_and_watched
+        return Vicinity(balls, balls.edition, builder.places, nodes, can_wait, False, certificate)
 
     def parts(self) -> list[Parkable]:
-        return [self.survivors, self.balls.builder] if self.balls else []
+        if self.balls:
+            return [self.survivors, self.balls.builder]
+        return [self.survivors] if self._has_survivors else []
 
     def nodes_used(self) -> int:
-        return len(self.survivors.fitting()) + self.balls.builder.places if self.balls else 0
+        fitting = len(self.survivors.fitting()) if self._has_survivors else 0
+        return fitting + (self.balls.builder.places if self.balls else 0)
 
     @property
     def has_postponed_work(self) -> bool:
@@ -153,6 +167,26 @@ class TeamQuery(StandingQuery):
         assert self.balls
         return self.balls.idle(steps, self.definition.budget(self._scratch.check))
 
+    @property
+    def _is_current(self) -> bool:
+        """Whether nothing that it has followed since its last refresh may alter its answer."""
+        balls = self.balls
+        return not (balls.affected or balls.leaders_changed) if balls else self._is_enclosed
+
+    def _answer_without_balls(self) -> list[Team] | None:
+        """None if it needs them."""
+        if self._warning:
+            return []
+        graph, definition, teams = self._graph, self.definition, None
+        if not self._has_survivors:
+            self._find_survivors()
+        if definition.may_skip and self._tuning.is_worth_enclosing(graph.capacity):
+            if self._enclosure.is_worn:
+                self._enclosure = Enclosure()
+            teams = self._enclosure.teams(graph, self.survivors, definition)
+        self._is_enclosed = teams is not None
+        return teams
+
     def _answer(self, balls: Balls, budget: Budget) -> tuple[list[Team] | None, Stats]:
         """No teams if they are too large."""
         builder = balls.builder
@@ -169,7 +203,7 @@ class TeamQuery(StandingQuery):
         if balls.leaders_changed:
             while (chosen := self._spread.choose(balls) if self._spread else best(balls)) is None:
                 visited += balls.visit(sys.maxsize, False, budget)
-            teams = self._spell(balls, chosen, budget)
+            teams, self._chosen = self._spell(balls, chosen, budget), chosen
             balls.note_answered()
         waiting, affected = balls.take_counts()
         return teams, Stats(waiting > 0, affected, visited, waiting)
@@ -182,13 +216,15 @@ class TeamQuery(StandingQuery):
         budget.check(size)
         return self._results.spell(balls, chosen)
 
-    def _follow_edit(self, balls: Balls, old: Definition) -> None:
-        pattern = self.definition.pattern
+    def _follow_edit(self, old: Definition) -> None:
+        pattern, self._is_enclosed = self.definition.pattern, False
         edit = difference(old.pattern, pattern)
         if not edit.kept_roles:
-            self.balls = None
+            self.balls, self._has_survivors = None, False
             return
         self.survivors.follow_edit(pattern, edit)
+        if not (balls := self.balls):
+            return
         loosened = self.planner.follow_edit(pattern, edit)
         newcomers = balls.builder.unwatched(self.survivors.nodes())
         sizes = balls.builder.watched, self.survivors.count, len(newcomers)
@@ -199,22 +235,20 @@ class TeamQuery(StandingQuery):
             self._start_results()
 
     def _restore(self, stored: tables.Tables) -> None:
-        graph, scratch, definition = self._graph, self._scratch, self.definition
-        pattern, bits = definition.pattern, tables.bits_in(stored)
-        self.survivors = Survivors(graph, scratch, pattern, excluded=definition.exclude, bits=bits)
+        pattern = self.definition.pattern
+        self._find_survivors(tables.bits_in(stored))
         self.planner = Planner(pattern, self.survivors, self._tuning)
         self.planner.resume(pattern, *tables.history_in(stored))
         tables.restore(self._rebuild_balls(tables.watched_in(stored)), stored)
 
-    def _start_over(self) -> None:
-        known, self._known = self._known, None
-        if not self._warning:
-            pattern = self.definition.pattern
-            self.survivors = known or Survivors(
-                self._graph, self._scratch, pattern, excluded=self.definition.exclude
-            )
-            self.planner = Planner(pattern, self.survivors, self._tuning)
-            self._rebuild_balls()
+    def _find_survivors(self, bits: RoleBits | None = None) -> None:
+        pattern, excluded = self.definition.pattern, self.definition.exclude
+        self.survivors = Survivors(self._graph, self._scratch, pattern, True, None, excluded, bits)
+        self._has_survivors = True
+
+    def _start_balls(self) -> Balls:
+        self.planner = Planner(self.definition.pattern, self.survivors, self._tuning)
+        return self._rebuild_balls()
 
     def _rebuild_balls(self, watched: Array | None = None) -> Balls:
         graph, scratch, survivors = self._graph, self._scratch, self.survivors

@@ -49,7 +49,9 @@ def _teams(engine: Engine) -> None:
     shard.core = core_of(engine)
     buffers = list(map(bytearray, snapshot(shard, Inflow(0, {}, {}, {}))))
     restore(buffers, Metrics())[0].resume()
-    engine.apply([RemoveNode(leaf) for leaf in _LEAVES])
+    engine.apply([RemoveNode(leaf) for leaf in _LEAVES[1:]])
+    core_of(engine).tuning = Tuning(slack=0)
+    engine.put_query("enclosed", _STAR)
 
 
 def _rosters(engine: Engine) -> None:
