@@ -107,8 +107,12 @@ def explain(
     from stream_gpm.language.grammar import is_statement
 
     if is_statement(pattern):
+        if node or relax or semantics or include or exclude:
+            raise typer.BadParameter("of these options, a statement's plan takes only --param")
         _show_plan(pattern, params_of(params), as_json)
         return
+    if params:
+        raise typer.BadParameter("only a statement has parameters", param_hint="--param")
     if relax and (node is None or not all("=" in step for step in relax)):
         raise typer.BadParameter("it takes LABEL=ANCESTOR, and needs --node", param_hint="--relax")
     if node is not None and (include or exclude):

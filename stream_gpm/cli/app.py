@@ -135,6 +135,7 @@ def match(
     if as_graphml:
         output.write(to_graphml(whole(engine.stream(query)), engine).encode())
         return
+    printer.shown = show or []
     for result in engine.stream(query):
         printer.show(result)
         if result.type == "suspended":

@@ -55,7 +55,7 @@ def taking(**groups: _Command) -> Callable[[_Command], _Command]:
         for name, parameter in parameters.items():
             _, info = get_args(parameter.annotation)
             if isinstance(info, typer.models.OptionInfo) and not name.startswith("as_"):
-                info.envvar = f"STREAM_GPM_{name.upper()}"
+                info.envvar = _variables_of(name, info)
 
         def wrapper(**arguments: object) -> None:
             try:
@@ -73,6 +73,13 @@ def taking(**groups: _Command) -> Callable[[_Command], _Command]:
         return wrapper
 
     return decorate
+
+
+def _variables_of(parameter: str, info: typer.models.OptionInfo) -> list[str]:
+    """By its flag. Where its parameter has another name, that serves too."""
+    flag = info.default if isinstance(info.default, str) else parameter
+    names = (name.lstrip("-").replace("-", "_").upper() for name in (flag, parameter))
+    return [f"STREAM_GPM_{name}" for name in dict.fromkeys(names)]
 
 
 def params_of(settings: list[str] | None) -> dict[str, Any] | None:

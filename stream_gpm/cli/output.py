@@ -63,7 +63,7 @@ def write(data: bytes) -> None:
 class Printer:
     def __init__(self, form: Literal["json", "csv"] | None) -> None:
         self.form = form
-        self._shown: list[str] | None = None  # the header's properties, once it is written
+        self.shown: list[str] = []  # the properties that have a column in CSV
         self._header = ""
 
     def show(self, result: News) -> None:
@@ -75,15 +75,12 @@ class Printer:
             _show_table(result)
 
     def _show_csv(self, result: News) -> None:
-        """A statement has columns of its own, so the header comes again when it changes."""
+        """The header comes again when it changes: for a statement, or for another property."""
         from stream_gpm.io.files.writing import csv_header, csv_rows, shown_in
 
-        if self._shown is None and not isinstance(result, TopRows | RowChanges):
-            self._shown = shown_in(result)
-        before, self._header = self._header, csv_header(result, self._shown or ())
-        write(
-            (self._header * (self._header != before) + csv_rows(result, self._shown or ())).encode()
-        )
+        self.shown = shown = list(dict.fromkeys([*self.shown, *shown_in(result)]))
+        before, self._header = self._header, csv_header(result, shown)
+        write((self._header * (self._header != before) + csv_rows(result, shown)).encode())
 
 
 def _show_table(result: News) -> None:

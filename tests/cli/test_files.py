@@ -99,3 +99,23 @@ def test_a_large_file_shows_its_progress_on_a_terminal(tmp_path):
     os.close(theirs)
     assert "10.0 MB" in screen
     assert len(json.loads(done.stdout)["matches"]) == 1
+
+
+def test_a_shown_property_gets_its_column_after_a_result_without_it(run, tmp_path):
+    (tmp_path / "shown.jsonl").write_text(json.dumps(QUERY | {"show": ["Age"]}))
+    lines = run("replay", *TABLES[:4], "shown.jsonl", "met.csv", "--csv").stdout.splitlines()
+    assert lines[2].endswith('node,"Age"')
+    assert lines[-1].endswith('"cy",25')
+    nobody = run("match", "(a:PM)--(b:PM)", *TABLES, "--show", "Age", "--csv")
+    assert nobody.stdout.splitlines()[0].endswith('node,"Age"')
+
+
+def test_explain_refuses_options_that_do_not_apply(run):
+    assert "only --param" in run("explain", "RETURN 1", "--node", "ann", status=2).stderr
+    assert "only a statement" in run("explain", PAIR, *TABLES, "--param", "n=1", status=2).stderr
+
+
+@pytest.mark.parametrize("variable", ["STREAM_GPM_LAMBDA", "STREAM_GPM_BALANCE"])
+def test_a_variable_is_named_after_its_flag_or_as_it_was_released(run, monkeypatch, variable):
+    monkeypatch.setenv(variable, "2")
+    assert "--lambda" in run("relax", PAIR, *TABLES, status=2, is_fresh=True).stderr
