@@ -1,6 +1,8 @@
 """The routes. Each is listed once, for the router and for the OpenAPI description."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgspec
@@ -28,6 +30,7 @@ from stream_gpm.server.runtime.outputs import Cost, GraphStatus, QueryStatus
 from stream_gpm.server.runtime.posts import Outcome, Post, lines_of
 from stream_gpm.server.runtime.result_cache import RecentRejection
 
+_SECONDS_FOR_A_STATUS = 2
 JSON, EVENTS, TEXT = "application/json", "text/event-stream", "text/plain"
 IDEMPOTENCY_KEY = "Idempotency-Key"
 _LONGEST_KEY = 255
@@ -105,7 +108,11 @@ async def list_graphs(_: web.Request, backend: Backend) -> web.StreamResponse:
 
 async def get_graph(request: web.Request, backend: Backend) -> web.StreamResponse:
     """A graph's statistics, with what is running on it."""
-    return as_json(status_of_graph(request, backend))
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_SECONDS_FOR_A_STATUS):
+            while not ((status := status_of_graph(request, backend)).version or status.running):
+                await asyncio.sleep(0.02)  # on a worker, its first answers may be quicker
+    return as_json(status)
 
 
 async def list_queries(request: web.Request, backend: Backend) -> web.StreamResponse:

@@ -1,3 +1,4 @@
+import asyncio
 import gzip
 import json
 import socket
@@ -8,11 +9,14 @@ import jsonschema
 import msgspec
 import pytest
 from aiohttp import web
-from aiohttp.test_utils import RawTestServer
+from aiohttp.test_utils import RawTestServer, make_mocked_request
 from openapi_spec_validator import validate
 
 from stream_gpm import Engine, limits
+from stream_gpm.server.http.api import get_graph
+from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.client import Listener, RemoteServer
+from stream_gpm.server.runtime.outputs import GraphStatus
 from tests.advice.test_interfaces import EVENTS
 from tests.processes import COMMAND, eventually, run
 from tests.server.http.routes import (
@@ -224,3 +228,12 @@ async def test_a_listener_outlasts_a_proxys_502():
         Listener(RemoteServer(str(proxy.make_url("")), None, 30), None, None) as listener,
     ):
         assert (await anext(listener)).reason == "r"
+
+
+async def test_statistics_that_come_after_a_graphs_answers_are_waited_for():
+    backend, request = Backend(), make_mocked_request("GET", "/", match_info={"graph": "default"})
+    backend.cache.put_result(*Engine().apply(PUT))
+    asyncio.get_running_loop().call_soon(
+        backend.cache.put_status, GraphStatus("default", 1, 7, 0, 1)
+    )
+    assert json.loads((await get_graph(request, backend)).body)["nodes"] == 7
