@@ -16,10 +16,9 @@ from stream_gpm.engine import results as wording
 from stream_gpm.engine.checking import Checked
 from stream_gpm.engine.interrupts import uninterrupted
 from stream_gpm.engine.residency import Residency
-from stream_gpm.engine.step.batches import batch_in, is_reader_loaded
-from stream_gpm.engine.step.encoding import MOST_BYTES, MOST_EVENTS, may_be_taken
+from stream_gpm.engine.step.encoding import MOST_BYTES, may_be_taken
 from stream_gpm.engine.step.kernel import QUIET, UNFINISHED
-from stream_gpm.engine.step.names import KnownNames
+from stream_gpm.engine.step.readers import Readers
 from stream_gpm.engine.step.stepper import Stepper
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.scratch import Scratch
@@ -86,9 +85,7 @@ class Core:
         self._step: _Step | None = None  # until it has ended well
         self._unread: Iterator[Result] = iter(())
         self._is_torn = False
-        self._offered = 0  # to the compiled readers: up to four times for one message
-        self._names = KnownNames()
-        self._stepper: Stepper | None = None
+        self._readers = Readers()
         self._call: Callable[[bytes, int], int] | None = None  # until an array is replaced
 
     def take(self, data: bytes) -> Iterable[Result] | None:
@@ -102,18 +99,15 @@ class Core:
 
     def read(self, run: list[bytes]) -> Batch | None:
         """Some messages as one, unless Python has to check them."""
-        is_large = len(run) > MOST_EVENTS or len(run[0]) > MOST_BYTES
-        # With spare names, `commit` would renumber those that the batch has.
-        if not self._offer(is_large and is_reader_loaded()) or self.graph.has_spare_names:
-            return None
-        return batch_in(run, self._names.of(self.graph))
+        return self._readers.batch_of(run, self.graph, self.tuning)
 
     def advance_over(self, run: list[bytes]) -> tuple[int, int]:
         """`advance` for several messages. Also returns the number of events that it took."""
         if not (self._call or (may_be_taken(run[0]) and self._bind())):
             return 0, 0
-        assert self._stepper
-        return self.advance(self._stepper.joined(run), len(run)), self._stepper.events
+        stepper = self._readers.stepper
+        assert stepper
+        return self.advance(stepper.joined(run), len(run)), stepper.events
 
     def advance(self, data: bytes, count: int) -> int:
         """Take some small messages in one compiled step, up to the first that concerns a query.
@@ -133,7 +127,7 @@ class Core:
     def conclude(self, is_last: bool = True) -> Iterator[Result]:
         """As `commit`, for the last message that `advance` took."""
         self._step = step = _Step({}, None, is_last)
-        stepper = self._stepper
+        stepper = self._readers.stepper
         assert stepper
         if (status := stepper.take_status()) == UNFINISHED:
             self._call = None
@@ -244,24 +238,11 @@ class Core:
 
     def shared(self) -> Mapping[str, object]:
         """What queries refer to and do not own."""
-        graph = self.graph
-        return {
-            "graph": graph,
-            "scratch": self.scratch,
-            "tuning": self.tuning,
-        }
-
-    def _offer(self, is_ready: bool = False) -> bool:
-        """Count a message, and tell whether compiled code should read it."""
-        self._offered, least = self._offered + 1, self.tuning.steps_in_python
-        return least is not None and (is_ready or self._offered > least)
+        return {"graph": self.graph, "scratch": self.scratch, "tuning": self.tuning}
 
     def _bind(self) -> Callable[[bytes, int], int] | None:
-        if not self._offer() or self.graph.correlations:
-            return None
-        self._stepper = stepper = self._stepper or Stepper()
-        stepper.bind(self.graph, self._dispatcher, self._names.of(self.graph).state)
-        self._call = stepper.call
+        if stepper := self._readers.bound(self.graph, self._dispatcher, self.tuning):
+            self._call = stepper.call
         return self._call
 
     def _complete(self, step: _Step, stepper: Stepper) -> Journal:

@@ -10,9 +10,8 @@ import msgspec
 import pytest
 
 from stream_gpm import Engine, MessageError, limits
-from stream_gpm.engine import core as cores
 from stream_gpm.engine.facade import engine_over
-from stream_gpm.engine.step import kernel
+from stream_gpm.engine.step import kernel, readers
 from stream_gpm.engine.step.stepper import Stepper
 from stream_gpm.events import AddEdge, AddNode, PutQuery, RemoveEdge, SetProps, SetWindow
 from stream_gpm.queries.tuning import Tuning
@@ -145,8 +144,8 @@ def damaged(rng):
 
 
 def test_it_reads_damaged_bytes_as_msgspec_does(seeds, monkeypatch):
-    batches, read, rejected = [], cores.batch_in, 0
-    monkeypatch.setattr(cores, "batch_in", lambda *g: batches.append(b := read(*g)) or b)
+    batches, read, rejected = [], readers.batch_in, 0
+    monkeypatch.setattr(readers, "batch_in", lambda *g: batches.append(b := read(*g)) or b)
     for seed in seeds(2):
         rng, compiled, plain = random.Random(seed), engine_with(0), engine_with(None)
         for engine in (compiled, plain):
@@ -231,7 +230,7 @@ def test_every_array_that_is_bound_is_also_checked_for_being_replaced():
     engine.put_query("q", "(a:A)--(b:B)")
     for number in range(3):
         engine.add_edge("a", "b", id=number, ts=number, props={"note": "text"})
-    stepper, graph = core._stepper, core.graph
+    stepper, graph = core._readers.stepper, core.graph
     tallies = graph.ids.counts, graph.node_props.texts.counts, graph.edge_props.texts.counts
     checked = set(map(id, leaves((*stepper._parts, stepper._work, *tallies))))
     bound = [leaf for leaf in leaves(stepper.binding.state) if not isinstance(leaf, int)]

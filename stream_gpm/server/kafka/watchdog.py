@@ -98,8 +98,8 @@ class Watchdog:
                 raise ServiceError(f"Faust has stopped: {app.crash_reason!r}")
             if time.monotonic() - self._heard_at > timeout:
                 raise _StallError(f"the topics have been out of reach for {timeout:g} s")
-            is_waiting = not (runner.is_running or runner.jobs)
-            is_starved = runner.is_running and self._log_lag and not runner.jobs
+            is_waiting = not (runner.is_running or runner.threads.jobs)
+            is_starved = runner.is_running and self._log_lag and not runner.threads.jobs
             joining = (app.restored_records, app.rebalancing_count) if is_waiting else None
             self._expect_change("taking over partitions", joining, LONGEST_REBALANCE)
             self._expect_change("reading the log", agent.records if is_starved else None)

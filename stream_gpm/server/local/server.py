@@ -171,7 +171,7 @@ class LocalServer:
     async def _replay(self) -> None:
         """Hands the log after the checkpoint to the pipelines, and does not wait for them."""
         runner = self._runner
-        await runner.run(warm_up)
+        await runner.threads.run(warm_up)
         self._partition = partition = await runner.load(PLACE, self._store, self._settings.without)
         partition.take_over(self._store.end)
         runner.resume({0: partition})

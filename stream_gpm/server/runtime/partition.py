@@ -85,8 +85,9 @@ class Partition:
         return self.bookmark.position
 
     @property
-    def is_unsaved(self) -> bool:
-        return self.position > self._saved().position
+    def saved_position(self) -> int:
+        """Of the first record that no checkpoint holds."""
+        return self._saved().position
 
     def follows(self, data: bytes) -> bool:
         """Whether this is the record that was taken last. If not, it is from another log."""

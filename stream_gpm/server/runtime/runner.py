@@ -1,42 +1,34 @@
-"""The loop of every server: records to their pipelines, idle time between them, and checkpoints.
-
-Graphs are touched only on engine threads, so the event loop stays free for heartbeats and HTTP.
-Short jobs take turns, because threads that share Python's lock only slow each other down. Kernels
-release that lock, so a job that outlasts its turn goes on beside the next, one to a core. A long
-one gives up its core too, so that no graph waits for another.
-"""
+"""The loop of every server: records to their pipelines, idle time between them, and checkpoints."""
 
 import asyncio
 import gc
 import logging
 import time
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from math import inf
 from typing import Any, NoReturn, Protocol, TypeVar
-from weakref import WeakKeyDictionary
 
-from stream_gpm.cores import usable_cores
 from stream_gpm.engine.facade import Engine, engine_over
 from stream_gpm.errors import ServiceError, quoted
 from stream_gpm.results import Changes
 from stream_gpm.server.runtime.backlog import BYTES_IN_MEMORY
+from stream_gpm.server.runtime.checkpoint_timer import CheckpointTimer
 from stream_gpm.server.runtime.checkpoints import Cut, Table
 from stream_gpm.server.runtime.costs import report_costs_forever
+from stream_gpm.server.runtime.engine_threads import EngineThreads
 from stream_gpm.server.runtime.forking import ForkError
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Answer, Output, Saved
 from stream_gpm.server.runtime.partition import Partition, Place, Terms
 from stream_gpm.server.runtime.pipeline import Pipeline
 from stream_gpm.server.runtime.progress import ProgressReporter, seconds_at_work
+from stream_gpm.server.runtime.saved_answers import save_answers
 from stream_gpm.server.runtime.supervision import AbandonedError, Policy
 from stream_gpm.server.runtime.ticking import tick_forever
 
 _Value = TypeVar("_Value")
-_SECONDS_OF_A_TURN, _SECONDS_OF_A_CORE = 0.001, 0.03
-_MOST_THREADS = 256
 _QUIET_SECONDS = 0.02  # before idle work starts
 _STALLED_SECONDS = 0.25  # at one query and message; nothing waits for such a pipeline
 _LAGGING_SECONDS = 2  # behind its records, however quick each message is; likewise
@@ -68,7 +60,7 @@ class Runner:
     def __init__(self, sink: Sink, metrics: Metrics, policy: Policy, saves_answers: bool) -> None:
         self.partitions: dict[int, Partition] = {}
         self.is_running = False
-        self.jobs = 0  # given to engine threads and not done
+        self.threads = EngineThreads()
         self.owning = asyncio.Lock()  # held while a checkpoint or a load uses a partition's table
         self.working: dict[Pipeline, asyncio.Task[None]] = {}
         self._sink = sink
@@ -76,10 +68,6 @@ class Runner:
         self._policy = policy
         self._saves_answers = saves_answers
         self._loop = asyncio.get_running_loop()
-        self._threads = ThreadPoolExecutor(_MOST_THREADS, "engine")
-        self._turn = asyncio.Lock()
-        self._cores = asyncio.Semaphore(usable_cores())
-        self._locks: WeakKeyDictionary[Pipeline, asyncio.Lock] = WeakKeyDictionary()
         self._saving: dict[Pipeline, asyncio.Task[None]] = {}
         self._unfinished: dict[Pipeline, int] = {}  # with idle work, and the steps of its next job
         self._unresumed: set[Pipeline] = set()
@@ -87,21 +75,7 @@ class Runner:
         self._waking: asyncio.Task[None] | None = None
         self._has_worked = asyncio.Event()
         self._failure: asyncio.Future[NoReturn] = self._loop.create_future()
-        self._unsaved_since: dict[int, float] = {}
-
-    async def run(self, job: Callable[[], _Value]) -> _Value:
-        """Do a job on an engine thread."""
-        self.jobs += 1
-        try:
-            async with self._cores:
-                async with self._turn:
-                    outcome = self._loop.run_in_executor(self._threads, job)
-                    await asyncio.wait([outcome], timeout=_SECONDS_OF_A_TURN)
-                if not outcome.done():
-                    await asyncio.wait([outcome], timeout=_SECONDS_OF_A_CORE)
-            return await outcome
-        finally:
-            self.jobs -= 1
+        self._timer = CheckpointTimer()
 
     async def load(
         self, place: Place, table: Table, barred: Collection[tuple[str, str]]
@@ -110,14 +84,13 @@ class Runner:
             asyncio.run_coroutine_threadsafe(table.write(entries), self._loop).result()
 
         terms = Terms(self._policy, write, barred)
-        partition = await self.run(partial(Partition, place, table, self._metrics, terms))
+        partition = await self.threads.run(partial(Partition, place, table, self._metrics, terms))
         self._unresumed.update(partition.pipelines.values())
         return partition
 
     def resume(self, partitions: dict[int, Partition]) -> None:
         """Each has been told where its log ends."""
         self.partitions, self.is_running, self._policy.abandon_at = partitions, True, inf
-        self._unsaved_since = {n: at for n, at in self._unsaved_since.items() if n in partitions}
         self._waking = self._start(self._wake_all())
 
     def let_go_of(self, number: int) -> None:
@@ -172,7 +145,7 @@ class Runner:
         partition, pipeline = held
         self._wake(partition, pipeline)
         await asyncio.sleep(0)  # so that its queries are rebuilt first
-        lock = self._lock(pipeline)
+        lock = self.threads.lock(pipeline)
         while not await _acquired(lock, _SECONDS_TO_CONSULT):
             if work := self.is_stalled(pipeline) and pipeline.shard.supervisor.work:
                 raise ServiceError(f"the graph is busy with the query {quoted(work.task.query)}")
@@ -180,7 +153,7 @@ class Runner:
             lock.release()
             raise ServiceError("the server is stopping, or handing the graph over")
         asking = asyncio.ensure_future(
-            self.run(partial(question, engine_over(pipeline.shard.core)))
+            self.threads.run(partial(question, engine_over(pipeline.shard.core)))
         )
         asking.add_done_callback(lambda _: lock.release())
         return await asyncio.shield(asking)
@@ -198,7 +171,7 @@ class Runner:
             self.hurry()
             if self._waking:
                 self._waking.cancel()
-            while self.working or self._saving or self.jobs:
+            while self.working or self._saving or self.threads.jobs:
                 await asyncio.sleep(0.005)
             await self._sink.flush()
 
@@ -231,11 +204,7 @@ class Runner:
 
     def checkpoint_age(self, number: int) -> float:
         """For how long a partition has been seen with records that no checkpoint holds."""
-        now, partition = time.monotonic(), self.partitions.get(number)
-        if not (partition and partition.is_unsaved):
-            self._unsaved_since.pop(number, None)
-            return 0
-        return now - self._unsaved_since.setdefault(number, now)
+        return self._timer.age(self.partitions[number]) if number in self.partitions else 0
 
     def _start(self, coroutine: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         def note_failure(task: asyncio.Task[None]) -> None:
@@ -264,20 +233,6 @@ class Runner:
         if pipeline not in tasks:
             tasks[pipeline] = self._start(run())
 
-    def _lock(self, pipeline: Pipeline) -> asyncio.Lock:
-        return self._locks.get(pipeline) or self._locks.setdefault(pipeline, asyncio.Lock())
-
-    async def _use(self, pipeline: Pipeline, job: Callable[[], _Value]) -> _Value:
-        """Do a job on a pipeline, when no other is."""
-        async with self._lock(pipeline):
-            if pipeline.is_spoilt:
-                raise AbandonedError
-            try:
-                return await self.run(job)
-            except BaseException:
-                pipeline.is_spoilt = True
-                raise
-
     def _pipelines(self) -> list[tuple[Partition, Pipeline]]:
         return [
             (each, pipeline)
@@ -299,8 +254,7 @@ class Runner:
         for partition, pipeline in self._pipelines():
             self._wake(partition, pipeline)
             await asyncio.sleep(0)
-            async with self._cores, self._turn:
-                pass
+            await self.threads.until_free()
 
     def _wake(self, partition: Partition, pipeline: Pipeline) -> None:
         self._start_for(pipeline, self.working, partial(self._work, partition, pipeline))
@@ -312,7 +266,7 @@ class Runner:
                 pipeline.handle_next() if is_resumed else pipeline.resume(not self._saves_answers)
             )
             self._unresumed.discard(pipeline)
-            await self._use(pipeline, partial(self._pass_on, outputs))
+            await self.threads.use(pipeline, partial(self._pass_on, outputs))
             self._unfinished.setdefault(pipeline, 1)
             self._has_worked.set()
             await self._sink.room()
@@ -346,7 +300,7 @@ class Runner:
                 pipeline, steps = self._unfinished.popitem()
                 start = time.monotonic()
                 with suppress(AbandonedError):
-                    if await self._use(pipeline, partial(pipeline.shard.idle, steps)):
+                    if await self.threads.use(pipeline, partial(pipeline.shard.idle, steps)):
                         # Balls differ in cost a millionfold, and a record may be waiting.
                         is_quick = time.monotonic() - start < _QUIET_SECONDS / 4
                         self._unfinished[pipeline] = steps * 2 if is_quick else steps // 2 + 1
@@ -356,7 +310,8 @@ class Runner:
             await asyncio.sleep(min(interval / 2, 1))
             for number in list(self.partitions):
                 async with self.owning:
-                    if self.is_running and self.checkpoint_age(number) >= interval:
+                    partition = self.partitions.get(number)
+                    if self.is_running and partition and self._timer.is_due(partition, interval):
                         await self._checkpoint(number)
 
     async def _checkpoint(self, number: int) -> None:
@@ -367,7 +322,7 @@ class Runner:
             while pipeline in self._saving and not self.is_stalled(pipeline):
                 await asyncio.wait([self._saving[pipeline]], timeout=_STALLED_SECONDS)
         draft = partition.draft()
-        self._unsaved_since.pop(number, None)
+        self._timer.note_draft(partition)
         if not draft:
             return
         # 2. Everything that those records caused, since they will not be replayed.
@@ -379,18 +334,19 @@ class Runner:
 
     async def _save(self, partition: Partition, pipeline: Pipeline) -> None:
         def begin(may_fork: bool) -> Cut | Callable[[], Cut]:
-            self._pass_on(pipeline.shard.save_answers() if self._saves_answers else ())
+            if self._saves_answers:
+                self._pass_on(save_answers(pipeline.shard.core, pipeline.shard.saved))
             return partition.begin_cut(pipeline, may_fork)
 
-        cut = await self._use(pipeline, partial(begin, self.is_running))
+        cut = await self.threads.use(pipeline, partial(begin, self.is_running))
         while not isinstance(cut, Cut):
             try:
-                cut = await self._loop.run_in_executor(self._threads, cut)
+                cut = await self.threads.start(cut)
             except ForkError as error:
                 _log.warning(
                     "the graph waits for its checkpoint, as a second process failed: %s", error
                 )
-                cut = await self._use(pipeline, partial(begin, False))
+                cut = await self.threads.use(pipeline, partial(begin, False))
         partition.keep(cut)
 
 

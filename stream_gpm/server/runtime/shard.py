@@ -6,7 +6,6 @@ same messages and count the same versions. Each answers only its share of the qu
 
 import sys
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import chain
 from typing import NamedTuple, TypeAlias
@@ -18,28 +17,19 @@ from stream_gpm.engine.snapshots.footprint import footprint
 from stream_gpm.engine.step.encoding import MOST_BYTES, MOST_MESSAGES, may_be_taken
 from stream_gpm.errors import MessageError, ServiceError
 from stream_gpm.events import (
-    AddEdge,
-    AddGraph,
-    AddNode,
-    DropQuery,
-    EditQuery,
     Event,
-    PutQuery,
-    RemoveEdge,
-    RemoveGraph,
-    RemoveNode,
     SetProps,
-    Tick,
 )
 from stream_gpm.io.capture.row_claims import RowClaims
-from stream_gpm.language.expressions.values import exact
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.queries.protocol import Definition, Heading
 from stream_gpm.results import Dropped, Result
+from stream_gpm.server.runtime import cancellation
 from stream_gpm.server.runtime.log import shard_of
 from stream_gpm.server.runtime.metrics import Metrics
-from stream_gpm.server.runtime.outputs import Ending, GraphStatus, QueryStatus, Removed, Saved
+from stream_gpm.server.runtime.outputs import Ending, GraphStatus, QueryStatus, Removed
 from stream_gpm.server.runtime.query_notes import Notes, Task
+from stream_gpm.server.runtime.saved_answers import SavedAnswers
 from stream_gpm.server.runtime.supervision import (
     AbandonedError,
     Policy,
@@ -47,13 +37,8 @@ from stream_gpm.server.runtime.supervision import (
     Supervisor,
     reason_for,
 )
-from stream_gpm.server.runtime.upcoming import Content, Upcoming, checking
+from stream_gpm.server.runtime.upcoming import Content, Upcoming, checking, is_plain
 from stream_gpm.storage.clock import time_of
-
-# A run of these leaves the same graph whether it is one message or many.
-_JOINABLE = frozenset(
-    (AddNode, RemoveNode, AddEdge, RemoveEdge, SetProps, Tick, AddGraph, RemoveGraph)
-)
 
 
 class Refusal(NamedTuple):
@@ -82,7 +67,7 @@ class Shard:
         self.removed_at: int | None = None  # the version at which the graph was last dropped
         self.notices: dict[str, int] = {}
         self.unbuilt: list[str] = []  # from a checkpoint, without their structures
-        self.saved: dict[str, tuple[int, int]] = {}  # each saved answer's version and parts
+        self.saved: SavedAnswers = {}
         self._upcoming = Upcoming([])
         self.claims = RowClaims()
         self._stride = 1  # how many messages to offer the compiled step
@@ -146,26 +131,10 @@ class Shard:
                 may_join = is_packed and self._may_all_skip()
 
     def ending_of(self, query: str, waiting: Iterable[tuple[int, bytes]], since: int) -> int | None:
-        """The first position, from `since` on, of a message that ends a query's work.
-
-        Those of this run come before the `waiting` ones, each of which has its record's position.
-        An edit ends the work only of a query that may skip messages.
-        """
-        old, dry_run = self.core.queries[query].definition, self._dry_run()
-        kinds = (PutQuery, DropQuery, *[EditQuery] * old.may_skip)
-        for position, events in chain(
-            ((self.supervisor.position, content) for content in self._upcoming),
-            ((position, checking(messages.decode, message)) for position, message in waiting),
-        ):
-            if isinstance(events, MessageError) or _JOINABLE.issuperset(map(type, events)):
-                continue
-            with suppress(MessageError):
-                new = dry_run.accept(events).get(query)
-                is_named = any(type(e) in kinds and getattr(e, "query", 0) == query for e in events)
-                is_named |= drops_graph(events)
-                if is_named and position >= since and not (new and _is_same(new, old)):
-                    return position
-        return None
+        """See `cancellation`. The messages of this run come before the `waiting` ones."""
+        own = ((self.supervisor.position, content) for content in self._upcoming)
+        later = ((position, checking(messages.decode, data)) for position, data in waiting)
+        return cancellation.ending_of(self.core, query, chain(own, later), since)
 
     def idle(self, steps: int) -> bool:
         return self.core.idle(steps)
@@ -207,27 +176,6 @@ class Shard:
         for name in self.core.results:
             yield from self.core.whole_answer(name)
 
-    def save_answers(self) -> Iterator[Saved]:
-        """The whole answers of the queries that have reported changes since the last call."""
-        now = {
-            n: r
-            for n, r in self.core.results.items()
-            if not self.core.queries[n].definition.is_ranked
-        }
-        for name in sorted({*now, *self.saved}):
-            (version, old_parts), parts = self.saved.get(name, (0, 0)), 0
-            if name not in now:
-                del self.saved[name]
-            elif now[name].version == version:
-                continue
-            else:
-                heading = Heading(self.core.name, name, now[name].version)
-                for parts, result in enumerate(self.core.whole_answer(name), 1):
-                    yield Saved(heading, parts - 1, result)
-                self.saved[name] = heading.version, parts
-            for part in range(parts, old_parts):
-                yield Saved(Heading(self.core.name, name, version), part, None)
-
     def _drop_graph(self) -> Iterator[Ending | Removed]:
         core = self.core
         self.removed_at = core.version = core.version + 1
@@ -247,8 +195,8 @@ class Shard:
             return False  # a replay has to come to each of those versions
         if may_join and len(upcoming) > 1:
             graph = core.graph
-            is_plain = not (graph.correlations or (graph.window and graph.window.expires_nodes))
-            return is_plain and (yield from self._take_batch(len(upcoming), is_packed))
+            may_batch = not (graph.correlations or (graph.window and graph.window.expires_nodes))
+            return may_batch and (yield from self._take_batch(len(upcoming), is_packed))
         while not (
             (yield from self._advance(is_packed)) or (yield from self._take_batch(1, is_packed))
         ):
@@ -317,14 +265,11 @@ class Shard:
     def _checked(self, events: list[Event]) -> Checked:
         return checked(events, self.core.queries, self.core.graph.labels.taxonomy)
 
-    def _dry_run(self) -> DryRun:
-        return DryRun(self.core.queries, self.core.graph.labels.taxonomy)
-
     def _sift(
         self, contents: list[Content], first: int, accepted: list[Event]
     ) -> Iterator[Refusal]:
         """Check messages one by one, and keep the events of those that pass."""
-        dry_run = self._dry_run()
+        dry_run = DryRun(self.core.queries, self.core.graph.labels.taxonomy)
 
         def accept(events: list[Event]) -> list[Event]:
             dry_run.accept(events)
@@ -349,7 +294,7 @@ class Shard:
         graph = self.core.graph
         if graph.window and graph.window.expires_nodes and SetProps in map(type, content):
             return False  # its node may be one that expires before it
-        return _JOINABLE.issuperset(map(type, content)) and not graph.correlations
+        return is_plain(content) and not graph.correlations
 
     def _answer(self, name: str, definition: Definition | None, work: Work) -> Iterable[Result]:
         return self._supervised(Task(name, self.core.version), definition, work)
@@ -400,8 +345,3 @@ class Shard:
                 metrics.balls_affected.inc(stats.balls_affected)
                 metrics.balls_skipped.inc(max(stats.balls_affected - stats.balls_visited, 0))
                 metrics.early_returns.inc(stats.early)
-
-
-def _is_same(first: Definition, second: Definition) -> bool:
-    """As they were given, whatever IDF has made of them."""
-    return first.text == second.text and exact(first.options()) == exact(second.options())

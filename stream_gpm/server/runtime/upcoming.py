@@ -8,10 +8,23 @@ from typing import TypeAlias, TypeVar
 from stream_gpm import limits, messages
 from stream_gpm.engine.step.encoding import encoded
 from stream_gpm.errors import MessageError
-from stream_gpm.events import Event
+from stream_gpm.events import (
+    AddEdge,
+    AddGraph,
+    AddNode,
+    Event,
+    RemoveEdge,
+    RemoveGraph,
+    RemoveNode,
+    SetProps,
+    Tick,
+)
 
 Content: TypeAlias = list[Event] | MessageError
 _Value = TypeVar("_Value")
+_PLAIN = frozenset(
+    [AddNode, RemoveNode, AddEdge, RemoveEdge, SetProps, Tick, AddGraph, RemoveGraph]
+)
 _log = logging.getLogger(__name__)
 
 
@@ -64,6 +77,11 @@ class Upcoming:
         if isinstance(content := self._left[index], bytes):
             content = self._left[index] = checking(messages.decode, content)
         return content
+
+
+def is_plain(events: list[Event]) -> bool:
+    """A run of such messages leaves the same graph whether it is one message or many."""
+    return _PLAIN.issuperset(map(type, events))
 
 
 def checking(check: Callable[[_Value], list[Event]], value: _Value) -> Content:

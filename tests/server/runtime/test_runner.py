@@ -29,7 +29,7 @@ async def until(check):
             await asyncio.sleep(0.005)
 
 
-@pytest.mark.parametrize("chore", ["save_answers", "idle"])
+@pytest.mark.parametrize("chore", ["runner.save_answers", "shard.Shard.idle"])
 async def test_a_record_that_comes_during_a_chore_is_handled_after_it(monkeypatch, chore):
     has_begun, may_end = threading.Event(), threading.Event()
 
@@ -38,7 +38,7 @@ async def test_a_record_that_comes_during_a_chore_is_handled_after_it(monkeypatc
         may_end.wait()
         return ()
 
-    monkeypatch.setattr(Shard, chore, slowly)
+    monkeypatch.setattr(f"stream_gpm.server.runtime.{chore}", slowly)
     runner = Runner(Sink(), Metrics(), Policy(), saves_answers=True)
     partition = await runner.load(Place("log", 0, 1), DictTable(), ())
     runner.resume({0: partition})
@@ -72,4 +72,24 @@ async def test_a_graph_that_is_far_behind_holds_up_no_other(monkeypatch):
         assert pipeline.shard.version == 0
     finally:
         may_end.set()
+        await runner.pause()
+
+
+async def test_the_age_of_unsaved_records_grows_while_a_stalled_graph_is_left_out(monkeypatch):
+    may_end, step = threading.Event(), Shard.step
+    monkeypatch.setattr(Shard, "step", lambda *given: may_end.wait() and step(*given))
+    monkeypatch.setattr("stream_gpm.server.runtime.runner._LAGGING_SECONDS", 0.01)
+    runner = Runner(Sink(), Metrics(), Policy(), saves_answers=False)
+    partition = await runner.load(Place("log", 0, 1), DictTable(), ())
+    runner.resume({0: partition})
+    chores = asyncio.create_task(runner.keep_house_forever(checkpoint_interval=0.02))
+    try:
+        runner.feed(partition, intake([edge("a", "b")], 0))
+        await until(lambda: runner.checkpoint_age(0) > 0.6)
+        may_end.set()
+        await until(lambda: runner.checkpoint_age(0) == 0)
+        assert partition.saved_position == 1
+    finally:
+        may_end.set()
+        chores.cancel()
         await runner.pause()
