@@ -61,6 +61,8 @@ class Tuning:
         """Whether an edit leaves so little of what is known that a new region is quicker."""
         most_newcomers = survivors // 8 if is_looser else watched
         most_watched = (2 if is_looser else 8) * survivors  # the old bounds no longer hold then
+        if newcomers and not is_looser:  # they raise the bounds that make a large region worth it
+            most_watched = 5 * survivors // 3 - newcomers
         return newcomers > most_newcomers + self.slack // 4 or watched > most_watched + self.slack
 
     def visits_before_rebuilding(self, watched: int, survivors: int, places: int) -> int:
