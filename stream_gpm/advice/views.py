@@ -5,7 +5,7 @@ gets the nodes that all views which cover it agree on, so nothing outside the im
 search over those takes the place of the thesis's joins.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import reduce
 from typing import NamedTuple
@@ -21,21 +21,21 @@ from stream_gpm.language.pattern import Link, Pattern
 from stream_gpm.matching import candidates
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.matching.masks import RoleBits
-from stream_gpm.queries.protocol import StandingQuery
+from stream_gpm.queries.protocol import StandingQuery, ViewNodes
 
 
 class View(NamedTuple):
     pattern: Pattern
     is_injective: bool
-    nodes_of: Callable[[str], Array]  # by role; sorted
+    nodes: ViewNodes
 
 
 def views_among(queries: Mapping[str, StandingQuery], semantics: str) -> dict[str, View]:
     """An isomorphism is a simulation too, so it can use views of both kinds."""
     return {
-        name: View(query.definition.pattern, query.definition.semantics == "isomorphism", nodes_of)
+        name: View(query.definition.pattern, query.definition.semantics == "isomorphism", nodes)
         for name, query in queries.items()
-        if (nodes_of := query.as_view())
+        if (nodes := query.as_view())
         and query.definition.semantics in ("simulation", semantics)
         and not query.definition.similarity
     }
@@ -76,21 +76,27 @@ class Answerer:
             chosen.append(max(gains, key=lambda name: len(gains[name])))
             left -= gains[chosen[-1]]
         offers: dict[str, list[Array]] = {role: [] for role in pattern.roles}
+        unchecked = {name: role.labels for name, role in pattern.roles.items()}
         for name in chosen:
+            view, nodes = self._views[name].pattern, self._views[name].nodes()
             for own, role in covers[name].roles:
-                offers[role].append(self._views[name].nodes_of(own))
-        return self._evaluator.answer(pattern, self._fits(pattern, offers)), sorted(chosen)
+                offers[role].append(nodes[own])
+                unchecked[role] -= view.roles[own].labels
+        fits = self._fits(pattern, offers, any(unchecked.values()))
+        return self._evaluator.answer(pattern, fits), sorted(chosen)
 
-    def _fits(self, pattern: Pattern, offers: dict[str, list[Array]]) -> tuple[Array, Array]:
+    def _fits(
+        self, pattern: Pattern, offers: dict[str, list[Array]], asks_more_labels: bool
+    ) -> tuple[Array, Array]:
         graph, bits = self._evaluator.graph, RoleBits().after_edit((), pattern.roles)
         agreed = [reduce(_common, sorted(lists, key=len)) for lists in offers.values()]
         nodes, places = np.unique(np.concatenate(agreed), return_inverse=True)
         fits = np.zeros(len(nodes), np.int64)
         masks = np.array([bits.mask([role]) for role in offers])
         np.bitwise_or.at(fits, places, masks.repeat(list(map(len, agreed))))
-        candidates.sift(
-            graph.labels.of_node, candidates.compile_demands(graph, pattern, bits), nodes, fits
-        )
+        if asks_more_labels:
+            demands = candidates.compile_demands(graph, pattern, bits)
+            candidates.sift(graph.labels.of_node, demands, nodes, fits)
         return nodes, candidates.permitted(
             graph, candidates.compile_conditions(pattern, bits), nodes, fits
         )

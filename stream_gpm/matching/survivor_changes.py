@@ -44,9 +44,9 @@ class Tracker:
     def roles(self) -> Array:
         return self.survivors.relation.roles
 
-    def nodes_of(self, role: str) -> Array:
-        survivors = self.survivors
-        return np.extract(survivors.masks() >> survivors.bits[role] & 1, survivors.nodes())
+    def by_role(self) -> dict[str, Array]:
+        nodes, masks, bits = self.survivors.nodes(), self.survivors.masks(), self.survivors.bits
+        return {role: nodes.compress(masks & bits.mask([role]) != 0) for role in bits}
 
     def nodes_used(self) -> int:
         return len(self.survivors.fitting()) if self._pattern else 0

@@ -5,7 +5,7 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 import msgspec
 
@@ -88,6 +88,7 @@ class Definition(NamedTuple):
 
 
 OPTIONS = Definition._fields[2:-1]  # in the order of `PutQuery`
+ViewNodes: TypeAlias = Callable[[], dict[str, "Array"]]
 ANY_NODE = Pattern({"node": Role()}, ())
 NO_BALLS = Stats(False, 0, 0, 0)
 
@@ -220,6 +221,6 @@ class StandingQuery(ABC):
         """Do up to this many steps of postponed work, and return how many were done."""
         return 0
 
-    def as_view(self) -> Callable[[str], "Array"] | None:
-        """If advice can use its answer: gives at least the nodes that fill a role, sorted."""
+    def as_view(self) -> ViewNodes | None:
+        """If advice can use its answer: gives at least the nodes that fill each role, sorted."""
         return None

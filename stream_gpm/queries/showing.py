@@ -5,7 +5,7 @@ reports changes removes the matches that have the node and adds them again.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any, TypeAlias, TypeVar
 
@@ -13,7 +13,6 @@ import msgspec
 from msgspec.structs import replace
 
 from stream_gpm import limits
-from stream_gpm.jit import Array
 from stream_gpm.queries.protocol import (
     Definition,
     Heading,
@@ -21,6 +20,7 @@ from stream_gpm.queries.protocol import (
     Parkable,
     StandingQuery,
     Vicinity,
+    ViewNodes,
 )
 from stream_gpm.results import Changes, Match, Result, Stats, Team, TopK
 from stream_gpm.storage.adjacency import ADD_NODE
@@ -116,7 +116,7 @@ class ShowingQuery(StandingQuery):
     def idle(self, steps: int) -> int:
         return self.inner.idle(steps)
 
-    def as_view(self) -> Callable[[str], Array] | None:
+    def as_view(self) -> ViewNodes | None:
         return self.inner.as_view()
 
     def _ranked(self, result: Result) -> Result:

@@ -1,6 +1,5 @@
 """`isomorphism`: a match gives each role a node of its own."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from math import prod
@@ -19,7 +18,7 @@ from stream_gpm.matching.survivor_changes import STILL, Shift, Tracker
 from stream_gpm.queries.changes.embedding_set import EmbeddingSet, without
 from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.changes.matcher import Matcher
-from stream_gpm.queries.protocol import Definition, Parkable
+from stream_gpm.queries.protocol import Definition, Parkable, ViewNodes
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import NO_NEWS, Journal
 
@@ -67,13 +66,12 @@ class IsomorphismMatcher(Matcher):
         self._embeddings.note(removed.rows, added.rows)
         return Delta(_listed(pattern, removed.rows), _listed(pattern, added.rows))
 
-    def as_view(self) -> Callable[[str], Array]:
-        return self._nodes_of
+    def as_view(self) -> ViewNodes:
+        return self._tracker.by_role if self._skips_copies or not self._lists else self._by_role
 
-    def _nodes_of(self, role: str) -> Array:
-        if self._skips_copies or not self._lists:
-            return self._tracker.nodes_of(role)
-        return np.unique(self._embeddings.rows()[:, columns_of(self._pattern).index(role)])
+    def _by_role(self) -> dict[str, Array]:
+        columns = map(np.unique, self._embeddings.rows().T)
+        return dict(zip(columns_of(self._pattern), columns, strict=True))
 
     def parts(self) -> list[Parkable]:
         return [self._tracker, self._finder] if self._finder else [self._tracker]

@@ -1,13 +1,12 @@
 """What a query that reports changes asks of its kind."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
-from stream_gpm.jit import Array
 from stream_gpm.language.pattern import Pattern
 from stream_gpm.matching.budget import Budget
 from stream_gpm.queries.changes.listings import Delta, Listing
-from stream_gpm.queries.protocol import Interest, Parkable, Vicinity
+from stream_gpm.queries.protocol import Interest, Parkable, Vicinity, ViewNodes
 from stream_gpm.storage.journal import Journal
 
 
@@ -36,6 +35,6 @@ class Matcher(Protocol):
     def nodes_used(self) -> int:
         return 0
 
-    def as_view(self) -> Callable[[str], Array] | None:
+    def as_view(self) -> ViewNodes | None:
         """See `StandingQuery.as_view`."""
         return None

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from stream_gpm.jit import Array
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.queries.changes.isomorphism import IsomorphismMatcher
 from stream_gpm.queries.changes.listings import Delta, parts_of
@@ -17,6 +16,7 @@ from stream_gpm.queries.protocol import (
     Interest,
     Parkable,
     Vicinity,
+    ViewNodes,
 )
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.results import Changes, Result
@@ -80,7 +80,7 @@ class ChangesQuery(DeferredQuery):
     def nodes_used(self) -> int:
         return self._matcher.nodes_used() if self._matcher else 0
 
-    def as_view(self) -> Callable[[str], Array] | None:
+    def as_view(self) -> ViewNodes | None:
         return self._matcher.as_view() if self._matcher else None
 
     @property

@@ -4,8 +4,6 @@ In the terms of Zhang et al. 2015, a node's `fit` holds its roles in *cand* and 
 *mat*; those on trial during a gain are *sim*.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from stream_gpm.jit import Array
@@ -16,7 +14,7 @@ from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivor_changes import Tracker
 from stream_gpm.queries.changes.listings import Delta, Mappings
 from stream_gpm.queries.changes.matcher import Matcher
-from stream_gpm.queries.protocol import Definition, Parkable
+from stream_gpm.queries.protocol import Definition, Parkable, ViewNodes
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import Journal
 
@@ -61,8 +59,8 @@ class SimulationMatcher(Matcher):
             _pairs(nodes, after, bits, before, old_bits),
         )
 
-    def as_view(self) -> Callable[[str], Array]:
-        return self._tracker.nodes_of
+    def as_view(self) -> ViewNodes:
+        return self._tracker.by_role
 
     def parts(self) -> list[Parkable]:
         return [self._tracker]

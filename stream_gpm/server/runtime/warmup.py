@@ -65,7 +65,7 @@ def _other_kinds(engine: Engine) -> None:
     _join(engine)
     engine.apply(AddSubclass("Leaf", "Any"))
     relax(engine, _STAR)
-    approximate(engine, _STAR, semantics="isomorphism")
+    approximate(engine, "(hub:Hub)--(leaf:Leaf:Any)", semantics="isomorphism")
 
 
 def _inexact(engine: Engine) -> None:
