@@ -67,3 +67,16 @@ def test_a_large_message_wakes_only_the_statements_that_it_has_a_row_for():
     engine.add_edge(98, 99, "T")
     results = engine.apply([AddEdge(node, 0, "T") for node in range(8, 100)])
     assert [result.query for result in results] == engine._core.refreshed == ["8", "9"]
+
+
+def test_a_group_opens_again_after_a_match_that_only_the_cover_could_turn_down():
+    """Compiled code compares a huge integer with 4, and leaves that with 3.5 to Python."""
+    engine = Engine()
+    engine.apply([AddEdge(src, "b", props={"w": 1}) for src in "xyz"])
+    limits = [3.5, 1, 2, 4]
+    engine.apply([PutQuery(str(n), TEXTS[4], params={"value": n}) for n in limits])
+    engine.add_edge("u", "v")
+    engine.add_edge("u", "b", props={"w": 2**60})
+    engine.remove_edge("x", "b")
+    engine.add_edge("x", "b", props={"w": 1})
+    assert rows(engine.result("3.5")) == [b'{"id(b)":"b","n":3}']

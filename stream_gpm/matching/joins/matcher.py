@@ -118,10 +118,11 @@ class Matcher:
             self._is_new, (element, nodes) = False, self._builder.anchor()
             changes = update_array(kernel.ANCHOR, nodes, np.full(len(nodes), element))
         delta: Delta = []
-        if astray := self._run(changes, budget, delta):
+        # A group's total may change as it is searched anew: a cover can spare a join a match that
+        # only Python would have turned down.
+        while astray := self._run(changes, budget, delta):
             element = self._builder.shape.threshold.element
             changes = np.array([(kernel.ASTRAY, node, element, 0, 0) for node in astray], UPDATE)
-            self._run(changes, budget, delta)
         return delta
 
     def _run(self, changes: Array, budget: Budget, delta: Delta) -> list[int]:
