@@ -142,7 +142,8 @@ class Dispatcher:
         if len(probes.joins) <= _FEW_JOINS:
             count = triggers.fire(labels, index, changes, journal.stripped)
             return dict.fromkeys(self._triggers.fired(count), journal)
-        routes = routing.routed(labels, index, probes, changes, journal.stripped)
+        leaders = self._triggers.leaders
+        routes = routing.routed(labels, index, leaders, probes, changes, journal.stripped)
         return {names[n]: journal if own is None else Journal(own) for n, own in routes.items()}
 
     def _drop_interest(self, name: str) -> None:

@@ -6,6 +6,7 @@ asked whether they hold a match with the changed edge.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,12 @@ class Probes(NamedTuple):
 
 
 class ProbeIndex:
+    """
+    Attributes:
+        is_leader: By query: whether it is the first whose joins have these covers, or has a join
+            without one. An added edge that the leaders are spared concerns no query.
+    """
+
     def __init__(self, by_query: Sequence[Sequence[Probe]]) -> None:
         joins = [probe for probes in by_query for probe in probes]
         families, covers = defaultdict(list), np.zeros(len(joins), np.int32)
@@ -46,6 +53,11 @@ class ProbeIndex:
         starts, entries = np.cumsum([0, *map(len, by_query)]), [each.entry() for each in joins]
         looks, graph = np.zeros((len(self._covers), _LOOKS_KEPT), _LOOK), np.zeros(3, np.int64)
         self._probes = Probes(starts, np.array(entries, JOIN), covers, looks, graph)
+        self.is_leader, led = np.zeros(len(by_query), bool), set[tuple[int, ...]]()
+        for query, (start, stop) in enumerate(pairwise(starts.tolist())):
+            own = tuple(covers[start:stop].tolist())
+            self.is_leader[query] = not (own and all(own) and own in led)
+            led.add(own)
 
     def aimed_at(self, graph: Graph) -> Probes:
         """They hold until the next batch."""
@@ -93,6 +105,18 @@ def concerns(probes: Probes, query: int, change: Array, number: int) -> bool:
         ):
             return True
     return False
+
+
+@helper
+def are_spared(probes: Probes, queries: Array, change: Array, number: int) -> bool:
+    """Whether each is a statement, and the covers of its joins have no match for a change."""
+    for query in queries:
+        if probes.starts[query] == probes.starts[query + 1]:
+            return False
+        for join in range(probes.starts[query], probes.starts[query + 1]):
+            if not _is_spared(probes, join, change, number):
+                return False
+    return True
 
 
 @helper

@@ -6,18 +6,24 @@ from stream_gpm.jit import Array, kernel
 from stream_gpm.queries.dispatch import probing, triggers
 from stream_gpm.queries.dispatch.probing import Probes
 from stream_gpm.queries.dispatch.triggers import Triggers
+from stream_gpm.storage.adjacency import ADD_EDGE
 from stream_gpm.storage.rows import Rows
 
 _ROUTES_A_CHANGE = 8  # beyond that, the statements are left to sift the changes themselves
 
 
 def routed(
-    labels: Rows, index: Triggers, probes: Probes, changes: Array, stripped: Array
+    labels: Rows,
+    index: Triggers,
+    leaders: Triggers,
+    probes: Probes,
+    changes: Array,
+    stripped: Array,
 ) -> dict[int, Array | None]:
     """By the number of each query that is due: its changes, or None for all."""
     routes = np.empty((_ROUTES_A_CHANGE * len(changes) + len(index.fired), 2), np.int32)
     gets_all = np.zeros(len(index.fired), bool)
-    routes = routes[: _route(labels, index, probes, changes, stripped, routes, gets_all)]
+    routes = routes[: _route(labels, index, leaders, probes, changes, stripped, routes, gets_all)]
     queries, places = routes[routes[:, 0].argsort(kind="stable")].T
     starts, own = np.flatnonzero(np.diff(queries, prepend=-1)).tolist(), changes.take(places)
     spans = zip(queries[starts].tolist(), starts, [*starts[1:], len(own)], strict=False)
@@ -29,6 +35,7 @@ def routed(
 def _route(
     labels: Rows,
     index: Triggers,
+    leaders: Triggers,
     probes: Probes,
     changes: Array,
     stripped: Array,
@@ -41,6 +48,10 @@ def _route(
     for place in range(len(changes)):
         triggers.expect(labels, changes, place)
         change = changes[place : place + 1]
+        if len(leaders.entries) < len(index.entries) and change[0].kind == ADD_EDGE:
+            fired = leaders.fired[: triggers.fire(labels, leaders, change, stripped[:0])]
+            if probing.are_spared(probes, fired, change, first + place):
+                continue
         for query in index.fired[: triggers.fire(labels, index, change, stripped[:0])]:
             is_statement = probes.starts[query] < probes.starts[query + 1]
             gets_all[query] |= count == len(routes) or not is_statement

@@ -47,6 +47,8 @@ class Triggers(NamedTuple):
 
 
 class TriggerIndex:
+    leaders: Triggers  # those of `ProbeIndex.is_leader`; laid out with the others
+
     def __init__(self) -> None:
         self.by_query: dict[str, Array] = {}
         self.probes = ProbeIndex([])  # along with the triggers
@@ -94,10 +96,12 @@ class TriggerIndex:
             entries = np.concatenate([np.zeros(0, _TRIGGER), *parts])
             entries["query"] = np.repeat(np.arange(len(parts)), list(map(len, parts)))
             entries = entries[entries["label"].argsort()]
-            starts = entries["label"].searchsorted(np.arange(entries["label"].max(initial=0) + 2))
             self.probes = ProbeIndex([self._probes[name] for name in self.names])
             flags, fired = np.zeros(len(parts), bool), np.zeros(len(parts), np.int32)
-            self._triggers = Triggers(entries, starts, flags, fired, *self._lay_out_marks(graph))
+            rest = flags, fired, *self._lay_out_marks(graph)
+            leading = entries[self.probes.is_leader[entries["query"]]]
+            self.leaders = Triggers(leading, _starts_of(leading), *rest)
+            self._triggers = Triggers(entries, _starts_of(entries), *rest)
         return self._triggers
 
     def _lay_out_marks(self, graph: Graph) -> tuple[Array, Array]:
@@ -108,6 +112,10 @@ class TriggerIndex:
         self._marks_left = sum(map(len, self._marked.values())) + _SPARE_MARKS
         markers = [(self._bits[name], n) for n, name in enumerate(self.names) if name in self._bits]
         return marks, np.array(markers, np.int64).reshape(-1, 2)
+
+
+def _starts_of(entries: Array) -> Array:
+    return entries["label"].searchsorted(np.arange(entries["label"].max(initial=0) + 2))
 
 
 def _entries_of(pattern: Pattern, semantics: str, graph: Graph) -> Iterator[tuple[int, ...]]:
