@@ -18,7 +18,7 @@ def main(name, folder, *options):
     import atheris  # here, since pytest imports this file where it is not installed
 
     os.environ["NUMBA_BOUNDSCHECK"] = "1"
-    from tests.fuzzing import targets
+    from tests.fuzzing import interpreted, targets
 
     target, corpus = getattr(targets, name), Path(folder, name)
     corpus.mkdir(parents=True, exist_ok=True)
@@ -26,6 +26,8 @@ def main(name, folder, *options):
         target(data)  # which also loads the modules, and compiles the kernels
         (corpus / f"start-{number}").write_bytes(data)
     _instrument(atheris.instrument_func)
+    for function in interpreted.FUNCTIONS:
+        atheris.instrument_func(function)
     settings = [
         f"-artifact_prefix={corpus}-",
         "-max_len=1024",

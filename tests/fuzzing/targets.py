@@ -12,6 +12,7 @@ import msgspec
 from stream_gpm import Engine, InputError, InputWarning, read_graph
 from stream_gpm.events import PutQuery
 from tests.engine.test_step import engine_with, outcome
+from tests.fuzzing import interpreted
 from tests.server.runtime.logs import exported
 
 ROOT = Path(__file__).parents[2]
@@ -73,6 +74,7 @@ def _answer(result):
 
 def message(data):
     """The compiled reader does with it what msgspec does."""
+    interpreted.is_taken(data)
     compiled, plain = engine_with(0), engine_with(None)
     for each in ([*_NODES, *_EDGES], *_EDGES, data):
         assert outcome(compiled, each) == outcome(plain, each)

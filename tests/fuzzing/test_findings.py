@@ -3,7 +3,7 @@
 import pytest
 
 from stream_gpm import Engine
-from tests.fuzzing import targets
+from tests.fuzzing import interpreted, targets
 
 
 @pytest.mark.long
@@ -23,3 +23,9 @@ def test_text_that_is_no_time_fails_as_any_other_does(function, text):
         return engine.put_query("q", f"MATCH (a) RETURN {function}(a.at) AS at")
 
     assert result(text) == result("never")
+
+
+def test_the_reader_that_the_fuzzer_sees_takes_those_without_a_node_or_an_escape():
+    messages = targets.starts()[targets.message]
+    expected = [not (b"add_node" in data or b"\\u" in data) for data in messages]
+    assert [bool(interpreted.is_taken(data)) for data in messages] == expected
