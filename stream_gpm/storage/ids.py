@@ -88,16 +88,16 @@ class Ids:
         _release(self.table, numbers, keeps)
 
     def spell(self, numbers: Array) -> list[str]:
+        """A number that has been freed gives the empty string."""
         if len(numbers) > _FEW:
-            joined = np.zeros(
-                self.id_texts.of_node["length"][numbers].sum() + len(numbers), np.uint8
-            )
+            lengths = np.maximum(self.id_texts.of_node["length"][numbers], 0)
+            joined = np.zeros(lengths.sum() + len(numbers), np.uint8)
             _join(self.id_texts, np.ascontiguousarray(numbers, np.int32), joined)
             if len(ids := str(joined.data[:-1], "utf-8").split("\0")) == len(numbers):
                 return ids
         text = self.id_texts.text.data
         return [
-            str(text[start : start + length], "utf-8")
+            "" if length == _FREE else str(text[start : start + length], "utf-8")
             for start, length, _ in self.id_texts.of_node[numbers].tolist()
         ]
 
@@ -291,7 +291,7 @@ def _join(id_texts: IdTexts, numbers: Array, joined: Array) -> None:
         entry = id_texts.of_node[number]
         for offset in range(entry.length):
             joined[written + offset] = id_texts.text[entry.start + offset]
-        written += entry.length + 1
+        written += max(entry.length, 0) + 1
 
 
 @kernel

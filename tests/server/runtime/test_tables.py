@@ -99,3 +99,13 @@ def test_a_query_goes_on_from_its_tables(seeds, hubs):
                     q.balls and q.balls.builder.region.balls["kept"].any() for q in queries
                 )
     assert stored > 30
+
+
+@pytest.mark.parametrize("leaves", [3, 30])
+def test_a_centre_that_has_been_removed_has_no_id_in_its_page(leaves):
+    engine, names = Engine(), [f"é{number}" for number in range(leaves)]
+    engine.load(["hub"] * leaves, names)
+    engine.put_query("q", "(a)--(b)", radius=1)
+    engine.remove_node(names[0])
+    (page,) = (page for table, page in engine._core.queries["q"].pages() if table == "fbm")
+    assert sorted(page["id"]) == sorted(["", "hub", *names[1:]])
