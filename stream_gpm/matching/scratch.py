@@ -63,6 +63,13 @@ class Scratch:
         loans[ref(user, loans.pop)] = parts, made
         return made
 
+    def blank_copy(self) -> "Scratch":
+        """With as much room, for another thread."""
+        blank = Scratch()
+        blank.fit_graph(len(self.found))
+        blank._resize_subgraph(len(self.subgraph.members), len(self.subgraph.pairs))
+        return blank
+
     def clear(self) -> None:
         """Forget what unfinished work has left."""
         self._arrays = {}

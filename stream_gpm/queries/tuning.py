@@ -3,8 +3,11 @@
 import sys
 from dataclasses import dataclass
 
+from stream_gpm.cores import usable_cores
+
 _BYTES_A_NODE = 32  # about, in one query's arrays
 _STORED_BYTES_AN_EDGE = 2_048
+_MOST_CORES = 4
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class Tuning:
     routed_places: int = 50_000  # a query with a larger region gets every change
     marked_nodes: int = 4_096  # the same for one that has no backlog
     backlog: int = 512  # the most changes that wait for one query
+    shared_slice: int = 500_000  # the steps of visits between two looks at the other cores
+    cores: int | None = None  # that visits use; by default those that the process has
     resident_bytes: int = 160 << 20
     steps_in_python: int | None = 128  # before the compiled step is worth loading; None for all
 
@@ -34,6 +39,13 @@ class Tuning:
     def is_worth_enclosing(self, nodes: int) -> bool:
         """Whether a team query does without balls for as long as it can."""
         return nodes > self.slack
+
+    def cores_to_share(self) -> int:
+        return self.cores or min(usable_cores(), _MOST_CORES)
+
+    def steps_before_sharing(self, places: int) -> int:
+        """So that copying a region for other cores costs little beside the visits."""
+        return self.shared_slice * (1 + places // 50_000)
 
     def stored_words(self, edges: int) -> int:
         """The room for a query's partial matches. Balls that do not fit are matched anew."""

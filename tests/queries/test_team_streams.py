@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 from stream_gpm import Engine
+from stream_gpm.queries.team import parallel
 from stream_gpm.queries.tuning import Tuning
 from tests import reference
 from tests.streams import Stream
@@ -96,3 +97,24 @@ def test_long_sparse_streams(seeds):
     seen = play_all(streams, TUNINGS["never starts over"], [0, 0, 0, 10**6], 120)
     assert seen["answers with teams"] > 150
     assert seen["early", False] > 2
+
+
+@pytest.mark.parametrize("hubs", [0, 2])
+def test_visits_that_are_shared_among_cores(seeds, monkeypatch, hubs):
+    """Balls that another core has stored are then repaired by the stream."""
+    stored, take_back = [], parallel._take_back
+
+    def noting(state, share):
+        before = state.state.matches.counts["live"].item()
+        take_back(state, share)
+        stored.append(state.state.matches.counts["live"].item() > before)
+
+    monkeypatch.setattr(parallel, "_take_back", noting)
+    for seed in seeds(3):
+        options = {
+            "least_stored": seed % 2 * 48,
+            "stored_bytes": [1 << 20, 1 << 20, 9_000][seed % 3],
+        }
+        tuning = Tuning(shared_slice=1, cores=2 + seed % 3, hub_size=6, **options)
+        play_all([(seed, Stream(f"shared {seed}", 150, hubs, degree=1.5))], tuning, [0, 0, 20], 12)
+    assert sum(stored) > 5

@@ -1,6 +1,7 @@
 """The incremental structures of one team query, and the order in which kernels work on them."""
 
 import sys
+from copy import copy, deepcopy
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from stream_gpm.queries.protocol import Definition
 from stream_gpm.queries.team import (
     judging,
     newcomers,
+    parallel,
     partial_matches,
     propagation,
     ranking,
@@ -159,18 +161,54 @@ class Balls:
 
     def visit(self, most: int, is_idle: bool, budget: Budget) -> int:
         """Visit centres until the answer is certain or, when idle, none waits. Returns how many."""
-        done, before, status = 0, budget.steps, judging.DONE
+        done, before, tuning = 0, budget.steps, self._tuning
+        may_share = most == budget.most_steps == sys.maxsize
+        alone = tuning.steps_before_sharing(self.builder.places) if may_share else sys.maxsize
         while True:
-            status, visited, steps = visits.visit_centres(
-                self.state(), most - done, budget.slice, is_idle, status > judging.PAUSED
+            is_done, visited, steps = self.visit_slice(
+                most - done, min(budget.slice, alone), is_idle
             )
             done += visited
             budget.spend(steps)
-            if status == judging.DONE:
+            if is_done:
                 break
-            self._make_room(status)
+            if (alone := alone - steps) <= 0:
+                if (cores := tuning.cores_to_share()) > 1:
+                    done += parallel.visit_in_shares(self, cores, tuning.shared_slice, budget)
+                alone = tuning.steps_before_sharing(self.builder.places)
         self.steps_of_an_answer = max(self.steps_of_an_answer, budget.steps - before)
         return done
+
+    def visit_slice(self, most: int, most_steps: int, is_idle: bool) -> tuple[bool, int, int]:
+        """Returns whether it is done, and its visits and steps."""
+        done = spent = status = 0
+        while True:
+            status, visited, steps = visits.visit_centres(
+                self.state(), most - done, most_steps - spent, is_idle, status > judging.PAUSED
+            )
+            done, spent = done + visited, spent + steps
+            if status <= judging.PAUSED:
+                return status == judging.DONE, done, spent
+            self._make_room(status)
+
+    def share(self, among: int) -> "Balls":
+        """A copy that may be visited at the same time, and has no centre in a group yet."""
+        share, region = copy(self), self.builder.region
+        share._scratch, share.ranking = self._scratch.blank_copy(), deepcopy(self.ranking)
+        centres, balls = (
+            each.view(np.uint8).copy().view(each.dtype) for each in (region.centres, region.balls)
+        )
+        centres["group"] = centres["previous"] = centres["next"] = 0
+        share.builder = copy(self.builder)
+        share.builder.region = region._replace(centres=centres, balls=balls)
+        share.schedule = schedule.empty_schedule(len(self.plan.fragments), self.builder.places)
+        share.schedule.costs[:] = self.schedule.costs
+        most = self.matches.counts.item()[2] // among
+        share.matches = partial_matches.empty_store(self.matches.shift, most)
+        return share
+
+    def make_room_for_words(self, words: int) -> None:
+        self.matches = partial_matches.with_room(self.matches, self.builder.region.balls, words)
 
     def idle(self, most: int, budget: Budget) -> int:
         done, places = self.visit(most, True, budget), self.builder.places
@@ -223,7 +261,6 @@ class Balls:
         if status == judging.NEEDS_EDGES:
             self._scratch.fit_more_edges()
         elif status == judging.NEEDS_WORDS:
-            balls = self.builder.region.balls
-            self.matches = partial_matches.with_room(self.matches, balls, wanted)
+            self.make_room_for_words(wanted)
         elif status == judging.NEEDS_TEAMS:
             self.ranking = ranking.with_room(self.ranking, wanted)

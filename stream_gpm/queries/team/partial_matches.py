@@ -68,6 +68,17 @@ def allot(store: PartialMatches, ball: Record, owner: int, words: int) -> None:
 
 
 @helper
+def take_over(store: PartialMatches, ball: Record, other: PartialMatches, known: Record) -> None:
+    """Copy a ball's entry from another store, if the budget and the pool allow."""
+    count, words = store.counts[0], other.words[known.entry : cells_of(other, known.entry).stop]
+    if count.live + len(words) <= count.budget and count.used + len(words) <= len(store.words):
+        allot(store, ball, words[OWNER], len(words))
+        ball.kept, copy = known.kept, store.words[ball.entry :]
+        for offset in range(len(words)):
+            copy[offset] = words[offset]
+
+
+@helper
 def release(store: PartialMatches, ball: Record) -> None:
     if ball.entry:
         store.counts[0].live -= cells_of(store, ball.entry).stop - ball.entry

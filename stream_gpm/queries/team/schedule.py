@@ -91,7 +91,13 @@ def settle(state: State) -> None:
 
 @helper
 def regroup(state: State, place: int) -> None:
-    schedule, centres, group = state.schedule, state.region.centres, _group_of(state, place)
+    move(state, place, _group_of(state, place))
+
+
+@helper
+def move(state: State, place: int, group: int) -> None:
+    """Group 0 is none."""
+    schedule, centres = state.schedule, state.region.centres
     centre, count = centres[place], schedule.counts[0]
     if centre.group == group:
         return
@@ -100,7 +106,8 @@ def regroup(state: State, place: int) -> None:
     else:
         schedule.first[centre.group] = centre.next
     centres[centre.next].previous = centre.previous
-    count.waiting += (group < RESERVE) - (WAITING <= centre.group < RESERVE)
+    count.waiting += (WAITING <= group < RESERVE) - (WAITING <= centre.group < RESERVE)
+    schedule.first[0] = 0
     centre.group, centre.previous, centre.next = group, 0, schedule.first[group]
     centres[centre.next].previous = place
     schedule.first[group] = place

@@ -45,6 +45,8 @@ def _teams(engine: Engine) -> None:
     _join(engine)
     engine.edit_query("q", AddRole("other"), AddLink("hub", "other"))
     engine.idle()
+    core_of(engine).tuning = Tuning(shared_slice=0, cores=2)
+    engine.query(_STAR, radius=1)
     shard = Shard("", 0, 1, Metrics())
     shard.core = core_of(engine)
     buffers = list(map(bytearray, snapshot(shard, Inflow(0, {}, {}, {}))))
