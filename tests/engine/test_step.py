@@ -13,7 +13,15 @@ from stream_gpm import Engine, MessageError, limits
 from stream_gpm.engine.facade import engine_over
 from stream_gpm.engine.step import kernel, readers
 from stream_gpm.engine.step.stepper import Stepper
-from stream_gpm.events import AddEdge, AddNode, PutQuery, RemoveEdge, SetProps, SetWindow
+from stream_gpm.events import (
+    AddEdge,
+    AddNode,
+    PutQuery,
+    RemoveEdge,
+    RemoveNode,
+    SetProps,
+    SetWindow,
+)
 from stream_gpm.queries.tuning import Tuning
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.shard import Refusal, Shard
@@ -49,6 +57,13 @@ def messages_of(seed):
             return (
                 RemoveEdge(old.src, old.dst, old.type) if old.id is None else RemoveEdge(id=old.id)
             )
+        if seed % 4 > 1 and rng.random() < 0.06:
+            node, labels = (
+                rng.choice([*nodes[:9], "3"]),
+                rng.sample([*"ABC", 7, ""], rng.randrange(3)),
+            )
+            props = {"u": rng.choice(VALUES)} if rng.random() < 0.3 else None
+            return rng.choice([RemoveNode(node), *[AddNode(node, labels, props)] * 4])
         if seed % 2 and rng.random() < 0.1:
             owner = rng.choice(
                 [(rng.choice(nodes), None), (None, rng.randrange(200))] * 20
@@ -108,7 +123,7 @@ def test_it_gives_the_same_results_and_the_same_graph(seeds, monkeypatch):
 NUMBERS = ["0", "-0", "-0.0", "01", "1.", ".5", "1.5.2", "-", "-7", "0.1", "2.50", "1e2"]
 NUMBERS += ["1700000000.123", "0.30000000000000004", "9007199254740993", "900719925474099.3"]
 NUMBERS += ["999999999999999999", "9223372036854775808"]
-FIELDS = ["op", "src", "dst", "type", "ts", "p", "id", "props", "node", "edge", "other"]
+FIELDS = ["op", "src", "dst", "type", "ts", "p", "id", "props", "node", "edge", "labels", "other"]
 
 
 def damaged(rng):
@@ -122,6 +137,9 @@ def damaged(rng):
                 {"op": "add_edge", "src": 1, "dst": "€", "id": rng.randrange(9), "props": props},
                 {"op": "remove_edge", "src": "é", "dst": 2, "type": "T"},
                 {"op": "remove_edge", "id": rng.randrange(9)},
+                {"op": "add_node", "id": 2, "labels": ["é", 1, "A"][: rng.randrange(4)]},
+                {"op": "add_node", "id": "é", "labels": [rng.choice("AB")], "props": props},
+                {"op": "remove_node", "id": rng.choice([1, "€"])},
                 {"op": "set_props", rng.choice(["node", "edge"]): 2, "props": props},
             ]
         )
@@ -156,6 +174,7 @@ def test_it_reads_damaged_bytes_as_msgspec_does(seeds, monkeypatch):
             rejected += isinstance(expected, str)
     assert rejected > 500
     assert sum(map(bool, batches)) > 50
+    assert sum(bool(batch and batch.relabelled) for batch in batches) > 50
 
 
 @pytest.mark.parametrize("name", [lambda _: None, str], ids=["plain", "with ids"])

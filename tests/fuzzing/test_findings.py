@@ -25,7 +25,7 @@ def test_text_that_is_no_time_fails_as_any_other_does(function, text):
     assert result(text) == result("never")
 
 
-def test_the_reader_that_the_fuzzer_sees_takes_those_without_a_node_or_an_escape():
+def test_the_reader_that_the_fuzzer_sees_takes_those_without_a_list_or_an_escape():
     messages = targets.starts()[targets.message]
-    expected = [not (b"add_node" in data or b"\\u" in data) for data in messages]
+    expected = [not (b"tags" in data or b"\\u" in data) for data in messages]
     assert [bool(interpreted.is_taken(data)) for data in messages] == expected

@@ -1,6 +1,7 @@
 """Makes a batch straight from the bytes of messages, with no object for each event."""
 
 import threading
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any, cast
 
@@ -27,17 +28,28 @@ def batch_in(run: list[bytes], names: Binding[Names]) -> Batch | None:
     if not _read(binding.as_state(), names.as_argument(), b"".join(run), stops):
         return None
     inbox = binding.state
-    count, ends, edge_ids, has_details, has_values, removes = inbox.sizes.item()
+    count, ends, edge_ids, nodes, node_text, has_details, has_values, removes = inbox.sizes.item()
     ids = Joined(inbox.ends[:ends], 2 * count)
     values = inbox.values[:count] if has_values else NO_VALUES
     batch = Batch(ids, inbox.updates[:count], Vocabulary(), values, removes=bool(removes))
     if has_details:
         batch.details = _details_in(inbox, count, edge_ids)
+    if nodes:
+        batch.relabelled, batch.labels = zip(*_labels_in(inbox, nodes, node_text), strict=True)
     return batch
 
 
 def is_reader_loaded() -> bool:
     return bool(cast(Any, _read).compiled.overloads)
+
+
+def _labels_in(inbox: Inbox, nodes: int, length: int) -> Iterable[tuple[int, list[str]]]:
+    """Each node's place among the ids, and the labels that it has last."""
+    names, at, found = str(inbox.node_text[:length].data, "utf-8").split("\0"), 0, {}
+    for update, count in inbox.nodes[:nodes].tolist():
+        found[names[at]] = 2 * update, names[at + 1 : at + 1 + count]
+        at += 1 + count
+    return found.values()
 
 
 def _details_in(inbox: Inbox, events: int, edge_ids: int) -> NumberedDetails:

@@ -1,4 +1,4 @@
-"""Lays messages out as the arrays of a batch, if they are about edges and properties alone.
+"""Lays messages out as the arrays of a batch, if they are about nodes, edges and properties alone.
 
 It takes only what Python's checks would accept. They word the rejection of anything else.
 """
@@ -10,10 +10,10 @@ import numpy as np
 
 from stream_gpm.engine.step import shapes, tokens
 from stream_gpm.engine.step.names import Names
-from stream_gpm.engine.step.shapes import DST, NODE, PROPS, SRC, TS, P, Shapes
+from stream_gpm.engine.step.shapes import DST, LABELS, NODE, PROPS, SRC, TS, P, Shapes
 from stream_gpm.engine.step.tokens import ARRAY, TOKEN, copy_text
 from stream_gpm.jit import Array, Record, helper, record_type
-from stream_gpm.storage.adjacency import ADD_EDGE, SET_EDGE, SET_NODE, UPDATE
+from stream_gpm.storage.adjacency import ADD_EDGE, ADD_NODE, REMOVE_NODE, SET_EDGE, SET_NODE, UPDATE
 from stream_gpm.storage.cells import ABSENT, CELL, FLOAT, INTEGER, NULL, STRING
 from stream_gpm.storage.updates import DetailArrays
 
@@ -21,6 +21,8 @@ _SIZES = record_type(
     updates=np.int64,
     ends=np.int64,  # bytes
     edge_ids=np.int64,
+    nodes=np.int64,  # that are added or removed
+    node_text=np.int64,  # bytes
     has_details=np.int64,
     has_values=np.int64,
     removes=np.int64,  # or may name a node that does not exist afterwards
@@ -45,6 +47,8 @@ class Inbox(NamedTuple):
     updates: Array
     values: Array
     ends: Array  # their ids, each before a 0
+    nodes: Array  # for each that is added or removed: its update, and its number of labels
+    node_text: Array  # their ids, each before its labels, and each of those before a 0
     node_props: Props
     edge_props: Props
     details: DetailArrays
@@ -52,7 +56,9 @@ class Inbox(NamedTuple):
 
 def empty_inbox(events: int) -> Inbox:
     """With room for so many events of a usual size."""
-    ends, edge_ids, *texts = (np.zeros(events * _BYTES_AN_EVENT, np.uint8) for _ in range(4))
+    ends, node_text, edge_ids, *texts = (
+        np.zeros(events * _BYTES_AN_EVENT, np.uint8) for _ in range(5)
+    )
     cells = events * _CELLS_AN_EVENT
     nodes, edges = (
         Props(np.zeros(cells, CELL), text, np.zeros(cells, np.int32), np.zeros(1, _PROPS_SIZES))
@@ -66,6 +72,8 @@ def empty_inbox(events: int) -> Inbox:
         shapes.empty_shapes(),
         np.zeros(1, _SIZES),
         *columns,
+        np.zeros((events, 2), np.int64),
+        node_text,
         nodes,
         edges,
         details,
@@ -76,6 +84,7 @@ def empty_inbox(events: int) -> Inbox:
 def clear(inbox: Inbox) -> None:
     size = inbox.sizes[0]
     size.updates = size.ends = size.edge_ids = size.has_details = size.has_values = size.removes = 0
+    size.nodes = size.node_text = 0
     for own in (inbox.node_props.sizes[0], inbox.edge_props.sizes[0]):
         own.cells = own.text = own.strings = 0
 
@@ -107,24 +116,48 @@ def _add_event(inbox: Inbox, data: bytes, shape: int) -> bool:
     update.kind, update.tag, update.edge = head.kind, head.tag, 0
     update.src, update.dst = 2 * index, 2 * index + 1
     inbox.values[index, 0], inbox.values[index, 1] = nan, 1.0
-    props = inbox.node_props if head.kind == SET_NODE else inbox.edge_props
+    is_labelled = head.kind <= REMOVE_NODE
+    props = inbox.node_props if is_labelled or head.kind == SET_NODE else inbox.edge_props
     spans[index, 0] = props.sizes[0].cells
     for number in range(head.blanks):
         blank, value = inbox.shapes.blanks[shape, number], inbox.shapes.values[number]
         if blank.field & (SRC | DST | NODE):
             src = src if blank.field == DST else number
             dst = dst if blank.field == SRC else number
-        elif not (
+        elif blank.field != LABELS and not (
             _add_cell(props, data, value, blank.name, head.kind)
             if blank.field == PROPS
             else _add_value(inbox, data, value, blank.field)
         ):
             return False
     spans[index, 1] = props.sizes[0].cells
-    size.removes |= head.kind != ADD_EDGE
+    size.removes |= head.kind != ADD_EDGE and head.kind != ADD_NODE
     size.has_details |= update.edge != 0 or spans[index, 1] > spans[index, 0]
     size.has_details |= head.kind == SET_NODE or head.kind == SET_EDGE
+    if is_labelled and not _add_labels(inbox, data, shape, src):
+        return False
     return _add_end(inbox, data, src) and _add_end(inbox, data, dst)
+
+
+@helper
+def _add_labels(inbox: Inbox, data: bytes, shape: int, id_blank: int) -> bool:
+    size, values, text, count = inbox.sizes[0], inbox.shapes.values, inbox.node_text, 0
+    end = _append(data, values[id_blank], text, size.node_text)
+    for number in range(inbox.shapes.heads[shape].blanks):
+        if inbox.shapes.blanks[shape, number].field == LABELS:
+            end, count = _append(data, values[number], text, end), count + 1
+    inbox.nodes[size.nodes, 0], inbox.nodes[size.nodes, 1] = size.updates, count
+    size.nodes, size.node_text = size.nodes + 1, end
+    return end >= 0
+
+
+@helper
+def _append(data: bytes, value: Record, text: Array, at: int) -> int:
+    """As `copy_text`, with a 0 after it."""
+    end = copy_text(data, value, text, at)
+    if end >= 0:
+        text[end] = 0
+    return end + (end >= 0)
 
 
 @helper
@@ -161,10 +194,8 @@ def _add_cell(props: Props, data: bytes, value: Record, name: int, kind: int) ->
         return False
     cell, size.cells = props.cells[size.cells], size.cells + 1
     cell.name, cell.value = name, size.strings if value.kind == STRING else value.value
-    cell.kind = ABSENT if value.kind == NULL and kind != ADD_EDGE else value.kind
+    cell.kind = ABSENT if value.kind == NULL and kind >= SET_NODE else value.kind
     if value.kind != STRING:
         return True
-    end = copy_text(data, value, props.text, size.text)
-    if end >= 0:
-        props.text[end], size.text, size.strings = 0, end + 1, size.strings + 1
-    return end >= 0
+    size.text, size.strings = _append(data, value, props.text, size.text), size.strings + 1
+    return bool(size.text >= 0)

@@ -96,7 +96,7 @@ def _apply(state: State, tables: updates.Tables | None) -> bool:
     work, inbox, size = state.work, state.work.inbox, state.work.inbox.sizes[0]
     own, values = inbox.updates[: size.updates], inbox.values[: size.updates]
     numbers = work.numbers[: 2 * size.updates]
-    if tables is None and size.has_details:
+    if size.nodes or (tables is None and size.has_details):
         return False
     if not (_intern(state.ids, inbox.ends[: size.ends], numbers) and _has_room(state, own, values)):
         return False

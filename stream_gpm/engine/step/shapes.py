@@ -1,8 +1,8 @@
-"""Finds the values in an event, if it is about edges and properties alone.
+"""Finds the values in an event, if it is about nodes, edges and properties alone.
 
 Producers write event after event alike. So an event that has been read leaves a *shape*, with
-*blanks* for its ids, numbers and properties. The bytes between those have the keys, the `op` and
-the `type`. A later event that has the same bytes there needs no look-up and no check of its fields.
+*blanks* for its ids, numbers, labels and properties. The bytes between those have the keys, the
+`op` and the `type`. A later event with the same bytes there needs no look-up and no check.
 """
 
 from typing import NamedTuple
@@ -12,18 +12,34 @@ import numpy as np
 from stream_gpm.engine.step import names as name_kinds
 from stream_gpm.engine.step import tokens
 from stream_gpm.engine.step.names import Names
-from stream_gpm.engine.step.tokens import MAP, OTHER, TOKEN, copy_text, word, word_of
+from stream_gpm.engine.step.tokens import ARRAY, MAP, OTHER, TOKEN, copy_text, word, word_of
 from stream_gpm.jit import Array, Record, helper, record_type, words
 from stream_gpm.storage import ids
-from stream_gpm.storage.adjacency import ADD_EDGE, REMOVE_EDGE, SET_EDGE, SET_NODE
+from stream_gpm.storage.adjacency import (
+    ADD_EDGE,
+    ADD_NODE,
+    REMOVE_EDGE,
+    REMOVE_NODE,
+    SET_EDGE,
+    SET_NODE,
+)
 from stream_gpm.storage.cells import NULL, STRING
 
 _MOST_SHAPES, _MOST_BLANKS, _NAME_BYTES = 4, 40, 2_048
-_FIELDS = np.array([word_of(name) for name in b"op src dst type ts id props p node edge".split()])
-_OP, SRC, DST, _TYPE, TS, _ID, PROPS, P, NODE, _EDGE = (1 << n for n in range(len(_FIELDS)))
+_FIELDS = np.array([*map(word_of, b"op src dst type ts id props p node edge labels".split())])
+_OP, SRC, DST, _TYPE, TS, _ID, PROPS, P, NODE, _EDGE, LABELS = (1 << n for n in range(len(_FIELDS)))
 _ENDS = SRC | DST
-_ADDING, _REMOVING, _SETTING = (
-    (word_of(op[:7]), word_of(op[7:])) for op in (b"add_edge", b"remove_edge", b"set_props")
+_OPS = np.array(
+    [
+        (word_of(op[:7]), word_of(op[7:]), kind)
+        for op, kind in [
+            (b"add_edge", ADD_EDGE),
+            (b"remove_edge", REMOVE_EDGE),
+            (b"set_props", SET_EDGE),
+            (b"add_node", ADD_NODE),
+            (b"remove_node", REMOVE_NODE),
+        ]
+    ]
 )
 _SHAPE = record_type(blanks=np.int64, kind=np.int64, tag=np.int64)
 # It follows the bytes from `start` to `stop`. `name` is the number of a property's.
@@ -112,13 +128,15 @@ def _learn(shapes: Shapes, shape: int, names: Names, data: bytes, token: Record)
             token.has_given_up |= head.tag == 0
         elif field == PROPS:
             _learn_props(shapes, shape, data, token)
+        elif field == LABELS:
+            _learn_labels(shapes, shape, data, token)
         else:
             _add_blank(shapes, shape, token, start, field)
     if token.has_given_up or not _is_clear(head.kind, given, nulls):
         return False
     shapes.blanks[shape, head.blanks].stop = token.end
     head.kind = SET_NODE if given & NODE else head.kind
-    return _name_props(shapes, shape, names, data)
+    return _settle_blanks(shapes, shape, names, data)
 
 
 @helper
@@ -134,6 +152,16 @@ def _learn_props(shapes: Shapes, shape: int, data: bytes, token: Record) -> None
 
 
 @helper
+def _learn_labels(shapes: Shapes, shape: int, data: bytes, token: Record) -> None:
+    count, place = token.value, 0
+    token.has_given_up |= token.kind != ARRAY
+    while tokens.has_item(data, token, ARRAY, place, count):
+        start, place = token.end, place + 1
+        tokens.read(data, token)
+        _add_blank(shapes, shape, token, start, LABELS)
+
+
+@helper
 def _add_blank(shapes: Shapes, shape: int, token: Record, start: int, field: int) -> None:
     number = shapes.heads[shape].blanks
     token.has_given_up |= token.kind >= OTHER or number == _MOST_BLANKS
@@ -145,13 +173,16 @@ def _add_blank(shapes: Shapes, shape: int, token: Record, start: int, field: int
 
 
 @helper
-def _name_props(shapes: Shapes, shape: int, names: Names, data: bytes) -> bool:
-    """Only at an event's end is their owner known."""
+def _settle_blanks(shapes: Shapes, shape: int, names: Names, data: bytes) -> bool:
+    """Only at an event's end is it known whose the id and the properties are."""
     head = shapes.heads[shape]
-    owner = name_kinds.NODE if head.kind == SET_NODE else name_kinds.EDGE
+    is_of_node = head.kind <= REMOVE_NODE or head.kind == SET_NODE
+    owner = name_kinds.NODE if is_of_node else name_kinds.EDGE
     for number in range(head.blanks):
         blank = shapes.blanks[shape, number]
-        if blank.field == PROPS:
+        if blank.field == _ID and is_of_node:
+            blank.field = NODE
+        elif blank.field == PROPS:
             blank.name = _number_of(shapes, names, data, shapes.keys[number], owner)
             if blank.name == 0:
                 return False
@@ -174,14 +205,19 @@ def _kind_of(data: bytes, op: Record) -> int:
     if op.kind != STRING or op.value < 7:
         return -1
     name = word(data, op.start, 7), word(data, op.start + 7, op.value - 7)
-    if name == _ADDING:
-        return ADD_EDGE
-    return REMOVE_EDGE if name == _REMOVING else SET_EDGE if name == _SETTING else -1
+    for known in _OPS:
+        if name == (known[0], known[1]):
+            return int(known[2])
+    return -1
 
 
 @helper
 def _is_clear(kind: int, given: int, nulls: int) -> bool:
     """Whether an event has the fields of its kind, and names one thing in one way."""
+    if kind == ADD_NODE:
+        return given & ~(LABELS | PROPS) == _OP | _ID and not nulls & ~PROPS
+    if kind == REMOVE_NODE:
+        return given == _OP | _ID and not nulls
     if kind == ADD_EDGE:
         optional = _TYPE | TS | _ID | PROPS
         return given & ~(optional | P) == _OP | _ENDS and not nulls & ~optional

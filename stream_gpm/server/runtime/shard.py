@@ -14,7 +14,7 @@ from stream_gpm import limits, messages
 from stream_gpm.engine.checking import Checked, DryRun, checked, drops_graph
 from stream_gpm.engine.core import Core, Work
 from stream_gpm.engine.snapshots.footprint import footprint
-from stream_gpm.engine.step.encoding import MOST_BYTES, MOST_MESSAGES, may_be_taken
+from stream_gpm.engine.step.encoding import MOST_BYTES, MOST_EVENTS, MOST_MESSAGES, may_be_taken
 from stream_gpm.errors import MessageError, ServiceError
 from stream_gpm.events import (
     Event,
@@ -220,7 +220,8 @@ class Shard:
     def _take_batch(self, count: int, is_packed: bool) -> Generator[Result, None, bool]:
         """All or none, so that the steps are those that Python would make in a replay."""
         run = self._upcoming.undecoded(count, limits.MESSAGE_BYTES)
-        if not (len(run) == count and may_be_taken(run[0]) and (batch := self.core.read(run))):
+        is_likely = len(run) == count and (count > MOST_EVENTS or may_be_taken(run[0]))
+        if not (is_likely and (batch := self.core.read(run))):
             return False
         yield from self.core.commit(Checked(batch, {}), self._count_taken(count, is_packed))
         self._count_work(len(batch.updates))
