@@ -54,7 +54,7 @@ class Enclosure:
         return [Team(team_id(sorted(ids)), len(edges) / len(ids), filling, edges)]
 
     def vicinity(self, can_wait: bool) -> Vicinity:
-        size = len(self._watched)
+        size = 1 + len(self._watched)  # as a region counts its places
         return Vicinity(self, size, size, self._nodes, can_wait, is_enclosed=True)
 
     def _nodes(self) -> tuple[Array, Array]:
