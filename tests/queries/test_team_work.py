@@ -145,7 +145,7 @@ def test_a_hub_whose_neighbours_survive_on_their_own_costs_its_degree(pattern, h
 @pytest.mark.parametrize("pattern", ["(h:Hub)--(l:Leaf*1..3)", "(h:Hub)--(r:Rare)"])
 def test_an_edge_at_a_hub_affects_only_its_ends(pattern, radius):
     engine = Engine()
-    labels = ["Hub", ["Leaf", "Rare"], *["Leaf"] * 1000]
+    labels = ["Hub", *[["Leaf", "Rare"]] * 2, *["Leaf"] * 999]  # with one, it would need no balls
     engine.load([0] * 1000, range(1, 1001), nodes=range(1002), labels=labels)
     engine.put_query("q", pattern, radius=radius)
     assert visits_during(engine, lambda: engine.add_edge(0, 1001))[0] <= 2

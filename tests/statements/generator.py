@@ -99,8 +99,11 @@ class Statements:
         test = rng.choice(
             [plain.binary(">=", *sides), plain.binary("<", *sides[::-1]), plain.binary("=", *sides)]
         )
-        group = plain.projection("WITH", {node: plain.variable(node)}, {"total": total}, where=test)
-        columns = {"y": plain.property_of(node, "y"), "total": sides[0]}
+        keys, shown = {node: plain.variable(node)}, plain.property_of(node, "y")
+        if rng.random() < 0.4:
+            keys, shown = {"y": shown}, plain.variable("y")
+        group = plain.projection("WITH", keys, {"total": total}, where=test)
+        columns = {"y": shown, "total": sides[0]}
         return [match, group, plain.projection("RETURN", columns, {})], False
 
     def _query(self, columns=None):

@@ -16,6 +16,7 @@ TEXTS = [
     "MATCH (a)-[e]-(b) WHERE $value <= e.w AND b.x IN [$value, 2] RETURN id(a), id(e)",
     "MATCH (a)-[e]->(b {x: $value}) WHERE e.w < e.p + $value RETURN id(a), count(*)",
     "MATCH (a)-[e]->(b) WHERE e.w < $value WITH b, count(*) AS n WHERE n > 2 RETURN id(b), n",
+    "MATCH (a)-[e]->(b) WHERE e.w < $value WITH b.x AS x, count(*) AS n WHERE n > 2 RETURN x, n",
     "MATCH (a:A) WHERE NOT EXISTS { (a)-[e]->(b) WHERE e.w >= $value } RETURN id(a)",
     "MATCH (a)-[:T*1..2]->(b:B) WHERE id(a) = $node RETURN id(b)",
 ]

@@ -74,6 +74,27 @@ def test_a_group_below_its_threshold_is_kept_in_the_compiled_step():
     assert engine.remove_edge(id=5)[0].total == 0
 
 
+@pytest.mark.parametrize(
+    "names",
+    [("m", "m"), (1, 1.0), (0, -0.0), (None, None), ([1], [1.0]), (2**70, 2.0**70)],
+    ids=str,
+)
+def test_a_group_by_a_property_is_kept_there_too_and_opens_for_all_its_nodes(names):
+    engine, refreshes = Engine(), 0
+    for node, name in zip("xyz", [*names, "other"], strict=True):
+        engine.add_node(node, props={"name": name})
+    engine.put_query(
+        "q", "MATCH ()-[t]->(b) WITH b.name AS name, sum(t.amount) AS n WHERE n >= 400 RETURN n"
+    )
+    for number in range(598):
+        assert engine.apply(paid(number, "z", "xyz"[number % 3], 1)) == []
+        refreshes += len(engine._core.refreshed)
+    assert refreshes < 100
+    assert values(*engine.apply(paid("last", "z", "y", 1))) == [[400]]
+    assert engine.set_props({"name": "other"}, node="x")[0].total == 0
+    assert values(*engine.set_props({"name": "other"}, node="y")) == [[599]]
+
+
 def test_a_later_pattern_searches_only_from_the_rows_before_it():
     engine = Engine()
     engine.load([*range(2_000), *["hub"] * 2_000, "ann"], [*["hub"] * 2_000, *range(2_000), "bob"])

@@ -24,7 +24,7 @@ from stream_gpm.matching.joins.state import (
 from stream_gpm.storage.adjacency import ADD_EDGE, INCOMING, REMOVE_NODE
 from stream_gpm.storage.view import GraphView
 
-# Changes of the join's own, to the node `src` in the element `dst`.
+# Changes of the join's own, to the node or the group `src` in the element `dst`.
 ANCHOR, ASTRAY, DEMAND, RELEASE = range(8, 12)
 # How it is called. The last three give no entries, and are DONE if there would be none.
 # HOLDING  looks only for a match that has the edge of the one change
@@ -106,6 +106,9 @@ def _mark(join: Join, changes: Array, is_entering: bool) -> int:
                 is_concerned = is_link and binding.has_type(join, own, change.tag)
             concerned |= is_concerned << element
             is_node = is_concerned and not ADD_EDGE <= change.kind < ANCHOR
+            if is_node and change.kind == ASTRAY and shape.threshold.key >= 0:
+                count += store.mark_members(join, change.src, changed)
+                continue
             count += is_node
             if is_node and is_entering:
                 key_table.put(changed, change.src, element, NODE, 0, 1)

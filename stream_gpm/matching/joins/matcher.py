@@ -122,11 +122,11 @@ class Matcher:
         # only Python would have turned down.
         while astray := self._run(changes, budget, delta):
             element = self._builder.shape.threshold.element
-            changes = np.array([(kernel.ASTRAY, node, element, 0, 0) for node in astray], UPDATE)
+            changes = np.array([(kernel.ASTRAY, group, element, 0, 0) for group in astray], UPDATE)
         return delta
 
     def _run(self, changes: Array, budget: Budget, delta: Delta) -> list[int]:
-        """Returns the nodes that may be astray."""
+        """Returns the groups that may be astray."""
         view, space, manner, nodes = self._graph.view(), self._space, kernel.STARTING, []
         while True:
             status, entries, written, astray, steps = kernel.follow(

@@ -45,8 +45,8 @@ class Component(NamedTuple):
         columns: The slots of its rows.
         measures: Those of them that are only summed. A row then begins with a list of their sums.
         has_ends: Whether the edges of its trails come with their nodes.
-        threshold: A node, a measure and a number above 0. A node's matches are of no use while
-            their sum of that, or without one their count, is below the number.
+        threshold: A node or a property of one, a measure and a number above 0. The matches that
+            agree in the first are of no use while their sum, or else their count, is below that.
     """
 
     nodes: list[Expression]
@@ -90,7 +90,9 @@ class ShapeBuilder:
         code, width = program.code(graph, notes_failures=True), len(component.columns)
         measures = columns["instruction"][summed]
         naming, structure = np.zeros(1, np.int64), (elements, len(nodes), tests)
-        self.shape = Shape(code, naming, *structure, columns, width, measures, self._threshold())
+        self.shape = Shape(
+            code, naming, *structure, columns, width, measures, self._threshold(columns)
+        )
 
     def renumber(self) -> None:
         """For when a name has come, or was freed."""
@@ -130,12 +132,14 @@ class ShapeBuilder:
         degrees = graph.edges.heads["size"][sample[verdicts != interpreter.FAILS]]
         return len(nodes) / 4 + stride * float(degrees.sum()), nodes
 
-    def _threshold(self) -> Threshold:
+    def _threshold(self, columns: Array) -> Threshold:
         if not self._component.threshold:
-            return Threshold(-1, -1, 1.0)
-        node, measure, least = self._component.threshold
+            return Threshold(-1, -1, 1.0, -1)
+        key, measure, least = self._component.threshold
         place = self._component.measures.index(measure) if measure else -1
-        return Threshold(self._places[node], place, least)
+        is_node = key in self._places
+        load = -1 if is_node else columns["instruction"][self._component.columns.index(key)]
+        return Threshold(self._places[key.owner], place, least, int(load))
 
     def _link(self, link: Link) -> tuple[int, ...]:
         places, first = self._places, len(self._program.names)

@@ -90,6 +90,7 @@ class Threshold(NamedTuple):
     element: int  # -1 if there is none
     measure: int  # -1 for a count
     least: float
+    key: int  # the instruction that loads the property which groups go by; -1 for the node itself
 
 
 class Shape(NamedTuple):

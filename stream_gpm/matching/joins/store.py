@@ -8,7 +8,7 @@ match's row. Python keeps the row itself, for as long as a match has it.
 import numpy as np
 
 from stream_gpm import limits
-from stream_gpm.jit import grown, helper, record_type
+from stream_gpm.jit import Array, grown, helper, record_type
 from stream_gpm.matching.joins import key_table, output, threshold
 from stream_gpm.matching.joins.key_table import KEY, NODE
 from stream_gpm.matching.joins.state import (
@@ -36,7 +36,10 @@ _COUNTS = record_type(
     free_row=np.int64,
 )
 _WITHHELD = 1  # the row of a closed group's match
-_SHARE = -1 - 2 * MOST_MEASURES  # for `row` in a cell with its group's node, and its share
+_SHARE = -1 - 2 * MOST_MEASURES  # for `row` in a cell with its group and its share
+# For groups by a property. Each one's matches are listed under a key with this tag, and the sibling
+# of a cell in that list has the match's node.
+_GROUP, _MEMBER = -3, _SHARE - 1
 _STEPS_OF_A_MATCH = 50
 _BYTES_OF_A_KEY, _BYTES_OF_A_CELL, _BYTES_OF_A_MATCH = 40, _CELL.itemsize, 64
 
@@ -52,7 +55,7 @@ def empty_store(most_bytes: int) -> Store:
 def with_room(store: Store, frames: int) -> Store:
     """For one more match at least, of a search with so many frames."""
     _, keys, cells, _, _, last_row, _ = store.counts.item()
-    more = limits.ELEMENTS + MOST_MEASURES + 3 + 2 * frames
+    more = limits.ELEMENTS + MOST_MEASURES + 5 + 2 * frames
     return store._replace(
         keys=key_table.with_room(store.keys, keys * 9 // 8 + more),
         cells=grown(store.cells, cells * 9 // 8 + more),
@@ -68,7 +71,7 @@ def bytes_of(store: Store) -> int:
 
 @helper
 def has_room(join: Join, more: int) -> bool:
-    store, counts, width = join.store, join.store.counts[0], len(join.shape.elements) + 1
+    store, counts, width = join.store, join.store.counts[0], len(join.shape.elements) + 3
     width += 2 * join.space.progress[0].depth
     return bool(
         counts.cells + more * (width + len(join.shape.measures)) < len(store.cells)
@@ -79,7 +82,7 @@ def has_room(join: Join, more: int) -> bool:
 
 @helper
 def is_within_budget(join: Join, more: int) -> bool:
-    counts, width = join.store.counts[0], len(join.shape.elements) + MOST_MEASURES + 1
+    counts, width = join.store.counts[0], len(join.shape.elements) + MOST_MEASURES + 3
     size = _bytes(counts.matches + more, counts.keys + more * width, counts.cells + more * width)
     return bool(size <= join.store.most_bytes)
 
@@ -91,11 +94,12 @@ def would_withhold(join: Join) -> bool:
     if element < 0:
         return False
     output.load_measures(join)
-    node = join.space.subjects[element].row
     progress.shares += threshold.share_of(join)
     progress.withheld += 1
     progress.steps += _STEPS_OF_A_MATCH
-    return bool(threshold.total_of(join, node) + progress.shares < threshold.WHOLE)
+    return bool(
+        threshold.total_of(join, threshold.group_of(join)) + progress.shares < threshold.WHOLE
+    )
 
 
 @helper
@@ -110,15 +114,29 @@ def are_withheld(join: Join, number: int, most_steps: int) -> bool:
 
 
 @helper
+def mark_members(join: Join, group: int, changed: Array) -> int:
+    """Enter the nodes of a group by a property, if there is a table. Returns at most how many."""
+    keys, cells, count, last = join.store.keys, join.store.cells, 0, 0
+    number = keys[key_table.slot_of(keys, group, 0, _GROUP, 0)].value
+    while number:
+        node, number = cells[cells[number].sibling].next, cells[number].next
+        count, last = count + (node != last), node
+        if len(changed):
+            key_table.put(changed, node, join.shape.threshold.element, NODE, 0, 1)
+    return count
+
+
+@helper
 def record(join: Join) -> int:
     """Give out the match at hand, and keep it. If room is lacking, it only says which."""
     store, counts, element = join.store, join.store.counts[0], join.shape.threshold.element
     if not has_room(join, 1) or output.is_full(join):
         return NEEDS_OUTPUT if output.is_full(join) else NEEDS_STORE
     output.load_measures(join)
-    if element >= 0 and not threshold.is_open(join, join.space.subjects[element].row):
+    group = threshold.group_of(join) if element >= 0 else 0
+    if group and not threshold.is_open(join, group):
         join.space.progress[0].steps += _STEPS_OF_A_MATCH
-        _keep(join, _WITHHELD)
+        _keep(join, _WITHHELD, group)
         return DONE
     number = output.add(join)
     if number < 0:
@@ -131,7 +149,7 @@ def record(join: Join) -> int:
             counts.free_row = store.rows[entry.row].entry
             counts.last_row = max(counts.last_row, entry.row)
         store.rows[entry.row].matches += 1
-        _keep(join, entry.row)
+        _keep(join, entry.row, group)
     return DONE
 
 
@@ -150,7 +168,7 @@ def let_go(join: Join, number: int) -> bool:
             _unlink(store, at)
         elif cell.row == _SHARE:
             threshold.count(join, cell.next, -cell.previous)
-        else:
+        elif cell.row != _MEMBER:
             value = values[-1 - cell.row >> 1]
             value.kind = FLOAT if -1 - cell.row & 1 else INTEGER
             value.value = np.int64(cell.previous) << 32 | np.int64(cell.next) & 0xFFFFFFFF
@@ -171,7 +189,7 @@ def let_go(join: Join, number: int) -> bool:
 
 
 @helper
-def _keep(join: Join, row: int) -> None:
+def _keep(join: Join, row: int, group: int) -> None:
     store, ring = join.store, 0
     store.counts[0].matches += 1
     for element in range(join.shape.nodes):
@@ -190,11 +208,15 @@ def _keep(join: Join, row: int) -> None:
         if value.kind == INTEGER or value.kind == FLOAT:
             ring = _new_cell(store, ring, -1 - 2 * place - (value.kind == FLOAT))
             store.cells[ring].previous, store.cells[ring].next = value.value >> 32, value.value
-    if join.shape.threshold.element >= 0:
+    if group:
         cell = store.cells[_new_cell(store, ring, _SHARE)]
-        cell.next = join.space.subjects[join.shape.threshold.element].row
-        cell.previous = threshold.share_of(join)
-        threshold.count(join, cell.next, cell.previous)
+        cell.next, cell.previous = group, threshold.share_of(join)
+        threshold.count(join, group, cell.previous)
+    if join.shape.threshold.key >= 0:
+        ring = _new_cell(store, ring, row)
+        _link(store, ring, group, 0, _GROUP, 0)
+        node = join.space.subjects[join.shape.threshold.element].row
+        store.cells[_new_cell(store, ring, _MEMBER)].next = node
 
 
 @helper

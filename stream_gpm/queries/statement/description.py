@@ -86,9 +86,9 @@ def _scan(scan: Scan, is_first: bool) -> Iterator[str]:
     if component.measures:
         yield f"summing {_listed(component.measures)}"
     if component.threshold:
-        node, measure, least = component.threshold
+        key, measure, least = component.threshold
         total = f"sum({as_written(measure)})" if measure else "count(*)"
-        yield f"holding back each {node.detail} while its {total} is below {least:g}"
+        yield f"holding back each {as_written(key)} while its {total} is below {least:g}"
     pairs = [dict.fromkeys(map(as_written, key)) for key in scan.keys]
     if pairs:
         yield f"hash join on {', '.join(map(' = '.join, pairs))}"

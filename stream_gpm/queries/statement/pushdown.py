@@ -26,10 +26,12 @@ def measures_for(group: Group) -> list[Expression]:
 def threshold_for(
     component: Component, group: Group, tests: list[Expression]
 ) -> tuple[Expression, Expression | None, float] | None:
-    """For groups by a node, that are then tested for a least count or sum."""
-    nodes = [node for node in component.nodes if identity(node) in group.keys]
+    """For groups by a node or by its property, that are then tested for a least count or sum."""
+    keys = [node for node in component.nodes if identity(node) in group.keys]
+    properties = (key for key in group.keys if key.operator == "property" and key.is_slot)
+    keys += (key for key in properties if key.owner in component.nodes)
     has_trail = any(link.is_trail for link in component.links)  # whose matches take any room
-    for operator, operands, _ in tests if nodes and not has_trail else ():
+    for operator, operands, _ in tests if keys and not has_trail else ():
         if operator not in COMPARISONS:
             continue
         total, bound = operands[::-1] if "<" in operator else operands
@@ -40,7 +42,7 @@ def threshold_for(
         if not (aggregate and type(least) in (int, float) and 0 < least < EXACT):
             continue
         if aggregate.detail[0] == "count" and least + (operator in "<>") >= 2:
-            return nodes[0], None, float(least // 1 + (operator in "<>"))
+            return keys[0], None, float(least // 1 + (operator in "<>"))
         if aggregate.detail == ("sum", False) and aggregate.operands[0] in component.measures:
-            return nodes[0], aggregate.operands[0], float(least)
+            return keys[0], aggregate.operands[0], float(least)
     return None
