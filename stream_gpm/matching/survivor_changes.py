@@ -11,6 +11,7 @@ from stream_gpm.matching.masks import RoleBits
 from stream_gpm.matching.scratch import Scratch
 from stream_gpm.matching.survivors import UNCHANGED, Survivors
 from stream_gpm.storage import rows
+from stream_gpm.storage.adjacency import ADD_EDGE
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import NO_CHANGES, Journal
 from stream_gpm.storage.rows import Rows
@@ -76,6 +77,8 @@ class Tracker:
                     return STILL
                 nodes, before = self._room()
                 count = _spread(graph.edges, self.roles, self._seen, changes, nodes, before)
+                if count < 0:
+                    return STILL
                 return Shift(nodes[:count], before[:count], bits, news.refitted, changes)
             self.survivors.follow_edit(pattern, edit)
         now = self.survivors.bits
@@ -102,16 +105,20 @@ def _scan(roles: Array, seen: Array, renamed: int, nodes: Array, before: Array) 
 def _spread(
     edges: Rows, roles: Array, seen: Array, journal: Array, nodes: Array, before: Array
 ) -> int:
-    """A node's roles change only at a change to the graph, or next to another node whose do."""
-    count = done = 0
+    """A node's roles change only at a change to the graph, or next to another node whose do.
+
+    Returns -1 if none did, and all changes are to edges that no two survivors share.
+    """
+    count, done, is_still = 0, 0, True
     for change in journal:
+        is_still &= change.kind >= ADD_EDGE and not (roles[change.src] and roles[change.dst])
         count = _look(roles, seen, nodes, before, count, change.src)
         count = _look(roles, seen, nodes, before, count, change.dst)
     while done < count:
         for slot in rows.slots_of(edges, nodes[done]):
             count = _look(roles, seen, nodes, before, count, edges.slots[slot].item)
         done += 1
-    return count
+    return -1 if is_still and count == 0 else count
 
 
 @helper

@@ -175,7 +175,9 @@ class Finder:
             _check_size(int(self.index.facts.heads["size"].sum()) + len(incoming))
             self._set_facts(rows.repacked(self.index.facts, incoming))
         self._charge(budget, steps, held + found)
-        return Embeddings(found, walk.found[:found].copy())
+        return Embeddings(
+            found, self._nothing.rows if self._only_counts else walk.found[:found].copy()
+        )
 
     def _search_all(self, plan: SearchPlan, starts: Array, budget: Budget) -> Embeddings:
         """It leaves the index as it is, so what outlasts a slice can use several cores."""
@@ -199,8 +201,11 @@ class Finder:
     def _new_walk(
         self, scratch: Scratch, most: int, budget: Budget, bounds: Bounds = _UNRANKED
     ) -> Walk:
-        listed = 0 if self._only_counts else most
-        walk = empty_walk(scratch, len(self._pattern.roles), self.places, listed, bounds)
+        listed, parts = 0 if self._only_counts else most, (scratch.found, self.index, bounds)
+        walk: Walk | None = scratch.loan(self, parts)
+        if not walk or len(walk.found) != listed:
+            walk = empty_walk(scratch, len(self._pattern.roles), self.places, listed, bounds)
+            scratch.lend(self, parts, walk)
         walk.tally[0] = _new_tally(most, budget)
         return walk
 

@@ -22,6 +22,7 @@ from stream_gpm.queries.protocol import Definition, Parkable, ViewNodes
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import NO_NEWS, Journal
 
+_NO_DELTA = Delta()
 _FEW_COPIES = 24  # counting so many is quicker than telling them apart
 
 
@@ -53,7 +54,7 @@ class IsomorphismMatcher(Matcher):
             return self._search_anew(self._embeddings.rows(), pattern, None, budget)
         self._pattern = pattern
         if shift is STILL:
-            return Delta()
+            return _NO_DELTA
         if self._finder:
             removed, added = self._finder.follow(shift, self._found, budget)
             if self._finder.is_sparse:
@@ -62,7 +63,7 @@ class IsomorphismMatcher(Matcher):
             removed, added = self._follow_lone_role(shift, budget)
         self._found += added.number - removed.number
         if not (len(removed.rows) or len(added.rows)):
-            return Delta()
+            return _NO_DELTA
         self._embeddings.note(removed.rows, added.rows)
         return Delta(_listed(pattern, removed.rows), _listed(pattern, added.rows))
 
