@@ -81,7 +81,10 @@ def _read(folder: Path, graph: str, query: str) -> tuple[int, _Tables]:
         raise InputError(unknown("graph", graph, sorted(graphs)))
     if query not in queries:
         raise InputError(f"in the last checkpoint: {unknown('query', query, sorted(queries))}")
-    raise InputError(f"{quoted(query)} has no tables here; only team queries that run have them")
+    raise InputError(
+        f"{quoted(query)} has no tables here; only team queries that run have them, "
+        "once more than one team is possible"
+    )
 
 
 def _stores(folder: Path) -> "Generator[Table, None, None]":
