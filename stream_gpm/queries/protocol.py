@@ -140,7 +140,7 @@ class Vicinity(NamedTuple):
     nodes: Callable[[], tuple["Array", "Array"]]  # those nodes, and the watched ones among them
     can_wait: bool  # whether it can take changes late, from a backlog
     is_enclosed: bool = False  # of those changes, only one between two watched nodes matters
-    certificate: "Array | None" = None  # see `dispatch.certificates`
+    certificate: Callable[[], "Array | None"] = lambda: None  # see `dispatch.certificates`
 
 
 class Parkable(Protocol):

@@ -14,7 +14,7 @@ from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.shard import Shard
 from tests import reference
 from tests.reference import Query
-from tests.server.runtime.logs import restored_copy
+from tests.server.runtime.logs import restored_copy, restored_engine
 
 LABELS, STRANGERS = "ABCD", 9
 
@@ -143,3 +143,9 @@ def test_a_ball_that_gets_a_known_team_makes_no_query_due():
     assert len(engine.result("q").matches) == 3
     for change in (engine.add_edge, engine.remove_edge):
         assert change("x", "a") == engine._core.refreshed == []
+
+
+def test_a_restart_gives_an_enclosed_query_no_balls():
+    engine = restored_engine(chain(["a", "b"], {"q": "(a:A)--(b:B)"}))
+    assert len(engine.result("q").matches) == 1
+    assert engine._core.queries["q"].balls is None

@@ -6,11 +6,10 @@ steps are the same on any machine.
 
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from stream_gpm.cores import usable_cores
+from stream_gpm.cores import map_at_once, usable_cores
 from stream_gpm.jit import Array
 from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.embedding.walk import Walk
@@ -37,16 +36,13 @@ def finish(search: Search, walks: list[Walk], starts: Array, budget: Budget) -> 
             share.walk.tally["slice_end"] = share.walk.tally["steps"] + budget.slice
             share.done = search(share.walk, share.starts, share.done)
 
-    with ThreadPoolExecutor(cores) as threads:
-        while True:
-            found, steps = (sum(walk.tally.item()[field] for walk in walks) for field in (0, 1))
-            shares = [share for share in shares if share.done < len(share.starts)]
-            if not shares or found > most_found or steps > most_steps:
-                break
-            budget.check(0)
-            others = threads.map(work, [shares[core::cores] for core in range(1, cores)])
-            work(shares[::cores])
-            list(others)
+    while True:
+        found, steps = (sum(walk.tally.item()[field] for walk in walks) for field in (0, 1))
+        shares = [share for share in shares if share.done < len(share.starts)]
+        if not shares or found > most_found or steps > most_steps:
+            break
+        budget.check(0)
+        map_at_once(work, [shares[core::cores] for core in range(min(cores, len(shares)))])
     for share in shares:  # past a limit it only goes back, which leaves its marks cleared
         share.walk.tally["most_steps"], share.walk.tally["slice_end"] = -1, sys.maxsize
         search(share.walk, share.starts, share.done)

@@ -127,7 +127,7 @@ class Matcher:
 
     def _run(self, changes: Array, budget: Budget, delta: Delta) -> list[int]:
         """Returns the groups that may be astray."""
-        view, space, manner, nodes = self._graph.view(), self._space, kernel.STARTING, []
+        view, space, manner, groups = self._graph.view(), self._space, kernel.STARTING, []
         while True:
             status, entries, written, astray, steps = kernel.follow(
                 view, self._argument, space.argument, changes, manner, self._naming, budget.slice
@@ -135,10 +135,10 @@ class Matcher:
             if entries:
                 self._read(entries, written, delta)
             if astray:
-                nodes += space.arrays.astray[:astray].tolist()
+                groups += space.arrays.astray[:astray].tolist()
             budget.spend(steps)
             if status == DONE:
-                return nodes
+                return groups
             manner = kernel.STARTING if status == NEEDS_CHANGED else kernel.RESUMING
             self._make_room(status, entries + astray, written)
             budget.weigh(self.size or _BYTES_OF_A_ROW * len(delta))

@@ -123,13 +123,14 @@ def _sort_by_nearness(
         if not _note(backlogs, subscriber, change.kind, change.src, change.dst, change.tag):
             continue
         is_due = is_inner or _matters(edges, table, subscriber, other, lost_to)
-        around = rows.slots_of(edges, other if seen & WATCHED else 0)
+        around = rows.slots_of(edges, other if seen & WATCHED and not is_due else 0)
         for step in around:
             later, sooner = min(step + 4, around.stop - 1), min(step + 2, around.stop - 1)
             rows.expect(edges, edges.slots[later].item, edges.slots[sooner].item)
             centre = edges.slots[step].item
-            if centre and centre != node and not is_due:
-                is_due = _matters(edges, table, subscriber, centre, lost_to)
+            if centre and centre != node and _matters(edges, table, subscriber, centre, lost_to):
+                is_due = True
+                break
         if is_due:
             _wake(backlogs, subscriber, DUE)
 

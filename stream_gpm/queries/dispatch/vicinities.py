@@ -104,12 +104,12 @@ class VicinityIndex:
         return suits
 
     def _set_manner(self, number: int, vicinity: Vicinity) -> None:
-        table = self._table
-        if vicinity.certificate is None:
+        table, certificate = self._table, vicinity.certificate()
+        if certificate is None:
             table.manners[number] = ENCLOSED if vicinity.is_enclosed else OPEN
         else:
             table.manners[number] = CERTIFIED
-            table.certificates[number].view(np.uint8)[:] = vicinity.certificate.view(np.uint8)
+            table.certificates[number].view(np.uint8)[:] = certificate.view(np.uint8)
 
     def _add(self, name: str, pattern: Pattern, graph: Graph, tuning: Tuning) -> int:
         number = self._free.pop() if self._free else len(self._names)

@@ -162,7 +162,7 @@ class Balls:
     def visit(self, most: int, is_idle: bool, budget: Budget) -> int:
         """Visit centres until the answer is certain or, when idle, none waits. Returns how many."""
         done, before, tuning = 0, budget.steps, self._tuning
-        may_share = most == budget.most_steps == sys.maxsize
+        may_share = most == sys.maxsize and not (is_idle or self._counts_steps)
         alone = tuning.steps_before_sharing(self.builder.places) if may_share else sys.maxsize
         while True:
             is_done, visited, steps = self.visit_slice(
@@ -223,6 +223,7 @@ class Balls:
         return done
 
     def _adopt(self, plan: TeamPlan, definition: Definition) -> None:
+        self._counts_steps = not definition.may_skip
         is_single = definition.radius == 1  # no ball is wide enough to be excused
         self.plan = plan._replace(hub_size=sys.maxsize) if is_single else plan
         self.ranking = ranking.empty_ranking(definition.k, definition.max_shared)

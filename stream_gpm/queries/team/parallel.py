@@ -6,10 +6,10 @@ that this takes varies from run to run, so it is not for a query that counts its
 """
 
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 from typing import TYPE_CHECKING, cast
 
+from stream_gpm.cores import map_at_once
 from stream_gpm.jit import Binding, bound_kernel, helper
 from stream_gpm.matching.budget import Budget
 from stream_gpm.queries.team import partial_matches, schedule
@@ -42,9 +42,7 @@ def visit_in_shares(balls: "Balls", cores: int, steps: int, budget: Budget) -> i
             has_ended.set()
         return visits, spent
 
-    with ThreadPoolExecutor(len(shares), "visits") as threads:
-        others = threads.map(work, shares)
-        visits, spent = map(sum, zip(work(balls), *others, strict=True))
+    visits, spent = map(sum, zip(*map_at_once(work, [balls, *shares]), strict=True))
     for share in shares:
         _, live, most = balls.matches.counts.item()
         if words := min(share.matches.counts.item()[1], max(most - live, 0)):

@@ -128,11 +128,8 @@ class TeamQuery(StandingQuery):
         can_wait = not self.survivors.filters  # a backlog has no properties
         if not balls:
             return self._enclosure.vicinity(can_wait)
-        builder, certificate = balls.builder, None
-        if self._is_current and not self._is_too_large:
-            certificate = certificate_of(balls, self.survivors, self._chosen)
-        nodes = builder.near_and_watched
-        return Vicinity(balls, balls.edition, builder.places, nodes, can_wait, False, certificate)
+        places, nodes = balls.builder.places, balls.builder.near_and_watched
+        return Vicinity(balls, balls.edition, places, nodes, can_wait, False, self._certificate)
 
     def parts(self) -> list[Parkable]:
         if self.balls:
@@ -172,6 +169,11 @@ class TeamQuery(StandingQuery):
         """Whether nothing that it has followed since its last refresh may alter its answer."""
         balls = self.balls
         return not (balls.affected or balls.leaders_changed) if balls else self._is_enclosed
+
+    def _certificate(self) -> Array | None:
+        if not (self.balls and self._is_current) or self._is_too_large:
+            return None
+        return certificate_of(self.balls, self.survivors, self._chosen)
 
     def _answer_without_balls(self) -> list[Team] | None:
         """None if it needs them."""
@@ -243,7 +245,9 @@ class TeamQuery(StandingQuery):
 
     def _find_survivors(self, bits: RoleBits | None = None) -> None:
         pattern, excluded = self.definition.pattern, self.definition.exclude
-        self.survivors = Survivors(self._graph, self._scratch, pattern, True, None, excluded, bits)
+        self.survivors = Survivors(
+            self._graph, self._scratch, pattern, excluded=excluded, bits=bits
+        )
         self._has_survivors = True
 
     def _start_balls(self) -> Balls:

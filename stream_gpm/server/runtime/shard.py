@@ -16,10 +16,7 @@ from stream_gpm.engine.core import Core, Work
 from stream_gpm.engine.snapshots.footprint import footprint
 from stream_gpm.engine.step.encoding import MOST_BYTES, MOST_EVENTS, MOST_MESSAGES, may_be_taken
 from stream_gpm.errors import MessageError, ServiceError
-from stream_gpm.events import (
-    Event,
-    SetProps,
-)
+from stream_gpm.events import Event, SetProps
 from stream_gpm.io.capture.row_claims import RowClaims
 from stream_gpm.matching.budget import OverBudgetError
 from stream_gpm.queries.protocol import Definition, Heading
@@ -328,7 +325,8 @@ class Shard:
         """Only the server's limits apply, since one message at a time it kept to its budget."""
         query, latest = self.core.resident(name), self.core.results[name]
         definition = query.definition
-        query.definition = definition._replace(max_steps=sys.maxsize)
+        if not definition.may_skip:
+            query.definition = definition._replace(max_steps=sys.maxsize)
         try:
             query.resume(latest)
         except OverBudgetError as error:
