@@ -18,6 +18,11 @@ class Seed(NamedTuple):
     files: list[File]
     layout: Layout
 
+    def holds_back(self, graph: str) -> bool:
+        """Whether posts to a graph wait for the files. A pipe may never end."""
+        paths = (path for file in self.files for path in file.paths)
+        return graph == self.graph and all(map(stored_files, paths))
+
 
 async def plant(seed: Seed, folder: Path, post: Callable[..., Awaitable[object]]) -> None:
     """`post` takes messages. Loading at each start would bring back what has been removed since."""

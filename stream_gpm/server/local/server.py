@@ -100,7 +100,7 @@ class LocalServer:
                         runner.keep_house_forever(settings.checkpoint_interval, settings.tick)
                     )
                     await tasks.see_through(self._replay())
-                    backend.open(self._post)
+                    backend.open(self._post_after_files)
                     tasks.start(self._log_forever(), self._tidy_forever(), self._follow_replay())
                     if self._has_demo:
                         tasks.start(demo_feed.play(self._post_to_demo))
@@ -149,6 +149,18 @@ class LocalServer:
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
+
+    async def _post_after_files(self, graph: str, post: Post) -> Outcome:
+        """Or loading could undo it. One about a query may have to cancel that query's work."""
+        while (
+            self._seed
+            and self._seed.holds_back(graph)
+            and not log.may_have_query_event(*post.messages)
+        ):
+            await asyncio.sleep(0.05)
+            if self.backend.stopping.is_set():
+                raise ServiceError("the server is stopping; the post was not stored")
+        return await self._post(graph, post)
 
     async def _post_own(self, graph: str, *messages: bytes) -> None:
         """For the server's own."""

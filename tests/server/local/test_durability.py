@@ -235,3 +235,11 @@ def test_inspect_shows_a_querys_tables(serve):
     assert ball["nodes"]["a"] == sorted(["hub", *map(str, range(60))])
     for query, cause in (("pairs", "only team queries"), ("qq", "did you mean 'q'")):
         assert cause in run("inspect", query, "--data", server.data, status=1).stderr
+
+
+def test_a_post_that_comes_while_files_are_loaded_is_not_undone_by_them(serve, tmp_path):
+    (edges := tmp_path / "edges.csv").write_text("".join(f"{n},{n + 1}\n" for n in range(200_000)))
+    server = serve("--edges", str(edges))
+    eventually(lambda: server.get("/healthz")[0] == 200)
+    server.post({"op": "remove_node", "id": 200_000}, "default")
+    assert server.wait_until_ready().json("GET", "/graphs/default")["nodes"] == 200_000
