@@ -36,6 +36,7 @@ _EDITS = {kind.__struct_config__.tag: kind for kind in get_args(Edit)}
 _SINGLE_EVENTS = frozenset([dict, *_EVENTS.values()])
 _encode_plainly = msgspec.msgpack.encode
 _TOO_DEEP = f"nested more than {limits.PROPS_DEPTH} levels deep"
+_OTHER_NAMES = {"from": "src", "source": "src", "to": "dst", "target": "dst", "time": "ts"}
 _NOT_JSON = (bytes, bytearray, memoryview, datetime)
 _NOT_ENCODABLE = (TypeError, ValueError, RecursionError)
 
@@ -202,7 +203,8 @@ def _explain(complaint: str, data: bytes, loads: Callable[..., Any]) -> MessageE
             fields = kinds[loads(raw, type=_Tagged).op].__struct_fields__
         except (LookupError, msgspec.ValidationError):  # a key comes twice, or a later one is bad
             fields = ()
-        return MessageError(unknown("field", extra[1], fields), place, within(extra[1]))
+        meant = [_OTHER_NAMES[extra[1]]] if _OTHER_NAMES.get(extra[1]) in fields else fields
+        return MessageError(unknown("field", extra[1], meant), place, within(extra[1]))
     if path == "default_weight" and cause.startswith("Invalid enum"):
         return MessageError("expected a number or 'idf'", place, path)
     if bad_op := re.fullmatch(r"Invalid value ['\"](.*)['\"]", cause, re.S):

@@ -57,6 +57,7 @@ REJECTED = [
     ({"op": "add_egde"}, "op", "unknown op 'add_egde'; did you mean 'add_edge'?"),
     ({"id": "a"}, "op", "missing"),
     ({"op": 3}, "op", "expected str"),
+    ({"op": "add_edge", "from": "a", "to": "b"}, "from", "did you mean 'src'?"),
     (NODE | {"label": "X"}, "label", "unknown field 'label'; did you mean 'labels'?"),
     (NODE | {"` - at `$[9]": 1}, "` - at `$[9]", "unknown field"),
     ({"op": "add_edge", "src": "a"}, "dst", "missing"),

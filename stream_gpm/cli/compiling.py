@@ -18,7 +18,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if not self._has_told:
             self._has_told = True
-            output.note("Compiling the kernels for this machine: up to a minute, this once.")
+            output.note("Compiling what this needs for the first time here: up to a minute.")
 
     def on_end(self, _: object) -> None:
         pass

@@ -60,16 +60,19 @@ def _doubts(definition: Definition, graph: Graph) -> Iterator[str]:
         if not (missing := missing_labels(pattern, graph.labels)):
             continue
         text = (
-            about_labels(pattern, graph.labels) or f"no node has {quoted(missing[0])} or any label"
+            about_labels(pattern, graph.labels)
+            or f"no node has a label, such as {quoted(missing[0])}"
         )
-        column = _property_holding(missing[0], graph)
+        column = "--label-separator" not in text and _property_holding(missing[0], graph)
         yield text + (
             f"; --label-column {quoted(column)} would give it"
             if column
             else "; labels come with --nodes FILE" * (not graph.labels.held())
         )
         break
-    yield from about_properties(definition, graph)
+    for text in about_properties(definition, graph):
+        is_bare = text.startswith("no edge has the property") and not graph.edge_props.held()
+        yield text + "; --edge-columns names the columns of a file without a header" * is_bare
     yield from about_types(definition, graph)
     yield from about_options(definition, graph)
     yield from filter(None, [about_shape(definition)])

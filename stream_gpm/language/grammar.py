@@ -36,6 +36,7 @@ _OPENING = re.compile(
     rf"(?:\s|//[^\n]*+|/\*.*?\*/)*+(?:{_READING}|{_WRITING}|{_UNSUPPORTED})\b", re.I | re.S
 )
 _ENDS = {"CLOSE": "role", "CLOSE_LIST": "link"}
+_LABEL, _REST_OF_A_LABEL = re.compile(r"\(\w*:\w+ ?\Z"), re.compile(r"[/.&+#-]*\w[^()]*\)|[+#]+\)")
 _SHOWN_AROUND_CARET = 60
 
 
@@ -99,7 +100,10 @@ def _syntax_error(parser: Lark, text: str, error: UnexpectedInput) -> InputError
         _WORDS_FOR_TOKENS.get(name) or repr(parser.get_terminal(name).pattern.value)
         for name in accepted
     }
-    return error_at(text, position, f"expected {' or '.join(sorted(words))}")
+    cause = f"expected {' or '.join(sorted(words))}"
+    if _LABEL.search(text, 0, position) and _REST_OF_A_LABEL.match(text, position):
+        cause += "; a label with a space or a sign in it goes in backticks"
+    return error_at(text, position, cause)
 
 
 def _known_slip(text: str, position: int, accepted: set[str], is_no_token: bool) -> str | None:

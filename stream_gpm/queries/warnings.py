@@ -6,7 +6,7 @@ from itertools import chain, compress
 
 from stream_gpm.errors import nearest, quoted
 from stream_gpm.language.conditions import MOMENT
-from stream_gpm.language.expressions.kinds import is_a_moment, kind_of
+from stream_gpm.language.expressions.kinds import kind_of, moment_of
 from stream_gpm.language.expressions.operators import COMPARISONS
 from stream_gpm.language.expressions.tree import (
     Expression,
@@ -19,7 +19,7 @@ from stream_gpm.language.pattern import Pattern
 from stream_gpm.language.statements.path_conditions import step_of
 from stream_gpm.queries.protocol import Definition
 from stream_gpm.storage.cells import BOOLEAN, FLOAT, INTEGER, JSON, NULL, STRING
-from stream_gpm.storage.clock import time_of
+from stream_gpm.storage.clock import has_seen_a_time, time_of
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.labels import Labels
 
@@ -59,7 +59,7 @@ def about_labels(pattern: Pattern, labels: Labels) -> str | None:
         if part := next((part for part in re.split(", *", label) if part in missing), None):
             return (
                 f"no node has the label {quoted(part)}, but one has {quoted(label)}; "
-                "to part a file's labels at commas, give --label-separator ,"
+                "to part a file's labels at commas, give --label-separator ','"
             )
     return "; ".join(
         f"no node has the label {quoted(label)} "
@@ -87,7 +87,14 @@ def about_types(definition: Definition, graph: Graph) -> list[str]:
 def about_time(definition: Definition, graph: Graph) -> list[str]:
     read = list(definition.statement.expressions()) if definition.statement else []
     found = []
-    if any(_mixes_times(part) for each in read for part in parts_of(each)):
+    tests = [part for each in read for part in parts_of(each) if part.operator in COMPARISONS]
+    for first, second in dict.fromkeys((*map(moment_of, test.operands),) for test in tests):
+        if first and second and first != second:
+            found.append(
+                f"a {first} is compared with a {second}, which is never true; "
+                "use the same function on both sides"
+            )
+    if any(map(_mixes_times, tests)):
         found.append(
             "a date or a time is compared with a number or text, which is never true; "
             "put datetime() or date() around that"
@@ -113,9 +120,7 @@ def about_unit(clock: float | None) -> str | None:
 
 def _mixes_times(test: Expression) -> bool:
     """No property holds a date or a time."""
-    if test.operator not in COMPARISONS or not any(map(is_a_moment, test.operands)):
-        return False
-    return any(map(_is_plain, test.operands))
+    return any(map(moment_of, test.operands)) and any(map(_is_plain, test.operands))
 
 
 def _is_plain(value: Expression) -> bool:
@@ -177,11 +182,18 @@ def _lacking(owner: str, name: str, held: list[str]) -> str:
     return f"no {owner} has the property {quoted(name)}" + f" (nearest: {near})" * bool(near)
 
 
+def _has_times(graph: Graph) -> bool:
+    return has_seen_a_time(graph.clock) or bool(graph.edge_props.kinds_of("ts"))
+
+
 def _doubts(expression: Expression, graph: Graph) -> Iterator[str]:
     holders = {"node": graph.node_props} if graph.node_count else {}
     holders |= {"edge": graph.edge_props} if graph.edge_count else {}
     for slot in slots_in(expression):
         name, owner = slot.detail, slot.owner.operator
+        is_time = slot.operator == "property" and (owner, name) == ("edge", "ts")
+        if is_time and owner in holders and not _has_times(graph):
+            yield "no edge has a time, so 'ts' is null; in a file, --time-column names the times"
         if slot.operator != "property" or owner not in holders or name in _FIELDS[owner]:
             continue
         if not holders[owner].kinds_of(name) - {NULL}:

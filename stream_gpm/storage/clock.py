@@ -31,6 +31,10 @@ def time_of(clock: Array) -> float | None:
     return now if now > -inf else None
 
 
+def has_seen_a_time(clock: Array) -> bool:
+    return time_of(clock) is not None or not isnan(clock.item()[3])
+
+
 def move(clock: Array, now: float) -> None:
     """By the user's word, which needs no witness."""
     clock["now"], clock["witness"] = now, nan

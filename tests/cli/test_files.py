@@ -55,6 +55,7 @@ def test_match_writes_graphml_that_it_can_read(run, tmp_path):
     [
         (["(a:pm)", *TABLES], "no node has the label 'pm' (nearest: 'PM', 'SD')"),
         (["(a:PM)", "people.csv"], "--label-column 'Job' would give it"),
+        (["(a)-[e WHERE e.n > 1]-(b)", "met.csv"], "--edge-columns names"),
         (["(a:PM)", "met.csv"], "labels come with --nodes FILE"),
         (["(a WHERE a.age > 1)", *TABLES], "no node has the property 'age'"),
         (["(a)-[:MET]-(b)", *TABLES], "no edge has the type 'MET'"),

@@ -109,3 +109,9 @@ def test_a_written_pattern_reads_back_the_same(seeds):
             list(roles.items()),
             set(pattern.links),
         )
+
+
+@pytest.mark.parametrize("label", ["Rap/Hip Hop", "Hip Hop", "C++", "R&B"])
+def test_a_label_that_is_no_word_is_told_of_backticks(label):
+    with pytest.raises(InputError, match="goes in backticks"):
+        parse(f"(a:Pop)--(b:{label})")

@@ -80,6 +80,7 @@ def test_a_row_enters_when_the_clock_passes_at_no_cost_to_the_others(overdue):
         ("t.ts < datetime() - duration('PT1H')", "compared with a number or text"),
         ("datetime(t.ts) < clock() - 3600", "compared with a number or text"),
         ("date(t.ts) = '2026-01-01'", "compared with a number or text"),
+        ("datetime(t.ts) > date('2015-01-01')", "a datetime is compared with a date"),
         ("t.ts < clock()", "no clock yet"),
         ("EXISTS { ()-[r*]->() WHERE all(x IN r WHERE x.amuont > 1) }", "'amuont'"),
         ("datetime(t.ts) < datetime(t.amount) + duration('P1D')", None),
@@ -89,3 +90,11 @@ def test_slips_that_would_give_no_rows_in_silence(condition, warning):
     (engine := Engine()).add_edge("a", "b", ts=5, props={"amount": 1})
     found = engine.query(f"MATCH ()-[t]->() WHERE {condition} RETURN t").warning
     assert warning in found if warning else found is None
+
+
+def test_a_time_that_no_edge_has_is_pointed_out():
+    engine, text = Engine(), "MATCH ()-[t]->() WHERE t.ts > 0 RETURN t"
+    engine.add_edge("a", "b")
+    assert "no edge has a time" in engine.query(text).warning
+    engine.add_edge("a", "c", ts=5)
+    assert engine.query(text).warning is None

@@ -40,11 +40,12 @@ def kind_of(expression: Expression, variables: Mapping[Expression, str]) -> str:
     return _BY_OPERATOR.get(expression.operator, "any")
 
 
-def is_a_moment(expression: Expression) -> bool:
-    """Whether it makes a date or a time, perhaps with durations added."""
+def moment_of(expression: Expression) -> str | None:
+    """The function by which it makes a date or a time, perhaps with durations added."""
     if expression.operator in ("+", "-"):
-        return any(map(is_a_moment, expression.operands))
-    return expression.operator == "call" and expression.detail in MOMENTS
+        return next(filter(None, map(moment_of, expression.operands)), None)
+    is_moment = expression.operator == "call" and expression.detail in MOMENTS
+    return str(expression.detail) if is_moment else None
 
 
 def kind_of_items(expression: Expression) -> str:

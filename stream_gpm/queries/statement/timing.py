@@ -13,7 +13,7 @@ from typing import Any
 from stream_gpm.language.expressions.comparison import compare
 from stream_gpm.language.expressions.evaluator import Context, Evaluator, Row, evaluator, predicate
 from stream_gpm.language.expressions.failures import EvaluationError
-from stream_gpm.language.expressions.kinds import is_a_moment
+from stream_gpm.language.expressions.kinds import moment_of
 from stream_gpm.language.expressions.operators import COMPARISONS
 from stream_gpm.language.expressions.temporal.moments import LAST_SECOND, Moment
 from stream_gpm.language.expressions.tree import Expression, parts_of, reads_clock
@@ -175,7 +175,7 @@ def _is_monotone(expression: Expression) -> bool:
         ):
             return _is_monotone(span._replace(operator="span"))
         return detail in ("epochSeconds", "epochMillis") and _is_monotone(span)
-    if operator in ("+", "-") and is_a_moment(timed[0]):
+    if operator in ("+", "-") and moment_of(timed[0]):
         return _is_monotone(timed[0]) and _is_of_fixed_length(fixed[0])
     keeps_order = operator in ("-", "*", "span") or (operator == "/" and operands[0] == timed[0])
     keeps_order |= operator == "+" or (operator == "call" and detail in _RISING and not fixed)

@@ -189,7 +189,9 @@ async def _query_event(request: web.Request, op: str, name: str | None = None) -
         if clashes := [
             key for key in given if key in fields and form.decode(fields[key]) != given[key]
         ]:
-            raise MessageError("it contradicts the request's method or path", field=clashes[0])
+            hint = "; a query's text goes in 'pattern'" * (clashes[0] == "query")
+            cause = f"it contradicts the request's method or path{hint}"
+            raise MessageError(cause, field=clashes[0])
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise MessageError(f"the body is not an object in JSON or MessagePack: {error}") from None
     encoded: bytes = form.encode(

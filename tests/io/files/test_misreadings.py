@@ -126,7 +126,7 @@ def test_a_space_or_a_t_before_the_time(stored, asked):
 def test_hints_at_dates_and_at_labels_with_commas():
     engine = Engine()
     engine.add_node("ann", "SQL, Java", {"since": "25.01.2019"})
-    assert "--label-separator ," in engine.query("(a:Java)").warning
+    assert "--label-separator ','" in engine.query("(a:Java)").warning
     assert "'25.01.2019'" in engine.query("(a WHERE a.since > '2020-01-01')").warning
 
 
