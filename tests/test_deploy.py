@@ -68,7 +68,7 @@ def test_a_command_line_parses(arguments, settings, monkeypatch):
     command, arguments = typer.main.get_command(app), list(arguments)
     while hasattr(command, "commands"):
         command = command.commands[arguments.pop(0)]
-    assert set(settings) <= {parameter.envvar for parameter in command.params}
+    assert set(settings) <= {name for option in command.params for name in option.envvar or ()}
     for name, value in (IMAGE_SETTINGS | settings).items():
         monkeypatch.setenv(name, value)
     assert command.make_context(command.name, arguments).params["brokers"].startswith("kafka:")
