@@ -1,4 +1,5 @@
 import gc
+import signal
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,10 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--seeds", type=int, default=1, help="run this many times the random streams")
     parser.addoption("--require-all", action="store_true", help="fail without a broker or browser")
+
+
+def pytest_configure():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
 
 
 def pytest_collection_modifyitems(config, items):

@@ -27,13 +27,11 @@ def ctrl_c_at(call):
             if call == 0:
                 signal.raise_signal(signal.SIGINT)
 
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.setprofile(count)
     try:
         yield
     finally:
         sys.setprofile(None)
-        signal.signal(signal.SIGINT, handler)
 
 
 def whole_answer(engine, name):
