@@ -7,7 +7,7 @@ import pytest
 
 from stream_gpm import Engine, Suspended, TopK, limits, read_graph
 from stream_gpm.matching import budget
-from tests.server.runtime.logs import without_stats
+from tests.server.runtime.logs import restored_engine, without_stats
 from tests.streams import KINDS, Stream
 from tests.workloads import put, small_world
 
@@ -47,6 +47,23 @@ def test_a_team_query_obeys_max_steps_only_if_it_is_given(monkeypatch):
     assert "more than 1,000 steps" in bound.reason
     assert engine.add_edge(1, 2) == []
     assert engine.put_query("q", "(a)--(b)", max_steps=10**8)[0].entered
+
+
+@pytest.mark.parametrize(
+    ("pattern", "semantics"),
+    [
+        *(("(a)--(b)--(c)", kind) for kind in ("team", "isomorphism", "strong", "probable")),
+        ("(a*2)--(b*3)", "roster"),
+        ("MATCH (a)--(b)--(c) RETURN count(*)", "statement"),
+    ],
+)
+def test_max_steps_holds_after_a_restart(pattern, semantics):
+    engine = Engine()
+    engine.add_edge("a", "b")
+    engine.put_query("q", pattern, semantics=semantics, max_steps=1_000)
+    assert not isinstance(engine.result("q"), Suspended)
+    (result,) = restored_engine(engine).apply(small_world(300, 1_200))
+    assert "more than 1,000 steps" in result.reason
 
 
 def test_teams_that_are_too_large_are_not_built_and_come_back_when_they_fit():

@@ -107,6 +107,25 @@ def test_steps_do_not_depend_on_the_past(seeds):
             for each, run in zip(engines, runs, strict=True):
                 run.budget.steps = 0
                 each.apply(message)
-            assert len({(run.budget.steps, run.held) for run in runs}) == 1, (seed, text)
+            assert runs[0].held == runs[1].held, (seed, text)
+            if engine._core.refreshed:  # else a probe has spared it: see the next test
+                assert runs[0].budget.steps == runs[1].budget.steps, (seed, text)
             counted += runs[0].budget.steps > 0
     assert counted > 100
+
+
+def test_a_restored_statement_is_suspended_by_the_same_message(seeds):
+    suspended = 0
+    for seed in seeds(25):
+        events, engine, text = Events(seed), Engine(), text_of(Statements(seed).statement()[0])
+        engine._core.tuning = Tuning(steps_in_python=events.random.choice([0, 10**6]))
+        for name in events.random.choice(["p", "pqrs"]):
+            engine.put_query(name, text, max_steps=20 << events.random.randrange(5))
+        for event in [*events.opening(), *events.message()]:
+            restored, original = (
+                sorted((result.query, result.type) for result in each.apply(event))
+                for each in (restored_engine(engine), engine)
+            )
+            assert restored == original, (seed, text)
+            suspended += sum(kind == "suspended" for _, kind in original)
+    assert suspended > 20

@@ -1,6 +1,5 @@
 """A standing statement: keeps its operators and its answer, and words its results."""
 
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 
@@ -10,7 +9,6 @@ from stream_gpm import limits
 from stream_gpm.jit import Array
 from stream_gpm.language.expressions.tree import reads_clock
 from stream_gpm.language.expressions.values import exact
-from stream_gpm.matching.budget import Budget
 from stream_gpm.matching.joins.sifting import JOIN, Probe, sifted
 from stream_gpm.queries.deferred import DeferredQuery
 from stream_gpm.queries.protocol import NO_BALLS, Heading, Interest, movements
@@ -39,7 +37,7 @@ class StatementQuery(DeferredQuery):
     def refresh(self, heading: Heading) -> Iterable[Result]:
         journal, is_due = self._take_news()
         if is_due or not (old := self._answer):
-            old, (answer, added) = self._answer, self._start(self.definition.step_limit or 0)
+            old, (answer, added) = self._answer, self._start()
             removed, added = (old.beyond(answer), answer.beyond(old)) if old else ([], added)
             self._warning = self._run.warning()
             return self._results(heading, old or answer, removed, added, is_due=True)
@@ -47,7 +45,7 @@ class StatementQuery(DeferredQuery):
         run.changes = joined_changes(changes, edge_changes) if len(edge_changes) else changes
         if len(run.changes) > 1:
             run.changes = self._sifted(run.changes)
-        run.budget.steps, run.budget.check, held = 0, self._scratch.check, run.held
+        run.budget, held = self.definition.budget(self._scratch.check), run.held
         if self.reads_clock:
             run.now, run.alarm = time_of(self._graph.clock), inf
         delta = self._pipeline([])
@@ -67,9 +65,8 @@ class StatementQuery(DeferredQuery):
         return self._in_parts(heading, answer, [], answer.beyond(None), None, latest.warning)
 
     def resume(self, latest: Result) -> None:
-        """The answer may have taken more steps in all than one message may."""
         self._take_news()
-        answer, _ = self._start(sys.maxsize)
+        answer, _ = self._start()
         self._ranked = answer.ranked() if self.definition.is_ranked else None
         self._version, self._warning = latest.version, self._run.warning()
 
@@ -82,7 +79,7 @@ class StatementQuery(DeferredQuery):
 
     def probes(self) -> Sequence[Probe]:
         """One that gives up after some steps leaves it to `refresh`, and so to the budget."""
-        matchers, most = self._run.matchers, min(self._run.budget.most_steps, _STEPS_OF_PROBES)
+        matchers, most = self._run.matchers, min(self.definition.step_limit or 0, _STEPS_OF_PROBES)
         return [Probe(each, most // len(matchers)) for each in matchers]
 
     def _sifted(self, changes: Array) -> Array:
@@ -93,19 +90,18 @@ class StatementQuery(DeferredQuery):
             matcher.renumber()
         return sifted(self._graph, self._joins, changes)
 
-    def _start(self, most_steps: int) -> tuple[Answer, list[Entry]]:
+    def _start(self) -> tuple[Answer, list[Entry]]:
         statement = self.definition.statement
         assert statement
         self._run = run = Run(self._graph, self._scratch, self.is_standing, statement.reads_ends)
         self._joins = None
         self.reads_clock = any(map(reads_clock, statement.expressions()))
         run.now = time_of(self._graph.clock)
-        run.budget = Budget(self.definition.max_matches, most_steps, self._scratch.check)
+        run.budget = self.definition.budget(self._scratch.check)
         self._pipeline, slots = assemble(run, plan_of(statement), [])
         self._answer = answer = Answer(run, statement, slots)
         _, added = answer.take(self._pipeline([((), 1)]))
         self._check_size(answer)
-        run.budget = self.definition.budget(self._scratch.check)
         return answer, added
 
     def _check_size(self, answer: Answer) -> None:
