@@ -1,6 +1,7 @@
 """A partition against the definition, and against itself across checkpoints."""
 
 import gc
+import pickle
 import random
 import tracemalloc
 from collections import defaultdict
@@ -44,6 +45,7 @@ def test_packed_steps_with_bad_and_repeated_messages_follow_the_definition(seeds
     for seed in seeds(13):
         stream, rng = Stream(f"steps {seed}", kinds=KINDS), random.Random(seed)
         partition, sent, answers = partition_in(DictTable()), [], defaultdict(Subscriber)
+        states = []  # after each message
         for _ in range(12):
             new, bad = [], []
             for _ in range(rng.choice([1, 2, 6])):
@@ -52,6 +54,7 @@ def test_packed_steps_with_bad_and_repeated_messages_follow_the_definition(seeds
                     new.append(stream.bad_message())
                 else:
                     new.append(stream.message() if sent or new else stream.opening())
+                states.append(pickle.dumps((stream.graph, stream.queries)))
             start = max(len(sent) - rng.choice([0, 0, 3]), 0)
             sent += new
             outputs = handle_with_copies(partition, intake(sent[start:], start, shards=shards))
@@ -61,11 +64,10 @@ def test_packed_steps_with_bad_and_repeated_messages_follow_the_definition(seeds
                 assert len(sent) - len(new) < result.version <= len(sent)
                 answers[result.query].take(result.to_dict())
             for name in "pq":
-                if answers[name].answer != "suspended" or name in {
-                    r.query for r in results(outputs)
-                }:
-                    wanted = expected(stream.graph, stream.queries.get(name))
-                    assert answers[name].answer == wanted, f"seed {seed}"
+                answer = answers[name].answer
+                version = answers[name].latest["version"] if answer == "suspended" else len(sent)
+                graph, queries = pickle.loads(states[version - 1])
+                assert answer == expected(graph, queries.get(name)), f"seed {seed}"
                 checked += bool(answers[name].matches)
     assert checked > 100
 
