@@ -108,8 +108,8 @@ def test_steps_do_not_depend_on_the_past(seeds):
                 run.budget.steps = 0
                 each.apply(message)
             assert runs[0].held == runs[1].held, (seed, text)
-            if engine._core.refreshed:  # else a probe has spared it: see the next test
-                assert runs[0].budget.steps == runs[1].budget.steps, (seed, text)
+            # A probe may spare either a search that finds nothing: see the next test.
+            assert len({run.budget.steps for run in runs} - {0}) <= 1, (seed, text)
             counted += runs[0].budget.steps > 0
     assert counted > 100
 
