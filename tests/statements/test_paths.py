@@ -6,6 +6,7 @@ from collections import defaultdict
 import pytest
 
 from stream_gpm import Engine, InputError
+from stream_gpm.events import AddEdge, RemoveEdge
 from tests.server.runtime.logs import restored_engine
 from tests.statements import reference
 from tests.statements.generator import Events
@@ -57,6 +58,31 @@ def test_against_all_trails(seeds, text, types, is_directed, hops):
             rows += len(apart)
             engine = restored_engine(engine) if number == 7 else engine
     assert rows > 100
+
+
+@pytest.mark.parametrize("returned", ["length(p)", "[n IN nodes(p) | id(n)]"])
+@pytest.mark.parametrize("function", ["shortestPath", "allShortestPaths"])
+def test_paths_in_sparse_graphs_are_those_found_from_scratch(seeds, function, returned):
+    """There a node often drops out of reach, while those after it have another way."""
+    for seed in seeds(6):
+        rng, engine, fold = random.Random(seed), Engine(), Rows()
+        link = rng.choice(["-[*]->", "-[*..2]->", "-[*..3]->", "-[*..3]-"])
+        text = f"MATCH p = {function}((a:A){link}(b)) WHERE a <> b RETURN id(b), {returned}"
+        engine.load([0, 0, 1, 2], [1, 2, 3, 3], nodes=[0], labels=["A"])
+        fold.take(engine.put_query("q", text)[0].to_dict())
+        edges, pairs = {(0, 1), (0, 2), (1, 3), (2, 3)}, [(0, 1)]
+        for _ in range(30):
+            message = []
+            for pair in pairs:
+                edges ^= {pair}
+                message.append((AddEdge if pair in edges else RemoveEdge)(*pair))
+            for result in engine.apply(message):
+                fold.take(result.to_dict())
+            assert normal(fold.values()) == normal(values(engine.query(text))), seed
+            pairs = [
+                rng.choice(sorted(edges)) if len(edges) > 9 else tuple(rng.sample(range(6), 2))
+                for _ in range(rng.randint(1, 3))
+            ]
 
 
 @pytest.fixture

@@ -61,7 +61,10 @@ class Distances:
         self._filters = [filtering(run, test, columns) for test in others]
 
     def follow(self, new: Iterable[str], old: Iterable[str]) -> Moves:
-        """With some sources new and some gone. It lists the ends of changed edges too."""
+        """With some sources new and some gone.
+
+        It also lists the ends of changed edges, and the nodes that have lost a parent.
+        """
         moves: Moves = defaultdict(dict)
         for source in old:
             for node in list(self.of[source]):
@@ -147,6 +150,7 @@ class Distances:
                 for child in self.onward.get(node, ()):
                     if distances.get(child) == distance + 1:
                         heapq.heappush(doubted, (distance + 1, child))
+                        moves[source].setdefault(child, distance + 1)  # this edge may be let go
         return lost
 
     def _lower(self, source: str, offers: list[tuple[int, str]], moves: Moves) -> None:
