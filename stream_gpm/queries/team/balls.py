@@ -163,7 +163,8 @@ class Balls:
         """Visit centres until the answer is certain or, when idle, none waits. Returns how many."""
         done, before, tuning = 0, budget.steps, self._tuning
         may_share = most == sys.maxsize and not (is_idle or self._counts_steps)
-        alone = tuning.steps_before_sharing(self.builder.places) if may_share else sys.maxsize
+        pause = tuning.steps_before_sharing(self.builder.places) if may_share else sys.maxsize
+        alone = pause
         while True:
             is_done, visited, steps = self.visit_slice(
                 most - done, min(budget.slice, alone), is_idle
@@ -173,9 +174,11 @@ class Balls:
             if is_done:
                 break
             if (alone := alone - steps) <= 0:
-                if (cores := tuning.cores_to_share()) > 1:
-                    done += parallel.visit_in_shares(self, cores, tuning.shared_slice, budget)
-                alone = tuning.steps_before_sharing(self.builder.places)
+                cores, shared = tuning.cores_to_share(), 0
+                if cores > 1:
+                    shared = parallel.visit_in_shares(self, cores, tuning.shared_slice, budget)
+                done += shared
+                alone = pause = pause if shared else 4 * pause  # there may be nothing to deal out
         self.steps_of_an_answer = max(self.steps_of_an_answer, budget.steps - before)
         return done
 
