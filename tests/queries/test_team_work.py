@@ -5,11 +5,12 @@ from itertools import combinations
 import pytest
 
 from stream_gpm import Engine
-from stream_gpm.events import AddLink, AddRole, RemoveLink, SetCapacity
+from stream_gpm.events import AddLink, AddRole, RemoveEdge, RemoveLink, SetCapacity
 from stream_gpm.queries.team.balls import Balls
 from stream_gpm.queries.team.partial_matches import PAIRS
 from stream_gpm.queries.team.schedule import SETTLED
 from stream_gpm.queries.team.verdicts import WHOLE
+from stream_gpm.queries.tuning import Tuning
 
 PATHS = 200
 ALL = 10**9
@@ -150,6 +151,17 @@ def test_an_edge_at_a_hub_affects_only_its_ends(pattern, radius):
     engine.put_query("q", pattern, radius=radius)
     assert visits_during(engine, lambda: engine.add_edge(0, 1001))[0] <= 2
     assert visits_during(engine, lambda: engine.remove_node(500))[0] <= 2
+
+
+def test_a_repair_that_is_given_up_is_not_charged_a_hubs_degree():
+    engine, leaves = Engine(), range(5_000)
+    engine._core.tuning = Tuning(least_stored=0)
+    labels = ["Hub", *["Leaf"] * len(leaves)]
+    engine.load(["hub"] * len(leaves), leaves, nodes=["hub", *leaves], labels=labels)
+    engine.put_query("q", "(h:Hub*1)--(l:Leaf*1..3)")
+    balls = balls_of(engine)
+    engine.apply([RemoveEdge("hub", leaf) for leaf in leaves[-300:]])
+    assert balls_of(engine) is balls
 
 
 def test_the_teams_of_a_huge_answer_share_their_edges(engine, monkeypatch):

@@ -32,6 +32,13 @@ def patience(state: State, entry: int) -> int:
 
 
 @helper
+def afford(state: State, steps: int, deadline: int) -> bool:
+    """Spend them if the deadline allows, or else just pass it: work that is not done is free."""
+    spend(state, min(steps, max(deadline + 1 - spent(state), 0)))
+    return spent(state) <= deadline
+
+
+@helper
 def admit(state: State, entry: int, place: int) -> None:
     """Make a place a member without roles. The entry must have room for it."""
     cell = store.find(state.matches, entry, place)
@@ -49,8 +56,8 @@ def restrict(state: State, entry: int, place: int, roles: int, end: int, deadlin
         return end
     _write(state, cell, place, store.roles_in(matches, cell) & roles)
     dependants = union(state.plan.links.dependants, lost)
-    spend(state, contacts.heads[place].size * _STEPS_OF_A_LOOK_UP)
-    for slot in rows.slots_of(contacts, place) if spent(state) <= deadline else range(0):
+    may_look = afford(state, contacts.heads[place].size * _STEPS_OF_A_LOOK_UP, deadline)
+    for slot in rows.slots_of(contacts, place) if may_look else range(0):
         other = contacts.slots[slot].item
         if other and store.roles_in(matches, store.find(matches, entry, other)) & dependants:
             end = doubt(state.space.work, end, other, lost)
@@ -74,8 +81,8 @@ def grow(state: State, entry: int, end: int, deadline: int) -> int:
             continue
         _write(state, cell, place, store.roles_in(matches, cell) | on_trial)
         dependants = union(state.plan.links.dependants, on_trial)
-        spend(state, contacts.heads[place].size * _STEPS_OF_A_LOOK_UP)
-        for slot in rows.slots_of(contacts, place) if spent(state) <= deadline else range(0):
+        may_look = afford(state, contacts.heads[place].size * _STEPS_OF_A_LOOK_UP, deadline)
+        for slot in rows.slots_of(contacts, place) if may_look else range(0):
             other = contacts.slots[slot].item
             hopes = surviving_roles(state, other) & dependants
             if hopes:

@@ -8,7 +8,7 @@ from stream_gpm.matching.masks import EVERY_ROLE, union
 from stream_gpm.matching.simulation import doubt
 from stream_gpm.queries.team import partial_matches as store
 from stream_gpm.queries.team.ball_extraction import NO, PERHAPS, YES, is_within
-from stream_gpm.queries.team.ball_repair import admit, grow, patience, restrict, shrink
+from stream_gpm.queries.team.ball_repair import admit, afford, grow, patience, restrict, shrink
 from stream_gpm.queries.team.ball_storage import judge_entry
 from stream_gpm.queries.team.lost_edges import Changes, far_end
 from stream_gpm.queries.team.partial_matches import MEMBERS, PAIRS, STAMP
@@ -118,8 +118,8 @@ def lose_nodes(
     deadline, members = patience(state, ball.entry), state.matches.words[ball.entry + MEMBERS]
     end = _leave(state, centre, radius, place, changes, 0, deadline)
     if with_contacts:
-        spend(state, region.contacts.heads[place].size)
-        for slot in rows.slots_of(region.contacts, place) if spent(state) <= deadline else range(0):
+        may_look = afford(state, region.contacts.heads[place].size, deadline)
+        for slot in rows.slots_of(region.contacts, place) if may_look else range(0):
             contact = region.contacts.slots[slot].item
             end = _leave(state, centre, radius, contact, changes, end, deadline)
         loss = state.space.losses[region.nodes[place]]
