@@ -12,7 +12,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, UnknownTopicOrPartitionError
 from aiokafka.protocol.metadata import MetadataRequest
 
 from stream_gpm.errors import InputError, ServiceError
@@ -56,9 +56,25 @@ def new_consumer(cluster: Cluster, **options: Any) -> AIOKafkaConsumer:
     return _impatient(AIOKafkaConsumer(**settings(cluster), **defaults | options), cluster)
 
 
+class _Producer(AIOKafkaProducer):  # type: ignore[misc]
+    async def send(self, topic: str, *args: Any, **options: Any) -> Any:
+        """Its first write to a topic waits for the brokers, as the later ones do.
+
+        aiokafka looks the topic up then, and calls it unknown even if no broker has answered.
+        """
+        while True:
+            try:
+                return await super().send(topic, *args, **options)
+            except UnknownTopicOrPartitionError:
+                has_heard = await self.client.force_metadata_update()
+                if has_heard and self.client.cluster.partitions_for_topic(topic) is None:
+                    cause = "the brokers have no such topic"
+                    raise ServiceError(f"cannot write to {topic}: {cause}") from None
+
+
 def new_producer(cluster: Cluster, compression: str | None = None) -> AIOKafkaProducer:
     """Idempotent, so that its retries neither repeat nor reorder records."""
-    producer = AIOKafkaProducer(
+    producer = _Producer(
         **settings(cluster),
         enable_idempotence=True,
         compression_type=compression,

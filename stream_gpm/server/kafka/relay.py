@@ -23,6 +23,7 @@ from stream_gpm.server.runtime.runner import Runner
 
 _QUESTION, _ANSWER = b"/question/", b"/answer/"
 _SECONDS_TO_WAIT = 25
+_SECONDS_TO_CANCEL = 3
 _PIECE_BYTES = 400_000
 _MOST_BYTES = 32 << 20
 _ERRORS: dict[str, type[Exception]] = {"input": InputError, "service": ServiceError}
@@ -59,8 +60,9 @@ class Relay:
             raise ServiceError(f"the worker that holds {quoted(graph)} does not answer") from None
         finally:
             del self._awaited[name]
-            with suppress(KafkaError):
-                await self._send(_QUESTION + name, None, name)
+            with suppress(KafkaError, TimeoutError):
+                async with asyncio.timeout(_SECONDS_TO_CANCEL):
+                    await self._send(_QUESTION + name, None, name)
         reply = msgspec.msgpack.decode(cramjam.zstd.decompress(data), type=_Reply)
         if reply.error:
             raise _ERRORS[reply.error](reply.body.decode())

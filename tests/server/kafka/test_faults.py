@@ -11,6 +11,8 @@ from types import SimpleNamespace
 import pytest
 
 from stream_gpm.kafka import Publisher, ServiceError, Subscriber
+from stream_gpm.server.kafka import topics
+from stream_gpm.server.kafka.clients import connected, new_producer
 from stream_gpm.server.runtime.log import shard_of
 from tests.processes import eventually
 from tests.server.kafka import handicaps
@@ -126,6 +128,32 @@ async def test_a_broker_restart_is_ridden_out_by_those_who_wait_long_enough(
                 own_broker.start()
         at_work(worker)
     verify(own_service, scenario)
+
+
+@pytest.mark.long
+async def test_the_first_write_to_a_topic_waits_for_a_broker_that_is_away(own_service, own_broker):
+    cluster = replace(own_service.cluster, timeout=18)  # one request is given up after 3 s
+    async with connected(new_producer(cluster), cluster):
+        pass  # a new broker's first producer has to ask twice, and thereby learns of all topics
+    async with connected(new_producer(cluster), cluster) as producer:
+        await producer.send_and_wait(own_service.topic("status"), b"{}", b"key")
+        own_broker.stop()
+        try:
+            writing = asyncio.create_task(producer.send_and_wait(own_service.topic("log"), b"[]"))
+            done, _ = await asyncio.wait([writing], timeout=5)
+            assert not done
+        finally:
+            own_broker.start()
+        assert (await asyncio.wait_for(writing, 60)).offset == 0
+
+
+@pytest.mark.long
+async def test_the_first_write_to_a_topic_that_is_gone_names_it(own_service):
+    cluster, name = replace(own_service.cluster, timeout=18), own_service.topic("dead-letters")
+    own_service.delete_topics([topics.DEAD_LETTERS])
+    async with connected(new_producer(cluster), cluster) as producer:
+        with pytest.raises(ServiceError, match=f"cannot write to {name}: the brokers have no such"):
+            await producer.send(name, b"[]")
 
 
 def check_that_the_verifier_can_fail(scenario, results, dead_letters):
