@@ -11,7 +11,7 @@ from stream_gpm.errors import InputError, quoted
 from stream_gpm.io.capture.changes import Change, Position, Truncation
 from stream_gpm.io.capture.mapping import Capture
 from stream_gpm.io.capture.rules import presumed_by, props_of, row_of
-from stream_gpm.io.capture.schemas import Schema, fields_of
+from stream_gpm.io.capture.schemas import UNAVAILABLE, Schema, fields_of
 from stream_gpm.io.capture.values import Columns, columns_in
 
 _NOT_OF_ROWS = ({"ts_ms"}, {"status", "id", "event_count", "data_collections", "ts_ms"})
@@ -92,14 +92,20 @@ def _upsert(
         record.topic, _key(capture, record.key, row), before, row_of(capture, row, keys)
     )
     if row.unavailable:
-        rules = [*capture.nodes, *capture.edges]
-        props = (each for rule in rules for each in props_of(rule, row, True).items())
-        change.unset = [name for name, column in props if column in row and row[column] is None]
-        values = [each for rule in capture.edges for each in (("ts", rule.ts), ("p", rule.p))]
-        change.unset += [n for n, column in values if row.cells.get(column or "", 0) is None]
+        change.unset = _stated(capture, row)
     change.move = _move(record.headers.get("__debezium.oldkey"), _encoded(record.key))
     _doubt(record, row, warn)
     return change
+
+
+def _stated(capture: Capture, row: Columns) -> list[str]:
+    """The names whose values the record has. Only the others may come from the row before."""
+    props = (props_of(rule, row, True) for rule in (*capture.nodes, *capture.edges))
+    columns = [each for rule in capture.edges for each in (("ts", rule.ts), ("p", rule.p))]
+    columns += (each for own in props for each in own.items())
+    values = [(name, row[column]) for name, column in columns if column and column in row]
+    left_out = {name for name, value in values if value == UNAVAILABLE}
+    return sorted({name for name, value in values if value is None or name not in left_out})
 
 
 def _deletion(record: Opened, capture: Capture, known: Columns) -> Change:

@@ -95,10 +95,11 @@ class Translator:
 
     def _opened_key(self, data: bytes | None) -> tuple[Any, Any]:
         """One that cannot be read still tells rows apart."""
-        try:
-            return self._opened(data)
-        except InputError:
-            return (data or b"").decode("latin-1"), None
+        with suppress(InputError):
+            key, schema = self._opened(data)
+            if schema or type(key) is not float or msgspec.json.encode(key) == data:
+                return key, schema  # but the text 1.10 is not 1.1
+        return (data or b"").decode("latin-1"), None
 
 
 def _key_text(data: bytes | None, opened: object) -> object:

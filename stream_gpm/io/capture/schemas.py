@@ -19,6 +19,7 @@ _UNITS = {
     **dict.fromkeys(("MicroTimestamp", "MicroTime"), "us"),
     **dict.fromkeys(("NanoTimestamp", "NanoTime"), "ns"),
 }
+_BASE64 = re.compile(r"(?!\d+$)([A-Za-z\d+/]{4})*[A-Za-z\d+/]{2}[A-Za-z\d+/=]{2}")
 _ZONED_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(Z|[+-]\d\d:\d\d)")
 
 
@@ -43,25 +44,28 @@ def unit_of(schema: Schema) -> str | None:
     return _UNITS.get(_name_of(schema))
 
 
-def with_decimals(cell: Any, schema: Schema) -> Any:
-    """They come as base64, which only a schema tells from text."""
+def with_decimals(cell: Any, schema: Schema, may_guess: bool) -> Any:
+    """They come as base64, which only a schema, or a scale beside it, tells from text."""
     if _name_of(schema) == "Decimal" and isinstance(cell, str):
         return _decimal(cell, int(schema["parameters"]["scale"]))
     if isinstance(cell, dict) and cell.keys() == {"scale", "value"}:
-        is_plain = re.fullmatch(r"[-\d.]+", str(cell["value"]))  # as in an application's own events
-        if _name_of(schema) == "VariableScaleDecimal" or not is_plain:
-            return _decimal(cell["value"], cell["scale"])
+        scale, value = cell["scale"], cell["value"]
+        is_alike = type(scale) is int and isinstance(value, str) and _BASE64.fullmatch(value)
+        if _name_of(schema) == "VariableScaleDecimal" or (may_guess and is_alike):
+            return _decimal(value, scale)
     return cell
 
 
-def typed(cell: Any, schema: Schema) -> Any:
+def typed(cell: Any, schema: Schema, may_guess: bool) -> Any:
     """As a property: JSON as what it holds, and dates and times as ISO 8601 text."""
-    cell, name = with_decimals(cell, schema), _name_of(schema)
+    cell, name = with_decimals(cell, schema, may_guess), _name_of(schema)
     if isinstance(cell, list):
-        return [typed(item, schema.get("items", {})) for item in cell]
+        return [typed(item, schema.get("items", {}), may_guess) for item in cell]
     if isinstance(cell, dict):
         fields, other = fields_of(schema), schema.get("values", {})
-        return {key: typed(value, fields.get(key) or other) for key, value in cell.items()}
+        return {
+            key: typed(value, fields.get(key) or other, may_guess) for key, value in cell.items()
+        }
     if type(cell) is int and name in _UNITS:
         return _in_iso(cell, name)
     if isinstance(cell, str) and name == "Json":

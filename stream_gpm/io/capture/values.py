@@ -25,6 +25,8 @@ class Columns:
         unavailable: The columns that the record leaves out, because they are large and unchanged.
     """
 
+    guesses_decimals = True
+
     def __init__(
         self, row: Any, schema: Schema | None = None, context: Mapping[str, Any] | None = None
     ) -> None:
@@ -35,7 +37,7 @@ class Columns:
         self.cells = {
             name: UNAVAILABLE
             if name in self.unavailable
-            else schemas.with_decimals(cell, self.fields.get(name, {}))
+            else schemas.with_decimals(cell, self.fields.get(name, {}), self.guesses_decimals)
             for name, cell in row.items()
         }
 
@@ -63,12 +65,19 @@ class Columns:
     @cached_property
     def _typed(self) -> dict[str, Any]:
         cells = ((n, cell) for n, cell in self.cells.items() if n not in self.unavailable)
-        return {name: schemas.typed(cell, self.fields.get(name, {})) for name, cell in cells}
+        return {
+            name: schemas.typed(cell, self.fields.get(name, {}), self.guesses_decimals)
+            for name, cell in cells
+        }
 
 
 def columns_in(template: str) -> list[str]:
     """Of an id, where a template without braces is a column's name."""
-    return _FIELD.findall(template) or [template]
+    return fields_in(template) or [template]
+
+
+def fields_in(template: str) -> list[str]:
+    return _FIELD.findall(template)
 
 
 def id_of(template: str, row: Columns) -> str | None:

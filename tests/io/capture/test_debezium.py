@@ -108,6 +108,21 @@ def test_a_large_value_that_an_update_leaves_out_is_kept(captured):
     assert captured(T_NODES).send("t", *records).nodes == {"1": (set(), {"id": 1, "bio": "long"})}
 
 
+def test_only_the_value_that_is_left_out_comes_from_the_row_before(captured):
+    rules = [
+        '[[nodes]]\nid = "person:{person}"\nprops = ["salary"]',
+        '[[nodes]]\nid = "firm:{firm}"\nprops = ["vat"]',
+        '[[edges]]\nsrc = "id"\ndst = "person"\nts = "at"\np = "p"',
+        '[[edges]]\nsrc = "id"\ndst = "firm"',
+    ]
+    before = {"id": 1, "person": 5, "firm": None, "salary": 9, "vat": "x", "at": 100, "p": 0.5}
+    after = before | {"person": None, "firm": 6, "bio": "__debezium_unavailable_value"}
+    table = captured("".join(f'{rule}\ntopic = "t"\n' for rule in rules))
+    found = table.send("t", record("t", "c", 1, None, before), record("t", "u", 1, None, after))
+    assert found.nodes["firm:6"] == (set(), {"vat": "x"})
+    assert found.edges == {("1", "6", None): (1, None)}
+
+
 @pytest.mark.parametrize("key", [{"id": 5}, 5, b"Struct{id=5}"])
 def test_a_rows_columns_go_only_to_its_own_node(captured, key):
     bank = captured('[[nodes]]\ntopic = "t"\nid = "dept:{dept}"\n' + T_NODES)

@@ -94,3 +94,26 @@ def test_a_flattened_row_with_a_plain_key_has_its_properties(captured, key):
     users = captured('format = "flattened"\nnodes = [{ topic = "t", id = "id" }]')
     found = users.send("t", (key, {"active": 1, "id": 1, "name": "n"}))
     assert found.nodes["1"][1]["name"] == "n"
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [("user.id}", "user.idd}"), ("{kind}", "{knd}"), ("total.cents", "total.cnts"), ("", "")],
+)
+def test_a_near_miss_of_any_field_is_named(captured, right, wrong):
+    shop = captured(SHOP.replace(right, wrong, 1))
+    order = {"kind": "paid", "user": {"id": 1}, "items": [{"sku": "x"}], "total": {"cents": 5}}
+    shop.send("shop.orders", (None, order))
+    assert [wrong.strip("{}") in warning for warning in shop.warnings] == [True] * bool(wrong)
+
+
+@pytest.mark.parametrize("value", ["good", None])
+def test_an_events_scale_and_value_are_no_decimal(captured, value):
+    shop = captured('format = "events"\n[[edges]]\ntopic = "t"\nsrc = "a"\ndst = "b"')
+    event = {"a": 1, "b": 2, "rating": {"scale": 5, "value": value}}
+    assert [*shop.send("t", (None, event)).details.values()] == [event]
+
+
+def test_keys_that_are_the_same_number_but_not_the_same_text_are_two_rows(captured):
+    table = captured('format = "flattened"\n[[nodes]]\ntopic = "t"\nid = "kafka.key"')
+    assert [*table.send("t", (b"1.1", {"n": 1}), (b"1.10", {"n": 2})).nodes] == ["1.1", "1.10"]
