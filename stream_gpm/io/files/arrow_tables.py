@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stream_gpm.errors import InputError
+from stream_gpm.errors import InputError, quoted
 from stream_gpm.io.files.headers import Column
 from stream_gpm.io.files.layout import File, Reading
 from stream_gpm.io.files.numbers import Numerals
@@ -43,6 +43,11 @@ def _blocks(batches: Iterable[tuple[str, Any]], first: str, schema: Any) -> Iter
     for name, batch in batches:
         if batch.schema.names != schema.names:
             raise InputError(f"{name}: its columns are not those of {first}")
+        for own, field in zip(batch.schema, schema, strict=True):
+            if not _fits(own.type, field.type):
+                kind = "text" if _is_text(own.type) else own.type
+                cause = f"{quoted(own.name)} is {kind} here, and {field.type} in {first}"
+                raise InputError(f"{name}: {cause}")
         start = starts.get(name, 0)
         starts[name] = start + len(batch)
         if len(batch):
@@ -50,6 +55,13 @@ def _blocks(batches: Iterable[tuple[str, Any]], first: str, schema: Any) -> Iter
                 _plain(own.cast(field.type)) for own, field in zip(batch, schema, strict=True)
             ]
             yield Cells(columns, lambda row, n=name, s=start: f"{n}: row {s + row + 1}")  # type: ignore[misc]
+
+
+def _fits(kind: Any, first: Any) -> bool:
+    """Whether a later part's values stay what they are. Arrow would make 7 of the text `007`."""
+    families = (_is_text, pa.types.is_boolean, pa.types.is_temporal)
+    is_alike = all(is_in(kind) == is_in(first) for is_in in families)
+    return is_alike or _is_text(first) or kind == pa.null()
 
 
 def _is_text(kind: Any) -> bool:

@@ -122,7 +122,7 @@ class Unpacker:
         from stream_gpm.io.files.workbooks import sheets_of
 
         allowance.spend(sum(each.file_size for each in entries))
-        with sheets_of(whole, path, allowance) as sheets:
+        with sheets_of(whole, path, allowance, self._reading.layout.decimal or ".") as sheets:
             return self._unpack(sheets, path, file, asked, allowance, are_sheets=True)
 
     def _unpack(

@@ -20,6 +20,7 @@ from stream_gpm.io.files.layout import Reading, where
 from stream_gpm.io.files.pieces import Cells, Strings
 
 BLOCK_BYTES = 1024 * 1024
+_TAG = re.compile(r"#\w\S*\s*")
 _URL_ESCAPE = re.compile("%[0-9A-F]{2}")
 
 
@@ -83,7 +84,8 @@ class Parser:
         while self._lines:
             number, line = self._lines[0]
             if is_comment(line, delimiter, has_tags and looks_like_a_row(line, width)):
-                if delimiter == SPACE and looks_like_a_row(line, width):
+                is_lone_id = width == 1 and _TAG.fullmatch(line)
+                if is_lone_id or (delimiter == SPACE and looks_like_a_row(line, width)):
                     self._warn(number, "skipping this as a comment; if it is a row, quote its id")
                 self._lines.popleft()
                 continue

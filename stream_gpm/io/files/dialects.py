@@ -7,6 +7,7 @@ from typing import NamedTuple
 from stream_gpm.errors import InputError
 from stream_gpm.io.files.headers import Column, is_known, paired_by_affix, plain
 from stream_gpm.io.files.layout import Reading, where
+from stream_gpm.io.files.numbers import MISSING
 
 SPACE = " "  # stands for any run of spaces and tabs
 _DELIMITERS = "\t,;|"
@@ -20,6 +21,7 @@ _KINDS_OF_NODE = re.compile(
     "|coauthor|parent|child|customer|product|item|movie|account|member|caller|callee|buyer|seller"
     "|citing|cited|entity|gene|protein|name|page)s?(id|name)?[ab12]?"
 )
+_STATED_DELIMITER = re.compile(r'"?sep=([\t!-~])"?\s*')  # as Excel has it
 _QUOTED = re.compile('"[^"]*"')
 _OTHER_FORMATS = {"%%MatrixMarket": "Matrix Market", "digraph ": "DOT"}
 
@@ -55,6 +57,28 @@ def sniff(block: bytes, path: str, reading: Reading, names: list[str]) -> Dialec
     return dialect._replace(skipped=min(rows, default=dialect.skipped), has_tags=True)
 
 
+def of_later_part(block: bytes, path: str, first: Dialect) -> Dialect:
+    """It may repeat the first part's header, with what stands above that, or have only rows."""
+    lines = [text.decode() for text in block.split(b"\n", _SAMPLE_LINES)[:-1]]
+    stated = _STATED_DELIMITER.fullmatch(lines[0])
+    if stated and stated[1] != first.delimiter:
+        raise InputError(f"{where(path, 1)}: its delimiter is not that of the first part")
+    start, header = int(bool(stated)), first.header or []
+    for number, line in enumerate(lines[start:] if header else (), start + 1):
+        if _cells(line.lstrip("#% "), first.delimiter) == header:
+            return first._replace(skipped=number)
+        if is_comment(line, SPACE):
+            if is_comment(line, first.delimiter, first.has_tags):
+                continue
+            break
+        has_names = any({*_cells(line, d)} >= {*header} for d in first.delimiter + _DELIMITERS)
+        if has_names or is_known(_cells(line, first.delimiter), True):
+            raise InputError(f"{where(path, number)}: its header is not that of the first part")
+        if not (first.skipped > 1 and _filled(line, first.delimiter) < min(2, first.width)):
+            break  # it is no title
+    return first._replace(skipped=start)
+
+
 def looks_like_a_row(comment: str, width: int) -> bool:
     """Among white space."""
     return bool(re.match(r"#\w+\s", comment)) and len(comment.split()) == width
@@ -74,7 +98,7 @@ def _dialect_of(texts: list[str], path: str, reading: Reading, names: list[str])
         if lines[0].text.lower().startswith(sign.lower()):
             raise InputError(f"{where(path, 1)}: {name} files are not read; save it as GraphML")
     delimiter = reading.layout.stated_delimiter
-    if stated := re.fullmatch(r'"?sep=([\t!-~])"?\s*', lines[0].text):  # as Excel has it
+    if stated := _STATED_DELIMITER.fullmatch(lines[0].text):
         delimiter, lines = delimiter or stated[1], lines[1:]
     rows = [line for line in lines if line.text.strip(_DELIMITERS + ' "')]
     if reading.layout.header is not False and (known := _known_header(rows, delimiter)):
@@ -204,9 +228,12 @@ def _is_header(
         return True
     if not rest or any(map(_NUMBER.fullmatch, first)):
         return False
-    for index in range(len(first)):
-        if all(index < len(cells) and _NUMBER.fullmatch(cells[index]) for cells in rest):
-            if len(rest) < 3 or any(map(str.isdigit, first[index])):
+    for index, cell in enumerate(first):
+        is_gap = cell.lower() in MISSING and (index or cell)  # but pandas' index has no heading
+        if not is_gap and all(
+            index < len(cells) and _NUMBER.fullmatch(cells[index]) for cells in rest
+        ):
+            if len(rest) < 3 or comes_again or any(map(str.isdigit, cell)):
                 reading.warn(f"{place}: reading this as a header; give --no-header if it is data")
             return True
     if not comes_again and _reads_as_names(first, rest):

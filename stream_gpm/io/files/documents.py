@@ -7,23 +7,25 @@ from typing import Any
 
 from stream_gpm.errors import InputError
 from stream_gpm.io.files.decoding import Text
-from stream_gpm.io.files.headers import holds_nodes, plain
+from stream_gpm.io.files.headers import Column, holds_nodes, pairs_in, plain
 from stream_gpm.io.files.layout import Content, Reading, where
 from stream_gpm.io.files.pieces import Message
 from stream_gpm.io.files.records import Edge, Node
 
 _NOT_SPACE = re.compile(r"\S")
 _NESTED = ("data", "properties", "props", "attributes", "metadata")
+_TYPE_KEYS: tuple[str, ...] = ("type", "relation")
+_APOC_ENDS = ("start", "end")
 
 
 def read_json(
     text: Text, content: Content, reading: Reading, is_indented: bool
 ) -> Iterator[Node | Edge | Message]:
     pieces = [(1, b"".join(text.chunks()))] if is_indented else text.lines()
-    maps = 0  # from ids to labels, of which a file has one
+    walk, maps = _Walk(text.path, reading), 0  # from ids to labels, of which a file has one
     for start, piece in pieces:
         for line, source, value in _values(piece.decode(), text.path, start):
-            walk = _Walk(text.path, line, reading)
+            walk.line = line
             first = value[0] if isinstance(value, list) and value else value
             if content == "events" or value == [] or (isinstance(first, dict) and "op" in first):
                 yield Message(where(text.path, line), source.encode())
@@ -58,10 +60,11 @@ def _values(text: str, path: str, line: int) -> Iterator[tuple[int, str, Any]]:
 
 
 class _Walk:
-    def __init__(self, path: str, line: int, reading: Reading) -> None:
+    def __init__(self, path: str, reading: Reading) -> None:
+        self.line = 1  # where the value at hand starts
         self._path = path
-        self._line = line
         self._reading = reading
+        self._has_cut = False
 
     def records(self, value: Any, content: Content) -> Iterator[Node | Edge]:
         is_node = content == "nodes" and isinstance(value, dict) and self.is_record(value)
@@ -71,9 +74,9 @@ class _Walk:
             yield from self._nodes(value, "")
         elif isinstance(value, list) and isinstance(value[0], dict | list):
             for index, item in enumerate(value):
-                yield self._record(item, content, f":{self._line}: [{index}]")
+                yield self._record(item, content, f":{self.line}: [{index}]")
         else:
-            yield self._record(value, content, self._line)
+            yield self._record(value, content, self.line)
 
     def is_record(self, value: dict[str, Any]) -> bool:
         """As opposed to a map from ids to labels."""
@@ -111,36 +114,46 @@ class _Walk:
 
     def _record(self, item: Any, content: Content, place: int | str) -> Node | Edge:
         if not isinstance(item, dict):
-            cells = item if isinstance(item, list) else [item]
-            if content == "nodes" and 1 <= len(cells) <= 2:
-                more = (
-                    cells[-1]
-                    if isinstance(cells[-1], dict)
-                    else {"labels": cells[1:2] and cells[1]}
-                )
-                return Node(place, cells[0], more)
-            if content != "nodes" and len(cells) >= 2:
-                return Edge(
-                    place, cells[0], cells[1], cells[-1] if isinstance(cells[-1], dict) else {}
-                )
-            at = f":{place}" if isinstance(place, int) else place
-            raise InputError(f"{where(self._path)}{at}: expected an object, for a node or an edge")
+            return self._from_cells(item if isinstance(item, list) else [item], content, place)
+        outer, inner = _parted(item)
+        type_keys = _TYPE_KEYS
         if item.get("type") in ("node", "relationship") and ("start" in item or "labels" in item):
-            item = dict(item)  # as Neo4j's APOC exports them
-            content = "nodes" if item.pop("type") == "node" else "edges"
-            item |= {
-                end: item[end].get("id")
-                for end in ("start", "end")
-                if isinstance(item.get(end), dict)
-            }
-        attributes = _flat(item)
-        if content == "nodes" or (not content and holds_nodes(list(attributes))):
-            return Node(place, attributes.pop("id", None), attributes)
-        return Edge(place, None, None, attributes)
+            # As Neo4j's APOC exports them.
+            content, type_keys = "nodes" if outer.pop("type") == "node" else "edges", ("label",)
+            outer |= {e: item[e].get("id") for e in _APOC_ENDS if isinstance(item.get(e), dict)}
+        if content == "nodes" or (not content and holds_nodes(list(inner | outer))):
+            key = outer.pop("id") if "id" in outer else inner.pop("id", None)
+            return Node(place, key, inner | outer)
+        if not inner:
+            return Edge(place, None, None, outer)
+        # What stands beside the properties outranks one of them that has a name for the same job.
+        layout, names, ends, kind = self._reading.layout, list(outer), [None, None], None
+        pairs = pairs_in(list(map(Column, names)))
+        if pairs and layout.source_column is layout.target_column is None:
+            ends = [outer.pop(names[index]) for index in pairs[0]]
+        if layout.type_column is None:
+            kind = next((outer.pop(key) for key in type_keys if key in outer), None)
+        return Edge(place, ends[0], ends[1], inner | outer, kind)
+
+    def _from_cells(self, cells: list[Any], content: Content, place: int | str) -> Node | Edge:
+        at = where(self._path, place) if isinstance(place, int) else f"{where(self._path)}{place}"
+        more = cells[-1] if cells and isinstance(cells[-1], dict) else None
+        if content == "nodes" and 1 <= len(cells) <= 2:
+            labels = {"labels": cells[1:2] and cells[1]}
+            return Node(place, cells[0], labels if more is None else more)
+        if content == "nodes" or len(cells) < 2:
+            raise InputError(f"{at}: expected an object, for a node or an edge")
+        if len(cells) > 2 + (more is not None) and not self._has_cut:
+            self._has_cut = True
+            self._reading.warn(
+                f"{at}: taking the first two items for the source and the target, and leaving out "
+                "the others; to keep them, write each edge as an object"
+            )
+        return Edge(place, cells[0], cells[1], more or {})
 
     def _list(self, value: Any, name: str) -> list[Any]:
         if not isinstance(value, list):
-            raise InputError(f"{where(self._path, self._line)}: {name!r} is not a list")
+            raise InputError(f"{where(self._path, self.line)}: {name!r} is not a list")
         return value
 
 
@@ -158,7 +171,13 @@ def _is_by_column(value: dict[str, Any]) -> bool:
     return all(isinstance(column, dict) and "0" in column for column in value.values())
 
 
-def _flat(item: dict[str, Any]) -> dict[str, Any]:
+def _parted(item: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """An object's own entries, and those that it has under a key such as `properties`."""
     nested = [name for name in _NESTED if isinstance(item.get(name), dict)]
     inner = {key: value for name in nested for key, value in item[name].items()}
-    return inner | {key: value for key, value in item.items() if key not in nested}
+    return {key: value for key, value in item.items() if key not in nested}, inner
+
+
+def _flat(item: dict[str, Any]) -> dict[str, Any]:
+    outer, inner = _parted(item)
+    return inner | outer

@@ -61,7 +61,7 @@ class EndChooser:
             ends = self._guess(ends)
         if ends[0] == ends[1]:
             raise InputError(f"{self._head}: the source and the target are the same column")
-        spaces = [space_of(self._columns, own, self._reading.layout) for own in ends]
+        spaces = [space_of(self._columns, own, self._reading) for own in ends]
         if len(ends[0]) == len(ends[1]) == 1:
             self._doubt_half_ids(ends[0][0], ends[1][0])
             if not (any(spaces) or self._reading.layout.id_space):

@@ -39,7 +39,7 @@ def read_pieces(files: Iterable[File], reading: Reading) -> Iterator[Piece]:
 
 
 def _in_order(files: Iterable[File], reading: Reading) -> Iterator[Piece]:
-    nodes, lookalikes = Merger(reading), Lookalikes(reading)
+    nodes, lookalikes, has_edges = Merger(reading), Lookalikes(reading), False
     for file in files:
         nodes.start(path := file.paths[0])
         piece, is_piped = None, not (path in reading.objects or stored_files(path))
@@ -52,9 +52,15 @@ def _in_order(files: Iterable[File], reading: Reading) -> Iterator[Piece]:
                 elif isinstance(piece, Edges) and reading.layout.both_ways:
                     piece = _both_ways(piece)
                 lookalikes.note(piece, path)
+                has_edges |= isinstance(piece, Edges)
                 yield piece._replace(is_piped=True) if is_piped and type(piece) is Edges else piece
         if piece is None and file.paths != ["-"]:
             reading.warn(f"{path}: it has no node, edge or event")
+    for space, name in reading.layout.spaces if has_edges else ():
+        if name and name not in reading.spaced:
+            reading.warn(
+                f"--id-space {space}={name} does nothing: no ids were read from that column"
+            )
 
 
 def _read(file: File, reading: Reading, unpacker: Unpacker, outer: str = "") -> Iterator[Piece]:
@@ -89,8 +95,9 @@ def _read_source(
     """Returns the file's parts that it has left."""
     stated = "events" if file.content == "events" else reading.layout.format
     if (unpacked := reading.unpacked.get(source.path)) and unpacked.is_sheet:
-        layout, stated = replace(reading.layout, delimiter=",", encoding="utf-8"), "table"
-        reading = replace(reading, layout=layout)
+        mark = reading.layout.decimal or "."  # with which its numbers were written
+        layout = replace(reading.layout, delimiter=",", encoding="utf-8", decimal=mark)
+        reading, stated = replace(reading, layout=layout), "table"
     if file.content == "taxonomy":
         yield from read_taxonomy(Text(source, reading), reading)
         return []

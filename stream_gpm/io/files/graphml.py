@@ -80,7 +80,9 @@ class _Handler:
             ends = attributes.get("source", ""), attributes.get("target", "")
             is_asked = self._reading.layout.edge_id_column == "id" and "id" in attributes
             own = {"id": attributes["id"]} if is_asked else {}
-            self._open.append(Edge(line, *ends, self._defaults[tag] | own))
+            is_stated = self._reading.layout.type_column is not None
+            label = None if is_stated else attributes.get("label")  # as APOC gives the type
+            self._open.append(Edge(line, *ends, self._defaults[tag] | own, label))
         elif tag == "key":
             key = attributes.get("id", "")
             kind, holders = attributes.get("attr.type", "string"), attributes.get("for", "all")
@@ -114,7 +116,8 @@ class _Handler:
             name, value = self._key.name, self._value(text)
             if isinstance(value, list) and self._tags[-1] == "edge":  # APOC's type
                 name, value = "label", text[1:]
-            self._open[-1].attributes[name] = value  # type: ignore[index]
+            if (name, value) != ("label", getattr(self._open[-1], "type", None)):
+                self._open[-1].attributes[name] = value  # type: ignore[index]
         elif tag == "default" and (text := self._value_text()):
             for holder, defaults in self._defaults.items():
                 if self._key.holders in (holder, "all"):

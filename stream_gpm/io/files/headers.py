@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from stream_gpm.errors import InputError, quoted, unknown
-from stream_gpm.io.files.layout import Layout
+from stream_gpm.io.files.layout import Layout, Reading
 
+EDGE_JOBS = ("source", "target", "type", "time", "p", "edge_id")
 # Names are compared in lower case, without spaces and punctuation. Earlier ones are preferred.
 _ENDS = [
     tuple(f"({names})(node|vertex|account|user)?(id)?" for names in pair)
@@ -122,10 +123,13 @@ def _index_of(asked: str, columns: Sequence[Column]) -> int | None:
     return int(asked) - 1 if is_number else None
 
 
-def space_of(columns: Sequence[Column], indexes: list[int], layout: Layout) -> str | None:
+def space_of(columns: Sequence[Column], indexes: list[int], reading: Reading) -> str | None:
     """That of the ids in some columns."""
-    stated = (space for space, name in layout.spaces if _index_of(name, columns) in indexes)
-    return next(stated, columns[indexes[0]].space)
+    for space, name in reading.layout.spaces:
+        if _index_of(name, columns) in indexes:
+            reading.spaced.add(name)
+            return space
+    return columns[indexes[0]].space
 
 
 def title_of(columns: Sequence[Column], index: int) -> str:

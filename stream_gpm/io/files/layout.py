@@ -25,7 +25,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """What is None is told from the file. `docs/files.md` describes each field."""
+    """What is None is told from the file. The manual describes each field."""
 
     format: str | None = None
     encoding: str | None = None
@@ -101,6 +101,10 @@ class File(NamedTuple):
     columns: Sequence[str] = ()
     folder: str = ""  # or the archive, that its parts were found in
 
+    def space_in(self, layout: Layout) -> str | None:
+        """A file of nodes that is named after an id space has its nodes in it."""
+        return self.name if self.content == "nodes" and self.name in dict(layout.spaces) else None
+
     def partitions_of(self, path: str) -> dict[str, str]:
         """The columns that folders with names such as `year=2024` give to a part."""
         found = re.findall(r"([^/=]+)=([^/]*)/", path[len(self.folder) :]) if self.folder else []
@@ -164,6 +168,7 @@ class Reading:
     listed: Container[str] = ()  # the ids that files of nodes have given so far
     is_in_graph: Callable[[str], bool] = lambda _: False  # an id, from before this reading
     spaces: dict[str, str | None] = field(default_factory=dict)  # guessed, by the column's name
+    spaced: set[str] = field(default_factory=set)  # the columns of stated id spaces, once met
 
     def note_jobs(self, jobs: Mapping[str, Iterable[int]]) -> None:
         """The columns that have each; an earlier job counts."""

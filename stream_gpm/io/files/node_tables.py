@@ -44,9 +44,8 @@ def nodes_of(
     """`head` is the place of the table's header."""
     cells, place = _joined(blocks)
     id_indexes, label_indexes, is_guess = _assign(columns, file, reading, head)
-    id_index, space = id_indexes[0], space_of(columns, id_indexes, reading.layout)
-    if file.name in dict(reading.layout.spaces):
-        space = file.name
+    id_index, stated = id_indexes[0], space_of(columns, id_indexes, reading)
+    space = file.space_in(reading.layout) or stated
     ids = ids_of([cells[index] for index in id_indexes], space, "id", place)
     warn_of_doubtful(
         [

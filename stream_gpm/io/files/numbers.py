@@ -12,20 +12,20 @@ from stream_gpm.io.files.pieces import Place, Strings
 from stream_gpm.jit import Array
 
 LARGEST = sys.float_info.max  # stands for infinity, which JSON lacks
-_MISSING = pa.array(
-    [
-        *("", "-", "--", "?", "na", "n/a", "<na>", "nan", "nat", "\\n"),
-        *("null", "(null)", "<null>", "none", "nil"),
-        *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
-    ]
+MISSING = (
+    *("", "-", "--", "?", "na", "n/a", "<na>", "nan", "nat", "\\n"),
+    *("null", "(null)", "<null>", "none", "nil"),
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
 )
+_MISSING = pa.array(MISSING)
+_EXPONENT = r"[eE](-\d{1,3}|\+?\d\d?|\+1\d\d)"  # none that could overflow; 12E345 is a code
 _INFINITY = r"(?i)^([+-]?)(inf|infinity|∞)$"
 _TRUTHS = pa.array(["false", "true"])
 _GROUPING = {".": ",'\u00a0\u202f", ",": ".'\u00a0\u202f"}
 CODE = r"^(\+\d{7}|-?0\d)"  # such as 007, or a telephone number
 _NUMBERS = {
     mark: rf"^[+\-−]?((\d{{1,40}}|[1-9]\d?\d?([{grouping}]\d\d\d){{1,9}})([{mark}]\d*)?"  # noqa: RUF001
-    rf"|[{mark}]\d+)([eE][+-]?\d\d?)?$"
+    rf"|[{mark}]\d+)({_EXPONENT})?$"
     for mark, grouping in _GROUPING.items()
 }
 

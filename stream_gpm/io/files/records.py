@@ -12,7 +12,7 @@ from stream_gpm import messages
 from stream_gpm.errors import InputError, MessageError, quoted, unknown
 from stream_gpm.events import AddNode
 from stream_gpm.io.files.edge_tables import EdgeTable
-from stream_gpm.io.files.headers import Column, named_for, pairs_in, plain
+from stream_gpm.io.files.headers import EDGE_JOBS, Column, named_for, pairs_in, plain, space_of
 from stream_gpm.io.files.layout import File, Reading, where
 from stream_gpm.io.files.numbers import LARGEST, Numerals
 from stream_gpm.io.files.pieces import Cells, Message, Nodes, Piece
@@ -20,7 +20,6 @@ from stream_gpm.storage.bulk import details_of
 
 _ROWS = 50_000
 _NONE = "\0"  # no attribute's name
-_EDGE_JOBS = ("source", "target", "type", "time", "p", "edge_id")
 
 
 class Node(NamedTuple):
@@ -34,6 +33,7 @@ class Edge(NamedTuple):
     source: object  # None if an attribute is to say
     target: object
     attributes: Mapping[str, Any]
+    type: object = None  # if the format has a place for it, which no attribute may take
 
 
 class Records:
@@ -41,16 +41,15 @@ class Records:
         self._file = file
         self._reading = reading
         self._path = file.paths[0]
-        self._table = EdgeTable([Column(job) for job in _EDGE_JOBS], file, reading, Numerals("."))
-        jobs = (
-            _EDGE_JOBS if reading.layout.edge_id_column not in (None, "none") else _EDGE_JOBS[:-1]
-        )
+        self._table = EdgeTable([Column(job) for job in EDGE_JOBS], file, reading, Numerals("."))
+        jobs = EDGE_JOBS if reading.layout.edge_id_column not in (None, "none") else EDGE_JOBS[:-1]
         self._table.jobs = {job: [index] for index, job in enumerate(jobs)}
         self._ids: dict[str, str] = {}  # by key, where an attribute names the nodes
         self._has_left_out = False
         self._keys: dict[str, str] = {}
         self._seen: dict[str, dict[str, None]] = {}  # the attributes met, for each job
         self._attribute = lru_cache(1_000)(self._find_attribute)
+        self._prefix = lru_cache(1_000)(self._find_prefix)
 
     def pieces(self, records: Iterable[Node | Edge | Message]) -> Iterator[Piece]:
         """Edges wait for the end if the nodes have other names than they use."""
@@ -86,9 +85,9 @@ class Records:
     def _node(self, node: Node) -> tuple[str, tuple[str, ...], bytes | None]:
         place, key, props = node
         is_renamed = key is not None and self._reading.layout.id_column not in (None, "id")
-        given = key
+        given, name = key, "id"
         if key is None or is_renamed:
-            given = props.pop(self._attribute("id", tuple(props)), None)
+            given = props.pop(name := self._attribute("id", tuple(props)), None)
         node_id = self._text(given, place, "id")
         if not node_id:
             hint = unknown("attribute", str(self._reading.layout.id_column or "id"), props)
@@ -103,29 +102,31 @@ class Records:
         else:
             labels = self._reading.layout.split_labels(self._text(cell, place, "label"))
         common = filter(None, (self._file.name or "").split(":"))
-        return node_id, (*common, *labels), self._packed(props, place)
+        return self._prefix(name) + node_id, (*common, *labels), self._packed(props, place)
 
     def _edge(self, edge: Edge) -> list[str]:
-        place, source, target, attributes = edge
-        names = tuple(attributes)
+        place, source, target, attributes, kind = edge
+        names, given = tuple(attributes), (source, target, kind, None, None, None)
         cells = [
             self._text(
-                attributes.get(self._attribute(job, names)) if end is None else end, place, job
+                attributes.get(self._attribute(job, names)) if own is None else own, place, job
             )
-            for job, end in zip(_EDGE_JOBS, (source, target, None, None, None, None), strict=True)
+            for job, own in zip(EDGE_JOBS, given, strict=True)
         ]
         for side in (0, 1) if self._ids else ():
             if cells[side] not in self._ids:
                 raise InputError(f"{self._where(place)}: no node is {quoted(cells[side])}")
             cells[side] = self._ids[cells[side]]
+        for side, job in enumerate(EDGE_JOBS[:2]) if self._reading.layout.id_space else ():
+            name = self._attribute(job, names) if given[side] is None else job
+            cells[side] = cells[side] and self._prefix(name) + cells[side]
         return cells
 
     def _edge_props(self, edge: Edge) -> dict[str, Any] | None:
         """Of the attributes that have no other use."""
-        names, is_given = tuple(edge.attributes), {"source": edge.source, "target": edge.target}
-        taken = {
-            self._attribute(job, names) for job in self._table.jobs if is_given.get(job) is None
-        }
+        names = tuple(edge.attributes)
+        given = {"source": edge.source, "target": edge.target, "type": edge.type}
+        taken = {self._attribute(job, names) for job in self._table.jobs if given.get(job) is None}
         others = {name: value for name, value in edge.attributes.items() if name not in taken}
         try:
             packed = others and self._packed(others, edge.place)
@@ -147,6 +148,13 @@ class Records:
             return names[pairs[0][job == "target"]]
         found = named_for(job, columns)
         return names[found[0]] if found else _NONE
+
+    def _find_prefix(self, attribute: str) -> str:
+        """Of the ids in that attribute."""
+        space = self._file.space_in(self._reading.layout) or space_of(
+            [Column(attribute)], [0], self._reading
+        )
+        return f"{space}:" if space else ""
 
     def _check_options(self) -> None:
         for job, names in self._seen.items():

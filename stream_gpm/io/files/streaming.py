@@ -27,11 +27,12 @@ def messages_of(pieces: Iterable[Piece], warn: Callable[[str], None]) -> Iterato
         if kind is Message:
             yield from run  # type: ignore[misc]
         elif kind is Nodes:
-            yield from (message for nodes in run for message in _node_messages(nodes))  # type: ignore[arg-type]
+            for nodes in run:
+                yield from _messages("a table of nodes", _node_events(nodes))  # type: ignore[arg-type]
         else:
             edges = (event for piece in run for event in _edge_events(piece, digests))  # type: ignore[arg-type]
             for _, events in groupby(edges, lambda edge: edge.ts):
-                yield from _edge_messages(events)
+                yield from _messages("a table of edges", map(_with_size, events))
     for merges_by, some in digests.items():
         import numpy as np
 
@@ -47,28 +48,27 @@ def warn_of_merged(merged: int, rows: int, merges_by: str, warn: Callable[[str],
         )
 
 
-def _edge_messages(edges: Iterator[AddEdge]) -> Iterator[Message]:
+def _messages(place: str, sized: Iterable[tuple[Event, int]]) -> Iterator[Message]:
     events, size = list[Event](), 0
-    for edge in edges:
-        events.append(edge)
-        size += len(msgspec.json.encode(edge.props)) if edge.props else 0
+    for event, own in sized:
+        events.append(event)
+        size += own
         if len(events) == _EVENTS_A_MESSAGE or size > _PROPS_A_MESSAGE:
-            yield Message("a table of edges", events)
+            yield Message(place, events)
             events, size = [], 0
     if events:
-        yield Message("a table of edges", events)
+        yield Message(place, events)
 
 
-def _node_messages(nodes: Nodes) -> Iterator[Message]:
-    events, size = list[Event](), 0
+def _with_size(edge: AddEdge) -> tuple[Event, int]:
+    return edge, len(msgspec.json.encode(edge.props)) if edge.props else 0
+
+
+def _node_events(nodes: Nodes) -> Iterator[tuple[Event, int]]:
+    """Each with its size."""
     for node, labels, props in zip(*nodes, strict=True):
-        events.append(AddNode(node, labels, msgspec.json.decode(props) if props else None))
-        size += len(props or b"") + sum(map(len, labels))
-        if len(events) == _EVENTS_A_MESSAGE or size > _PROPS_A_MESSAGE:
-            yield Message("a table of nodes", events)
-            events, size = [], 0
-    if events:
-        yield Message("a table of nodes", events)
+        event = AddNode(node, labels, msgspec.json.decode(props) if props else None)
+        yield event, len(props or b"") + sum(map(len, labels))
 
 
 def _edge_events(edges: Edges | Shuffled, digests: _Digests) -> Iterator[AddEdge]:

@@ -11,9 +11,9 @@ from stream_gpm.errors import InputError
 from stream_gpm.io.files import delimited
 from stream_gpm.io.files.adjacency import refuse_other_shapes
 from stream_gpm.io.files.decoding import Text
-from stream_gpm.io.files.dialects import Dialect, first_rows, sniff
+from stream_gpm.io.files.dialects import Dialect, first_rows, of_later_part, sniff
 from stream_gpm.io.files.edge_tables import EdgeTable
-from stream_gpm.io.files.headers import Column, holds_nodes, is_known
+from stream_gpm.io.files.headers import EDGE_JOBS, Column, holds_nodes, is_known
 from stream_gpm.io.files.layout import ColumnUse, File, Reading, column_lists, where
 from stream_gpm.io.files.names import texts_of
 from stream_gpm.io.files.node_tables import nodes_of
@@ -22,6 +22,7 @@ from stream_gpm.io.files.pieces import Cells, Piece, Strings
 from stream_gpm.io.files.sources import Source
 
 _SAMPLE_LETTERS = 60
+_APOC_MARKS = {"_start": "start_id", "_end": "end_id", "_type": "type"}
 
 
 def read_text(text: Text, file: File, reading: Reading) -> Iterator[Piece]:
@@ -32,11 +33,7 @@ def read_text(text: Text, file: File, reading: Reading) -> Iterator[Piece]:
     layout = reading.layout
     if not file.content and (stated := column_lists(layout.edge_columns or layout.node_columns)):
         file = file._replace(content="edges" if layout.edge_columns else "nodes", columns=stated[0])
-    jobs = (
-        ("id", "label")
-        if file.content == "nodes"
-        else ("source", "target", "type", "time", "p", "edge_id")
-    )
+    jobs = ("id", "label") if file.content == "nodes" else EDGE_JOBS
     asked = [str(getattr(layout, f"{job}_column") or "none") for job in jobs]
     asked += [part for name in asked for part in name.split(",")]
     names = [name for name in asked if name != "none" and not name.isdecimal()]
@@ -119,7 +116,8 @@ def _nodes_and_edges(
     )
     if nodes:
         yield from nodes_of(nodes, columns[:start], file, reading, numerals, head)
-    table = EdgeTable(columns[start:], file, reading, numerals)
+    marked = [c._replace(type=_APOC_MARKS.get(c.name, c.type)) for c in columns[start:]]
+    table = EdgeTable(marked, file, reading, numerals)
     yield from (table.edges(cells, head) for cells in edges)
 
 
@@ -136,10 +134,7 @@ def _part(path: str, dialect: Dialect, reading: Reading) -> Iterator[Cells]:
         blocks = Text(source, reading).blocks(delimited.BLOCK_BYTES)
         if not (first := next(blocks, None)):
             return
-        header, dialect = dialect.header or [], dialect._replace(skipped=0)
-        own = next(iter(first_rows(first[1], dialect._replace(header=None))), header)
-        if header and own != header and (is_known(own, True) or {*own} >= {*header}):
-            raise InputError(f"{where(path, 1)}: its header is not that of the first part")
+        dialect = of_later_part(first[1], path, dialect)
         yield from delimited.Parser(path, dialect, reading).parse(chain([first], blocks))
 
 

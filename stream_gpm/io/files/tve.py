@@ -27,7 +27,7 @@ _LEAST_CELLS = {"t": 1, "v": 2, "-v": 2, "e": 3, "-e": 3}
 
 
 def read_tve(text: Text, file: File) -> Iterator[Piece]:
-    graphs = graphs_in(text)
+    graphs = _rows_by_graph(text)
     opening = [graph for graph in (next(graphs, None), next(graphs, None)) if graph]
     gathered = _Gathered(file.name)
     for name, rows in chain(opening, graphs):
@@ -53,7 +53,7 @@ def read_tve(text: Text, file: File) -> Iterator[Piece]:
 
 def small_graphs_in(text: Text) -> Iterator[AddGraph]:
     """Each graph as a member of a collection, checked."""
-    for name, rows in graphs_in(text):
+    for name, rows in _rows_by_graph(text):
         cells = list(map(str.split, rows))
         nodes: dict[str, Name | None] = {
             c[1]: c[2] if c[2:] else None for c in cells if c[0] == "v"
@@ -89,7 +89,7 @@ class _Gathered:
             yield Edges(src, dst, kinds, None, None)
 
 
-def graphs_in(text: Text) -> Iterator[tuple[str, list[str]]]:
+def _rows_by_graph(text: Text) -> Iterator[tuple[str, list[str]]]:
     """Each graph's id, which by default is its place in the file from 0, and its rows."""
     name, rows, names = None, list[str](), set[str]()
     for start, block in text.blocks(_BLOCK_BYTES):

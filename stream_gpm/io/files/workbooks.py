@@ -18,7 +18,7 @@ from stream_gpm.io.files.layout import Allowance, where
 
 @contextmanager
 def sheets_of(
-    file: Path, path: str, allowance: Allowance
+    file: Path, path: str, allowance: Allowance, decimal: str
 ) -> Iterator[dict[str, Callable[[], Iterable[bytes]]]]:
     """Those that are visible and not empty. A formula gives the value that was saved with it."""
     try:
@@ -27,7 +27,7 @@ def sheets_of(
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
             with closing(book):
                 yield {
-                    sheet.title: partial(_lines, sheet)
+                    sheet.title: partial(_lines, sheet, decimal)
                     for sheet in book.worksheets
                     if sheet.sheet_state == "visible" and not _is_empty(sheet, allowance)
                 }
@@ -46,20 +46,21 @@ def _is_empty(sheet: Any, allowance: Allowance) -> bool:
     return True
 
 
-def _lines(sheet: Any) -> Iterator[bytes]:
+def _lines(sheet: Any, decimal: str) -> Iterator[bytes]:
     text, width = io.StringIO(), 0
     writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
     for row in sheet.iter_rows(values_only=True):
         width = max(width, len(row))  # a row ends at its last cell
-        writer.writerow([*map(_text, row), *[""] * (width - len(row))])
+        writer.writerow([*(_text(cell, decimal) for cell in row), *[""] * (width - len(row))])
         yield text.getvalue().encode(errors="replace")
         text.seek(0)
         text.truncate()
 
 
-def _text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
-        cell = int(cell)
+def _text(cell: object, decimal: str) -> str:
+    if isinstance(cell, float):
+        is_whole = cell.is_integer() and abs(cell) < 2**53
+        return str(int(cell) if is_whole else cell).replace(".", decimal)
     if isinstance(cell, datetime) and cell.time() == time():
         cell = cell.date()
     if isinstance(cell, date | time):

@@ -112,6 +112,42 @@ def test_the_cells_of_a_workbook(read):
     assert list(graph.details.values()) == [{"amount": 1234.5, "ok": True}]
 
 
+@pytest.mark.parametrize("decimal", [None, ".", ","])
+def test_a_workbooks_numbers_do_not_depend_on_the_decimal_mark(read, decimal):
+    rows = [["id", "label", "rooms", "rate"], ["a", "A", "1,2", 1.125], ["b", "A", "3,4", 2.375]]
+    found, _ = read("nodes", workbook(nodes=rows), decimal=decimal)
+    assert [props["rate"] for _, props in found.nodes.values()] == [1.125, 2.375]
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "cause"),
+    [
+        ("sep=;\nid;label\na;X\n", "sep=;\nid;label\nb;X\n", None),
+        ("Staff of 2024\nid,label\na,X\n", "Staff of 2025\nid,label\nb,X\n", None),
+        ("Staff of 2024\nid,label\na,X\n", "b\n", None),
+        ("id,label\na,X\n", "# saved today\nb,X\nid,label\n", None),
+        ("Staff of 2024\nid,label\na,X\n", "Staff of 2025\nlabel,id\nX,b\n", ":2: its header"),
+        ("id,label\na,X\n", "id;label\nb;X\n", ":1: its header"),
+        ("id,label\na,X\n", "sep=;\nb;X\n", ":1: its delimiter"),
+    ],
+)
+def test_what_stands_above_a_later_parts_rows_is_no_data(read, first, later, cause):
+    parts = zipped({"part-0.csv": first, "part-1.csv": later})
+    if cause:
+        with pytest.raises(InputError, match=f"part-1.csv{cause} is not that of the first part"):
+            read("nodes", parts)
+    else:
+        assert [*read("nodes", parts)[0].nodes] == ["a", "b"]
+
+
+@pytest.mark.parametrize(("first", "later"), [(7, "007"), (True, 5), (datetime(2024, 1, 1), 5)])
+def test_a_later_part_is_not_turned_into_another_kind_of_value(read, first, later):
+    tables = (pa.table({"source": ["a"], "target": ["b"], "x": [x]}) for x in (first, later))
+    parts = {f"part-{n}.pq": written(pyarrow.parquet.write_table, t) for n, t in enumerate(tables)}
+    with pytest.raises(InputError, match=r"'x' is \w+ here, and"):
+        read("edges", zipped(parts))
+
+
 def test_a_folder_of_parquet_files_keeps_its_partitions(tmp_path):
     table = TABLE.append_column("type", [["A B", None]]).append_column("year", [[2023, 2024]])
     pyarrow.parquet.write_to_dataset(table, tmp_path / "x=1", partition_cols=["type", "year"])

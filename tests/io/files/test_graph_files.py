@@ -215,3 +215,43 @@ def repeated(text, times):
 def test_errors_name_the_place_and_the_cause(read, content, options, error):
     with pytest.raises(InputError, match=error):
         read(None, content, **options)
+
+
+_OWN = {"from": "x", "to": "y", "type": "contract"}
+_APOC = {"type": "relationship", "label": "AT", "start": {"id": "a"}, "end": {"id": "b"}}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        json.dumps(_APOC | {"properties": _OWN}),
+        json.dumps({"edges": [{"source": "a", "target": "b", "relation": "AT", "metadata": _OWN}]}),
+        "_id,_labels,_start,_end,_type,from,to,type\n,,a,b,AT,x,y,contract\n",
+        '<graphml><graph><edge source="a" target="b" label="AT"><data key="label">AT</data>'
+        + "".join(f'<data key="{key}">{value}</data>' for key, value in _OWN.items())
+        + "</edge></graph></graphml>",
+    ],
+)
+def test_a_property_does_not_take_the_place_of_an_edges_ends_or_type(read, content):
+    found, warnings = read(None, content)
+    assert (found.details, warnings) == ({("a", "b", "AT", None): _OWN}, [])
+
+
+def test_a_node_keeps_a_property_called_id(read):
+    node = {"type": "node", "id": "0", "labels": ["P"], "properties": {"id": "emp-42"}}
+    assert read(None, json.dumps(node))[0].nodes == {"0": ({"P"}, {"id": "emp-42"})}
+
+
+def test_json_takes_id_spaces(read):
+    spaces = {"id_space": ["User=userId", "Movie=movieId"]}
+    ends = {"source_column": "userId", "target_column": "movieId"}
+    found, warnings = read("edges", '{"userId": 1, "movieId": 1}', **spaces, **ends)
+    assert ([*found.edges], warnings) == ([("User:1", "Movie:1", None)], [])
+    found, _ = read("nodes", '[{"id": 1}]', nodes="User=file", **spaces)
+    assert found.nodes == {"User:1": ({"User"}, {})}
+
+
+def test_an_array_that_is_longer_than_a_pair_is_not_cut_in_silence(read):
+    (warning,) = read("edges", '[["a", "b", 5], ["b", "c", 6]]')[1]
+    assert "leaving out the others" in warning
+    assert read("edges", '[["a", "b", {"w": 5}], ["b", "c"]]')[1] == []

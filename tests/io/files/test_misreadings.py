@@ -220,3 +220,27 @@ def test_gexf_has_defaults_and_kinds(tmp_path):
     )
     node, edge = events_in(tmp_path / "g.gexf")
     assert (node.props["age"], edge.type) == (7, "KNOWS")
+
+
+@pytest.mark.parametrize("gap", ["", "n/a"])
+def test_a_gap_above_numbers_does_not_make_a_header(read, gap):
+    assert len(read("edges", f"ann,bob,{gap}\nbob,cy,2\ncy,ann,3\nann,dee,4\n")[0].edges) == 4
+    assert len(read("nodes", f"ann,PM,{gap}\nbob,SD,31\ncy,SD,45\ndee,SD,28\n")[0].nodes) == 4
+
+
+def test_tiny_numbers_are_numbers(read):
+    found, _ = read("nodes", "id,label,x,code\na,G,1e-120,12E345\nb,G,1e-999,3E100\n")
+    assert [props for _, props in found.nodes.values()] == [
+        {"x": 1e-120, "code": "12E345"},
+        {"x": 0, "code": "3E100"},
+    ]
+    assert [*read("edges", "source,target,x\na,b,3e-150\n")[0].details.values()] == [{"x": 3e-150}]
+
+
+def test_an_id_space_whose_column_is_not_there_is_named(read):
+    warnings = read("edges", "userId,movieId\n1,1\n", header=True, id_space="User=usrId")[1]
+    assert warnings == ["--id-space User=usrId does nothing: no ids were read from that column"]
+
+
+def test_a_lone_id_is_not_taken_for_a_comment_in_silence(read):
+    assert "skipping this as a comment" in read("nodes", "id\npython\n#rust\ngo\n")[1][0]
