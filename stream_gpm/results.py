@@ -80,8 +80,7 @@ class Row(Struct, frozen=True, gc=False):
 
     def copy(self) -> "Row":
         """One whose values are its own."""
-        values = {n: deepcopy(v) if type(v) in (list, dict) else v for n, v in self.values.items()}
-        return Row(self.id, values)
+        return Row(self.id, copied(self.values))
 
     def __repr__(self) -> str:
         return f"Row({', '.join(f'{name}={value!r}' for name, value in self.values.items())})"
@@ -162,12 +161,11 @@ class TopK(_Result, tag="top_k", frozen=True):
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        caption = escape(f"{self.query} at version {self.version}: {self.summary()}")
         rows = [_html_row("th", ["#", "score", *self.matches[0].nodes])] if self.matches else []
         for rank, team in enumerate(self.matches, 1):
             roles = (described(team, role) for role in team.nodes)
             rows.append(_html_row("td", [str(rank), f"{team.score:.3f}", *roles]))
-        return f"<table><caption>{caption}</caption>{''.join(rows)}</table>"
+        return _html_table(self, rows)
 
     def summary(self) -> str:
         """How many teams there are, and how many entered and left."""
@@ -209,14 +207,13 @@ class Changes(_Result, tag="changes", frozen=True):
         return "\n".join(lines + [f"  … {hidden:,} more"] * bool(hidden))
 
     def _repr_html_(self) -> str:
-        caption = escape(f"{self.query} at version {self.version}: {self.summary()}")
         shown, _ = signed(self)
         roles = list(dict.fromkeys(role for _, match in shown for role in match.nodes))
         rows = [_html_row("th", ["", *roles])] + [
             _html_row("td", [sign, *(described(match, role) for role in roles)])
             for sign, match in shown
         ]
-        return f"<table><caption>{caption}</caption>{''.join(rows)}</table>"
+        return _html_table(self, rows)
 
     def summary(self) -> str:
         """How many matches there are, and how many this part adds and removes."""
@@ -334,15 +331,24 @@ def described(match: Team | Match, role: str, spell: Callable[[str], str] = str)
     return abridged(list(map(in_words, match.nodes.get(role, []))))
 
 
+def copied(values: dict[str, Any]) -> dict[str, Any]:
+    """With lists and maps of its own."""
+    return {n: deepcopy(v) if type(v) in (list, dict) else v for n, v in values.items()}
+
+
 def cell_in_words(value: object) -> str:
     return value if isinstance(value, str) else msgspec.json.encode(value).decode()
 
 
 def _html_of_rows(result: TopRows | RowChanges, rows: list[tuple[str, Row]]) -> str:
-    caption = escape(f"{result.query} at version {result.version}: {result.summary()}")
     lines = [_html_row("th", ["", *result.columns])]
     lines += (_html_row("td", [at, *map(cell_in_words, row.values.values())]) for at, row in rows)
-    return f"<table><caption>{caption}</caption>{''.join(lines)}</table>"
+    return _html_table(result, lines)
+
+
+def _html_table(result: TopK | Changes, rows: list[str]) -> str:
+    caption = escape(f"{result.query} at version {result.version}: {result.summary()}")
+    return f"<table><caption>{caption}</caption>{''.join(rows)}</table>"
 
 
 def _roles_in_words(match: Team | Match) -> str:

@@ -1,5 +1,6 @@
 """The library's face: messages in, results out."""
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, cast
 
@@ -27,7 +28,7 @@ from stream_gpm.events import (
 )
 from stream_gpm.messages import Message
 from stream_gpm.queries.definitions import check_query
-from stream_gpm.results import Result, TopK, WindowState, whole
+from stream_gpm.results import Result, TopK, TopRows, WindowState, whole
 from stream_gpm.storage import bulk
 from stream_gpm.storage.bulk import Column
 from stream_gpm.storage.clock import time_of
@@ -146,7 +147,7 @@ class Engine:
         This is optional and never changes an answer. A step is one ball.
         """
         self._core.finish()
-        return self._core.idle(steps)
+        return self._core.idle(int(min(max(steps, 0), sys.maxsize)))
 
     def add_node(
         self,
@@ -297,4 +298,5 @@ def _copied(result: Result) -> Result:
     if not isinstance(result, TopK):
         return result
     matches, entered, left = [match.copy() for match in result.matches], result.entered, result.left
-    return msgspec.structs.replace(result, matches=matches, entered=[*entered], left=[*left])
+    own = {"columns": [*result.columns]} if isinstance(result, TopRows) else {}
+    return msgspec.structs.replace(result, matches=matches, entered=[*entered], left=[*left], **own)

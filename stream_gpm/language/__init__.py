@@ -1,1 +1,1 @@
-"""Roles and links: their text form, edits to them, and what can be told from them alone."""
+"""Patterns, statements and their expressions: their text, and what follows from that alone."""

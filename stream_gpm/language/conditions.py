@@ -91,7 +91,7 @@ class ConditionBinder(ExpressionBinder):
         self._entries = self.text[start.start_pos : end.end_pos]
         for key, value in zip(entries[::2], entries[1::2], strict=True):
             own = Expression("property", (self._subject,), unquoted(key))
-            self._tests.append(applied("=", own, self.bind(value)))
+            self._tests.append(_in_either_spelling(applied("=", own, self.bind(value))))
 
     def add_where(self, tree: Any, span: slice) -> None:
         self._where = self.text[span].strip()

@@ -64,8 +64,10 @@ _BAR: "|"
 _IS_SET: "="
 _ANY_LABEL: "%"
 _FITS.2: "=~"
+_NO_OPERATOR: /(?![-+*\/%^.(\[\]{=<>!]|(?:is|in|starts|ends|contains)\b)/i
+_LONE_LABEL: /(?!(?:case|not)\s+\w)(?:\w++|`[^`]*`)\s*+/i _NO_OPERATOR
 // In `[x IN xs WHERE x:A | x.name]` the bar does not join labels.
-_LABEL_OR.2: /\|(?=\s*(?:[!%]|(?:\w++|`[^`]*`)\s*+(?![-+*\/%^.(\[\]{])))/
+_LABEL_OR.2: /\|(?=\s*(?:[!%]|/ _LONE_LABEL /))/
 PARAMETER: "$" (/\w+/ | _BACKTICKED)
 FUNCTION.1: /[^\W\d]\w*+(?:\.\w++)*+(?=\s*\()/
 QUANTIFIER.2: /(?:all|any|none|single)(?=\s*\()/i

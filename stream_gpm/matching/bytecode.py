@@ -139,7 +139,7 @@ class Program:
             self._add(IS_AMONG, length=len(members))
             for member in sorted(members):
                 self._constant(member)
-        elif len(members) <= _MOST_MIXED_MEMBERS:
+        elif len(members) <= (_MOST_MIXED_MEMBERS if item.is_slot else 1):  # it is repeated
             tests = [applied("=", item, literal(member)) for member in members]
             self._emit(joined("any", tests or [literal(False)]), height)
         else:

@@ -22,7 +22,7 @@ from stream_gpm.queries.protocol import (
     Vicinity,
     ViewNodes,
 )
-from stream_gpm.results import Changes, Match, Result, Stats, Team, TopK
+from stream_gpm.results import Changes, Match, Result, Stats, Team, TopK, copied
 from stream_gpm.storage.adjacency import ADD_NODE
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import Journal
@@ -172,7 +172,9 @@ def _nodes(matches: Iterable[Team | Match]) -> Iterator[str]:
 
 def _shown(match: _Shown, props: _Props, old: _Props | None = None) -> _Shown:
     nodes = sorted(set(_nodes([match])))
-    return replace(match, props={node: dict((old or {}).get(node, props[node])) for node in nodes})
+    return replace(
+        match, props={node: copied((old or {}).get(node, props[node])) for node in nodes}
+    )
 
 
 def _in_parts(heading: Changes, matches: Iterable[tuple[bool, Match]]) -> Iterator[Result]:

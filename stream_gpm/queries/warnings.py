@@ -6,7 +6,7 @@ from itertools import chain, compress
 
 from stream_gpm.errors import nearest, quoted
 from stream_gpm.language.conditions import MOMENT
-from stream_gpm.language.expressions.kinds import kind_of, moment_of
+from stream_gpm.language.expressions.kinds import kind_of, moment_kind_of
 from stream_gpm.language.expressions.operators import COMPARISONS
 from stream_gpm.language.expressions.tree import (
     Expression,
@@ -73,7 +73,7 @@ def about_definition(definition: Definition, graph: Graph) -> list[str]:
         return []
     labels = (about_labels(pattern, graph.labels) for pattern in definition.patterns())
     found = [*dict.fromkeys(filter(None, labels))][:_MOST_NAMED]
-    if definition.statement and graph.edge_count:
+    if graph.edge_count:
         found += about_types(definition, graph)
     found += about_time(definition, graph)
     return [*found, *about_properties(definition, graph), *about_options(definition, graph)]
@@ -81,14 +81,14 @@ def about_definition(definition: Definition, graph: Graph) -> list[str]:
 
 def about_types(definition: Definition, graph: Graph) -> list[str]:
     asked = set[str]().union(*(pattern.type_names() for pattern in definition.patterns()))
-    return [f"no edge has the type {quoted(name)}" for name in sorted(asked - {*graph.types})]
+    return [f"no edge has the type {quoted(n)}" for n in sorted(asked) if not graph.has_type(n)]
 
 
 def about_time(definition: Definition, graph: Graph) -> list[str]:
     read = list(definition.statement.expressions()) if definition.statement else []
     found = []
     tests = [part for each in read for part in parts_of(each) if part.operator in COMPARISONS]
-    for first, second in dict.fromkeys((*map(moment_of, test.operands),) for test in tests):
+    for first, second in dict.fromkeys((*map(moment_kind_of, test.operands),) for test in tests):
         if first and second and first != second:
             found.append(
                 f"a {first} is compared with a {second}, which is never true; "
@@ -120,7 +120,7 @@ def about_unit(clock: float | None) -> str | None:
 
 def _mixes_times(test: Expression) -> bool:
     """No property holds a date or a time."""
-    return any(map(moment_of, test.operands)) and any(map(_is_plain, test.operands))
+    return any(map(moment_kind_of, test.operands)) and any(map(_is_plain, test.operands))
 
 
 def _is_plain(value: Expression) -> bool:
@@ -142,15 +142,20 @@ def about_properties(definition: Definition, graph: Graph) -> list[str]:
     return list(dict.fromkeys(found))[:_MOST_NAMED]
 
 
+def about_capacities(pattern: Pattern) -> str | None:
+    """For the kinds of query that do not read them."""
+    return "capacities count only in team and roster queries" if _has_capacity(pattern) else None
+
+
+def _has_capacity(pattern: Pattern) -> bool:
+    return any((role.min, role.max) != (1, None) for role in pattern.roles.values())
+
+
 def about_shape(definition: Definition) -> str | None:
     """For a team pattern that was probably meant to be matched as it is drawn."""
     roles, links = definition.pattern.roles.values(), definition.pattern.links
     has_options = definition.include or definition.exclude or definition.max_shared is not None
-    if (
-        definition.semantics != "team"
-        or has_options
-        or any((r.min, r.max) != (1, None) for r in roles)
-    ):
+    if definition.semantics != "team" or has_options or _has_capacity(definition.pattern):
         return None
     is_ring_of_equals = len(links) >= len(roles) > 2 and len({role.labels for role in roles}) == 1
     if is_ring_of_equals or (links and all(link.directed for link in links)):

@@ -21,7 +21,7 @@ INCOMING = KEPT = 1
 DONE, NEEDS_JOURNAL, NEEDS_EDGES = range(3)
 
 # An update asked for, or a change made. `tag` is that of the half-edge at `src`. In a journal,
-# `edge` is the row of an edge with an id, or 0. For a batch see `batch.Batch`.
+# `edge` is the row of an edge with an id, or 0. For a batch see `batch.Details`.
 # The `tag` of an ADD_NODE in a journal is 0, or KEPT with a bit for each property that may have
 # changed (see `properties.bit_of`) if the node was there before and has the same labels.
 UPDATE = record_type(kind=np.int32, src=np.int32, dst=np.int32, tag=np.int32, edge=np.int32)
@@ -187,3 +187,12 @@ def add_edge(
             note(graph, journal, CHANGE_EDGE, src, dst, tag, 0)
         edges.values[there], edges.values[back] = ts, p
     return True
+
+
+@kernel
+def has_type(edges: Rows, number: int) -> bool:
+    for node in range(len(edges.heads)):
+        for slot in rows.slots_of(edges, node):
+            if edges.slots[slot].item and edges.slots[slot].tag >> 1 == number:
+                return True
+    return False

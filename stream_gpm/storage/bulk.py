@@ -107,7 +107,7 @@ def _check_shapes(columns: dict[str, Column | None]) -> None:
             continue
         if (
             is_table(column)  # which would give its columns' names
-            or isinstance(column, str | bytes | set | Mapping)
+            or isinstance(column, str | bytes | set | frozenset | Mapping)
             or not isinstance(column, Collection)
         ):
             cause = f"expected a list or an array, got {type(column).__name__}"

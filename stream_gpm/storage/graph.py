@@ -140,6 +140,10 @@ class Graph:
             self.ids.release(journal.mentioned, self.topology.exists)
         self._shrink_if_sparse()
 
+    def has_type(self, name: str) -> bool:
+        """Whether some edge has it. `types` also has those of queries, and of edges that went."""
+        return name in self.types and adjacency.has_type(self.edges, self.types[name])
+
     def forget_names(self, labels: set[str], types: set[str]) -> None:
         """Free the labels and types that the graph does not use, apart from these."""
         taxonomy = self.labels.taxonomy.parents
@@ -197,7 +201,7 @@ class Graph:
             inherited = self.labels.replace(nodes, self.labels.own(nodes))
             stripped = np.concatenate([stripped, inherited])
             changes = np.concatenate([changes, update_array(adjacency.ADD_NODE, nodes, nodes)])
-        may_have_more = self.has_table or len(self.edges.values)
+        may_have_more = self.has_table or len(self.edges.values) or batch.marks  # a correlation
         if may_have_more and (is_within := changes["kind"] >= adjacency.REWEIGH_EDGE).any():
             edge_changes, changes = changes[is_within], changes[~is_within]
         self.edition += bool(len(changes))

@@ -38,7 +38,7 @@ class Tables(NamedTuple):
 
 
 class DetailArrays(NamedTuple):
-    """What a batch has besides its updates. See `batch.Batch`."""
+    """What a batch has besides its updates. See `batch.Details`."""
 
     edge_ids: Array  # UTF-8, end to end
     id_ends: Array

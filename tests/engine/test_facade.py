@@ -198,3 +198,37 @@ def test_a_label_that_no_node_has_gets_a_warning(semantics):
     warning = "no node has the label 'tester' (nearest: 'Tester', 'Taster', 'Test')"
     assert result.warning == engine.result("q").warning == warning
     assert engine.add_node(4, "tester")[0].warning is None
+
+
+def test_a_type_that_no_edge_has_gets_a_warning_each_time():
+    engine = Engine()
+    engine.load(["a", "a"], ["b", "b"], types=["PAID", "OLD"])
+    engine.remove_edge("a", "b", "OLD")
+    for text in ("MATCH ()-[:PAYD]->() RETURN 1", "(a*1)-[:PAYD]-(b)", "(a*1)-[:OLD]-(b)"):
+        for number in range(3):
+            assert "no edge has the type" in engine.put_query("q", text)[0].warning
+            engine.add_edge(number, "c", "PAID")
+    assert engine.query("(a*1)-[:PAID]-(b)").warning is None
+
+
+def test_shown_lists_and_columns_are_the_callers_to_change():
+    engine = Engine()
+    engine.add_node("n", "A", {"items": [1]})
+    (shown,) = engine.put_query("shown", "(a:A)", semantics="dual", show=["items"])
+    (ranked,) = engine.put_query("ranked", "MATCH (a) RETURN id(a) AS a LIMIT 1")
+    shown.added[0].props["n"]["items"].append(2)
+    ranked.columns.append("b")
+    assert engine.result("shown").added[0].props == {"n": {"items": [1]}}
+    assert engine.result("ranked").columns == ["a"]
+
+
+def test_idle_takes_any_number_of_steps(engine):
+    assert engine.idle(float("inf")) is False
+    engine.idle(-1)
+    assert engine.add_node("stranger") == []
+
+
+def test_a_set_is_no_column():
+    for column in ({"a", "b"}, frozenset("ab")):
+        with pytest.raises(MessageError, match="expected a list"):
+            Engine().load(column, ["c", "d"])

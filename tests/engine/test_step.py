@@ -285,3 +285,13 @@ def test_a_message_is_not_too_large_for_what_it_would_take_in_messagepack(monkey
     shard = Shard("default", 0, 1, Metrics())
     assert list(shard.step([msgspec.json.encode(AddEdge(1, 2, props={"v": [0.5] * 200}))])) == []
     assert shard.core.graph.edge_count == 1
+
+
+def test_a_repeated_property_does_not_hide_the_loss_of_another():
+    engine = engine_with(0)
+    engine.add_node("n", "L", {"a": 1, "b": 2})
+    engine.put_query("q", "MATCH (n:L) WHERE n.b = 2 RETURN id(n)")
+    engine.add_edge("x", "y")
+    node = '{"op": "add_node", "id": "n", "labels": ["L"], "props": {"a": 1, "a": 1}}'
+    (result,) = engine.apply(f'[{node}, {{"op": "add_edge", "src": "x", "dst": "z"}}]')
+    assert result.total == 0

@@ -10,14 +10,14 @@ from stream_gpm.engine.step import inbox, shapes, tokens
 from stream_gpm.engine.step.encoding import MOST_EVENTS
 from stream_gpm.jit import words
 
-_KNOWN_NAMES = {b"T", b"PAID", b"n", b"name"}
+_NUMBERS = {name: number for number, name in enumerate([b"T", b"PAID", b"n", b"name"], 1)}
 _STAND_INS = {
     "load_word": lambda data, at: struct.unpack_from("<q", data, at)[0],
     "store_word": lambda data, at, word: struct.pack_into("<q", data, at, word),
     "lowest_bit": lambda mask: (mask & -mask).bit_length() - 1,
     "as_bits": lambda number: struct.unpack("<q", struct.pack("<d", number))[0],
     "as_float": lambda bits: struct.unpack("<d", struct.pack("<q", bits))[0],
-    "ids": SimpleNamespace(number_of=lambda _, name: bytes(name[1:]) in _KNOWN_NAMES),
+    "ids": SimpleNamespace(number_of=lambda _, name: _NUMBERS.get(bytes(name[1:]), 0)),
 }
 
 
@@ -52,5 +52,6 @@ def is_taken(data):
     """Python's integers do not wrap, so at a huge one it stops where the kernel goes on."""
     with suppress(OverflowError), np.errstate(all="ignore"):
         _reader.clear(_inbox)
-        return _reader.read(_inbox, SimpleNamespace(table=None, numbers=[0, 1]), data, 0, len(data))
+        names = SimpleNamespace(table=None, numbers=range(len(_NUMBERS) + 1))
+        return _reader.read(_inbox, names, data, 0, len(data))
     return False

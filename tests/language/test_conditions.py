@@ -147,3 +147,17 @@ def test_an_edit_names_its_bad_condition():
     engine.put_query("q", "(a)")
     with pytest.raises(InputError, match=r"field 'edits\[0\].where': expected"):
         engine.edit_query("q", AddRole("b", where="b.x = 1)--(c"), AddLink("a", "b"))
+
+
+def test_a_property_map_means_what_its_condition_does():
+    moment = "'2026-01-31T09:00:00'"
+    short, long = parse(f"(a {{at: {moment}}})"), parse(f"(a WHERE a.at = {moment})")
+    assert short.roles["a"].where == long.roles["a"].where
+
+
+def test_nested_tests_for_membership_are_not_multiplied_out():
+    condition, engine = "a.x", Engine()
+    for _ in range(8):
+        condition = f"({condition} IN [null, true, {', '.join(map(str, range(25)))}])"
+    engine.add_node("n", props={"x": 3})
+    assert engine.query(f"(a WHERE {condition})", semantics="dual").total == 1

@@ -225,3 +225,20 @@ def test_networkx_edges_bring_their_probabilities():
     graph = nx.Graph([(1, 2, {"p": 0.5}), (2, 3, {"p": 0.25}), (3, 4, {})])
     result = match(graph, "(a)-->(b)-->(c)", semantics="probable")
     assert [found.score for found in result.matches] == [0.25, 0.125]
+
+
+@pytest.mark.parametrize("semantics", ["team", "roster", "strong", "isomorphism", "probable"])
+def test_correlating_certain_edges_changes_no_answer(semantics):
+    engine, pattern = Engine(), "(a:A)--(b:B)--(c:C)"
+    engine.load(nodes=[*"abc"], labels=[*"ABC"])
+    engine.put_query("q", pattern, semantics=semantics)
+    for ends in ("uv", "ab", "bc"):
+        engine.add_edge(*ends)
+    edges = [{"src": src, "dst": dst, "p": 1} for src, dst in ("ab", "bc")]
+    rules = [{"edges": [0], "given": 1, "p": 1}]
+    assert engine.apply({"op": "correlate", "edges": edges, "rules": rules}) == []
+    assert engine.result("q").summary().startswith("1 ")
+
+
+def test_capacities_get_a_warning():
+    assert "capacities count only" in Engine().query("(a*2)--(b)", semantics="probable").warning

@@ -157,3 +157,58 @@ def test_warnings_of_a_length_and_of_milliseconds(clique):
     assert "at most 2" in clique.query("MATCH ()-[*3..2]->() RETURN count(*)").warning
     clique.tick(1_700_000_000_000)
     assert "ts is seconds" in clique.query("RETURN clock()").warning
+
+
+@pytest.mark.parametrize("link", ["-[t]->", "-[t*1..3]->", "-[t*]-"])
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "none(n IN nodes(p) WHERE id(n) IN ['1', '4'])",
+        "all(n IN nodes(p) WHERE elementId(n) <> '2' AND n <> b OR id(n) > '2')",
+        "all(n IN nodes(p) WHERE type(n) = 0)",
+        "all(e IN relationships(p) WHERE id(startNode(e)) < id(endNode(e)))",
+        "all(e IN relationships(p) WHERE e:%)",
+    ],
+)
+def test_a_condition_on_each_step_means_what_it_does_for_the_whole_path(link, condition):
+    engine, match = Engine(), f"MATCH p = (a){link}(b) WHERE"
+    own, hidden = (
+        f"{match} {text} RETURN DISTINCT id(a), id(b)"
+        for text in (condition, f"CASE WHEN {condition} THEN true END")
+    )
+    engine.put_query("q", own)
+    for src, dst in ["01", "12", "23", "30", "35", "56", "45"]:
+        engine.add_edge(src, dst, "T" if src != "5" else None)
+        assert normal(values(engine.result("q"))) == normal(values(engine.query(hidden)))
+    assert bool(engine.result("q").total) != ("type(n)" in condition)
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        ("WITH [] AS r MATCH shortestPath((a)-[r*]->(b))", "a name of its own"),
+        ("MATCH shortestPath((a)-[r*]->(b)), (c)-[r*]->(d)", "a name of its own"),
+        ("MATCH shortestPath((a)-[r*]->(b)) WHERE all(e IN r WHERE endNode(e).x)", "after WITH"),
+    ],
+)
+def test_what_a_shortest_path_would_ignore_is_rejected(statement, cause):
+    with pytest.raises(InputError, match=cause):
+        Engine().query(f"{statement} RETURN 1")
+
+
+@pytest.mark.parametrize(
+    ("statement", "value"),
+    [
+        ("MATCH p = shortestPath(()-[*]->()) WHERE none(n IN nodes(p) WHERE id(n) = '2')", 1),
+        ("MATCH ()-[:%*1..2]->()", 5),
+        (f"MATCH ()-[t*3]->() WHERE {RISING.replace('.ts', '.s')} AND t[-1].s < t[0].s + 5", 1),
+        ("MATCH p = ()-->() WHERE [x IN nodes(p) WHERE x:A | x = x] = [true]", 1),
+        ("MATCH p = ()-->() WHERE [x IN nodes(p) WHERE x:B|A | x IS NULL] = [false]", 1),
+    ],
+)
+def test_counts_on_a_chain(statement, value):
+    engine = Engine()
+    engine.add_node(0, "A")
+    for number, text in enumerate(["a", "a1", "a2"]):
+        engine.add_edge(number, number + 1, "T", props={"s": text})
+    assert values(engine.query(f"{statement} RETURN count(*)")) == [[value]]

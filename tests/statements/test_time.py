@@ -31,6 +31,10 @@ def value_of(expression):
         ("toString(localtime('09:05:30') + duration('PT15H'))", "00:05:30"),
         ("date('2024-01-01') < datetime('2025-01-01T00:00Z')", None),
         ("date(null)", None),
+        ("datetime('2026-01-31T09:00Z[Asia/Tokyo]').hour", 18),
+        ("datetime('20260131T090000.25+0100').millisecond", 250),
+        ("localtime('10:30:00,5').millisecond", 500),
+        ("date('2026-W05-6')", "2026-01-31"),
     ],
 )
 def test_values(expression, expected):
@@ -98,3 +102,43 @@ def test_a_time_that_no_edge_has_is_pointed_out():
     assert "no edge has a time" in engine.query(text).warning
     engine.add_edge("a", "c", ts=5)
     assert engine.query(text).warning is None
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "duration.inSeconds(time(a.opens), datetime()).seconds > 0",
+        "duration.inSeconds(localtime(a.opens), datetime()).seconds > 0",
+        "'d' + toInteger(clock() / 86400) = 'd2'",
+        "duration('P1D') * toInteger(clock() / 86400) = duration('P2D')",
+        "[0] + toInteger(clock() / 86400) = [0, 2]",
+    ],
+)
+def test_a_condition_that_comes_and_goes_with_the_clock(condition):
+    engine, text, totals = Engine(), f"MATCH (a) WHERE {condition} RETURN 1", set()
+    engine.add_node("shop", props={"opens": "09:00"})
+    engine.put_query("q", text)
+    for hours in range(1, 100, 7):
+        engine.tick(hours * 3600)
+        totals.add(total := engine.query(text).total)
+        assert engine.result("q").total == total
+    assert totals == {0, 1}
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "date('2026.03')",
+        "localtime('10.30')",
+        "datetime('2026-01-31 09.30')",
+        "datetime('1701011200000')",
+        "time('10:00[Asia/Tokyo]')",
+        "time({hour: 10, timezone: 'Asia/Tokyo'})",
+        "datetime({epochSeconds: 0, hour: 5})",
+        "datetime({year: 2026, millisecond: 'x'})",
+        "date({date: localtime('10:00')})",
+    ],
+)
+def test_what_would_give_another_time_fails(expression):
+    result = Engine().query(f"RETURN {expression}")
+    assert (values(result), "fails" in result.warning) == ([[None]], True)

@@ -184,9 +184,19 @@ def _settle_blanks(shapes: Shapes, shape: int, names: Names, data: bytes) -> boo
             blank.field = NODE
         elif blank.field == PROPS:
             blank.name = _number_of(shapes, names, data, shapes.keys[number], owner)
-            if blank.name == 0:
+            if blank.name == 0 or _is_repeated(shapes, shape, number):
                 return False
     return True
+
+
+@helper
+def _is_repeated(shapes: Shapes, shape: int, number: int) -> bool:
+    """Of a property. Storage counts on one cell a name."""
+    for earlier in range(number):
+        blank = shapes.blanks[shape, earlier]
+        if blank.field == PROPS and blank.name == shapes.blanks[shape, number].name:
+            return True
+    return False
 
 
 @helper

@@ -81,7 +81,7 @@ class ExpressionBinder(ABC):
             return Expression("has_label", (owner,), unquoted(tree))
         if depth > self.most_depth:
             raise self.error(tree, f"this is nested more than {self.most_depth} levels deep")
-        if tree.data == "some_label" and owner.operator == "edge":
+        if tree.data == "some_label" and kind_of(owner, self.kinds) == "edge":
             return applied("not", applied("absence", applied("type", owner)))
         if tree.data == "some_label":
             return applied("not", applied("=", Expression("call", (owner,), "labels"), literal([])))

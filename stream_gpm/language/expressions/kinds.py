@@ -40,16 +40,18 @@ def kind_of(expression: Expression, variables: Mapping[Expression, str]) -> str:
     return _BY_OPERATOR.get(expression.operator, "any")
 
 
-def moment_of(expression: Expression) -> str | None:
+def moment_kind_of(expression: Expression) -> str | None:
     """The function by which it makes a date or a time, perhaps with durations added."""
     if expression.operator in ("+", "-"):
-        return next(filter(None, map(moment_of, expression.operands)), None)
+        return next(filter(None, map(moment_kind_of, expression.operands)), None)
     is_moment = expression.operator == "call" and expression.detail in MOMENTS
     return str(expression.detail) if is_moment else None
 
 
 def kind_of_items(expression: Expression) -> str:
-    """Of a list that is written out, if all of them are of one kind."""
+    """Of a path's edges, or of a list that is written out if all of them are of one kind."""
+    if expression.operator == "edges" or expression[::2] == ("call", "relationships"):
+        return "edge"
     items = expression.detail.value if expression.operator == "value" else None
     kinds = {KINDS[type(item)] for item in items} if type(items) is list else set()
     return kinds.pop() if len(kinds) == 1 else "any"

@@ -24,6 +24,7 @@ from stream_gpm.language.statements.path_conditions import PAIR, split, step_of
 from stream_gpm.language.statements.query_builder import QueryBuilder
 
 _ITEM = Expression("local", (), "#edge")
+_OWN_NAME = "the link of a shortest path needs a name of its own"
 
 
 class MatchBinder:
@@ -84,6 +85,8 @@ class MatchBinder:
             cause = f"{function}() joins two different nodes; for rings write (a)-[*2..6]->(a)"
             raise self._binder.error(tree, cause)
         added, self._match.conditions[conditions:] = self._match.conditions[conditions:], []
+        if any(applied("edges", link.edge) in test.operands[1:] for test in added):
+            raise self._binder.error(tree, _OWN_NAME)
         own = [test for test in added if link.edge in variables_in(test)]
         self._match.conditions.extend(test for test in added if test not in own)
         self._shortest.append(Shortest(link, own, function.lower().startswith("all")))
@@ -94,6 +97,8 @@ class MatchBinder:
         edges = applied("edges", trail := query.variables.new(name, "path", "trail"))
         if not (known := query.scope.get(name)):
             query.scope |= {name: edges} if name else {}
+        elif any(known == applied("edges", each.link.edge) for each in self._shortest):
+            raise self._binder.error(token, _OWN_NAME)
         elif (held := kind_of(known, query.variables.kinds)) in ("list", "any", "null"):
             self._match.conditions.append(applied("=", known, edges))
         else:
@@ -129,6 +134,7 @@ class MatchBinder:
             return ()
         if len(labels.children) > 1:
             raise self._binder.error(labels, "an edge has one type; write :A|B for either")
+        self._binder.kinds[_ITEM] = "edge"
         test = self._binder.label_test(_ITEM if edge.operator == "trail" else edge, labels)
         choices = test.operands if test.operator == "any" else (test,)
         if all(choice.operator == "has_label" for choice in choices):

@@ -8,11 +8,13 @@ all(i IN range(0, size(edges) - 2) WHERE edges[i] … edges[i + 1] …)   every 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from stream_gpm.language.expressions.functions import READING_ENDS
 from stream_gpm.language.expressions.tree import (
     LOOPS,
     Expression,
     applied,
     conjuncts,
+    identity,
     literal,
     parts_of,
     replaced,
@@ -39,13 +41,14 @@ def split(condition: Expression) -> Iterator[Expression]:
             yield part
             continue
         items, item, test = part.operands
-        if _has_a_loop(test) or not (sources := _sources_of(items)):
+        is_misread = items.detail == "nodes" and applied("type", item) in parts_of(test)
+        if is_misread or _has_a_loop(test) or not (sources := _sources_of(items)):
             yield part
             continue
         for each in conjuncts(test if part.detail == "all" else applied("not", test)):
             for source in sources:
                 if source.is_element:
-                    yield replaced(each, {item: source})
+                    yield _about(source, item, each)
                 else:
                     yield Expression("quantifier", (source, item, each), "all")
 
@@ -58,17 +61,25 @@ def step_of(condition: Expression) -> Step | None:
     if items.operator == "edges":
         step = Step(items.owner, EDGE, replaced(test, {item: LATER}))
     elif items[::2] == ("call", "nodes") and items.operands[0].operator == "trail":
-        step = Step(items.operands[0], NODE, replaced(test, {item: INSIDE}))
+        step = Step(items.operands[0], NODE, _about(INSIDE, item, test))
     elif pairs := _pairs_in(items, item):
         step = Step(pairs[0], PAIR, replaced(test, pairs[1]))
     else:
         return None
     is_alone = variables_in(step.test) <= {EARLIER, LATER, INSIDE}
-    return (
-        step
-        if is_alone and not any(p.operator in ("local", "clock") for p in parts_of(step.test))
-        else None
-    )
+    return step if is_alone and not any(map(_reads_beyond, parts_of(step.test))) else None
+
+
+def _about(element: Expression, item: Expression, test: Expression) -> Expression:
+    """A test of a list's item, as the binder gives it for a variable that names the element."""
+    ids = {applied("id", item): identity(element)} if element.operator == "node" else {}
+    return replaced(test, ids | {item: element})
+
+
+def _reads_beyond(part: Expression) -> bool:
+    """Beyond the edges and the node of one step."""
+    is_call = part.operator == "call"
+    return part.detail in READING_ENDS if is_call else part.operator in ("local", "clock")
 
 
 def implied_by(conditions: Sequence[Expression]) -> Iterator[Expression]:
@@ -89,6 +100,9 @@ def implied_by(conditions: Sequence[Expression]) -> Iterator[Expression]:
         for other in conditions:
             if _rising(replaced(other, ends), is_bounded=True) == name:
                 test = replaced(other, {end: items[edge] for end, edge in ends.items()})
+                if not any(part.operator == "-" for part in parts_of(replaced(other, ends))):
+                    value = Expression("property", (items[LATER],), name)  # `+` also joins text
+                    test = applied("any", test, applied("starts", value, literal("")))
                 yield Expression("quantifier", (places, index, test), "all")
 
 

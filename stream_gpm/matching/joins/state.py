@@ -58,7 +58,6 @@ _FRAME = record_type(
     is_barring=np.int64,
     is_undecided=np.int64,
     rest=np.int64,  # the node from which the trail is yet to be extended forward, or 0
-    rest_adjacent=np.int64,
     owes=np.int64,  # whether it has to be
 )
 _PROGRESS = record_type(

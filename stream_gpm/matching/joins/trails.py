@@ -31,13 +31,13 @@ def start_at_edge(join: Join, element: int, first: int, second: int) -> None:
             0,
             outcome == UNDECIDED,
         )
-        frame.rest, frame.rest_adjacent, frame.is_inside, frame.is_barring = second, 0, True, True
+        frame.rest, frame.is_inside, frame.is_barring = second, True, True
 
 
 @helper
 def start_inside(join: Join, element: int, node: int) -> None:
     frame = binding.push(join, element, node, 0, 0)
-    frame.rest, frame.rest_adjacent, frame.owes = node, 0, 1
+    frame.rest, frame.owes = node, 1
     frame.is_inside = frame.is_barring = True
     if _may_go_on(join, frame):
         binding.aim(join, frame, 0)
@@ -68,11 +68,7 @@ def advance(join: Join, frame: Record, edge: Record) -> None:
             )
             deeper.is_inside, deeper.is_barring = True, frame.is_barring
             deeper.is_undecided = frame.is_undecided or outcome == UNDECIDED
-            deeper.rest, deeper.rest_adjacent, deeper.owes = (
-                frame.rest,
-                frame.rest_adjacent,
-                frame.owes,
-            )
+            deeper.rest, deeper.owes = frame.rest, frame.owes
             return
     progress.depth -= 1
 
@@ -100,11 +96,7 @@ def _stop(join: Join, frame: Record) -> bool:
     if frame.rest:
         rest = binding.push(join, frame.link, frame.rest, 1, ends)
         rest.stage, rest.is_inside = LEAVING if frame.owes else STOPPING, not frame.owes
-        rest.hops, rest.adjacent, rest.is_undecided = (
-            frame.hops,
-            frame.rest_adjacent,
-            frame.is_undecided,
-        )
+        rest.hops, rest.adjacent, rest.is_undecided = frame.hops, 0, frame.is_undecided
         return True
     subjects[frame.link].row = frame.hops
     if not binding.passes(join, frame.link, ends):

@@ -19,6 +19,7 @@ from stream_gpm.queries.protocol import (
     ViewNodes,
 )
 from stream_gpm.queries.tuning import Tuning
+from stream_gpm.queries.warnings import about_capacities
 from stream_gpm.results import Changes, Result
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import NO_NEWS, Journal
@@ -55,10 +56,7 @@ class ChangesQuery(DeferredQuery):
         if not (is_due or any(delta) or self._total != before):
             return ()
         previous, self._version = None if is_new else self._version, heading.version
-        roles = self.definition.pattern.roles.values()
-        has_capacity = any((role.min, role.max) != (1, None) for role in roles)
-        warning = "capacities count only in team and roster queries" if has_capacity else None
-        return self._results(heading, delta, previous, warning)
+        return self._results(heading, delta, previous, about_capacities(self.definition.pattern))
 
     def answer(self, latest: Result) -> Iterable[Result]:
         everything = self._matcher.everything() if self._matcher else []

@@ -64,10 +64,10 @@ class Features:
             floors += self._best[rows].sum(axis=1)
         if self._has_bounds:
             sizes = self._finder.index.facts.heads["size"][rows]
-            floors[(sizes < self._counts(role, own)).any(axis=1)] = NEVER
+            floors[(sizes < self._counts(own)).any(axis=1)] = NEVER
         return floors
 
-    def _counts(self, role: str, own: list[int]) -> list[int]:
+    def _counts(self, own: list[int]) -> list[int]:
         """Neighbours that are alike need that many nodes in each of their rows."""
         needs: dict[str, set[object]] = {}
         for need in needs_of(self._pattern.links):

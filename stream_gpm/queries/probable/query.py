@@ -13,6 +13,7 @@ from stream_gpm.queries.protocol import (
     movements,
 )
 from stream_gpm.queries.tuning import Tuning
+from stream_gpm.queries.warnings import about_capacities
 from stream_gpm.results import Result, Team, TopK
 from stream_gpm.storage.graph import Graph
 from stream_gpm.storage.journal import Journal
@@ -32,7 +33,7 @@ class ProbableQuery(DeferredQuery):
         (journal, is_due), before = self._take_news(), self._matches
         if not (is_due or (self._ranker and journal.has_news)):
             return []
-        pattern, warning = self.definition.pattern, None
+        warning = about_capacities(pattern := self.definition.pattern)
         if pattern.has_edges():
             self._work(journal, is_due)
         else:
@@ -59,10 +60,8 @@ class ProbableQuery(DeferredQuery):
         graph, definition, ranker = self._graph, self.definition, self._ranker
         budget = definition.budget(self._scratch.check)
         is_sweeping = self._tuning.is_sweeping(len(journal.changes), graph.extent)
-        shift, self.steps = (
-            self._tracker.follow(journal, definition.pattern, is_sweeping),
-            0,
-        )
+        shift = self._tracker.follow(journal, definition.pattern, is_sweeping)
+        self.steps = 0
         if not ranker or is_redefined or shift.refitted is None or ranker.finder.is_sparse:
             survivors = self._tracker.survivors
             ranker = self._ranker = Ranker(graph, self._scratch, survivors, definition)

@@ -13,8 +13,9 @@ from typing import Any
 from stream_gpm.language.expressions.comparison import compare
 from stream_gpm.language.expressions.evaluator import Context, Evaluator, Row, evaluator, predicate
 from stream_gpm.language.expressions.failures import EvaluationError
-from stream_gpm.language.expressions.kinds import moment_of
+from stream_gpm.language.expressions.kinds import moment_kind_of
 from stream_gpm.language.expressions.operators import COMPARISONS
+from stream_gpm.language.expressions.temporal.durations import Duration
 from stream_gpm.language.expressions.temporal.moments import LAST_SECOND, Moment
 from stream_gpm.language.expressions.tree import Expression, parts_of, reads_clock
 from stream_gpm.language.expressions.values import exact
@@ -26,6 +27,8 @@ _PRECISION = 1e-3  # seconds by which a row may be evaluated early
 _FAR = LAST_SECOND / 2  # so that adding to it does not overflow
 _RISING = ("date", "datetime", "localdatetime", "tointeger", "tofloat", "floor", "ceil", "round")
 _SPANS = ("duration.inseconds", "duration.indays")
+_DATED = ("date", "datetime", "localdatetime")  # a span from a time of day starts anew each day
+_UNORDERED = (str, list, Duration)  # `+` and `*` may give these, and not in order
 
 
 class _Held:
@@ -131,6 +134,10 @@ class Timing:
                 (None, 0) if order is None or order != order else (order, _seconds(a) - _seconds(b))
             )
 
+        self._trial.now = now
+        if type(value := first(row)) in _UNORDERED and type(second(row)) is type(value):
+            self._trial.failures.clear()
+            return now
         (order, gap), (last_order, last_gap) = at(now), at(_FAR)
         if order == last_order:
             return _FAR
@@ -173,9 +180,10 @@ def _is_monotone(expression: Expression) -> bool:
         if span.operator == "call" and (span.detail, detail) in zip(
             _SPANS, ("seconds", "days"), strict=True
         ):
-            return _is_monotone(span._replace(operator="span"))
+            is_dated = all(moment_kind_of(each) in _DATED for each in span.operands)
+            return is_dated and _is_monotone(span._replace(operator="span"))
         return detail in ("epochSeconds", "epochMillis") and _is_monotone(span)
-    if operator in ("+", "-") and moment_of(timed[0]):
+    if operator in ("+", "-") and moment_kind_of(timed[0]):
         return _is_monotone(timed[0]) and _is_of_fixed_length(fixed[0])
     keeps_order = operator in ("-", "*", "span") or (operator == "/" and operands[0] == timed[0])
     keeps_order |= operator == "+" or (operator == "call" and detail in _RISING and not fixed)

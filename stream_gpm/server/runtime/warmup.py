@@ -81,6 +81,8 @@ def _conditions(engine: Engine) -> None:
     engine.add_edge("hub", "other", id="first", props={"note": "text"})
     engine.put_query("q", "(a WHERE id(a) > '')-[{note: 'text'}]-(b)", semantics="dual")
     engine.set_props({"note": None}, edge="first")
+    engine.add_edge("hub", "other", "TYPED")
+    engine.query("(a)-[:TYPED]-(b)", semantics="dual")
 
 
 def _statements(engine: Engine) -> None:

@@ -23,6 +23,9 @@ from stream_gpm.language.expressions.temporal.moments import (
 )
 
 _TEXT = re.compile(r"([^\[.,]*)(?:[.,]([0-9]{1,9}))?([^\[.,]*)(?:\[(.{1,64})\])?")
+_DAY = re.compile(r"\d{4}(-?\d\d-?\d\d|-?W\d\d(-?\d)?)([Tt ].*)?")
+_UP_TO_SECONDS = re.compile(r"[Tt ]\d\d:?\d\d:?\d\d$")
+_NO_NAMED_ZONE = "a time of day takes an offset such as +09:00; a named zone needs a date"
 _OF_A_TIME = {"hour": 3_600 * SECOND, "minute": 60 * SECOND, "second": SECOND}
 _OF_A_TIME |= {"millisecond": 10**6, "microsecond": 10**3, "nanosecond": 1}
 _FIELDS = {
@@ -106,12 +109,19 @@ def _parsed(kind: type[Moment], text: str) -> Moment:
             before += {4: "-01-01", 7: "-01"}.get(len(before), "") * bool(
                 re.fullmatch(r"\d{4}(-\d\d)?", before)
             )
-        whole = calendar.datetime.fromisoformat(
-            ("" if kind.has_date else "1970-01-01T") + before + after
-        )
+        else:
+            before = f"1970-01-01T{before}"
+        if not _DAY.fullmatch(before) or (fraction and not _UP_TO_SECONDS.search(before)):
+            raise ValueError(text)  # Python takes any character between the date and the time
+        whole = calendar.datetime.fromisoformat(before + after)
     local = (whole.replace(tzinfo=None) - EPOCH) // calendar.timedelta(seconds=1) * SECOND
     local += int((fraction or "").ljust(9, "0"))
-    return kind.at(local, seconds_of(whole.utcoffset()), zone)
+    offset = seconds_of(whole.utcoffset())
+    if zone and whole.tzinfo and kind is DateTime:  # together they name an instant
+        return kind.of_instant(local - offset * SECOND, 0, zone)
+    if zone and kind is Time and not whole.tzinfo:
+        raise EvaluationError(_NO_NAMED_ZONE)
+    return kind.at(local, offset, zone)
 
 
 def _of_fields(kind: type[Moment], fields: dict[str, Any]) -> Moment:
@@ -121,11 +131,19 @@ def _of_fields(kind: type[Moment], fields: dict[str, Any]) -> Moment:
     zone = _zone_of(fields["timezone"]) if "timezone" in fields else None
     for name, size in (("epochseconds", SECOND), ("epochmillis", 10**6)):
         if name in fields:
+            if fields.keys() - {name, "nanosecond", "timezone"}:
+                raise EvaluationError("a time since 1970 goes only with nanosecond and timezone")
             instant = fraction_of(fields[name]) * size + fraction_of(fields.get("nanosecond", 0))
             return kind.of_instant(floor(instant), *(zone or ()))
     day, time = (fields.get(name, fields.get("datetime")) for name in ("date", "time"))
+    if zone and zone[1] and kind is Time:
+        raise EvaluationError(_NO_NAMED_ZONE)
     with on_the_calendar():
         if not all(isinstance(each, Moment | None) for each in (day, time)):
+            raise ValueError
+        if day and kind.has_date and not day.has_date:
+            raise ValueError
+        if any(type(fields.get(name, 0)) is not int for name in _OF_A_TIME):
             raise ValueError
         if time and time.has_zone and zone:
             time = type(time).of_instant(time.instant, *zone)
@@ -142,7 +160,7 @@ def _of_fields(kind: type[Moment], fields: dict[str, Any]) -> Moment:
             if size < SECOND and name in fields
         ]
         nanos = sum(fractions) if fractions or not time else time.nanos
-        if type(nanos) is not int or not 0 <= nanos < SECOND:
+        if not 0 <= nanos < SECOND:
             raise ValueError
     local = (wall - EPOCH) // calendar.timedelta(seconds=1) * SECOND + nanos
     return kind.at(local, *(zone or ((time.offset, time.zone) if time else ())))
