@@ -15,11 +15,11 @@ class Loosening(NamedTuple):
     steps: int  # one for a link, and one for each member by which a capacity moves
     edits: list[dict[str, Any]]
     pattern: Pattern
-    answer: Evaluation
+    answer: Evaluation | None  # None if it passed the budget or the deadline
 
 
 def loosenings(evaluator: Evaluator, base: Evaluation) -> Iterator[Loosening]:
-    """Those that gain something, as far as the budget and the deadline allow."""
+    """Those that gain something, and the dropped links of which that could not be found out."""
     pattern = evaluator.definition.pattern
     if evaluator.definition.semantics in ("team", "roster"):
         names = [name for name, role in pattern.roles.items() if role.min > 1 or role.max]
@@ -28,8 +28,11 @@ def loosenings(evaluator: Evaluator, base: Evaluation) -> Iterator[Loosening]:
         if not singles and len(names) > 1 and (together := _widened(evaluator, base, names)):
             yield together
     for edit, looser in _without_a_link(pattern, may_drop_roles=not base.total):
-        if answer := _gaining(evaluator, base, looser):
-            yield Loosening(1, [edit], looser, answer)
+        try:
+            if gain(answer := evaluator.answer(looser), base) > 0:
+                yield Loosening(1, [edit], looser, answer)
+        except OverBudgetError:
+            yield Loosening(1, [edit], looser, None)
 
 
 def gain(answer: Evaluation, base: Evaluation) -> int:

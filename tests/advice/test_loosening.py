@@ -81,3 +81,11 @@ def test_diagnoses(office, pattern, options, cause, reason):
     found = diagnose(office, pattern, **options)
     assert found.cause == cause
     assert found.reason.endswith(reason)
+
+
+@pytest.mark.long
+def test_a_link_whose_loss_gives_too_many_matches_is_listed_without_numbers():
+    engine = Engine()
+    engine.load(["hub"] * 1_100, range(1_100))
+    offers = relax(engine, "(a)--(b)--(c)--(a)", semantics="isomorphism")
+    assert [(each.edits[0]["op"], each.gained) for each in offers] == [("remove_link", None)] * 3
