@@ -68,7 +68,8 @@ def test_a_command_line_parses(arguments, settings, monkeypatch):
     command, arguments = typer.main.get_command(app), list(arguments)
     while hasattr(command, "commands"):
         command = command.commands[arguments.pop(0)]
-    assert set(settings) <= {name for option in command.params for name in option.envvar or ()}
+    stated = [option.envvar or () for option in command.params]
+    assert set(settings) <= {n for own in stated for n in ([own] if isinstance(own, str) else own)}
     for name, value in (IMAGE_SETTINGS | settings).items():
         monkeypatch.setenv(name, value)
     assert command.make_context(command.name, arguments).params["brokers"].startswith("kafka:")

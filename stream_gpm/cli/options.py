@@ -57,7 +57,14 @@ def taking(**groups: _Command) -> Callable[[_Command], _Command]:
             if isinstance(info, typer.models.OptionInfo) and not name.startswith("as_"):
                 info.envvar = _variables_of(name, info)
 
-        def wrapper(**arguments: object) -> None:
+        parameters["context"] = inspect.Parameter(
+            "context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context
+        )
+
+        def wrapper(context: typer.Context, **arguments: object) -> None:
+            sources = (context.get_parameter_source(name) for name in ("url", "brokers"))
+            if [source and source.name for source in sources] == ["ENVIRONMENT", "COMMANDLINE"]:
+                arguments["url"] = None  # which would otherwise take the data elsewhere
             try:
                 for name, group in groups.items():
                     arguments[name] = group(
@@ -75,11 +82,12 @@ def taking(**groups: _Command) -> Callable[[_Command], _Command]:
     return decorate
 
 
-def _variables_of(parameter: str, info: typer.models.OptionInfo) -> list[str]:
+def _variables_of(parameter: str, info: typer.models.OptionInfo) -> str | list[str]:
     """By its flag. Where its parameter has another name, that serves too."""
     flag = info.default if isinstance(info.default, str) else parameter
     names = (name.lstrip("-").replace("-", "_").upper() for name in (flag, parameter))
-    return [f"STREAM_GPM_{name}" for name in dict.fromkeys(names)]
+    variables = [f"STREAM_GPM_{name}" for name in dict.fromkeys(names)]
+    return variables if variables[1:] else variables[0]  # an error prints a list as Python does
 
 
 def params_of(settings: list[str] | None) -> dict[str, Any] | None:
