@@ -155,10 +155,8 @@ class Outbox:
         key = status.graph if isinstance(status, GraphStatus) else f"{status.graph}/{status.query}"
         value = None if isinstance(status, Dropped) else msgspec.json.encode(status)
         if isinstance(status, QueryStatus) and len(value or b"") > topic.largest_value:
-            _log.warning("the pattern of %s is too long to be listed", quoted(key))
-            value = msgspec.json.encode(
-                msgspec.structs.replace(status, pattern="", roles=[], links=[], weights=None)
-            )
+            _log.warning("the definition of %s is too long to be listed", quoted(key))
+            value = msgspec.json.encode(status.abridged())
         return _Letter(topic.name, value, key.encode(), headers={"version": status.version})
 
     def _ending(self, ending: Ending) -> _Letter:

@@ -76,8 +76,8 @@ CHANGELOG = Topic(
 )
 STATUS = Topic(
     "status",
-    "graph, or graph/query",
-    "internal: sizes, definitions and paces",
+    "graph, graph/query, or a name that starts with /",
+    "internal: sizes, definitions, costs, and what workers ask of each other",
     _compacted(_KAFKA_DEFAULT_BYTES),
 )
 UPDATES = (GRAPH_UPDATES, PATTERN_UPDATES)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from stream_gpm import limits
 from stream_gpm.errors import MessageError
@@ -157,6 +158,11 @@ class QueryStatus(Struct, tag_field="type", tag="query", frozen=True):
     max_shared: int | None = None
     show: Sequence[str] = ()
     params: dict[str, Any] | None = None
+
+    def abridged(self) -> "QueryStatus":
+        """Without whatever can be long."""
+        lists = dict.fromkeys(("roles", "links", "indexes", "include", "exclude", "show"), ())
+        return replace(self, pattern="", weights=None, params=None, **lists)
 
     @classmethod
     def of(cls, heading: Heading, definition: Definition) -> "QueryStatus":

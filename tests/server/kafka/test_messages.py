@@ -12,14 +12,11 @@ from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from stream_gpm.kafka import Dropped, Oversized, Publisher, Subscriber
 from tests.processes import eventually
-from tests.server.http.routes import check_the_life_of_a_query, check_the_life_of_a_statement
+from tests.server.http.routes import check_the_life_of_a_query, check_the_life_of_a_statement, edge
+from tests.server.http.stalls import seen
 from tests.server.kafka.service import PARTITIONS
 
 PUT = {"op": "put_query", "query": "q", "pattern": "(a)--(b)", "k": 100, "radius": 1}
-
-
-def edge(src, dst):
-    return {"op": "add_edge", "src": src, "dst": dst}
 
 
 def members(result):
@@ -245,3 +242,15 @@ def test_a_worker_has_the_routes_of_a_server(running):
     check_the_life_of_a_query(worker, accepted=202)
     check_the_life_of_a_statement(worker, accepted=202)
     assert "split the message" in worker.post([edge("a", "b")] * 30_000, status=413)["error"]
+
+
+def test_a_definition_that_is_too_long_to_be_listed_does_not_stop_the_worker(running):
+    (worker,), ids = running.workers, [f"account-{number:07}" for number in range(30_000)]
+    put = {"pattern": "RETURN size($x) + size($y) AS n", "params": {"x": ids, "y": []}}
+    path = "/graphs/long-definition/queries"
+    worker.json("PUT", f"{path}/q", put, status=202)
+    worker.json(
+        "PATCH", f"{path}/q", {"edits": [{"op": "set_params", "params": {"y": ids}}]}, status=202
+    )
+    seen(worker, f"{path}/q", lambda result: result["added"][0]["values"] == {"n": 60_000})
+    seen(worker, path, lambda listed: [each["pattern"] for each in listed] == [""])
