@@ -15,22 +15,25 @@ from pathlib import Path
 from typing import BinaryIO
 
 from stream_gpm.errors import InputError, ServiceError
-from stream_gpm.server.local.data_folder import FORMAT, DataFolder
+from stream_gpm.server.local.data_folder import FORMAT, LOADED, DataFolder
 from stream_gpm.server.runtime import rocksdb
 from stream_gpm.server.runtime.folder_lock import claimed
 
 _LENGTHS = struct.Struct(">II")
+_MARK = re.compile(LOADED.encode() + rb"/[0-9a-f]{64}")
 
 
 def back_up(folder: Path, path: Path) -> None:
     """Holds every message that was acknowledged before the call, also of a running server."""
     if path.exists():
         raise InputError(f"{path} exists already; choose another name")
+    # Listed first, so that the store has all that they stand for.
+    marks = [(f"{LOADED}/{mark.name}".encode(), b"") for mark in folder.glob(f"{LOADED}/*")]
     with DataFolder(folder, is_read_only=True) as store, _draft_of(path) as draft:
         checksum = hashlib.sha256()
         with draft.open("wb") as file:
             file.write(b"stream-gpm backup %d\n" % FORMAT)
-            for key, value in chain(store.needed_entries(), [(b"", b"")]):
+            for key, value in chain(store.needed_entries(), marks, [(b"", b"")]):
                 entry = _LENGTHS.pack(len(key), len(value)) + key + value
                 checksum.update(entry)
                 file.write(entry)
@@ -51,10 +54,14 @@ def restore(path: Path, folder: Path) -> None:
     # A folder that exists may be a mount point, which cannot be replaced.
     with file, _draft_of(folder, is_inside := folder.exists()) as draft:
         with claimed(draft), DataFolder(draft) as store:
+            (draft / LOADED).mkdir()
             for key, value in _entries(file, path):
-                rocksdb.write(store.database, {key: value}, is_durable=False)
+                if _MARK.fullmatch(key):
+                    (draft / key.decode()).touch()
+                else:
+                    rocksdb.write(store.database, {key: value}, is_durable=False)
             rocksdb.write(store.database, {}, is_durable=True)
-        for name in ("store", "format") if is_inside else ("",):
+        for name in (LOADED, "store", "format") if is_inside else ("",):
             (draft / name).replace(folder / name)
 
 

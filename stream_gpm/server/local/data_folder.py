@@ -27,6 +27,7 @@ from stream_gpm.server.runtime.chunks import DamageError
 from stream_gpm.server.runtime.partition import Place
 
 FORMAT = 2
+LOADED = "loaded"
 PLACE = Place("log", 0, 1)
 _MARK = "log-end"
 _LOG, _LOG_END, _TABLE = b"log/", b"log-end", b"table/"

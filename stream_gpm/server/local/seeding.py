@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from stream_gpm.errors import InputError, StorageError
 from stream_gpm.io.files.layout import File, Layout, Reading, stored_files
+from stream_gpm.server.local.data_folder import LOADED
 from stream_gpm.server.runtime.uploading import Loader, upload
 
 _log = logging.getLogger(__name__)
@@ -49,7 +50,7 @@ def _mark(seed: Seed, folder: Path) -> Path | None:
     states = [(s.st_size, s.st_mtime_ns) for files in stored for s in map(Path.stat, files)]
     stated = {name: v for name, v in vars(seed.layout).items() if v != getattr(Layout(), name)}
     described = repr((seed.graph, list(map(tuple, seed.files)), stated, states))
-    return folder / "loaded" / hashlib.sha256(described.encode()).hexdigest()
+    return folder / LOADED / hashlib.sha256(described.encode()).hexdigest()
 
 
 def _refuse(cause: str) -> None:

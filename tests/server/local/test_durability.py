@@ -50,8 +50,10 @@ def test_twenty_kills_lose_no_acknowledged_message(serve, tmp_path):
                 [PUT | {"query": k, "semantics": k, "pattern": "(a)-->(b:B)"} for k in KINDS]
             )
         posters = [threading.Thread(target=post_until_it_dies, args=[server]) for _ in range(3)]
+        goal = len(acknowledged) + 6
         for poster in posters:
             poster.start()
+        eventually(lambda goal=goal: len(acknowledged) >= goal)
         time.sleep(rng.uniform(0.02, 0.35))
         server.kill()
         for poster in posters:
@@ -243,3 +245,16 @@ def test_a_post_that_comes_while_files_are_loaded_is_not_undone_by_them(serve, t
     eventually(lambda: server.get("/healthz")[0] == 200)
     server.post({"op": "remove_node", "id": 200_000}, "default")
     assert server.wait_until_ready().json("GET", "/graphs/default")["nodes"] == 200_000
+
+
+def test_files_are_not_loaded_again_into_a_restored_folder(serve, tmp_path):
+    (edges := tmp_path / "edges.csv").write_text("source,target\nann,bob\nann,secret\n")
+    server = serve("--edges", str(edges)).wait_until_ready()
+    server.post({"op": "remove_node", "id": "secret"})
+    run("backup", tmp_path / "backup", "--data", server.data)
+    server.stop()
+    shutil.rmtree(server.data)
+    run("restore", tmp_path / "backup", "--data", server.data)
+    assert (
+        serve("--edges", str(edges)).wait_until_ready().json("GET", "/graphs/default")["edges"] == 1
+    )
