@@ -4,21 +4,20 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
-from typing import NoReturn
 from urllib.parse import quote
 
 import aiohttp
 import msgspec
 
 from stream_gpm.errors import ServiceError, unknown
-from stream_gpm.results import decoded
+from stream_gpm.results import Dropped, decoded
 from stream_gpm.server.forwarding.bodies import Gap
 from stream_gpm.server.forwarding.positions import Positions
 from stream_gpm.server.forwarding.webhook import Webhook
 from stream_gpm.server.http.client import RemoteServer, UnreachableError, events_in
 
 _START = "start"  # the graph's version when forwarding began
-_QUERY = "query/"
+_QUERY, _DROPPED = "query/", "dropped/"  # before the name of a query, by whether it stands
 _log = logging.getLogger(__name__)
 
 
@@ -28,7 +27,7 @@ class ServerForwarder:
     ) -> None:
         self._server, self._graph = server, graph
         self._positions, self._webhook = positions, webhook
-        self._followed: set[str] = set()
+        self._followed: dict[str, int] = {}  # each with the latest version that it was seen at
 
     async def run(self, queries: Sequence[str], is_from_start: bool) -> None:
         """With no queries named, it forwards all that it sees."""
@@ -38,7 +37,8 @@ class ServerForwarder:
                 self._positions.save()
                 await self._check(queries)
             _log.info("forwarding")
-            known = [key.removeprefix(_QUERY) for key in self._positions if key != _START]
+            known = [key.removeprefix(_QUERY) for key in self._positions if key.startswith(_QUERY)]
+            self._is_discovering = not queries
             try:
                 async with asyncio.TaskGroup() as self._tasks:
                     for query in queries or known:
@@ -64,19 +64,23 @@ class ServerForwarder:
         for query in (query for query in queries if query not in known):
             _log.warning("%s; waiting for it", unknown("query", query, known))
 
-    def _follow(self, query: str) -> None:
+    def _follow(self, query: str, version: int = 0) -> None:
+        positions = self._positions
+        if positions.get(_DROPPED + query) == version:
+            return
         if query not in self._followed:
-            self._followed.add(query)
-            self._positions.setdefault(_QUERY + query, self._positions[_START])
-            self._positions.save()
+            positions.setdefault(_QUERY + query, positions.pop(_DROPPED + query, positions[_START]))
+            positions.save()
             self._tasks.create_task(self._forever(partial(self._forward, query)))
+        self._followed[query] = version
 
-    async def _forever(self, read: Callable[[Callable[[], None]], Awaitable[None]]) -> NoReturn:
-        """`read` says when it has connected, so that each break is logged once."""
+    async def _forever(self, read: Callable[[Callable[[], None]], Awaitable[bool | None]]) -> None:
+        """Unless `read` returns True. It says when it has connected, so a break is logged once."""
         is_told = asyncio.Event()
         while True:
             try:
-                await read(is_told.clear)
+                if await read(is_told.clear):
+                    return
             except UnreachableError as error:
                 if not is_told.is_set():
                     _log.warning("%s; trying until it answers", error)
@@ -89,16 +93,19 @@ class ServerForwarder:
             connected()
             async for event in events_in(stream.content):
                 if event.startswith(b"data: "):
-                    self._follow(msgspec.json.decode(event[6:])["query"])
+                    news = msgspec.json.decode(event[6:])
+                    self._follow(news["query"], news["version"])
 
-    async def _forward(self, query: str, connected: Callable[[], None]) -> None:
+    async def _forward(self, query: str, connected: Callable[[], None]) -> bool:
         path = f"/graphs/{quote(self._graph, safe='')}/queries/{quote(query, safe='')}/results"
         choice = {"after": self._positions[_QUERY + query], "gaps": "true"}
         async with self._server.request(self._session, "GET", path, params=choice) as stream:
             connected()
-            await self._deliver(query, stream)
+            return await self._deliver(query, stream)
 
-    async def _deliver(self, query: str, stream: aiohttp.ClientResponse) -> None:
+    async def _deliver(self, query: str, stream: aiohttp.ClientResponse) -> bool:
+        """True once it has let go of a dropped query, whose stream would stay open for ever."""
+        is_current = is_dropped = False
         async for event in events_in(stream.content):
             head, _, data = event.partition(b"data: ")
             if head.startswith(b"event: gap"):
@@ -108,6 +115,20 @@ class ServerForwarder:
                 if head:  # an id, which the last part has
                     self._positions[_QUERY + query] = news.version
                     self._positions.save()
+                    is_dropped = isinstance(news, Dropped)
+            is_current |= head.startswith(b"event: current")
+            if is_current and is_dropped and self._let_go_of(query):
+                return True
+        return False
+
+    def _let_go_of(self, query: str) -> bool:
+        """Only if it would be found again, and has not been put again already."""
+        if not self._is_discovering or self._followed[query] > self._positions[_QUERY + query]:
+            return False
+        del self._followed[query]
+        self._positions[_DROPPED + query] = self._positions.pop(_QUERY + query)
+        self._positions.save()
+        return True
 
 
 def _reason(data: bytes) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from devkafka.broker import free_port
 from stream_gpm import Engine
 from tests.processes import eventually, run
 from tests.server.forwarding.receiver import Forwarders, ReceiverProcess
@@ -49,6 +50,29 @@ def test_more_queries_than_a_pool_has_connections(server, receiver, forward):
     server.post([PUT | {"query": f"q{number}"} for number in range(110)], "many")
     forward("--url", server.url, "--graph", "many", "--from-start")
     assert len({each["query"] for each in receiver.wait_for(110)}) == 110
+
+
+def test_a_dropped_query_is_let_go_of_and_found_again(server, receiver, forward, tmp_path):
+    def positions():
+        return json.loads((tmp_path / "position.json").read_text())["positions"]
+
+    process = forward("--url", server.url, "--graph", "passing")
+    for turn in (1, 2, 3):
+        server.post(PUT, "passing")
+        receiver.wait_for(2 * turn - 1)
+        server.post({"op": "drop_query", "query": "q"}, "passing")
+        eventually(lambda turn=turn: positions() == {"start": 0, "dropped/q": 2 * turn})
+        if turn == 2:
+            process.kill()
+            forward("--url", server.url, "--graph", "passing")
+    assert [each["version"] for each in receiver.wait_for(6)] == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_flag_for_brokers_outranks_a_variable_for_a_server(server, monkeypatch):
+    monkeypatch.setenv("STREAM_GPM_URL", server.url)
+    done = run("watch", "--once", "--brokers", f"127.0.0.1:{free_port()}", status=1)
+    assert "cannot reach Kafka" in done.stderr
+    run("watch", "--once", "--graph", "none")
 
 
 def test_a_gap_is_reported(serve, receiver, forward):
