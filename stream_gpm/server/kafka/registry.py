@@ -18,6 +18,7 @@ from stream_gpm.server.kafka.oauth import basic_login
 
 _NO_SUCH_SCHEMA = 40403
 _DEEPEST = 32
+_SECONDS_OF_ABSENCE = 2  # after which it is asked again: a replica may have lagged
 
 
 class _Reference(msgspec.Struct):
@@ -38,6 +39,7 @@ class Registry:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     schemas: dict[int, Registered] = field(default_factory=dict)
+    _absent_since: dict[int, float] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         if not self.url.startswith(("http://", "https://")) or "@" in self.url:
@@ -48,6 +50,9 @@ class Registry:
 
     async def learn(self, encoded: Iterable[bytes | None], cluster: Cluster) -> None:
         """Raises `ServiceError` if it is out of reach, so that no record is rejected for that."""
+        for number, since in list(self._absent_since.items()):
+            if time.monotonic() - since > _SECONDS_OF_ABSENCE:
+                del self._absent_since[number], self.schemas[number]
         numbers = {n for n in map(schema_id_of, encoded) if n is not None} - self.schemas.keys()
         if not numbers:
             return
@@ -65,6 +70,7 @@ class Registry:
     async def _fetch(self, session: Any, number: int, patience: float) -> Registered:
         answer = await self._get(session, f"schemas/ids/{number}", patience)
         if answer.schema is None:
+            self._absent_since[number] = time.monotonic()
             return Registered("ABSENT", f"the registry has no schema {number}")
         referred: dict[tuple[str, int], str] = {}
 

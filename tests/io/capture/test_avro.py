@@ -1,4 +1,5 @@
 import asyncio
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -15,7 +16,7 @@ from tests.io.capture.transfers import (
 )
 from tests.server.kafka.mock_services import MockRegistry, serving
 
-CLUSTER = Cluster("127.0.0.1:1", timeout=0.9)  # only for its patience
+CLUSTER = Cluster("127.0.0.1:1", timeout=30)  # only for its patience
 EVENTS = 'format = "events"\n[[edges]]\ntopic = "t"\nsrc = "payer.id"\ndst = "payee.id"\nts = "at"'
 
 
@@ -25,9 +26,9 @@ def registry():
         yield mock
 
 
-def send(graph, registry, key, value, password="pass"):
+def send(graph, registry, key, value, password="pass", cluster=CLUSTER):
     asyncio.run(
-        Registry(registry.url, "user", password, graph.registered).learn([key, value], CLUSTER)
+        Registry(registry.url, "user", password, graph.registered).learn([key, value], cluster)
     )
     return graph.send("t", (key, value))
 
@@ -38,7 +39,7 @@ def test_an_event_and_what_can_be_wrong_with_it(captured, registry):
         send(graph, registry, None, data, "wrong")
     registry.failures = 99
     with pytest.raises(ServiceError, match="cannot reach the registry"):
-        send(graph, registry, None, data)
+        send(graph, registry, None, data, cluster=replace(CLUSTER, timeout=0.9))
     registry.failures = 1
     found = send(graph, registry, None, data)
     assert found.edges == {("a", "z", None): (1, 60)}
@@ -55,6 +56,19 @@ def test_an_event_and_what_can_be_wrong_with_it(captured, registry):
     ]:
         with pytest.raises(InputError, match=cause):
             send(graph, registry, None, damaged)
+
+
+def test_a_schema_that_the_registry_lacked_is_asked_for_again(captured, registry, monkeypatch):
+    monkeypatch.setattr("stream_gpm.server.kafka.registry._SECONDS_OF_ABSENCE", -1)
+    graph, first = captured(EVENTS), b"\0\0\0\0\2x"  # the second schema that is registered
+    client = Registry(registry.url, "user", "pass", graph.registered)
+    asyncio.run(client.learn([first], CLUSTER))
+    with pytest.raises(InputError, match="has no schema 2"):
+        graph.send("t", (None, first))
+    data = transfer(transfer_serializer(registry.client), "a")
+    assert data[:5] == first[:5]
+    asyncio.run(client.learn([data], CLUSTER))
+    assert graph.send("t", (None, data)).edges
 
 
 def test_debeziums_envelope(captured, registry):
