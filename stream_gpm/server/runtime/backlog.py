@@ -12,6 +12,7 @@ from stream_gpm.errors import StorageError
 from stream_gpm.server.runtime.checkpoints import Bookmark
 
 BYTES_IN_MEMORY = 4 << 20
+_BYTES_OF_A_FILE = 64 << 20  # a queue that never empties frees its disk a file at a time
 _Entry: TypeAlias = tuple[Bookmark, bytes | range, float]
 
 
@@ -21,7 +22,7 @@ class Backlog:
     def __init__(self) -> None:
         self.size = 0
         self._entries: deque[_Entry] | tuple[()] = ()  # an empty deque takes 600 bytes
-        self._file: IO[bytes] | None = None
+        self._files: list[IO[bytes]] = []  # oldest first
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
@@ -51,21 +52,27 @@ class Backlog:
             bookmark, data, _ = self._entries.popleft()
             self.size -= len(data)
             if isinstance(data, range):
-                assert self._file
-                data = os.pread(self._file.fileno(), len(data), data.start)
+                data = self._read(data)
             if not self._entries:
                 self.close()
             return bookmark, data
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
-        self._entries, self._file = (), None
+        while self._files:
+            self._files.pop().close()
+        self._entries = ()
+
+    def _read(self, span: range) -> bytes:
+        data = os.pread(self._files[0].fileno(), len(span), span.start)
+        if span.stop >= _BYTES_OF_A_FILE:
+            self._files.pop(0).close()
+        return data
 
     def _spill(self, data: bytes) -> range:
         try:
-            self._file = file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-            start = file.tell()
+            if not self._files or self._files[-1].tell() >= _BYTES_OF_A_FILE:
+                self._files.append(tempfile.TemporaryFile())  # noqa: SIM115
+            start = (file := self._files[-1]).tell()
             file.write(data)
             file.flush()
         except OSError as error:

@@ -16,6 +16,7 @@ from stream_gpm.errors import InputError, ServiceError, quoted
 
 FORMAT = 2
 DEFAULT_GRAPH = "default"
+_QUERY_OPS = (b"put_query", b"edit_query", b"drop_query")
 RECORD_BYTES = 128 * 1024  # of messages that share a record: a few thousand events
 _MAGIC = b"GPM"
 _WORTH_COMPRESSING = 1 << 19  # so that a message fits a log whose records have 1 MB
@@ -91,7 +92,8 @@ def decode(data: bytes) -> Intake | Copy:
 def may_have_query_event(*messages: bytes) -> bool:
     """Without decoding them. A regular expression would take longer than the engine does."""
     joined = b"".join(messages)
-    return b"_query" in joined or b"drop_graph" in joined
+    has_op = b"_query" in joined and any(op in joined for op in _QUERY_OPS)
+    return has_op or b"drop_graph" in joined
 
 
 def graph_named(key: bytes | None) -> str:

@@ -19,6 +19,7 @@ from stream_gpm.server.runtime.checkpoints import Cut, Table
 from stream_gpm.server.runtime.costs import report_costs_forever
 from stream_gpm.server.runtime.engine_threads import EngineThreads
 from stream_gpm.server.runtime.forking import ForkError
+from stream_gpm.server.runtime.heap import trim_forever
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Answer, Output, Saved
 from stream_gpm.server.runtime.partition import Partition, Place, Terms
@@ -189,7 +190,7 @@ class Runner:
     ) -> NoReturn:
         """Idle work, checkpoints, reports and ticks. Raises what any pipeline's work has raised."""
         reporter = ProgressReporter(self.working, self._sink.put, self._metrics)
-        chores = self._idle_forever(), self._checkpoint_forever(checkpoint_interval)
+        chores = self._idle_forever(), self._checkpoint_forever(checkpoint_interval), trim_forever()
         costs = report_costs_forever(
             lambda: (each for _, each in self._pipelines()), self._sink.put
         )

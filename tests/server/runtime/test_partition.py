@@ -15,16 +15,13 @@ from stream_gpm.errors import ServiceError
 from stream_gpm.server.runtime import log
 from stream_gpm.server.runtime.metrics import Metrics
 from stream_gpm.server.runtime.outputs import Rejection
+from tests.server.http.routes import edge
 from tests.server.runtime.logs import intake, partition_in, results, save, without_stats
 from tests.streams import KINDS, Stream
 from tests.subscriber import Subscriber, expected
 from tests.tables import DictTable
 
 PUT = {"op": "put_query", "query": "q", "pattern": "(a)--(b)"}
-
-
-def edge(src, dst):
-    return {"op": "add_edge", "src": src, "dst": dst}
 
 
 def finish_idle_work(partition):
