@@ -239,3 +239,15 @@ def test_a_roster_with_options_shows_its_members_names(page, graph):
     page.get_by_role("button", name="Apply").click()
     expect(members(page)).to_have_text([f"pm anndev {MARKUP}"])
     expect(page.get_by_role("heading", name="1 roster")).to_be_visible()
+
+
+def test_a_parameters_numbers_stay_as_they_are_written(page, graph, server, request):
+    statement = "RETURN 7 / $x AS half, toString($y[1]) AS large"
+    graph(
+        {"op": "put_query", "query": "squad", "pattern": statement, "params": {"x": 2.0, "y": []}}
+    )
+    page.get_by_label("$y").fill("[1, 9007199254740993]")
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator("#matches")).to_contain_text("9007199254740993")
+    (row,) = server.json("GET", f"/graphs/{request.node.name}/queries/squad")["added"]
+    assert row["values"]["half"] == 3.5

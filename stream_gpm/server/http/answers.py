@@ -19,7 +19,7 @@ from stream_gpm.server.http.asking import ask, json_response
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import RefusalError, is_read_only
 from stream_gpm.server.http.questions import SECONDS_OF_ADVICE, Nodes, Once
-from stream_gpm.server.http.streams import number_in
+from stream_gpm.server.http.streams import flag_in, number_in
 
 PARAMETERS = ["limit", "offset", "format", "show"]
 _SECONDS_OF_A_QUERY = 10.0
@@ -49,7 +49,7 @@ async def answer_once(request: web.Request, backend: Backend, data: bytes) -> we
     (event,) = messages.decode(data)
     assert isinstance(event, PutQuery)
     await asyncio.to_thread(check_query, event)
-    if request.query.get("check") == "true":
+    if flag_in(request, "check"):
         return web.Response(status=204)
     if is_read_only(request) and event.max_matches > limits.DEFAULT_MATCHES:
         raise RefusalError(403, "this token is read-only, and cannot raise max_matches")

@@ -11,7 +11,7 @@ from stream_gpm.errors import InputError, quoted, unknown
 from stream_gpm.server.http.asking import check_parameters
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.http.guards import RefusalError, as_json
-from stream_gpm.server.http.streams import number_in
+from stream_gpm.server.http.streams import flag_in, number_in
 from stream_gpm.server.runtime.current_answers import Name
 from stream_gpm.server.runtime.history import Entry, History
 from stream_gpm.server.runtime.result_cache import Standing
@@ -83,7 +83,9 @@ async def get_history(request: web.Request, backend: Backend) -> web.StreamRespo
         known = [status.query for status in cache.queries(name[0])]
         raise RefusalError(404, unknown("query", name[1], known))
     latest, limit = min(latest, latest if before is None else before - 1), limit or _DEFAULT_LIMIT
-    if request.query.get("newest") == "true":
+    if flag_in(request, "newest"):
+        if "since" in request.query:
+            raise InputError("since is for reading forwards; with newest, give after or before")
         return as_json(_newest(past, name, after, latest, min(limit, _DEFAULT_LIMIT)))
     page = past.between(name, after, latest, float(since))[:limit]
     if not page:

@@ -75,6 +75,12 @@ def number_in(request: web.Request, parameter: str, header: str = "") -> int | N
     return None if text is None else int(text)
 
 
+def flag_in(request: web.Request, parameter: str) -> bool:
+    if (text := request.query.get(parameter, "false")) not in ("true", "false"):
+        raise InputError(f"{parameter} is true or false, and {quoted(text)} is neither")
+    return text == "true"
+
+
 class _Spelling:
     """Results as events. Given the version that the reader is at, it tells of gaps."""
 

@@ -84,3 +84,11 @@ def test_ticks_reach_only_graphs_that_depend_on_time_and_are_in_the_log(serve):
     assert server.json("GET", "/graphs/plain")["version"] == 1
     server.kill()
     assert serve().wait_until_ready().json("GET", QUERY) == answer
+
+
+def test_a_parameter_that_would_be_ignored_is_refused(server):
+    server.post(PUT, "flags")
+    for parameters, cause in [("newest=1", "true or false"), ("newest=true&since=9", "forwards")]:
+        refusal = server.json("GET", f"/graphs/flags/queries/q/history?{parameters}", status=400)
+        assert cause in refusal["error"]
+    server.json("POST", "/graphs/flags/query?check=1", {"pattern": "(a)"}, status=400)

@@ -32,16 +32,25 @@ export function parsed(text) {
   return JSON.parse(text, /[:,[]-?\d{16}|^-?\d{16}/.test(text) ? exact : undefined);
 }
 
+// Every number stays as it is written: to a statement, 2.0 is not 2.
+export const asWritten = (text) => JSON.parse(text, (_, value, context) => (typeof value === "number" && context ? JSON.rawJSON(context.source) : value));
+
+export async function queriesOf(graph) {
+  const text = await (await request(`${graphPath(graph)}/queries`)).text();
+  const written = asWritten(text);
+  return parsed(text).map((status, index) => ({ ...status, params: written[index].params }));
+}
+
 export const get = async (path, options) => parsed(await (await request(path, options)).text());
 export const posting = (body, signal) => ({ method: "POST", body: JSON.stringify(body), signal });
 export const post = (graph, event) => get(`${graphPath(graph)}/events`, posting(event));
 
-const OPTIONS = ["pattern", "semantics", "k", "radius", "emit", "symmetric", "max_matches", "max_steps", "include", "exclude", "max_shared", "show"];
+const OPTIONS = ["pattern", "semantics", "k", "radius", "emit", "symmetric", "max_matches", "max_steps", "include", "exclude", "max_shared", "show", "indexes"];
 
 // Puts a standing pattern again, with the options that `change` makes of its own.
 // Those are fetched, since the ones at hand may be a second old.
 export async function amend(graph, query, change) {
-  const status = (await get(`${graphPath(graph)}/queries`)).find((each) => each.query === query);
+  const status = (await queriesOf(graph)).find((each) => each.query === query);
   if (!status) throw new Refusal(404, { error: "The query has been dropped." });
   const names = status.similarity ? [...OPTIONS, "similarity", "weights", "default_weight"] : OPTIONS;
   const options = Object.fromEntries(names.map((name) => [name, status[name]]));

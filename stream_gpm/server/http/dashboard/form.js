@@ -1,6 +1,6 @@
 // The fields of a query: shows those that its kind has, fills them, and reads them.
 
-import { parsed } from "./api.js";
+import { asWritten } from "./api.js";
 import { byId, html, update } from "./dom.js";
 
 const BLANK = {
@@ -59,9 +59,9 @@ export class Form {
       const params = Object.fromEntries(given.map((name) => [name, asValue(this.#params.get(name))]));
       return { pattern: options.pattern, max_matches: options.max_matches, max_steps: options.max_steps, params };
     }
-    // The form has no fields for the weights, so they stay as they are.
+    // The form has no fields for the weights and the indexes, so they stay as they are.
     const { weights, default_weight } = ("similarity" in options && this.#filled) || {};
-    return { ...options, weights, default_weight };
+    return { ...options, weights, default_weight, indexes: this.#filled?.indexes };
   }
 
   // A list that was not touched is sent as it was, since its items may hold commas.
@@ -77,7 +77,7 @@ const asText = (value) => (Array.isArray(value) ? value.join(", ") : value);
 // What is not JSON is text.
 function asValue(text) {
   try {
-    return parsed(text);
+    return asWritten(text);
   } catch {
     return text;
   }

@@ -48,8 +48,8 @@ async function look() {
     graphs = await api.get("graphs");
     name = choice.get("graph") ?? graphs[0]?.graph ?? "default";
     graph = graphs.find(({ graph }) => graph === name);
-    const part = (route) => (graph ? api.get(`${api.graphPath(name)}/${route}`) : []);
-    [queries, costs, rejections] = await Promise.all([part("queries"), part("costs"), api.get(api.withParameters("rejections", { graph: name }))]);
+    const parts = graph ? [api.queriesOf(name), api.get(`${api.graphPath(name)}/costs`)] : [[], []];
+    [queries, costs, rejections] = await Promise.all([...parts, api.get(api.withParameters("rejections", { graph: name }))]);
   } catch (error) {
     if (error.status !== 404) showConnection(error.status === 401 ? "locked" : "lost"); // 404: just removed
     return;
