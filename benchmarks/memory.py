@@ -59,7 +59,7 @@ def _many_queries(scale: float) -> Figure:
     for message in stream:
         engine.apply(message)
     engine.idle(ALL_STEPS)
-    detail = f"of every kind, on {len(network.labels):,} nodes with 200 labels"
+    detail = f"of {len(KINDS)} kinds, on {len(network.labels):,} nodes with 200 labels"
     return Figure(
         "1,000 queries of 5 roles", (resident() - before) / 1e6, " MB", detail, at_most=500
     )

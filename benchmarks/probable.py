@@ -6,7 +6,7 @@ from statistics import geometric_mean
 import numpy as np
 
 from benchmarks.graphs import community_graph
-from benchmarks.measure import Figure, best_of, duration, timed
+from benchmarks.measure import Figure, best_of, duration
 from stream_gpm import Engine
 from stream_gpm.engine.facade import core_of
 from stream_gpm.events import AddEdge
@@ -39,7 +39,7 @@ def run(scale: float) -> Iterator[Figure]:
     table[network.src + 1, network.dst + 1] = table[network.dst + 1, network.src + 1] = chances
     gains = {name: [] for name in INDEXES}
     for name, pattern in PATTERNS.items():
-        theirs, (count, scores) = timed(_list_and_sort, engine, pattern, table)
+        theirs, (count, scores) = best_of(5, _list_and_sort, engine, pattern, table)
         times = {}
         for variant, switches in (INDEXES | {"all": Switches()}).items():
             engine._core.scratch.switches = switches

@@ -1,6 +1,6 @@
 """Small messages, and a sample of the other suites' work, here and in a checkout of a release.
 
-The two sides run at once, each on a core, so that a slow spell of the machine hits both. Run as a
+The two sides run at once, so that a slow spell of the machine hits both. Run as a
 program, this is one side: it uses the public API and the graphs of the checkout it is started in.
 """
 

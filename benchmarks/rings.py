@@ -11,7 +11,8 @@ from benchmarks.measure import Figure, timed
 from stream_gpm import Engine
 from stream_gpm.events import AddEdge
 
-STEPS, LONGEST, ROUNDS = 10, 4, 3
+STEPS, ROUNDS = 10, 3
+LONGEST = STEPS + 1  # that rising times allow; Snap ML cannot be told to stop at shorter ones
 RINGS = f"""
     MATCH (a)-[t*2..{LONGEST}]->(a)
     WHERE all(i IN range(0, size(t) - 2) WHERE t[i].ts < t[i + 1].ts)
@@ -66,7 +67,7 @@ def _snapml(batches: list[np.ndarray]) -> float:
 
     features = GraphFeaturePreprocessor()
     others = ("vertex_stats", "fan", "degree", "scatter-gather", "lc-cycle")
-    own = {"temp-cycle": True, "temp-cycle_tw": STEPS, "temp-cycle_bins": [2, 3, LONGEST, 5]}
+    own = {"temp-cycle": True, "temp-cycle_tw": STEPS, "temp-cycle_bins": [2, 3, 4, 5]}
     features.set_params(
         dict.fromkeys(others, False) | own | {"time_window": STEPS, "num_threads": 2}
     )
