@@ -2,18 +2,23 @@
 
 import fcntl
 import hashlib
+import secrets
 import shutil
 import socket
 import subprocess
 import time
 import uuid
 from base64 import urlsafe_b64encode
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 POM = Path(__file__).with_name("pom.xml")
 HOST = "127.0.0.1"
 # On a small machine, the optimising compiler would take more time than the broker.
 _FRUGAL = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xmx1g"]
+_PORTS = range(12_000, 32_000)
+_turns = count(secrets.randbelow(len(_PORTS)))  # each process starts somewhere else
 
 
 def can_run() -> bool:
@@ -21,9 +26,12 @@ def can_run() -> bool:
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind((HOST, 0))
-        return probe.getsockname()[1]
+    """Not one that the system hands out, since it may give that away before it is used."""
+    for _ in _PORTS:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind((HOST, port := _PORTS[next(_turns) % len(_PORTS)]))
+            return port
+    raise OSError("no port is free")
 
 
 def java(*arguments: object, pom: Path = POM, classes: Path | None = None) -> list[str]:

@@ -35,7 +35,7 @@ def test_each_kind_after_every_message(shared):
     assert len(subscribers) == 5
 
 
-@pytest.mark.parametrize("emit", [pytest.param("matches", marks=pytest.mark.long), "count"])
+@pytest.mark.parametrize("emit", ["matches", "count"])
 @pytest.mark.long
 def test_the_200_counts_of_hprd(shared, emit):
     folder, engine = shared / "data/hprd", Engine()

@@ -167,7 +167,7 @@ def test_in_a_sparse_graph_every_kind_is_spared_most_messages_and_stays_right(se
                 subscribers[result.query].take(result.to_dict())
                 results += 1
             spared += not engine._core.refreshed
-            for name in ("team", "strong", "isomorphism"):
+            for name in KINDS:
                 assert subscribers[name].answer == expected(stream.graph, queries[name]), seed
     assert min(spared, results) > 250
 

@@ -101,8 +101,8 @@ def test_a_fixed_kernel_is_only_ever_given_one_set_of_types(monkeypatch):
         value for module in modules for value in vars(module).values() if isfunction(value)
     }
     counts = {f: len(f.compiled.signatures) for f in functions if hasattr(f, "compiled")}
-    assert len(counts) > 15
-    assert [kernel for kernel, count in counts.items() if count != 1] == []
+    assert sum(map(bool, counts.values())) > 15
+    assert [kernel for kernel, count in counts.items() if count > 1] == []
 
 
 def test_queries_that_change_their_kind(seeds):

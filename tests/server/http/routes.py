@@ -30,6 +30,8 @@ def stream(server, path, headers=None):
         assert time.monotonic() < deadline, "only heartbeats came"
         lines = iter(lambda: response.readline().decode().rstrip("\n"), "")
         fields = dict(line.split(": ", 1) for line in lines)
+        if fields == {"": "heartbeat"}:
+            return next_event()
         return fields | {"data": json.loads(fields["data"])} if "data" in fields else fields
 
     try:

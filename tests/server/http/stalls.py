@@ -84,7 +84,8 @@ def check_restarts_and_crashes(start, accepted, other_graph="quick"):
 
 def check_a_limit_and_a_start_without_a_query(start, accepted):
     server = start("--query-seconds", "1.5", "--checkpoint-interval", "3600").wait_until_ready()
-    start_long_query(server, accepted)[0].join()
+    server.post([*CLIQUE, put("pairs", **PAIRS)], "slow", status=accepted)
+    server.json("PUT", LONG, ENDLESS, status=accepted)
     result = seen(server, LONG)
     assert (result["version"], "more than 1.5 s" in result["reason"]) == (2, True)
     server.kill()

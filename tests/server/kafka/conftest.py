@@ -111,5 +111,5 @@ def own_service(own_broker, tmp_path):
 def running(brokers, tmp_path_factory):
     """Topics and a worker that many tests share, each with graphs of its own."""
     with Service(*brokers, tmp_path_factory.mktemp("running")) as service:
-        service.start_worker().wait_until_ready()
+        service.start_worker("--session-timeout", "30").wait_until_ready()
         yield service

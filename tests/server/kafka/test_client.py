@@ -128,6 +128,7 @@ def test_the_example_in_the_manual(running, folder):
     manual = (Path(__file__).parents[3] / folder / "kafka.md").read_text()
     example = re.search("```python(.*?)```", manual, re.S)[1]
     program = example.replace('"127.0.0.1:9092"', repr(running.cluster))
+    program = program.replace('"office"', repr(f"office of {Path(folder).name}"))
     command = [sys.executable, "-c", f"from stream_gpm.kafka import Cluster{program}"]
     assert subprocess.check_output(command, text=True, timeout=60) == "['ann', 'bob']\n"
 

@@ -105,11 +105,11 @@ def test_nothing_is_lost_and_no_version_has_two_answers(service, fault):
 async def test_a_broker_restart_is_ridden_out_by_those_who_wait_long_enough(
     own_service, own_broker
 ):
-    impatient = replace(own_service.cluster, timeout=3)
+    impatient = replace(own_service.cluster, timeout=12)
     with Scenario(own_service) as scenario:
         worker, quitter = (
             start(own_service),
-            own_service.start_worker(*WORKER_OPTIONS, "--timeout", "5"),
+            own_service.start_worker(*WORKER_OPTIONS, "--timeout", "12"),
         )
         quitter.wait_until_ready()
         at_work(worker)

@@ -12,6 +12,7 @@ from devkafka import broker as local
 from stream_gpm.kafka import ServiceError
 from stream_gpm.server.kafka import topics
 from tests.processes import eventually
+from tests.server.http.stalls import seen
 from tests.server.kafka.conftest import unavailable
 from tests.server.kafka.mock_services import granting, serving, unsigned_token
 from tests.server.kafka.service import Service
@@ -94,7 +95,7 @@ def test_a_worker_with_the_fewest_rights_and_small_records(service, broker):
         service.run("publish", "-", input=json.dumps(puts))
         assert service.latest("default", "team", 2)["type"] == "oversized"
         eventually(lambda: worker.metric("gpm_checkpoints_total"))
-        assert worker.json("GET", "/graphs/default/queries/rows")["total"] == len(ids)
+        assert seen(worker, "/graphs/default/queries/rows")["total"] == len(ids)
         worker.stop()
         assert "without the right DescribeConfigs" in worker.log
         service.start_worker(data=worker.data).wait_until_ready()

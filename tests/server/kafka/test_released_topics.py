@@ -7,11 +7,23 @@ from contextlib import suppress
 
 import msgspec
 import pytest
+from confluent_kafka import admin
 
 from tests.processes import eventually
 from tests.releases import record, story
 from tests.releases.test_data_folders import each_release
 from tests.server.kafka.service import Service
+
+
+def keep_for_ever(service, suffixes):
+    """The records have the times of their release, which retention has long passed."""
+    setting = admin.AlterConfigOpType.SET
+    entries = [admin.ConfigEntry("retention.ms", "-1", incremental_operation=setting)]
+    changes = [
+        admin.ConfigResource("topic", service.topic(suffix), incremental_configs=entries)
+        for suffix in suffixes
+    ]
+    service.administer("incremental_alter_configs", changes)
 
 
 @each_release
@@ -21,6 +33,7 @@ def test_what_a_worker_stored_opens_and_goes_on(release, has_folder, brokers, tm
     expected = json.loads((release / "answers.json").read_text())["worker"]
     with Service(*brokers, tmp_path, record.PREFIX) as service:
         options = record.add_tables(service, tmp_path)
+        keep_for_ever(service, contents)
         for suffix, records in contents.items():
             for partition, key, value, headers, time in records:
                 manner = {"partition": partition, "timestamp": time}

@@ -8,6 +8,7 @@ from confluent_kafka import admin
 from stream_gpm import InputError
 from stream_gpm.kafka import Cluster, ServiceError
 from stream_gpm.server.kafka import topics
+from tests.processes import eventually
 from tests.server.kafka.conftest import PASSWORD
 
 PUT = '{"op": "put_query", "query": "q", "pattern": "(a)"}'
@@ -17,6 +18,8 @@ def test_every_command_works_with_sasl_over_tls(own_service, own_broker, certifi
     scram = admin.ScramCredentialInfo(admin.ScramMechanism.SCRAM_SHA_512, 4096)
     user = admin.UserScramCredentialUpsertion("scram", scram, PASSWORD.encode())
     own_service.administer("alter_user_scram_credentials", [user])
+    client = admin.AdminClient(own_service.settings)  # the broker learns of it a little later
+    eventually(lambda: "scram" in client.describe_user_scram_credentials().result(30))
     monkeypatch.setenv("STREAM_GPM_SASL_PASSWORD", PASSWORD)
     own_service.options += [
         *(

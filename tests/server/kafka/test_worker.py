@@ -41,6 +41,7 @@ def test_a_restart_loads_the_structures_and_replays_only_the_log_after_the_check
     service.administer("delete_records", [TopicPartition(service.topic("log"), HOME, 3)])
     worker = service.start_worker(*rarely, data=worker.data)
     fourth, _ = step(service, 4), step(service, 5)
+    eventually(lambda: worker.metric("gpm_log_records_total") >= 2)  # counted after the result
     assert worker.metric("gpm_log_records_total") == 2
     assert worker.metric("gpm_restored_queries_total", structures="loaded") == 1
     assert worker.metric("gpm_restored_queries_total", structures="rebuilt") == 0
