@@ -35,6 +35,7 @@ class EdgeProperties:
         self._dates = {i: DateColumn(c.name, reading) for i, c in columns.items() if not c.type}
         self._kinds: dict[int, int] = {}  # BOOLEAN, FLOAT for any number, or STRING
         self._doubted: set[int] = set()
+        self._first_gaps: dict[int, str] = {}  # such as NA, left out before the type was known
 
     def of(self, block: Cells) -> Details | None:
         details, table = Details(), np.zeros((len(block.columns[0]), len(self._columns)), CELL)
@@ -89,6 +90,8 @@ class EdgeProperties:
         if stated:
             kind = BOOLEAN if stated in TRUTH_TYPES else FLOAT if stated in NUMBER_TYPES else STRING
         elif not len(present):
+            if (row := pc.index(pc.not_equal(texts, ""), True).as_py()) >= 0:
+                self._first_gaps.setdefault(index, f"{place(row)}: {quoted(texts[row].as_py())}")
             return ABSENT
         elif not truths_of(present).null_count:
             kind = BOOLEAN
@@ -102,6 +105,10 @@ class EdgeProperties:
             except InputError as error:
                 kind = STRING
                 self._doubt(index, f"{error}; until then the column is read as text")
+        if kind == STRING and (gap := self._first_gaps.get(index)):
+            heading = quoted(f"{self._columns[index].name}:string")
+            cause = f"{gap} was left out as a gap, but later rows show that its column is text"
+            self._doubt(index, f"{cause}; to keep it, use the heading {heading}")
         self._kinds[index] = kind
         return kind
 

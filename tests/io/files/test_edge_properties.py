@@ -97,10 +97,32 @@ def test_no_cell_is_refused(read, header, cells, values, warning):
     assert [warning in text for text in told] == [True] * bool(warning)
 
 
-def test_a_later_block_does_not_change_a_columns_type(read, monkeypatch):
+@pytest.fixture
+def small_blocks(monkeypatch):
     monkeypatch.setattr(sources, "_HEAD_BYTES", 60)
     monkeypatch.setattr(sources, "_CHUNK_BYTES", 7)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 40)
+
+
+@pytest.mark.parametrize(
+    ("heading", "early", "late", "is_told"),
+    [
+        ("region", "NA", "EU", True),
+        ("region", "NA", "5", False),
+        ("region", "", "EU", False),
+        ("region:string", "NA", "EU", False),
+    ],
+)
+def test_early_gaps_that_turn_out_to_be_text_are_told_of(
+    read, small_blocks, heading, early, late, is_told
+):
+    rows = "".join(f"a,n{number},{early if number < 20 else late}\n" for number in range(30))
+    graph, told = read("edges", f"source,target,{heading}\n" + rows)
+    assert [":2: 'NA'" in text and "'region:string'" in text for text in told] == [True] * is_told
+    assert (len(graph.details) == 30) == (heading == "region:string")
+
+
+def test_a_later_block_does_not_change_a_columns_type(read, small_blocks):
     rows = "".join(
         f"a,n{number},{number},{'x' if number < 9 else ''}{number}\n" for number in range(30)
     )
