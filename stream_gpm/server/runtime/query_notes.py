@@ -7,7 +7,7 @@ A note is written before anything that depends on it is sent, and a replay obeys
 version has one answer, although a clock or a crash decided it.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import msgspec
@@ -46,14 +46,22 @@ class Mark(msgspec.Struct, tag="mark", frozen=True):
 class Notes:
     """Those of one shard."""
 
-    def __init__(self, shard: str, write: Write, found: Iterable[Stop | Mark] = ()) -> None:
+    def __init__(self, shard: str, write: Write, found: Sequence[Stop | Mark] = ()) -> None:
         self.shard = shard
-        self.stops = {note.task: note for note in found if isinstance(note, Stop)}
+        self.stops: dict[Task, Stop] = {}
         self.marks = {note.task: note for note in found if isinstance(note, Mark)}
+        self.last_stopped = 0  # a version
+        self._stopped: dict[int, list[Task]] = {}
         self._write = write
+        for note in found:
+            if isinstance(note, Stop):
+                self._keep(note)
+
+    def stopped_at(self, version: int) -> Sequence[Task]:
+        return self._stopped.get(version, ())
 
     def stop(self, task: Task, reason: str, notice_from: int) -> Stop:
-        self.stops[task] = stop = Stop(self.shard, task, reason, notice_from)
+        self._keep(stop := Stop(self.shard, task, reason, notice_from))
         self._write({_key(stop): msgspec.msgpack.encode(stop)})
         return stop
 
@@ -64,6 +72,11 @@ class Notes:
     def unmark(self, tasks: Iterable[Task]) -> None:
         if keys := [_key(self.marks.pop(task)) for task in list(tasks)]:
             self._write(dict.fromkeys(keys))
+
+    def _keep(self, stop: Stop) -> None:
+        self.stops[stop.task] = stop
+        self._stopped.setdefault(stop.task.version, []).append(stop.task)
+        self.last_stopped = max(self.last_stopped, stop.task.version)
 
 
 def read_notes(table: Table) -> set[Stop | Mark]:

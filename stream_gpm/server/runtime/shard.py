@@ -85,8 +85,8 @@ class Shard:
 
     def resume(self) -> None:
         """Rebuild the queries that a checkpoint left without structures. `step` does it too."""
-        stops = self.supervisor.notes.stops
-        stopped = [t.query for t in stops if t.is_rebuilding and t.version == self.core.version]
+        tasks = self.supervisor.notes.stopped_at(self.core.version)
+        stopped = [task.query for task in tasks if task.is_rebuilding]
         unbuilt, self.unbuilt = self.unbuilt, []
         for name in sorted({*unbuilt, *stopped}):
             if not self.core.queries[name].suspension:
@@ -188,8 +188,8 @@ class Shard:
     def _take_compiled(self, is_packed: bool, may_join: bool) -> Generator[Result, None, bool]:
         """Take some messages without decoding them here. Returns whether it took any."""
         core, upcoming = self.core, self._upcoming
-        if any(task.version > core.version for task in self.supervisor.notes.stops):
-            return False  # a replay has to come to each of those versions
+        if self.supervisor.notes.last_stopped > core.version:
+            return False  # a replay has to come to each version at which a query was stopped
         if may_join and len(upcoming) > 1:
             graph = core.graph
             may_batch = not (graph.correlations or (graph.window and graph.window.expires_nodes))
@@ -251,8 +251,8 @@ class Shard:
                 yield Ending(Dropped(*heading), self.is_ranked(name), definition is not None)
             if self.owns(name) and definition:
                 yield QueryStatus.of(heading, definition)
-        for task in self.supervisor.notes.stops:
-            if task.version == self.core.version and not task.is_rebuilding:
+        for task in self.supervisor.notes.stopped_at(self.core.version):
+            if not task.is_rebuilding:
                 self.core.due.add(task.query)  # which it need not be after a restart
                 is_last = True
         self.graph_updates += batch.has_events
