@@ -119,6 +119,7 @@ def test_a_statement(engine, statement, rows):
         ("RETURN 'a' =~ ^'(a)\\\\1'", "backreference"),
         ("MATCH (a) WHERE ^count(*) > 1 RETURN a", "count() is an aggregate"),
         ("MATCH (a) RETURN ^a.n + count(*)", "'a', which is gone once the rows are grouped"),
+        ("MATCH (a) RETURN ^count(*) + COUNT { (a)-->() }", "'COUNT {…}', which is gone"),
         ("MATCH (a) RETURN a LIMIT ^a.n", "a whole number from 0"),
         ("MATCH (a) WITH ^a.n RETURN 1", "needs a name"),
         ("MATCH (a)-[^a]->() RETURN 1", "'a' is a node, and cannot be an edge too"),

@@ -212,3 +212,12 @@ def test_counts_on_a_chain(statement, value):
     for number, text in enumerate(["a", "a1", "a2"]):
         engine.add_edge(number, number + 1, "T", props={"s": text})
     assert values(engine.query(f"{statement} RETURN count(*)")) == [[value]]
+
+
+def test_any_label_is_told_of_a_value_that_may_be_a_node_or_an_edge():
+    engine = Engine()
+    engine.put_query("q", "MATCH (a)-[t]->() UNWIND [a, t, null] AS x RETURN collect(x:%), a:%")
+    engine.add_edge("a", "b", "T")
+    assert values(engine.result("q")) == [[[False, True], False]]
+    engine.add_node("a", "A")
+    assert values(engine.result("q")) == [[[True, True], True]]

@@ -84,7 +84,7 @@ class ExpressionBinder(ABC):
         if tree.data == "some_label" and kind_of(owner, self.kinds) == "edge":
             return applied("not", applied("absence", applied("type", owner)))
         if tree.data == "some_label":
-            return applied("not", applied("=", Expression("call", (owner,), "labels"), literal([])))
+            return applied("has_any_label", owner)
         if tree.data == "label_brackets":
             return self.label_test(owner, tree.children[1], depth + 1)
         parts = [self.label_test(owner, child, depth + 1) for child in tree.children]

@@ -19,6 +19,7 @@ _BETWEEN = {
 _FORMS = {
     "property": "{0}.{detail}",
     "has_label": "{0}:{detail}",
+    "has_any_label": "{0}:%",
     "identity": "{0}",
     "edges": "{0}",
     "hops": "size({0})",

@@ -10,7 +10,7 @@ from stream_gpm.language.expressions.values import KINDS
 
 _TESTS = (
     *("all", "any", "either", "not", "=", *ORDERS, "starts", "ends", "contains", "fits"),
-    *("membership", "absence", "has_label", "quantifier"),
+    *("membership", "absence", "has_label", "has_any_label", "quantifier"),
 )
 _BY_OPERATOR = {
     **dict.fromkeys(_TESTS, "boolean"),

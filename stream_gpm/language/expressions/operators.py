@@ -70,6 +70,12 @@ def has_label(owner: Any, name: str) -> bool | None:
     raise EvaluationError(f"{kind_in_words(owner)} has no labels")
 
 
+def _has_any_label(owner: Any) -> bool | None:
+    if type(owner) is Edge:
+        return owner.type is not None
+    return bool(owner.labels) if type(owner) is Node else has_label(owner, "")
+
+
 def identity_of(owner: Any, kind: str | None) -> Any:
     if type(owner) is Node and kind != "edge":
         return owner.id
@@ -208,4 +214,5 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "either": _is_odd,
     "overlap": lambda a, b: not {*map(group_key, a)}.isdisjoint(map(group_key, b)),
     "absence": partial(operator.is_, None),
+    "has_any_label": _has_any_label,
 }

@@ -228,7 +228,8 @@ class StatementBinder(ExpressionBinder):
         query, aggregate = self.query, Expression("aggregate", (), (kind, False))
         if kind == "collect" and value:
             aggregate = self._collect(query.timeless(value), False)._replace(detail=("list", False))
-        total = query.variables.new(kind, "list" if kind == "collect" else kind_of(aggregate, {}))
+        name = f"{kind.upper()} {{…}}"  # as an error calls it
+        total = query.variables.new(name, "list" if kind == "collect" else kind_of(aggregate, {}))
         query.clauses.append(Group([], {total: aggregate}, is_total=True))
         return total
 
