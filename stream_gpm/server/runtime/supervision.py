@@ -70,6 +70,7 @@ class Supervisor:
         self._policy = policy
         self._is_past_answers = False  # it has come to where the last process stopped
         self._unweighed: dict[str, float] = {}  # each query's seconds since its memory was measured
+        self._answer_bytes: dict[str, int] = {}  # of each query's answer before this work
 
     def begin(self, task: Task) -> None:
         mark = self.notes.marks.get(task)
@@ -90,7 +91,9 @@ class Supervisor:
                 self._mark(work, crashes=0)
             raise AbandonedError
         if work:
-            has_grown = answer_bytes > max(work.answer_bytes, _LARGE_ANSWER)
+            # A look writes to disk, so an answer that was large already does not call for one.
+            much_more = self._answer_bytes.get(work.task.query, 0) + _LARGE_ANSWER
+            has_grown = answer_bytes > max(work.answer_bytes, much_more)
             work.answer_bytes = max(work.answer_bytes, answer_bytes)
             if has_grown or now - work.looked_at > _SECONDS_BETWEEN_LOOKS:
                 self._look(work, now)
@@ -106,6 +109,8 @@ class Supervisor:
             self._unweighed.pop(query, None)
         else:
             self._unweighed[query] = seconds
+        if work.answer_bytes:
+            self._answer_bytes[query] = work.answer_bytes
         if mark := self.notes.marks.get(work.task):
             if work.answer_bytes > _LARGE_ANSWER:  # to build and send it may be what crashes
                 self.notes.mark(work.task, mark.crashes, is_unanswered=False)
@@ -133,6 +138,7 @@ class Supervisor:
 
     def forget(self, query: str, is_dropped: bool) -> None:
         self._unweighed.pop(query, None)
+        self._answer_bytes.pop(query, None)
         if is_dropped:
             self.costs.pop(query, None)
 

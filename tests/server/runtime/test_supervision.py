@@ -4,6 +4,7 @@ import pytest
 
 from stream_gpm.engine.snapshots import queries
 from stream_gpm.queries.changes.query import ChangesQuery
+from stream_gpm.queries.statement import query as statement
 from stream_gpm.server.runtime import backlog, log, supervision
 from stream_gpm.server.runtime.supervision import Policy
 from tests.server.runtime.logs import intake, partition_in, results, save
@@ -86,6 +87,22 @@ def test_a_query_past_a_limit_is_suspended_and_the_next_is_right(policy, option)
     assert option in result.reason
     policy.seconds = policy.memory = float("inf")
     assert results(partition.handle(intake([PAIRS], 2)))[-1].total == len(CLIQUE)
+
+
+@pytest.mark.parametrize("query", [PAIRS, put("q", pattern="MATCH (a)-->(b) RETURN a, b")])
+def test_only_a_large_growth_of_an_answer_is_marked_on_disk(query, monkeypatch):
+    monkeypatch.setattr(supervision, "_LARGE_ANSWER", 20_000)
+    monkeypatch.setattr(supervision, "_SECONDS_BETWEEN_LOOKS", float("inf"))
+    monkeypatch.setattr(statement, "_FEW_BYTES", 0)
+    writes, star = [], [{"op": "add_edge", "src": "hub", "dst": n} for n in range(6_000)]
+    partition = partition_in(DictTable(), policy=Policy(), write=writes.append)
+    partition.take_over(0)
+    for offset, (message, is_marked) in enumerate(
+        [([*star[:3_000], query], True), (EDGES[0], False), (star[3_000:], True), (EDGES[1], False)]
+    ):
+        writes.clear()
+        assert results(partition.handle(intake([message], offset)))
+        assert any(any(each.values()) for each in writes) == is_marked
 
 
 @pytest.mark.parametrize(
