@@ -15,8 +15,11 @@ from stream_gpm.server.forwarding.bodies import Gap
 from stream_gpm.server.forwarding.positions import Positions
 from stream_gpm.server.forwarding.webhook import Webhook
 from stream_gpm.server.http.client import RemoteServer, UnreachableError, events_in
+from stream_gpm.server.http.streams import ORIGIN
 
 _START = "start"  # the graph's version when forwarding began
+_ORIGIN = "origin"  # of the store that the versions count in
+_LOST = 10**18 - 1  # a position past every version, which the server answers with a gap
 _QUERY, _DROPPED = "query/", "dropped/"  # before the name of a query, by whether it stands
 _log = logging.getLogger(__name__)
 
@@ -91,6 +94,7 @@ class ServerForwarder:
         choice = {"graph": self._graph, "limit": 0}
         async with self._server.request(self._session, "GET", "/results", params=choice) as stream:
             connected()
+            self._note_origin(stream)
             async for event in events_in(stream.content):
                 if event.startswith(b"data: "):
                     news = msgspec.json.decode(event[6:])
@@ -101,17 +105,33 @@ class ServerForwarder:
         choice = {"after": self._positions[_QUERY + query], "gaps": "true"}
         async with self._server.request(self._session, "GET", path, params=choice) as stream:
             connected()
-            return await self._deliver(query, stream)
+            origin = self._note_origin(stream)
+            is_at_position = self._positions[_QUERY + query] == choice["after"]
+            return is_at_position and await self._deliver(query, stream, origin)
 
-    async def _deliver(self, query: str, stream: aiohttp.ClientResponse) -> bool:
+    def _note_origin(self, stream: aiohttp.ClientResponse) -> int:
+        """After a restore the same versions stand for other messages, so no position holds."""
+        positions, origin = self._positions, int(stream.headers.get(ORIGIN, 0))
+        if (known := positions.get(_ORIGIN)) != origin:
+            if known is not None:
+                lost = {key: _LOST for key in positions if key.startswith(_QUERY)}
+                positions.clear()
+                positions.update(lost | {_START: 0})
+            positions[_ORIGIN] = origin
+            positions.save()
+        return origin
+
+    async def _deliver(self, query: str, stream: aiohttp.ClientResponse, origin: int) -> bool:
         """True once it has let go of a dropped query, whose stream would stay open for ever."""
         is_current = is_dropped = False
         async for event in events_in(stream.content):
             head, _, data = event.partition(b"data: ")
             if head.startswith(b"event: gap"):
-                await self._webhook.deliver(Gap(self._graph, query, _reason(data)))
+                await self._webhook.deliver(Gap(self._graph, query, _reason(data, origin)))
             elif data and not head.startswith(b"event:"):
                 await self._webhook.deliver(news := decoded(data))
+                if self._positions[_ORIGIN] != origin:  # another stream has met a new store
+                    return False
                 if head:  # an id, which the last part has
                     self._positions[_QUERY + query] = news.version
                     self._positions.save()
@@ -131,8 +151,10 @@ class ServerForwarder:
         return True
 
 
-def _reason(data: bytes) -> str:
+def _reason(data: bytes, origin: int) -> str:
     gap = msgspec.json.decode(data)
+    if gap["after"] == _LOST:
+        return f"the server has a new data folder, number {origin}, as when a backup is restored"
     if gap["up_to"] <= gap["after"]:
         return f"the graph went back from version {gap['after']}, as when a backup is restored"
     return f"the server has forgotten those after version {gap['after']}, up to {gap['up_to']}"

@@ -21,6 +21,7 @@ class Backend:
     def __init__(self) -> None:
         self.cache = ResultCache()
         self.metrics = Metrics()
+        self.origin = 0  # tells apart the stores whose versions may stand for other messages
         self.readers_turn = asyncio.Lock()
         self.opened = asyncio.Event()
         self.stopping = asyncio.Event()

@@ -21,6 +21,7 @@ from stream_gpm.results import Dropped
 from stream_gpm.server.http.backend import Backend
 from stream_gpm.server.runtime.history import Entry
 
+ORIGIN = "Stream-Gpm-Origin"
 HEARTBEAT_SECONDS = 10.0
 STALLED_SECONDS = 60.0
 _BYTES_OF_A_WRITE = 256 * 1024
@@ -37,9 +38,8 @@ async def follow(
     if "gaps" in request.query and not (takes_gaps and after is not None and most is None):
         raise InputError("gaps=true is for a stream of one query, with after and without limit")
     spelling = _Spelling(is_of_one, after if takes_gaps else None)
-    response = web.StreamResponse(
-        headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
-    )
+    headers = {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
+    response = web.StreamResponse(headers=headers | {ORIGIN: str(backend.origin)})
     try:
         with backend.cache.follow(graph, query, after, takes_gaps) as follower:
             await response.prepare(request)

@@ -23,7 +23,7 @@ from rocksdict import AccessType, DBCompressionType, DBRecoveryMode, Options, Rd
 from stream_gpm.errors import ServiceError, StorageError
 from stream_gpm.server.runtime import query_notes, rocksdb
 from stream_gpm.server.runtime.checkpoints import Checkpoints
-from stream_gpm.server.runtime.chunks import DamageError
+from stream_gpm.server.runtime.chunks import DamageError, digest_of
 from stream_gpm.server.runtime.partition import Place
 
 FORMAT = 2
@@ -63,6 +63,12 @@ class DataFolder:
         except Exception as error:
             if not failure:
                 raise StorageError(f"cannot write to the data folder: {error}") from None
+
+    def origin(self) -> int:
+        """From the id that RocksDB gives each store that it makes, so a restore changes it."""
+        with suppress(OSError):
+            return int.from_bytes(digest_of((self.folder / "store/IDENTITY").read_bytes())[:6])
+        return 0
 
     def append(self, records: list[bytes]) -> None:
         """Returns once the records are on disk."""

@@ -89,6 +89,7 @@ class LocalServer:
         settings, backend = self._settings, self.backend
         with claimed(settings.data), Tasks() as tasks, ExitStack() as stack:
             self._store = DataFolder(settings.data)
+            backend.origin = self._store.origin()
             if all(self._retention):
                 history = History(settings.data / "history.sqlite", *self._retention)
                 backend.cache.history = stack.enter_context(closing(history))

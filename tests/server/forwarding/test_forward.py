@@ -54,7 +54,8 @@ def test_more_queries_than_a_pool_has_connections(server, receiver, forward):
 
 def test_a_dropped_query_is_let_go_of_and_found_again(server, receiver, forward, tmp_path):
     def positions():
-        return json.loads((tmp_path / "position.json").read_text())["positions"]
+        stored = json.loads((tmp_path / "position.json").read_text())["positions"]
+        return {key: version for key, version in stored.items() if key != "origin"}
 
     process = forward("--url", server.url, "--graph", "passing")
     for turn in (1, 2, 3):
@@ -85,6 +86,32 @@ def test_a_gap_is_reported(serve, receiver, forward):
     assert (gap["type"], gap["query"]) == ("gap", "q")
     assert "after version 1, up to 301" in gap["reason"]
     assert (answer["reset"], answer["total"]) == (True, 300)
+
+
+@pytest.mark.parametrize("queries", [(), ("--query", "q")])
+def test_a_restore_is_reported_though_the_graph_has_passed_the_position(
+    serve, receiver, forward, tmp_path, queries
+):
+    server = serve().wait_until_ready()
+    server.post(PUT)
+    run("backup", tmp_path / "backup", "--data", server.data)
+    process = forward("--url", server.url, *queries)
+    server.post(edge("undone", 0))
+    receiver.wait_for(1)
+    eventually(lambda: '"query/q":2' in (tmp_path / "position.json").read_text())
+    process.kill()
+    server.stop()
+    run("restore", tmp_path / "backup", "--data", tmp_path / "restored")
+    server = serve(data=tmp_path / "restored", port=server.port).wait_until_ready()
+    for name in "xy":
+        server.post(edge(name, 0))
+    forward("--url", server.url, *queries)
+    _, gap, answer = receiver.wait_for(3)
+    assert "a backup is restored" in gap["reason"]
+    assert (answer["reset"], {row["values"]["a"] for row in answer["added"]}) == (True, {*"xy"})
+    server.stop()
+    serve(data=tmp_path / "restored", port=server.port).wait_until_ready().post(edge("z", 0))
+    assert receiver.wait_for(4)[3]["previous"] == answer["version"]
 
 
 @pytest.mark.parametrize(
