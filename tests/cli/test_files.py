@@ -73,6 +73,7 @@ def test_serve_loads_its_files_once_and_publish_sends_more(run, serve, tmp_path)
     assert server.json("GET", "/graphs/g")["edges"] == 2
     server.post({"op": "remove_node", "id": "bob"}, "g")
     server.stop()
+    (tmp_path / "met.csv").touch()
     server = serve(*files, "--graph", "g").wait_until_ready()
     publish = partial(run, "publish", "--url", server.url, "--graph", "g")
 

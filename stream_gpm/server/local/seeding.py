@@ -1,5 +1,6 @@
 """Loads the files that `serve` was started with, unless its data folder has had them already."""
 
+import asyncio
 import hashlib
 import logging
 from collections.abc import Awaitable, Callable
@@ -27,7 +28,7 @@ class Seed(NamedTuple):
 
 async def plant(seed: Seed, folder: Path, post: Callable[..., Awaitable[object]]) -> None:
     """`post` takes messages. Loading at each start would bring back what has been removed since."""
-    mark = _mark(seed, folder)
+    mark = await asyncio.to_thread(_mark, seed, folder)
     if mark and mark.exists():
         _log.info("these files were loaded before, so they are not loaded again")
         return
@@ -43,14 +44,22 @@ async def plant(seed: Seed, folder: Path, post: Callable[..., Awaitable[object]]
 
 
 def _mark(seed: Seed, folder: Path) -> Path | None:
-    """Named after the graph, the options, and the files' names, sizes and times of change."""
+    """Named after the graph, the options, and the files' names and contents."""
     stored = [stored_files(path) for file in seed.files for path in file.paths]
     if not all(stored):
         return None
-    states = [(s.st_size, s.st_mtime_ns) for files in stored for s in map(Path.stat, files)]
+    contents = [_digest_of(path) for files in stored for path in files]
     stated = {name: v for name, v in vars(seed.layout).items() if v != getattr(Layout(), name)}
-    described = repr((seed.graph, list(map(tuple, seed.files)), stated, states))
+    described = repr((seed.graph, list(map(tuple, seed.files)), stated, contents))
     return folder / LOADED / hashlib.sha256(described.encode()).hexdigest()
+
+
+def _digest_of(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    except OSError as error:  # the reader says so, if it needs this one of a folder's files
+        return str(error).encode()
 
 
 def _refuse(cause: str) -> None:
