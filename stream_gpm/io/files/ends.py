@@ -23,6 +23,7 @@ from stream_gpm.io.files.pieces import Cells
 
 _JOBS = ("source", "target")
 _OPTIONS = "--source-column and --target-column choose"
+_UNNAMED = "the other columns are left out, unless --edge-columns names them"
 _SAMPLE_ROWS, _MOST_COMPARED, _FEW_VALUES = 5_000, 12, 10
 _MEASURES = re.compile(r"amount|price|weight|rating|score|step|year|count|quantity|.*balance.*")
 _COUNTS = re.compile("hours|days|stars|duration|age|rank|level")
@@ -94,7 +95,9 @@ class EndChooser:
         is_sure = (is_named and len(pairs) < 2) or [(*ends,)] == paired_by_affix(self._columns)
         if doubt or (has_others and not is_sure):
             first, second = map(self._title, guess)
-            self._warn(f"taking {first} and {second} for the source and the target; {_OPTIONS}")
+            taken = f"taking {first} and {second} for the source and the target; {_OPTIONS}"
+            others = (self._columns[i] for i in free if i not in guess[0] + guess[1])
+            self._warn(taken if all(column.name for column in others) else f"{taken}; {_UNNAMED}")
         elif self._holds_dates(ends[0]):
             self._warn(f"taking the dates in {self._title(guess[0])} for nodes; {_OPTIONS}")
         return guess

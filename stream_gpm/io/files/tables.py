@@ -1,5 +1,6 @@
 """Reads a table of nodes or of edges."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -22,6 +23,7 @@ from stream_gpm.io.files.pieces import Cells, Piece, Strings
 from stream_gpm.io.files.sources import Source
 
 _SAMPLE_LETTERS = 60
+_WORDS_FOR_NODES = {"label", "labels", "nodes", "vertices"}
 _APOC_MARKS = {"_start": "start_id", "_end": "end_id", "_type": "type"}
 
 
@@ -85,8 +87,15 @@ def pieces_of(
         if everything := list(blocks):
             yield from nodes_of(everything, columns, file, reading, numerals, head)
     else:
+        if not (file.content or names) and width == 2 and _is_named_for_nodes(file.paths[0]):
+            reading.warn(f"{head}: reading this as edges; if it has labels, give it with --nodes")
         table = EdgeTable(columns, file, reading, numerals)
         yield from (table.edges(cells, head) for cells in blocks)
+
+
+def _is_named_for_nodes(path: str) -> bool:
+    words = set(re.findall("[a-z]+", path.rpartition("/")[2].lower()))
+    return bool(words & _WORDS_FOR_NODES) and not any("edge" in word for word in words)
 
 
 def _samples(column: Strings) -> list[str]:

@@ -276,3 +276,17 @@ def test_a_file_that_expands_too_far_is_refused(read):
     with pytest.raises(InputError, match="file: it expands to more than 200 times"):
         read("edges", bomb)
     assert read_graph(edges="file", max_expansion=2_000).edge_count == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "content", "warning"),
+    [
+        ("edges", "links.txt", "a b 0.5\nb c 0.9\n", "the other columns are left out"),
+        (None, "department-labels.txt", "0 1\n1 1\n2 21\n", "give it with --nodes"),
+        ("edges", "department-labels.txt", "0 1\n1 1\n2 21\n", None),
+        (None, "edges-between-nodes.txt", "0 1\n1 1\n2 21\n", None),
+    ],
+)
+def test_what_a_file_without_a_header_may_have_meant(read, kind, name, content, warning):
+    _, told = read(kind, content, name)
+    assert [warning in text for text in told] == [True] * bool(warning)
