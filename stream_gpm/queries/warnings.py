@@ -36,6 +36,7 @@ _HELD = {
     JSON: ["a list", "a map", _NUMBER],
 }
 _FIELDS = {"node": (), "edge": ("ts", "p")}
+_ALL_CERTAIN = "every edge has a 'p' of 1; in a file, --p-column names the probabilities"
 _FUNCTIONS = {"identity": "id()", "id": "id()", "type": "type()"}
 _OPERANDS = {
     **dict.fromkeys(("all", "any", "either", "not"), _TRUTH),
@@ -75,8 +76,11 @@ def about_definition(definition: Definition, graph: Graph) -> list[str]:
     found = [*dict.fromkeys(filter(None, labels))][:_MOST_NAMED]
     if graph.edge_count:
         found += about_types(definition, graph)
+        if definition.semantics == "probable" and not graph.has_uncertain_edge():
+            found.append(_ALL_CERTAIN)
     found += about_time(definition, graph)
-    return [*found, *about_properties(definition, graph), *about_options(definition, graph)]
+    found += about_properties(definition, graph)
+    return [*dict.fromkeys(found), *about_options(definition, graph)]
 
 
 def about_types(definition: Definition, graph: Graph) -> list[str]:
@@ -98,6 +102,11 @@ def about_time(definition: Definition, graph: Graph) -> list[str]:
         found.append(
             "a date or a time is compared with a number or text, which is never true; "
             "put datetime() or date() around that"
+        )
+    if any(map(_mixes_durations, tests)):
+        found.append(
+            "a duration is compared with a number or text, which is never true; a difference of "
+            "two ts is in seconds, and duration.inDays(a, b).days is a number too"
         )
     if graph.edge_count and time_of(graph.clock) is None and any(map(reads_clock, read)):
         found.append("the graph has no clock yet; a tick, or edges with two different ts, start it")
@@ -121,6 +130,11 @@ def about_unit(clock: float | None) -> str | None:
 def _mixes_times(test: Expression) -> bool:
     """No property holds a date or a time."""
     return any(map(moment_kind_of, test.operands)) and any(map(_is_plain, test.operands))
+
+
+def _mixes_durations(test: Expression) -> bool:
+    has_duration = any(kind_of(each, {}) == "duration" for each in test.operands)
+    return has_duration and any(map(_is_plain, test.operands))
 
 
 def _is_plain(value: Expression) -> bool:
@@ -191,17 +205,22 @@ def _has_times(graph: Graph) -> bool:
     return has_seen_a_time(graph.clock) or bool(graph.edge_props.kinds_of("ts"))
 
 
+def _has_probabilities(graph: Graph) -> bool:
+    return bool(graph.edge_props.kinds_of("p")) or graph.has_uncertain_edge()
+
+
 def _doubts(expression: Expression, graph: Graph) -> Iterator[str]:
     holders = {"node": graph.node_props} if graph.node_count else {}
     holders |= {"edge": graph.edge_props} if graph.edge_count else {}
     for slot in slots_in(expression):
         name, owner = slot.detail, slot.owner.operator
-        is_time = slot.operator == "property" and (owner, name) == ("edge", "ts")
-        if is_time and owner in holders and not _has_times(graph):
-            yield "no edge has a time, so 'ts' is null; in a file, --time-column names the times"
-        if slot.operator != "property" or owner not in holders or name in _FIELDS[owner]:
+        if slot.operator != "property" or owner not in holders:
             continue
-        if not holders[owner].kinds_of(name) - {NULL}:
+        if (owner, name) == ("edge", "ts") and not _has_times(graph):
+            yield "no edge has a time, so 'ts' is null; in a file, --time-column names the times"
+        if (owner, name) == ("edge", "p") and not _has_probabilities(graph):
+            yield _ALL_CERTAIN
+        if name not in _FIELDS[owner] and not holders[owner].kinds_of(name) - {NULL}:
             yield _lacking(owner, name, [*holders[owner].held(), *_FIELDS[owner]])
     for slot, wanted in _uses(expression):
         if (owner := slot.owner.operator) not in holders:

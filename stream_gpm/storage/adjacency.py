@@ -196,3 +196,13 @@ def has_type(edges: Rows, number: int) -> bool:
             if edges.slots[slot].item and edges.slots[slot].tag >> 1 == number:
                 return True
     return False
+
+
+@kernel
+def has_uncertain(edges: Rows) -> bool:
+    for node in range(len(edges.heads) if len(edges.values) else 0):
+        for slot in rows.slots_of(edges, node):
+            half = edges.slots[slot]
+            if half.item and half.tag & INCOMING and edges.values[slot] < 1:
+                return True
+    return False

@@ -144,6 +144,12 @@ class Graph:
         """Whether some edge has it. `types` also has those of queries, and of edges that went."""
         return name in self.types and adjacency.has_type(self.edges, self.types[name])
 
+    def has_uncertain_edge(self) -> bool:
+        """The adjacency has only the highest `p` of parallel edges."""
+        table = self.table
+        is_in_table = len(table.p) and (table.p[table.rows["src"] != 0] < 1).any()
+        return bool(is_in_table or adjacency.has_uncertain(self.edges))
+
     def forget_names(self, labels: set[str], types: set[str]) -> None:
         """Free the labels and types that the graph does not use, apart from these."""
         taxonomy = self.labels.taxonomy.parents

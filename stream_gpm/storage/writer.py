@@ -94,7 +94,7 @@ class Writer:
         )
         if not graph.has_table and (len(arrays.id_ends) > 2 or len(arrays.edge_cells)):
             graph.table = edge_table.with_room(edge_table.empty_table(), 1, 0)
-            if _has_uncertain(graph.edges):
+            if adjacency.has_uncertain(graph.edges):
                 self._keep_probabilities()
         graph.node_props.fit(graph.capacity)
         graph.edge_props.fit(len(graph.table.rows))
@@ -172,12 +172,3 @@ def _survey(updates: Array, values: Array) -> tuple[bool, bool]:
         is_uncertain |= values[index, 1] != 1
         has_plain_times |= updates[index].edge == 0 and not isnan(values[index, 0])
     return is_uncertain, has_plain_times
-
-
-def _has_uncertain(edges: rows.Rows) -> bool:
-    if not len(edges.values):
-        return False
-    _, slots = rows.every_entry(edges)
-    return bool(
-        (edges.values[slots[edges.slots["tag"][slots] & adjacency.INCOMING != 0]] < 1).any()
-    )

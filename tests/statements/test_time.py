@@ -85,6 +85,9 @@ def test_a_row_enters_when_the_clock_passes_at_no_cost_to_the_others(overdue):
         ("datetime(t.ts) < clock() - 3600", "compared with a number or text"),
         ("date(t.ts) = '2026-01-01'", "compared with a number or text"),
         ("datetime(t.ts) > date('2015-01-01')", "a datetime is compared with a date"),
+        ("t.ts - t.amount < duration('P7D')", "a duration is compared with a number"),
+        ("duration.inDays(date(t.amount), date(t.ts)) < 7", "a duration is compared with a number"),
+        ("duration.inDays(date(t.amount), date(t.ts)).days < 7", None),
         ("t.ts < clock()", "no clock yet"),
         ("EXISTS { ()-[r*]->() WHERE all(x IN r WHERE x.amuont > 1) }", "'amuont'"),
         ("datetime(t.ts) < datetime(t.amount) + duration('P1D')", None),
@@ -142,3 +145,17 @@ def test_a_condition_that_comes_and_goes_with_the_clock(condition):
 def test_what_would_give_another_time_fails(expression):
     result = Engine().query(f"RETURN {expression}")
     assert (values(result), "fails" in result.warning) == ([[None]], True)
+
+
+@pytest.mark.parametrize("edge_id", [None, "parallel"])
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [("MATCH ()-[t]->() WHERE t.p > 0.9 RETURN t", {}), ("(a)--(b)", {"semantics": "probable"})],
+)
+def test_a_probability_that_no_edge_has_is_pointed_out(text, options, edge_id):
+    (engine := Engine()).add_edge("a", "b", ts=5, id="first")
+    assert "every edge has a 'p' of 1" in engine.query(text, **options).warning
+    engine.add_edge("a", "b" if edge_id else "c", p=0.5, id=edge_id)
+    assert engine.query(text, **options).warning is None
+    engine.apply({"op": "remove_edge"} | ({"id": edge_id} if edge_id else {"src": "a", "dst": "c"}))
+    assert "every edge has a 'p' of 1" in engine.query(text, **options).warning

@@ -82,7 +82,7 @@ def _conditions(engine: Engine) -> None:
     engine.put_query("q", "(a WHERE id(a) > '')-[{note: 'text'}]-(b)", semantics="dual")
     engine.set_props({"note": None}, edge="first")
     engine.add_edge("hub", "other", "TYPED")
-    engine.query("(a)-[:TYPED]-(b)", semantics="dual")
+    engine.query("(a)-[t:TYPED WHERE t.p > 0]-(b)", semantics="dual")
 
 
 def _statements(engine: Engine) -> None:
