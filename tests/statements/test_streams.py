@@ -114,6 +114,7 @@ def test_steps_do_not_depend_on_the_past(seeds):
     assert counted > 100
 
 
+@pytest.mark.long
 def test_a_restored_statement_is_suspended_by_the_same_message(seeds):
     suspended = 0
     for seed in seeds(25):

@@ -89,6 +89,7 @@ def test_a_gap_is_reported(serve, receiver, forward):
 
 
 @pytest.mark.parametrize("queries", [(), ("--query", "q")])
+@pytest.mark.long
 def test_a_restore_is_reported_though_the_graph_has_passed_the_position(
     serve, receiver, forward, tmp_path, queries
 ):

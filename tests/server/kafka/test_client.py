@@ -161,6 +161,7 @@ def test_bad_settings_are_refused(settings, cause):
         Cluster(**{"brokers": "127.0.0.1:9092"} | settings)
 
 
+@pytest.mark.long
 def test_a_ranked_statement_reaches_watch(running):
     top = "MATCH (a)-->() RETURN id(a) AS a, count(*) AS n ORDER BY n DESC LIMIT 1"
     edges = [{"op": "add_edge", "src": src, "dst": dst} for src, dst in ("xy", "xz", "yz")]

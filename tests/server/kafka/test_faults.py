@@ -82,15 +82,16 @@ def verify(service, scenario):
     return results, dead_letters
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "fault",
     [
-        pytest.param(killed_mid_stream, marks=pytest.mark.long),
+        killed_mid_stream,
         killed_mid_checkpoint,
-        pytest.param(data_folder_wiped, marks=pytest.mark.long),
-        pytest.param(second_worker_joins, marks=pytest.mark.long),
-        pytest.param(worker_leaves, marks=pytest.mark.long),
-        pytest.param(worker_freezes_and_wakes, marks=pytest.mark.long),
+        data_folder_wiped,
+        second_worker_joins,
+        worker_leaves,
+        worker_freezes_and_wakes,
     ],
 )
 def test_nothing_is_lost_and_no_version_has_two_answers(service, fault):

@@ -170,6 +170,7 @@ def test_a_folder_in_use_or_of_a_newer_format_is_refused(server, serve, tmp_path
     assert not (tmp_path / "store").exists()
 
 
+@pytest.mark.long
 def test_a_backup_of_a_running_server_restores_and_an_export_rebuilds(serve, tmp_path):
     events = [
         {"op": "add_node", "id": "../é", "labels": ["A", "B c"], "props": {"years": [7, None]}},

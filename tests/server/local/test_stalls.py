@@ -14,6 +14,7 @@ def test_a_drop_or_a_replacement_cancels_a_long_search(serve):
     stalls.check_a_drop_and_a_replacement(serve().wait_until_ready(), 200)
 
 
+@pytest.mark.long
 def test_they_cancel_long_work_on_teams(serve):
     graph = small_world(30_000, 150_000)
     stalls.check_a_drop_and_a_replacement(serve().wait_until_ready(), 200, graph=graph, query=TEAMS)
@@ -31,6 +32,7 @@ def test_a_long_query_outlives_a_stop_and_not_three_crashes(serve):
     stalls.check_restarts_and_crashes(serve, 200)
 
 
+@pytest.mark.long
 def test_a_limit_holds_across_a_crash_and_a_query_can_be_left_out(serve):
     stalls.check_a_limit_and_a_start_without_a_query(serve, 200)
 
