@@ -43,6 +43,7 @@ def to_csv(result: News) -> str:
 
     No cell can act as a formula.
     """
+    _check(result)
     return csv_header(result, shown := shown_in(result)) + csv_rows(result, shown)
 
 
@@ -184,7 +185,14 @@ def _inert(text: str) -> str:
     return _FORMULA.sub(r"\1'", text)
 
 
+def _check(result: object) -> None:
+    if not isinstance(result, News):
+        kind = type(result).__name__
+        raise InputError(f"expected one result, such as engine.result(name) gives; got {kind}")
+
+
 def _drawing(result: News, engine: "Engine | None") -> _Drawing:
+    _check(result)
     if not isinstance(result, TopK | Changes):
         raise InputError(f"the query has no answer: {result.summary()}")
     if isinstance(result, TopRows | RowChanges):

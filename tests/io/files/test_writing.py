@@ -72,3 +72,10 @@ def test_what_cannot_be_written_says_why(engine):
         to_graphml(*engine.put_query("qa", "(a:QA)"))
     with pytest.raises(InputError, match="suspended"):
         to_networkx(*engine.put_query("all", "(a)", semantics="dual", max_matches=1))
+
+
+@pytest.mark.parametrize("write", [to_csv, to_graphml, to_networkx])
+def test_what_is_no_result_is_refused(write):
+    for value in (engine := Engine(), engine.put_query("q", "(a)--(b)")):
+        with pytest.raises(InputError, match=f"one result.*got {type(value).__name__}"):
+            write(value)
