@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import logging
 from collections.abc import Awaitable, Callable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,7 +49,8 @@ def _mark(seed: Seed, folder: Path) -> Path | None:
     stored = [stored_files(path) for file in seed.files for path in file.paths]
     if not all(stored):
         return None
-    contents = [_digest_of(path) for files in stored for path in files]
+    digest_of = cache(_digest_of)  # several paths may lead into one archive
+    contents = [digest_of(path) for files in stored for path in files]
     stated = {name: v for name, v in vars(seed.layout).items() if v != getattr(Layout(), name)}
     described = repr((seed.graph, list(map(tuple, seed.files)), stated, contents))
     return folder / LOADED / hashlib.sha256(described.encode()).hexdigest()
