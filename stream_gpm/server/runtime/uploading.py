@@ -5,6 +5,7 @@ import queue
 import threading
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from typing import Self
@@ -76,7 +77,8 @@ async def _without_blocking(messages: Iterator[Message]) -> AsyncIterator[Messag
     def put(item: Message | Exception | None) -> None:
         read.put(item)
         if not arrived.is_set():
-            loop.call_soon_threadsafe(arrived.set)
+            with suppress(RuntimeError):  # the loop is closed, as after a failure to send
+                loop.call_soon_threadsafe(arrived.set)
 
     def read_all() -> None:
         try:
